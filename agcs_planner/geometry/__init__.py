@@ -1,0 +1,1 @@
+"""Convex sets, occupancy grids, inflation and convex partitions of free space."""

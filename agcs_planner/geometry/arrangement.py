@@ -1,0 +1,150 @@
+"""The paper's Algorithm 1, for any dimension: cells of the hyperplane arrangement, merged greedily.
+
+A hyperplane splits only the cells that its own obstacle or zone reaches into. Every cell is then a union of cells
+of the full arrangement that merging would have joined again, and the O(n^d) others are never made.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from agcs_planner import limits
+from agcs_planner.errors import InvalidInput
+from agcs_planner.geometry.arrays import GAP, TOUCH, Floats
+from agcs_planner.geometry.frame import Frame
+from agcs_planner.geometry.partition import Partition
+from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.mission.model import Map
+from agcs_planner.mission.shapes import Region
+
+_Halfspaces = tuple[Floats, Floats]
+_Cell = tuple[Polytope, int]  # with its zones
+
+
+class Arrangement(Partition):
+    def __init__(self, cells: list[_Cell], dimension: int) -> None:
+        self._cells = [cell for cell, _ in cells]
+        low, high = _boxes(self._cells, dimension)
+        found = [
+            (one, other, portal)
+            for one in range(len(cells))
+            for other in _beside(low, high, one)
+            if other > one and (portal := _passage(self._cells[one], self._cells[other]))
+        ]
+        self._portals = [portal for _, _, portal in found]
+        pairs = np.array([entry[:2] for entry in found], np.int64).reshape(-1, 2)
+        super().__init__([zones for _, zones in cells], pairs, low, high)
+
+    def cell(self, index: int) -> Polytope:
+        return self._cells[index]
+
+    def portal(self, index: int) -> Polytope:
+        return self._portals[index]
+
+
+def partition_space(
+    layout: Map, frame: Frame, radius: float, zones: Sequence[Region], check: Callable[[], None]
+) -> Arrangement:
+    """Partition the bounds less the obstacles. `check` is called often, and may raise to stop the work."""
+    assert layout.bounds is not None
+    bounds = frame.convex_parts(layout.bounds)[0]
+    room = bounds.cut(bounds.A, bounds.b - radius)
+    # None stands for an obstacle. Large solids go first, so that small ones split only their own surroundings.
+    shapes = [(shape, None) for shape in layout.obstacles] + [(z, 1 << i) for i, z in enumerate(zones) if z.placed]
+    solids = [(part, zone) for shape, zone in shapes for part in frame.convex_parts(shape, radius + 1)]
+    solids.sort(key=lambda solid: -solid[0].size)
+    cells: list[_Cell] = [(room, 0)] if room and room.volume else []
+    for (A, b), (_, zone) in zip(_without_seams([_inflated(part, radius) for part, _ in solids], room), solids):
+        check()
+        cells = [piece for cell in cells for piece in _split(cell, A, b, zone)]
+        if len(cells) > limits.SPATIAL_CELLS:
+            raise InvalidInput(f"the partition has more than the limit of {limits.SPATIAL_CELLS} cells", ("map",))
+    return Arrangement(_merged(cells, layout.dimension, check), layout.dimension)
+
+
+def _inflated(solid: Polytope, radius: float) -> _Halfspaces:
+    """Every facet moved out by the radius. The bounding box blunts sharp edges."""
+    box = Polytope.box(solid.low, solid.high)
+    new = (box.A @ solid.A.T).max(axis=1) < 1 - 1e-12
+    flat = len(solid.basis) < len(solid.low)
+    return np.vstack([solid.A, box.A[new]]), np.append(solid.b, box.b[new]) + radius + flat * GAP
+
+
+def _without_seams(solids: list[_Halfspaces], room: Polytope | None) -> list[_Halfspaces]:
+    """Move each facet out to the last parallel plane that is less than a gap away."""
+    if not solids or room is None:
+        return solids
+    normals, offsets = (np.concatenate(parts) for parts in zip(*solids, (room.A, room.b)))
+    normals, offsets = np.vstack([normals, -normals]), np.append(offsets, -offsets)
+    moved = []
+    for A, b in solids:
+        close = (A @ normals.T > 1 - 1e-14) & (np.abs(offsets - b[:, None]) < GAP * (1 - 1e-6))
+        moved.append((A, np.where(close, offsets, b[:, None]).max(axis=1)))
+    return moved
+
+
+def _split(cell: _Cell, A: Floats, b: Floats, zone: int | None) -> list[_Cell]:
+    """The parts of a cell outside a solid, and the part inside it if the solid is a zone."""
+    rest, zones = cell
+    if ((rest.vertices @ A.T - b).min(axis=0) >= -TOUCH).any():
+        return [cell]
+    overlap = rest.cut(A, b)
+    if overlap is None or len(overlap.basis) < A.shape[1]:
+        return [cell]
+    outside = []
+    while (reach := (rest.vertices @ A.T - b).max(axis=0)).max() > 4 * TOUCH:
+        row = [reach.argmax()]
+        beyond, within = rest.cut(-A[row], -b[row]), rest.cut(A[row], b[row])
+        assert beyond is not None
+        assert within is not None
+        outside.append((beyond, zones))
+        rest = within
+    return outside if zone is None else [*outside, (rest, zones | zone)]
+
+
+def _merged(cells: list[_Cell], dimension: int, check: Callable[[], None]) -> list[_Cell]:
+    """Join cells of one label for as long as some union is convex."""
+    low, high = _boxes([cell for cell, _ in cells], dimension)
+    for one in range(len(cells)):
+        grown = np.isfinite(low[one, 0])
+        while grown:
+            check()
+            grown = False
+            for other in _beside(low, high, one):
+                if cells[one][1] == cells[other][1] and (union := _convex_union(cells[one][0], cells[other][0])):
+                    cells[one], low[one], high[one], low[other] = (union, cells[one][1]), union.low, union.high, np.inf
+                    grown = True
+    return [cell for cell, corner in zip(cells, low) if np.isfinite(corner[0])]
+
+
+def _convex_union(one: Polytope, other: Polytope) -> Polytope | None:
+    """It is convex if each cell obeys all facets of the other but the one between them (Bemporad et al. 2001)."""
+    broken = [(q.vertices @ p.A.T - p.b).max(axis=0) > TOUCH for p, q in ((one, other), (other, one))]
+    if not (broken[0].any() and broken[1].any()):
+        return None
+    between = np.vstack([one.A[broken[0]], -other.A[broken[1]]])
+    if np.ptp(between, axis=0).max() > 1e-9 or not _passage(one, other):
+        return None
+    return Polytope.hull(np.vstack([one.vertices, other.vertices]))
+
+
+def _passage(one: Polytope, other: Polytope) -> Polytope | None:
+    """The facet that two cells share, if it is at least a gap wide."""
+    shared = one.meet(other)
+    if shared is None or len(shared.basis) < len(shared.low) - 1:
+        return None
+    shared = Polytope.hull(shared.vertices)
+    widths = np.ptp(shared.vertices @ shared.A.T, axis=0)
+    return shared if np.count_nonzero(widths < GAP * (1 - 1e-6)) <= 2 else None
+
+
+def _boxes(cells: list[Polytope], dimension: int) -> tuple[Floats, Floats]:
+    corners = np.array([(cell.low, cell.high) for cell in cells]).reshape(-1, 2, dimension)
+    return corners[:, 0], corners[:, 1]
+
+
+def _beside(low: Floats, high: Floats, cell: int) -> list[int]:
+    """The other cells whose boxes could share a facet with this one's."""
+    overlap = np.minimum(high, high[cell]) - np.maximum(low, low[cell])
+    near = (overlap.min(axis=1) >= -TOUCH) & ((overlap <= TOUCH).sum(axis=1) <= 1)
+    return [other for other in np.flatnonzero(near).tolist() if other != cell]

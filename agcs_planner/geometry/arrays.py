@@ -1,0 +1,31 @@
+"""Array types and the tolerances that all of the geometry shares."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+GAP = 1e-4  # metres: a gap narrower than this is no gap
+TOUCH = 1e-7  # metres: things nearer than this touch
+
+
+def bits(mask: int) -> Iterator[int]:
+    """The positions of the set bits, lowest first."""
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest
+
+
+def cross(u: Floats, v: Floats) -> Floats:
+    """The planar cross product along the last axis."""
+    return u[..., 0] * v[..., 1] - u[..., 1] * v[..., 0]
+
+
+def offsets(owners: Ints, count: int) -> Ints:
+    """Where each owner's entries begin once they are sorted by owner; the last value is their number."""
+    return np.concatenate([[0], np.cumsum(np.bincount(owners, minlength=count))]).astype(np.int64)

@@ -1,0 +1,56 @@
+"""A map's own coordinates, and mission shapes placed in them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.mission.model import Map
+from agcs_planner.mission.shapes import Region
+
+
+class Frame:
+    """Coordinates from the middle of a map. Solvers and GEOS lose their precision at UTM values."""
+
+    def __init__(self, layout: Map) -> None:
+        extent = layout.occupancy or layout.bounds
+        assert extent is not None
+        corners = extent.corners()
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        self.origin: Floats = np.round((low + high) / 2)
+        self.low, self.high = low - self.origin, high - self.origin
+
+    def corners(self, shape: Region, outer: bool = False, reach: float = 1.0) -> Floats:
+        """See `Region.corners`. Half-spaces are cut off `reach` metres outside the map."""
+        within = None
+        if shape.halfspaces:
+            within = Polytope.box(self.low + self.origin - reach, self.high + self.origin + reach)
+        return shape.corners(within, outer) - self.origin
+
+    def planar(self, shape: Region, outer: bool = False, reach: float = 1.0) -> shapely.Geometry:
+        if shape.polygon:
+            return shapely.Polygon(shape.polygon - self.origin, [hole - self.origin for hole in shape.holes])
+        return shapely.multipoints(self.corners(shape, outer, reach)).convex_hull
+
+    def all_planar(self, shapes: Sequence[Region], reach: float) -> np.ndarray:
+        """`planar` of many solids, with boxes made in one go."""
+        made = np.full(len(shapes), None, object)
+        if boxes := [index for index, shape in enumerate(shapes) if shape.box]:
+            corners = np.sort(np.array([shapes[index].box for index in boxes]), axis=1) - self.origin
+            made[boxes] = shapely.box(*corners.reshape(-1, 4).T)
+        for index in np.flatnonzero(~(shapely.area(made) > 0)):
+            made[index] = self.planar(shapes[index], outer=True, reach=reach)
+        return made
+
+    def convex_parts(self, shape: Region, reach: float = 1.0) -> list[Polytope]:
+        """Convex sets whose union is the shape. A circle gives its inscribed polygon."""
+        if shape.box or shape.point:
+            low, high = np.sort(shape.box or [shape.point, shape.point], axis=0) - self.origin
+            return [Polytope.box(low, high)]
+        if shape.polygon and (outline := self.planar(shape)).convex_hull.area > outline.area * (1 + 1e-12):
+            triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(outline))
+            return [Polytope.hull(shapely.get_coordinates(triangle)) for triangle in triangles]
+        corners = self.corners(shape, reach=reach)
+        return [Polytope.hull(corners)] if len(corners) else []

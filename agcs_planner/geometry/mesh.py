@@ -1,0 +1,93 @@
+"""A planar partition as half-edges, and the corners at which shortest paths can bend."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from agcs_planner.geometry.arrays import TOUCH, Floats, Ints, cross
+from agcs_planner.geometry.partition import Partition
+from agcs_planner.geometry.polytope import Polytope
+
+
+class Corners(NamedTuple):
+    """Each is a vertex with a fan of cells of one label round it: half-edges `fan[first[i]:first[i + 1]]`.
+
+    A path that bends round a wall's corner is tangent to it. `tangent` is the direction in which those lines begin,
+    and the angle that they sweep counter-clockwise; a corner on a zone's border admits every line, with angle pi.
+    """
+
+    points: Floats
+    first: Ints
+    fan: Ints
+    tangent: Floats
+
+
+class Mesh(Partition):
+    """Cell c has half-edges `first[c]` to `first[c + 1]`, counter-clockwise. One with `twin` -1 is a wall."""
+
+    def __init__(self, points: Floats, origin: Ints, first: Ints, twin: Ints, zones: Sequence[int]) -> None:
+        self.first, self.twin = first, twin
+        self.owner = np.repeat(np.arange(len(zones)), np.diff(first))
+        self.previous = np.arange(len(origin)) - 1
+        self.previous[first[:-1]] = first[1:] - 1
+        self.tail: Floats = points[origin]
+        self.head = np.empty_like(self.tail)
+        self.head[self.previous] = self.tail
+        self._portal_edges = np.flatnonzero(twin > np.arange(len(twin)))
+        self.portal_of = np.full(len(twin), -1)
+        self.portal_of[self._portal_edges] = self.portal_of[twin[self._portal_edges]] = range(len(self._portal_edges))
+        self._cells: dict[int, Polytope] = {}
+        self._portals: dict[int, Polytope] = {}
+        portal_cells = self.owner[np.column_stack([self._portal_edges, twin[self._portal_edges]])]
+        low, high = (extreme.reduceat(self.tail, first[:-1]) for extreme in (np.minimum, np.maximum))
+        super().__init__(zones, portal_cells, low, high)
+
+    def outline(self, cell: int) -> Floats:
+        return self.tail[self.first[cell] : self.first[cell + 1]]
+
+    def cell(self, index: int) -> Polytope:
+        if index not in self._cells:
+            tail = self.outline(index)
+            step = self.head[self.first[index] : self.first[index + 1]] - tail
+            length = np.hypot(*step.T)
+            # The direction of a very short edge is noise. The box keeps sharp tips from reaching out by the slack.
+            outward = (step[:, ::-1] * [1, -1] / length[:, None])[length > TOUCH]
+            normals = np.vstack([outward, np.eye(2), -np.eye(2)])
+            self._cells[index] = Polytope(normals, (tail @ normals.T).max(axis=0), tail)
+        return self._cells[index]
+
+    def portal(self, index: int) -> Polytope:
+        if index not in self._portals:
+            edge = self._portal_edges[index]
+            self._portals[index] = Polytope.segment(self.tail[edge], self.head[edge])
+        return self._portals[index]
+
+    @cached_property
+    def corners(self) -> Corners:
+        step = self.head - self.tail
+        back = -step[self.previous]
+        angle = np.arctan2(np.abs(cross(step, back)), (step * back).sum(axis=1))
+        first, fan, sweep = _fans(self.twin, self.previous, self.label_of[self.owner], angle)
+        edge = fan[first[:-1]]
+        return Corners(self.tail[edge], first, fan, np.column_stack([np.arctan2(step[edge, 1], step[edge, 0]), sweep]))
+
+
+@njit(cache=True)
+def _fans(twin: Ints, previous: Ints, label: Ints, angle: Floats) -> tuple[Ints, Ints, Floats]:
+    """Turn counter-clockwise from every half-edge that has a wall or another label on its right."""
+    fan, first, sweeps = np.empty(len(twin), np.int64), [0], [0.0]
+    for begin in range(len(twin)):
+        if twin[begin] >= 0 and label[twin[begin]] == label[begin]:
+            continue
+        edge, count, total = begin, first[-1], 0.0
+        while edge >= 0 and label[edge] == label[begin]:
+            fan[count] = edge
+            edge, count, total = twin[previous[edge]], count + 1, total + angle[edge]
+        on_zone = edge >= 0 or twin[begin] >= 0
+        if on_zone or total > np.pi + 1e-11:
+            first.append(count)
+            sweeps.append(np.pi if on_zone else total - np.pi)
+    return np.array(first), fan[: first[-1]], np.array(sweeps)[1:]

@@ -1,0 +1,1 @@
+"""The progress monitor, its lattice of states, and why a mission is impossible."""

@@ -1,0 +1,150 @@
+"""The monitor's reachable states: the subgraphs of the paper's Algorithm 2, found on the graph of rooms."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from agcs_planner.errors import OutOfBudget
+from agcs_planner.geometry.arrays import Bools, Floats, Ints, bits
+from agcs_planner.logic.monitor import Monitor, State
+
+
+class Layout(NamedTuple):
+    """A map as far as the rules can see it."""
+
+    labels: list[int]  # sets of zones
+    rooms: list[tuple[int, list[int]]]  # each room's label and neighbours
+    keys: list[int]  # the keys in each room
+    starts: set[int]
+    goals: set[int]
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """`step[s, x]` is the state after entering label x, or for x = labels + k after collecting key k; -1 if barred."""
+
+    states: list[State]
+    step: Ints
+    rooms: list[set[int]]  # those that each state reaches
+    accepting: Bools
+    windows: Floats  # by state and label
+    solvable: bool  # windows aside
+
+
+class TooManyStates(OutOfBudget):
+    def __init__(self, limit: int) -> None:
+        super().__init__(f"the mission has more than {limit} states of progress, too many to hold")
+
+
+def explore(
+    monitor: Monitor, layout: Layout, wanted: Callable[[State], int], limit: int, check: Callable[[], None]
+) -> Lattice:
+    """Find every state that the robot can reach if it collects only `wanted` keys. The initial state is number 0."""
+    labels, width = len(layout.labels), len(layout.labels) + len(monitor.keys)
+    numbers: dict[State, int] = {}
+    states: list[State] = []
+    rows: list[dict[int, int]] = []
+    reached: list[set[int]] = []
+    wants: list[int] = []
+
+    def number(state: State | None) -> int:
+        if state is None:
+            return -1
+        if state not in numbers:
+            if len(states) >= limit:
+                raise TooManyStates(limit)
+            check()
+            numbers[state] = len(states)
+            states.append(state)
+            rows.append({})
+            reached.append(set())
+            wants.append(wanted(state))
+        return numbers[state]
+
+    def enter(index: int, room: int) -> int:
+        label, row = layout.rooms[room][0], rows[index]
+        if label not in row:
+            row[label] = number(monitor.enter(states[index], layout.labels[label])) if label else index
+        return row[label]
+
+    todo = [(number(monitor.initial), room) for room in sorted(layout.starts)]
+    while todo:
+        before, room = todo.pop()
+        if (index := enter(before, room)) < 0 or room in reached[index]:
+            continue
+        reached[index].add(room)
+        state, row = states[index], rows[index]
+        row[layout.rooms[room][0]] = index
+        todo += [(index, other) for other in layout.rooms[room][1] if other not in reached[index]]
+        lasting = 0
+        for key in bits(layout.keys[room] & wants[index]):
+            if (after := monitor.visit(state, key)) != state:
+                row[labels + key] = number(after)
+                todo.append((row[labels + key], room))
+                lasting += monitor.lasting_keys >> key & 1
+        if 1 << lasting > limit:  # every subset of these keys is a state
+            raise TooManyStates(limit)
+
+    step = np.full((len(states), width), -1)
+    for index, row in enumerate(rows):
+        step[index, list(row)] = list(row.values())
+    step[:, 0] = range(len(states))
+    accepting = np.array([monitor.accepts(state) for state in states])
+    solvable = any(accepts and rooms & layout.goals for accepts, rooms in zip(accepting, reached))
+    return Lattice(states, step, reached, accepting, _windows(monitor, layout, states), solvable)
+
+
+def _windows(monitor: Monitor, layout: Layout, states: list[State]) -> Floats:
+    windows = np.empty((len(states), len(layout.labels), 2))
+    windows[:] = 0, np.inf
+    for label, zones in enumerate(layout.labels):
+        if zones & monitor.timed_zones:
+            windows[:, label] = [monitor.window(state, zones) for state in states]
+    return windows
+
+
+def layer(state: State) -> int:
+    """How many things that cannot be undone have happened. No transition leads to a lower layer."""
+    return state.held.bit_count() + state.fired.bit_count() + state.paid.bit_count()
+
+
+def roam(monitor: Monitor, layout: Layout, sources: list[tuple[State, int]]) -> Iterator[tuple[State, int]]:
+    """Where the robot can get without collecting anything, nearest first, as (state, room)."""
+    todo, seen = list(sources), set()
+    for before, room in todo:
+        state = monitor.enter(before, layout.labels[layout.rooms[room][0]])
+        if state is not None and (state, room) not in seen:
+            seen.add((state, room))
+            yield state, room
+            todo += [(state, other) for other in layout.rooms[room][1]]
+
+
+def closure(monitor: Monitor, layout: Layout, without: int = 0) -> tuple[State, set[int]]:
+    """The most that the robot could hold and reach, never collecting `without`, if nothing fired or was used up."""
+    state, doors = monitor.initial, (1 << len(monitor.doors)) - 1
+    reached: set[int] = set()
+    barred, near = set(layout.starts), 0
+    while True:
+        todo, barred = list(barred), set()
+        for room in todo:
+            if room in reached or room in barred:
+                continue
+            if monitor.enter(state, layout.labels[layout.rooms[room][0]] & doors) is None:
+                barred.add(room)
+            else:
+                reached.add(room)
+                near |= layout.keys[room]
+                todo += layout.rooms[room][1]
+        before = state
+        for key in bits(near & ~without & (~state.held | state.owed)):
+            state = monitor.visit(state, key)
+        if state == before:
+            return state, reached
+
+
+def could_finish(monitor: Monitor, layout: Layout, without: int = 0) -> bool:
+    """False proves that no plan exists without those keys."""
+    state, reached = closure(monitor, layout, without)
+    return monitor.accepts(state) and bool(reached & layout.goals)

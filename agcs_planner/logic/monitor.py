@@ -1,0 +1,165 @@
+"""The progress monitor: every rule of a mission as one small automaton (the paper's section VII-I).
+
+Two facts about the rules let the solvers stay ignorant of them. Collecting a key never hurts, so a plan may leave
+out keys that it drives over. Entering a zone never helps, so no plan makes a detour to touch one.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from agcs_planner import limits
+from agcs_planner.geometry.arrays import bits
+from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.expression import Term
+from agcs_planner.mission.model import Mission
+
+Window = tuple[float, float]
+ALWAYS: Window = (0.0, math.inf)
+
+
+def overlap(one: Window, other: Window) -> Window:
+    return max(one[0], other[0]), min(one[1], other[1])
+
+
+class State(NamedTuple):
+    """Bit masks over keys, triggers, keys and doors, in the mission's order."""
+
+    held: int
+    fired: int
+    owed: int
+    paid: int
+
+
+class _Door(NamedTuple):
+    lock: Term | None
+    armed_by: int  # a mask of one trigger; 0 if always armed
+    window: Window
+    givers: int  # the keys whose unspent token it takes
+    takers: int  # the unpaid doors that take the same kind; 0 if it takes none
+
+
+class Monitor:
+    """Zones are numbered doors first, then triggers. Windows count from the start of the plan."""
+
+    def __init__(self, mission: Mission, progress: Progress) -> None:
+        self.keys, self.doors, self.triggers = list(mission.keys), list(mission.doors), list(mission.triggers)
+        self._bit = {n: 1 << i for names in (self.keys, self.doors, self.triggers) for i, n in enumerate(names)}
+        self._now = progress.time
+        self._blocked, self._opened = self._mask(progress.blocked), self._mask(progress.opened)
+        self._doors = [self._door(mission, progress, name) for name in self.doors]
+        self._triggers = [(self._mask(t.after), self._mask(t.obliges)) for t in mission.triggers.values()]
+        self._after = [self._mask(key.after) for key in mission.keys.values()]
+        self.key_windows = [self._window(key.window) for key in mission.keys.values()]
+        self.required = self._mask(name for name, key in mission.keys.items() if key.required)
+        self._quota = (self._mask(mission.collect.of), mission.collect.at_least) if mission.collect else (0, 0)
+        self.initial = State(self._mask(progress.held), self._mask(progress.fired), self._mask(progress.owed), 0)
+
+    def enter(self, state: State, zones: int) -> State | None:
+        """The state once the robot is in these zones, or None if one of them is a shut door."""
+        held, fired, owed, paid = state
+        waiting = zones >> len(self._doors)
+        while ready := [index for index in bits(waiting) if not self._triggers[index][0] & ~fired]:
+            for index in ready:
+                waiting, fired, owed = waiting ^ 1 << index, fired | 1 << index, owed | self._triggers[index][1]
+        if zones & self._blocked:
+            return None
+        for index, door in self._in_force(fired, zones):
+            if door.window[1] < 0 or (door.lock and not door.lock.holds(lambda key: bool(held & self._bit[key]))):
+                return None
+            if door.takers and not paid >> index & 1:
+                if (held & door.givers).bit_count() <= (paid & door.takers).bit_count():
+                    return None
+                paid |= 1 << index
+        return State(held, fired, owed, paid)
+
+    def visit(self, state: State, key: int) -> State:
+        """The state once the robot has been on a key within its window; the same one if that changes nothing."""
+        if self._after[key] & ~state.held or self.key_windows[key][1] < 0:
+            return state
+        return State(state.held | 1 << key, state.fired, state.owed & ~(1 << key), state.paid)
+
+    def accepts(self, state: State) -> bool:
+        """Whether the mission is done if the robot is at the goal."""
+        among, at_least = self._quota
+        return not state.owed and not self.required & ~state.held and (state.held & among).bit_count() >= at_least
+
+    def wants(self, state: State) -> int:
+        """The keys that are worth a visit now."""
+        among, at_least = self._quota
+        short = (state.held & among).bit_count() < at_least
+        return (self.lasting_keys | short * among) & ~state.held | state.owed
+
+    def window(self, state: State, zones: int) -> Window:
+        """When the robot may be in these zones."""
+        window = ALWAYS
+        for _, door in self._in_force(state.fired, zones & self.timed_zones):
+            window = overlap(window, door.window)
+        return window
+
+    def harmless(self, state: State) -> int:
+        """The zones that the robot may enter at any time without changing anything."""
+        zones = (1 << index for index in range(len(self.doors) + len(self.triggers)))
+        return sum(zone for zone in zones if self.enter(state, zone) == state and self.window(state, zone) == ALWAYS)
+
+    def waits_on(self, key: int) -> tuple[int, int]:
+        """The keys and the zones that can make a visit to `key` count when the robot is already on it."""
+        obliging = sum(1 << index for index, (_, obliges) in enumerate(self._triggers) if obliges >> key & 1)
+        return self._after[key], obliging << len(self._doors)
+
+    @cached_property
+    def timed_zones(self) -> int:
+        return sum(1 << index for index, door in enumerate(self._doors) if door.window != ALWAYS)
+
+    @cached_property
+    def unlocking_keys(self) -> int:
+        keys = 0
+        for door in self._doors:
+            keys |= door.givers | self._mask(door.lock.names() if door.lock else ())
+        return keys
+
+    @cached_property
+    def useful_keys(self) -> int:
+        """The keys that some state may want."""
+        return (self.lasting_keys | self._quota[0]) & ~self.initial.held | self._renewable
+
+    @cached_property
+    def lasting_keys(self) -> int:
+        """The keys that are worth holding in every state."""
+        keys = self.required | self.unlocking_keys
+        while earlier := _union(self._after, keys | self._quota[0] | self._renewable) & ~keys:
+            keys |= earlier
+        return keys
+
+    @cached_property
+    def _renewable(self) -> int:
+        return self.initial.owed | _union([obliges for _, obliges in self._triggers], (1 << len(self._triggers)) - 1)
+
+    def _in_force(self, fired: int, zones: int) -> list[tuple[int, _Door]]:
+        doors = bits(zones & ~self._opened & ((1 << len(self._doors)) - 1))
+        return [(index, self._doors[index]) for index in doors if not self._doors[index].armed_by & ~fired]
+
+    def _door(self, mission: Mission, progress: Progress, name: str) -> _Door:
+        door, givers, takers = mission.doors[name], 0, 0
+        if door.takes and name not in progress.paid:
+            givers = self._mask(n for n, key in mission.keys.items() if key.token == door.takes)
+            takers = self._mask(n for n, other in mission.doors.items() if other.takes == door.takes)
+        armed_by = self._bit[door.armed_by] if door.armed_by else 0
+        window = self._window(door.window)
+        return _Door(mission.lock(name), armed_by, window, givers & ~self._mask(progress.spent), takers)
+
+    def _window(self, window: Window | None) -> Window:
+        if window is None:
+            return ALWAYS
+        return max(0.0, window[0] - self._now), window[1] - self._now if window[1] < limits.SECONDS else math.inf
+
+    def _mask(self, names: Iterable[str]) -> int:
+        return sum({self._bit[name] for name in names})
+
+
+def _union(masks: Sequence[int], chosen: int) -> int:
+    union = 0
+    for index in bits(chosen):
+        union |= masks[index]
+    return union

@@ -1,0 +1,36 @@
+"""How far a mission has come."""
+
+from dataclasses import dataclass
+
+from agcs_planner.errors import InvalidInput, unknown
+from agcs_planner.mission.model import Mission
+
+_KINDS = {"held": "key", "owed": "key", "spent": "key", "fired": "trigger"}
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What has happened before a plan begins, by name. Replanning is planning from a later Progress."""
+
+    time: float = 0.0  # seconds of the mission's clock that have passed; the plan's own times start at 0
+    held: frozenset[str] = frozenset()  # keys
+    fired: frozenset[str] = frozenset()  # triggers
+    owed: frozenset[str] = frozenset()  # keys that must be visited again or for the first time
+    spent: frozenset[str] = frozenset()  # keys whose token is used up
+    paid: frozenset[str] = frozenset()  # doors that have had their token
+    opened: frozenset[str] = frozenset()  # doors that are passable whatever their rules say
+    blocked: frozenset[str] = frozenset()  # doors that are shut whatever their rules say
+
+    def __post_init__(self) -> None:
+        for field in (*_KINDS, "paid", "opened", "blocked"):
+            object.__setattr__(self, field, frozenset(getattr(self, field)))
+
+    def check(self, mission: Mission) -> None:
+        """Raise InvalidInput for a name that the mission does not have."""
+        if not 0 <= self.time < float("inf"):
+            raise InvalidInput("must be a finite number of seconds from 0 on", ("progress", "time"))
+        for field in (*_KINDS, "paid", "opened", "blocked"):
+            kind = _KINDS.get(field, "door")
+            known = getattr(mission, f"{kind}s")
+            for name in sorted(getattr(self, field) - known.keys()):
+                raise InvalidInput(unknown(kind, name, known), ("progress", field))

@@ -1,0 +1,1 @@
+"""The immutable mission, its validation, its file format and formula text."""

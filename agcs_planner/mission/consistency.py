@@ -1,0 +1,114 @@
+"""Checks that the parts of a mission agree with each other."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from agcs_planner import limits
+from agcs_planner.errors import InvalidInput, Location, unknown
+from agcs_planner.mission.model import Key, Map, Mission, Trigger
+from agcs_planner.mission.shapes import Region
+from agcs_planner.mission.speed import SpeedLimit
+
+
+def check_rules(mission: Mission) -> None:
+    """Every name is known and used once, and no rule contradicts another."""
+    keys, triggers = mission.keys, mission.triggers
+    sections: dict[str, str] = {}
+    for section in ("keys", "doors", "triggers"):
+        for name in getattr(mission, section):
+            if sections.setdefault(name, section) != section:
+                raise InvalidInput(f"'{name}' is already the name of one of the {sections[name]}", (section, name))
+    for name, key in keys.items():
+        _all_known("key", key.after, keys, ("keys", name, "after"))
+    tokens = dict.fromkeys(key.token for key in keys.values() if key.token)
+    for name, door in mission.doors.items():
+        try:
+            lock = mission.lock(name)
+        except ValueError as fault:
+            raise InvalidInput(str(fault), ("doors", name, "opens_with")) from None
+        _all_known("key", lock.names() if lock else (), keys, ("doors", name, "opens_with"))
+        _all_known("trigger", filter(None, [door.armed_by]), triggers, ("doors", name, "armed_by"))
+        _all_known("token kind", filter(None, [door.takes]), tokens, ("doors", name, "takes"))
+    for name, trigger in triggers.items():
+        _all_known("key", trigger.obliges, keys, ("triggers", name, "obliges"))
+        _all_known("trigger", trigger.after, triggers, ("triggers", name, "after"))
+    _no_cycle("keys", keys)
+    _no_cycle("triggers", triggers)
+    if quota := mission.collect:
+        _all_known("key", quota.of, keys, ("collect", "of"))
+        if twice := [name for name in quota.of if quota.of.count(name) > 1]:
+            raise InvalidInput(f"'{twice[0]}' is given twice", ("collect", "of"))
+        if quota.at_least > len(quota.of):
+            raise InvalidInput(f"asks for {quota.at_least} keys of only {len(quota.of)}", ("collect", "at_least"))
+
+
+def check_geometry(mission: Mission) -> None:
+    """Everything has the map's dimension, sizes are within the limits, and the velocities are allowed."""
+    check_map(mission.map)
+    _check_shapes(_shapes(mission), mission.dimension)
+    try:
+        limit = SpeedLimit(mission.robot)
+    except ValueError as fault:
+        raise InvalidInput(str(fault), ("robot", "velocity_set")) from None
+    for field in ("start_velocity", "goal_velocity"):
+        if (velocity := getattr(mission, field)) is not None:
+            _same_dimension(len(velocity), mission.dimension, (field,))
+            if limit.time_for(np.array(velocity)) > 1 + 1e-9:
+                raise InvalidInput("is more than the robot's max_speed or velocity_set allows", (field,))
+
+
+def check_map(layout: Map) -> None:
+    shapes: list[tuple[Location, Region]] = [(("map", "obstacles", i), s) for i, s in enumerate(layout.obstacles)]
+    if layout.bounds:
+        shapes.append((("map", "bounds"), layout.bounds))
+    _check_shapes(shapes, layout.dimension)
+    if layout.bounds and not layout.occupancy:
+        try:
+            corners = layout.bounds.corners()
+        except ValueError as fault:
+            raise InvalidInput(str(fault), ("map", "bounds")) from None
+        if len(corners) == 0 or np.linalg.matrix_rank(corners - corners[0], tol=1e-6) < layout.dimension:
+            raise InvalidInput("encloses no space", ("map", "bounds"))
+        if np.ptp(corners, axis=0).max() > limits.EXTENT:
+            raise InvalidInput(f"is wider than the limit of {limits.EXTENT:g} m", ("map", "bounds"))
+
+
+def _shapes(mission: Mission) -> Iterator[tuple[Location, Region]]:
+    yield ("start",), mission.start
+    if mission.goal:
+        yield ("goal",), mission.goal
+    if mission.robot.velocity_set:
+        yield ("robot", "velocity_set"), mission.robot.velocity_set
+    for section in ("keys", "doors", "triggers"):
+        yield from (((section, name), region) for name, region in getattr(mission, section).items() if region.placed)
+
+
+def _check_shapes(shapes: Iterable[tuple[Location, Region]], dimension: int) -> None:
+    vertices = 0
+    for location, shape in shapes:
+        _same_dimension(shape.dimension, dimension, location)
+        vertices += shape.vertex_count
+        if vertices > limits.VERTICES:
+            raise InvalidInput(f"the shapes have more than the limit of {limits.VERTICES} vertices", location)
+
+
+def _same_dimension(found: int, dimension: int, location: Location) -> None:
+    if found != dimension:
+        hint = "; decimals are written with a point" if found > dimension else ""
+        raise InvalidInput(f"has {found} coordinates, but the map has {dimension}{hint}", location)
+
+
+def _all_known(kind: str, names: Iterable[str], known: Collection[str], location: Location) -> None:
+    for name in names:
+        if name not in known:
+            raise InvalidInput(unknown(kind, name, known), location)
+
+
+def _no_cycle(section: str, regions: Mapping[str, Key | Trigger]) -> None:
+    try:
+        TopologicalSorter({name: region.after for name, region in regions.items()}).prepare()
+    except CycleError as fault:
+        cycle = fault.args[1][::-1]
+        raise InvalidInput(f"a cycle: {' after '.join(cycle)}", (section, cycle[0], "after")) from None

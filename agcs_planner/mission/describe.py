@@ -1,0 +1,85 @@
+"""A mission's rules in words and as a formula."""
+
+from collections.abc import Iterator
+
+from agcs_planner import limits
+from agcs_planner.errors import listed
+from agcs_planner.mission.expression import Term, joined
+from agcs_planner.mission.model import Mission
+
+
+def in_words(mission: Mission) -> Iterator[str]:
+    """One sentence for each key, door and trigger, and for the ends."""
+    for name, key in mission.keys.items():
+        rules = ["must be collected" if key.required else "may be collected"]
+        rules += [f"after {listed(key.after)}"] if key.after else []
+        rules += [during(key.window)] if key.window else []
+        yield f"Key {name} {' '.join(rules)}{f', and gives one {key.token} token' if key.token else ''}."
+    for name, door in mission.doors.items():
+        rules = [f"needs {lock}"] if (lock := mission.lock(name)) else []
+        rules += [f"is open {during(door.window)}"] if door.window else []
+        rules += [f"takes one {door.takes} token"] if door.takes else []
+        armed = f", once {door.armed_by} has fired" if door.armed_by and rules else ""
+        yield f"Door {name} {listed(rules) or 'is always open'}{armed}."
+    for name, trigger in mission.triggers.items():
+        fires = "fires when the robot enters it" if trigger.placed else "fires on an event"
+        after = f" after {listed(trigger.after)}" if trigger.after else ""
+        obliges = f", and obliges a later visit to {listed(trigger.obliges)}" if trigger.obliges else ""
+        yield f"Trigger {name} {fires}{after}{obliges}."
+    if quota := mission.collect:
+        yield f"At least {quota.at_least} of {listed(quota.of)} must be collected."
+    yield "The robot ends at the goal." if mission.goal else "The robot ends where it starts."
+
+
+def during(window: tuple[float, float]) -> str:
+    return f"from {window[0]:g} s" + (f" to {window[1]:g} s" if window[1] < limits.SECONDS else " on")
+
+
+def as_formula(mission: Mission) -> tuple[str, list[str]]:
+    """The rules as formula text, and a phrase for each rule that the fragments cannot say."""
+    clauses, beyond = [], []
+    for name, key in mission.keys.items():
+        if key.required:
+            clauses.append(Term("F", (Term(name=name),), window=key.window))
+        elif key.window:
+            beyond.append(f"the window of {name}")
+        for earlier in key.after:
+            if key.required or mission.keys[earlier].required:
+                clauses.append(Term("U", (_not(name), Term(name=earlier))))
+            else:
+                beyond.append(f"{name} after {earlier}")
+    for name, door in mission.doors.items():
+        if lock := mission.lock(name):
+            release = Term("R", (lock, _not(name)), window=door.window)
+            clauses += _once(mission, door.armed_by, release) if door.armed_by else [release]
+        elif door.window:
+            beyond.append(f"the window of {name}")
+        if door.takes:
+            beyond.append(f"the token that {name} takes")
+    for name, trigger in mission.triggers.items():
+        for obliged in trigger.obliges:
+            clauses += _once(mission, name, Term("F", (Term(name=obliged),)))
+    if (quota := mission.collect) and quota.at_least == 1:
+        clauses.append(Term("F", (joined("|", [Term(name=name) for name in quota.of]),)))
+    elif quota and quota.at_least:
+        beyond.append(f"at least {quota.at_least} of {listed(quota.of)}")
+    if "goal" not in mission.keys:
+        clauses.append(Term("F", (Term(name="goal"),)))
+    return str(joined("&", clauses)) if clauses else "", beyond
+
+
+def _not(name: str) -> Term:
+    return Term("!", (Term(name=name),))
+
+
+def _once(mission: Mission, trigger: str, rule: Term) -> list[Term]:
+    """`rule` under the trigger, nested in every trigger that must fire before it."""
+    earlier = [trigger]
+    for name in earlier:
+        earlier += [other for other in mission.triggers[name].after if other not in earlier]
+    if all(mission.triggers[name].after == tuple(earlier[i + 1 : i + 2]) for i, name in enumerate(earlier)):
+        for name in earlier:
+            rule = Term("G", (Term("->", (Term(name=name), rule)),))
+        return [rule]
+    inner = Term("->", (Term(name=trigger), rule))
+    return [Term("G", (Term("->", (Term(name=name), inner)),)) for name in mission.triggers[trigger].after]

@@ -1,0 +1,65 @@
+"""Mission files and their text."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from agcs_planner.errors import InvalidInput
+from agcs_planner.mission.consistency import check_geometry, check_rules
+from agcs_planner.mission.fields import validated
+from agcs_planner.mission.formula import compile_formula
+from agcs_planner.mission.model import Mission
+from agcs_planner.mission.text import Document, read_text
+
+
+def load_mission(path: str | Path) -> Mission:
+    """Read a mission file, and the map file that it names. Raises InvalidInput with the file, line and field."""
+    path = Path(path)
+    return _from_document(Document(read_text(path), str(path)), path.parent)
+
+
+def parse_mission(source: str | Mapping[str, Any], folder: str | Path = ".") -> Mission:
+    """Make a mission from YAML text, or from the same fields as dicts and lists. Raises InvalidInput.
+
+    A map file is looked for relative to `folder`.
+    """
+    if isinstance(source, str):
+        return _from_document(Document(source, "mission text"), Path(folder))
+    if not isinstance(source, Mapping):
+        raise InvalidInput("a mission is a mapping with map, start and goal")
+    mission = compile_formula(validated(Mission, dict(source), folder=Path(folder)))
+    check_rules(mission)
+    check_geometry(mission)
+    return mission
+
+
+def dump_mission(fields: Mapping[str, Any], comment: str) -> str:
+    """The text of a mission file, with one line for each shape."""
+    lines = [f"# {comment}"]
+
+    def flow(value: Any) -> str:
+        return str(yaml.safe_dump(value, default_flow_style=True, sort_keys=False, width=1 << 30)).strip()
+
+    for section, value in fields.items():
+        if section == "map":
+            lines += ["map:", f"  bounds: {flow(value['bounds'])}"]
+            if value.get("obstacles"):
+                lines += ["  obstacles:", *(f"    - {flow(shape)}" for shape in value["obstacles"])]
+        elif section in ("keys", "doors", "triggers"):
+            lines += [f"{section}:", *(f"  {flow({name: region})[1:-1]}" for name, region in value.items())]
+        else:
+            lines.append(flow({section: value})[1:-1])
+    return "\n".join(lines) + "\n"
+
+
+def _from_document(document: Document, folder: Path) -> Mission:
+    try:
+        if not isinstance(document.data, dict):
+            raise InvalidInput("a mission is a mapping with map, start and goal")
+        if "image" in document.data:
+            raise InvalidInput("this is a map file; a mission names it as  map: {occupancy: FILE}")
+        return parse_mission(document.data, folder)
+    except InvalidInput as fault:
+        raise document.placed(fault) from None

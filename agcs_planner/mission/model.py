@@ -1,0 +1,176 @@
+"""The mission: what a file or a request says, field by field. Units are metres and seconds."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
+from pydantic.json_schema import WithJsonSchema
+
+from agcs_planner import limits
+from agcs_planner.errors import InvalidInput
+from agcs_planner.geometry.grid import Grid
+from agcs_planner.mission.expression import Term, parse_condition
+from agcs_planner.mission.fields import Amount, Name, Names, Section, Vector, Window, clean_name, clean_text
+from agcs_planner.mission.map_files import load_grid
+from agcs_planner.mission.shapes import Place, Region, Shape
+
+FORMAT_VERSION = 1
+
+
+def _grid(value: Any, info: ValidationInfo) -> Grid:
+    if isinstance(value, Grid):
+        return value
+    if not isinstance(value, str | Path):
+        raise ValueError("must be the name of a Nav2 map file")
+    try:
+        return load_grid((info.context or {}).get("folder", Path()), str(value))
+    except InvalidInput as fault:
+        raise ValueError(str(fault)) from None
+
+
+def _distinct(regions: Any) -> Any:
+    seen = set()
+    for name in regions if isinstance(regions, dict) else ():
+        if (spelling := clean_name(str(name))) in seen:
+            raise ValueError(f"'{spelling}' is given twice")
+        seen.add(spelling)
+    return regions
+
+
+def _known_version(version: Any) -> int:
+    if str(version) not in ("1", "1.0"):
+        raise ValueError(f"this release reads format version {FORMAT_VERSION}, not '{version}'")
+    return FORMAT_VERSION
+
+
+Occupancy = Annotated[
+    Grid, PlainValidator(_grid), PlainSerializer(lambda grid: grid.source), WithJsonSchema({"type": "string"})
+]
+_REGIONS = (BeforeValidator(_distinct), Field(max_length=limits.REGIONS))
+
+
+class Map(Section):
+    bounds: Shape | None = Field(None, description="The robot stays inside this shape.")
+    occupancy: Occupancy | None = Field(None, description="A Nav2 map file, relative to the mission file.")
+    obstacles: tuple[Shape, ...] = ()
+    tolerance: Amount | None = Field(None, description="How far simplified outlines may grow; half a cell if absent.")
+    unknown: Literal["obstacle", "free"] = Field("obstacle", description="What unknown cells of the map count as.")
+
+    @model_validator(mode="after")
+    def _has_extent(self) -> "Map":
+        if self.bounds is None and self.occupancy is None:
+            raise ValueError("needs bounds or occupancy")
+        return self
+
+    @property
+    def dimension(self) -> int:
+        return self.bounds.dimension if self.bounds and not self.occupancy else 2
+
+
+class Robot(Section):
+    radius: Amount = 0.0
+    max_speed: Annotated[Amount, Field(ge=1e-6)] | None = Field(None, description="1 unless velocity_set is given.")
+    velocity_set: Shape | None = Field(None, description="A convex set of velocities with zero inside it.")
+
+
+class Key(Shape):
+    required: bool = Field(False, description="Must be held at the goal.")
+    after: Names = Field((), description="Keys that must be held first.")
+    window: Window | None = Field(None, description="When it can be collected.")
+    token: Name | None = Field(None, description="The kind of token that it gives, once.")
+
+
+class Door(Shape):
+    opens_with: Annotated[str, Field(min_length=1)] | None = Field(None, description="Keys joined by &, | and ().")
+    window: Window | None = Field(None, description="The whole passage lies inside it.")
+    armed_by: Name | None = Field(None, description="The door is freely passable until this trigger has fired.")
+    takes: Name | None = Field(None, description="The kind of token that the first passage uses up.")
+
+
+class Trigger(Region):
+    obliges: Names = Field((), description="Keys to visit after the last time in the trigger.")
+    after: Names = Field((), description="Triggers that must have fired first.")
+
+
+class Collect(Section):
+    at_least: Annotated[int, Field(ge=0)]
+    of: Names
+
+
+class Objective(Section):
+    length: Amount = 1.0
+    time: Amount = 0.0
+    smoothness: Amount = Field(0.0, description="Weight on the integral of the squared acceleration.")
+
+    @model_validator(mode="after")
+    def _rewards_progress(self) -> "Objective":
+        if not self.length and not self.time:
+            raise ValueError("length and time cannot both be 0")
+        return self
+
+
+class TrajectoryOptions(Section):
+    order: Annotated[int, Field(ge=1, le=limits.BEZIER_ORDER)] | None = Field(None, description="5 if absent.")
+    continuity: Annotated[int, Field(ge=0, le=4)] | None = Field(None, description="2 if the order allows.")
+
+    @model_validator(mode="after")
+    def _can_turn(self) -> "TrajectoryOptions":
+        if self.derivatives >= self.degree:
+            raise ValueError(f"continuity {self.continuity} needs an order of at least {self.derivatives + 1}")
+        return self
+
+    @property
+    def degree(self) -> int:
+        """The order in force."""
+        return self.order or max(5, 2 * (self.continuity or 0) + 1)
+
+    @property
+    def derivatives(self) -> int:
+        """The continuity in force."""
+        return min(2, self.degree // 2) if self.continuity is None else self.continuity
+
+
+class SolverOptions(Section):
+    method: Literal["search", "relaxation"] = "search"
+    time_limit: Annotated[float, Field(gt=0, le=limits.SECONDS)] = Field(120.0, description="Seconds.")
+    gap: Annotated[float, Field(ge=0, le=100)] = Field(1e-3, description="Optimal means within this of the bound.")
+
+
+def _place_or_start(goal: Any) -> Any:
+    if isinstance(goal, str) and goal != "start":
+        raise ValueError("must be a point, a shape, or the word start")
+    return None if isinstance(goal, str) else goal
+
+
+class Mission(Section):
+    """A map, a robot, and the rules of getting from the start to the goal.
+
+    Make one with `load_mission` or `parse_mission`, which also check that its parts agree.
+    """
+
+    version: Annotated[int, BeforeValidator(_known_version)] = FORMAT_VERSION
+    map: Map
+    robot: Robot = Robot()
+    start: Place = Field(description="A point, or a shape in which the planner picks the start.")
+    goal: Annotated[
+        Place | None, BeforeValidator(_place_or_start), PlainSerializer(lambda goal: goal or "start")
+    ] = Field(description="A point, a shape, or `start` for a closed tour (None in Python).")
+    start_velocity: Vector | None = None
+    goal_velocity: Vector | None = None
+    keys: Annotated[dict[Name, Key], _REGIONS[0], _REGIONS[1]] = Field(default_factory=dict)
+    doors: Annotated[dict[Name, Door], _REGIONS[0], _REGIONS[1]] = Field(default_factory=dict)
+    triggers: Annotated[dict[Name, Trigger], _REGIONS[0], _REGIONS[1]] = Field(default_factory=dict)
+    collect: Collect | None = None
+    formula: str | None = Field(None, description="Temporal logic over the named regions, compiled to their rules.")
+    objective: Objective = Objective()
+    trajectory: TrajectoryOptions = TrajectoryOptions()
+    solver: SolverOptions = SolverOptions()
+
+    @property
+    def dimension(self) -> int:
+        return self.map.dimension
+
+    def lock(self, door: str) -> Term | None:
+        """The parsed `opens_with` of a door."""
+        text = self.doors[door].opens_with
+        return parse_condition(clean_text(text), self.keys) if text else None

@@ -1,0 +1,36 @@
+"""The velocities that the robot may have: the paper's convex set Q."""
+
+import numpy as np
+import shapely
+
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.mission.model import Robot
+
+
+class SpeedLimit:
+    """The velocities v with |v| <= `speed` and `rows` v <= 1. Raises ValueError for a set that cannot be Q."""
+
+    def __init__(self, robot: Robot) -> None:
+        shape = robot.velocity_set
+        self.speed = robot.max_speed or (np.inf if shape else 1.0)
+        self.rows: Floats | None = None
+        self.fastest = self.speed  # no allowed velocity is longer than this
+        if shape and shape.circle and not any(shape.circle.center) and shape.circle.radius:
+            self.speed = self.fastest = min(self.speed, shape.circle.radius)
+        elif shape:
+            outline = shapely.Polygon(shape.polygon, shape.holes) if shape.polygon else None
+            if outline and outline.convex_hull.area > outline.area * (1 + 1e-9):
+                raise ValueError("must be convex")
+            cap = np.full(shape.dimension, self.speed)
+            corners = shape.corners(Polytope.box(-cap, cap) if robot.max_speed else None)
+            hull = Polytope.hull(corners) if len(corners) else None
+            if hull is None or hull.b.min() < 1e-6:
+                raise ValueError("must have zero velocity strictly inside it, so that the robot can wait and turn")
+            self.rows = hull.A / hull.b[:, None]
+            self.fastest = min(self.speed, float(np.linalg.norm(corners, axis=1).max()))
+
+    def time_for(self, steps: Floats) -> Floats:
+        """The least time in which each step (the last axis) can be made."""
+        time = np.linalg.norm(steps, axis=-1) / self.speed
+        return np.asarray(time if self.rows is None else np.maximum(time, (steps @ self.rows.T).max(axis=-1)))

@@ -1,0 +1,169 @@
+"""Reading YAML as people save it. Every scalar stays text, so that the model decides what `no` or `010` means."""
+
+import codecs
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from agcs_planner import limits
+from agcs_planner.errors import InvalidInput, Location
+
+_log = logging.getLogger(__name__)
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NULLS = frozenset(("", "~", "null", "Null", "NULL"))
+_INDENT = re.compile(r"^[ \t\xa0]+", re.MULTILINE)
+_SURROGATES = re.compile(r"\\u(d[89ab][0-9a-f]{2})\\u(d[c-f][0-9a-f]{2})", re.IGNORECASE)
+
+
+def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, and with a warning Windows-1252."""
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(limit + 1)
+    except (OSError, ValueError) as fault:
+        raise InvalidInput(f"cannot read {path}: {getattr(fault, 'strerror', None) or fault}") from None
+    if len(data) > limit:
+        raise InvalidInput(f"{path} is larger than the limit of {limit // 1_000_000} MB")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and data[:2].count(0) == 1:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as fault:
+        if encoding != "utf-8-sig" or 0 in data:
+            raise InvalidInput(f"{path} is not a text file; save it as UTF-8") from None
+        line = data.count(b"\n", 0, fault.start) + 1
+    _log.warning("%s:%d is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8", path, line)
+    return data.decode("cp1252", errors="replace")
+
+
+@dataclass
+class _Open:
+    """A collection that is being read."""
+
+    value: Any
+    anchor: str | None = None
+    first: int = 0  # how many values came before it
+    name: str | None = None  # in a mapping, the name whose value comes next
+
+
+class Document:
+    """The dicts, lists, strings and Nones of one YAML text. `source` names it in errors."""
+
+    def __init__(self, text: str, source: str) -> None:
+        self.source = source
+        if len(text) > limits.FILE_BYTES:
+            raise InvalidInput(f"{source} is larger than the limit of {limits.FILE_BYTES // 1_000_000} MB")
+        self._text = _tidy(text)
+        try:
+            self.data = self._build()
+        except yaml.MarkedYAMLError as fault:
+            raise self._fault(fault.problem_mark, f"not valid YAML: {fault.problem} {fault.context or ''}") from None
+        except (yaml.YAMLError, UnicodeError) as fault:
+            raise InvalidInput(f"{source}: not valid YAML: {str(fault).splitlines()[0]}") from None
+
+    def placed(self, fault: InvalidInput) -> InvalidInput:
+        """The same fault, with the source and the line of its field in front."""
+        line = f":{self._line(fault.location)}" if fault.location else ""
+        placed = InvalidInput(f"{self.source}{line}: {fault}")
+        placed.location = fault.location
+        return placed
+
+    def _fault(self, mark: Any, message: str) -> InvalidInput:
+        return InvalidInput(f"{self.source}:{mark.line + 1}: {message.strip()}")
+
+    def _events(self) -> Iterator[Any]:
+        loader = _LOADER(self._text)
+        return iter(loader.get_event, None)
+
+    def _build(self) -> Any:
+        """Build without recursion, and count aliases at their full size: neither depth nor a bomb can hurt."""
+        stack, count = [_Open([])], 0
+        anchors: dict[str, tuple[Any, int]] = {}
+        for event in self._events():
+            kind, top = type(event), stack[-1]
+            if kind is yaml.ScalarEvent:
+                value, count = event.value, count + 1
+                if value in _NULLS and not event.style and top.name is not None:
+                    value = None
+                if event.anchor:
+                    anchors[event.anchor] = (value, 1)
+            elif kind is yaml.SequenceStartEvent or kind is yaml.MappingStartEvent:
+                if len(stack) > limits.NESTING:
+                    raise self._fault(event.start_mark, f"nested deeper than the limit of {limits.NESTING}")
+                stack.append(_Open([] if kind is yaml.SequenceStartEvent else {}, event.anchor, count))
+                count += 1
+                continue
+            elif kind is yaml.SequenceEndEvent or kind is yaml.MappingEndEvent:
+                value = self._merged(stack.pop().value, event)
+                if top.anchor:
+                    anchors[top.anchor] = (value, count - top.first)
+            elif kind is yaml.AliasEvent:
+                if event.anchor not in anchors:
+                    raise self._fault(event.start_mark, f"the alias *{event.anchor} has no finished anchor before it")
+                value, size = anchors[event.anchor]
+                count += size
+            else:
+                continue
+            if count > limits.YAML_VALUES:
+                raise self._fault(event.start_mark, f"over the limit of {limits.YAML_VALUES} values, aliases expanded")
+            self._attach(stack[-1], value, event)
+        documents = [document for document in stack[0].value if document != ""]
+        if len(documents) != 1:
+            raise InvalidInput(f"{self.source} {'holds several YAML documents' if documents else 'is empty'}")
+        return documents[0]
+
+    def _attach(self, parent: _Open, value: Any, event: Any) -> None:
+        if type(parent.value) is list:
+            parent.value.append(value)
+        elif parent.name is not None:
+            parent.value[parent.name], parent.name = value, None
+        elif not isinstance(value, str):
+            raise self._fault(event.start_mark, "a name must be plain text")
+        elif value in parent.value:
+            raise self._fault(event.start_mark, f"'{value}' is given twice")
+        else:
+            parent.name = value
+
+    def _merged(self, value: Any, event: Any) -> Any:
+        if type(value) is dict and "<<" in value:
+            bases = value.pop("<<")
+            for base in bases if isinstance(bases, list) else [bases]:
+                if not isinstance(base, dict):
+                    raise self._fault(event.start_mark, "'<<' takes a mapping, or a list of them")
+                value = {**base, **value}
+        return value
+
+    def _line(self, location: Location) -> int:
+        """The line of the deepest part of `location` that the text has."""
+        node = next(root for root in yaml.compose_all(self._text, Loader=_LOADER) if root.value != "")
+        line = node.start_mark.line
+        for part in location:
+            if isinstance(node, yaml.MappingNode):
+                marker, node = next((pair for pair in node.value if pair[0].value == part), (None, node))
+            elif isinstance(node, yaml.SequenceNode) and isinstance(part, int) and part < len(node.value):
+                marker = node = node.value[part]
+            else:
+                break
+            line = marker.start_mark.line if marker else line
+        return int(line) + 1
+
+
+def _tidy(text: str) -> str:
+    """Mend what editors and JSON writers do and YAML forbids: tabs in indents, a DOS end mark, split escapes."""
+    text = text.removeprefix("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+    if "\t" in text or "\xa0" in text:
+        text = _INDENT.sub(lambda indent: indent[0].replace("\xa0", " ").expandtabs(4), text)
+        text = text.replace("\t", " ").replace("\xa0", " ")
+    return _SURROGATES.sub(lambda pair: bytes.fromhex(pair[1] + pair[2]).decode("utf-16-be"), text)

@@ -1,0 +1,115 @@
+"""Planning: from a mission to a verified result."""
+
+import logging
+from collections.abc import Callable
+from functools import cache
+
+from agcs_planner.budget import Budget
+from agcs_planner.errors import AgcsError, OutOfBudget
+from agcs_planner.geometry.prepared import PreparedMap
+from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.files import parse_mission
+from agcs_planner.mission.model import Mission
+from agcs_planner.outcome import Outcome
+from agcs_planner.result import Result
+from agcs_planner.scenarios.warm_up import warm_up_mission
+from agcs_planner.solvers.ends import pose_problem
+from agcs_planner.solvers.incumbent import Incumbent
+from agcs_planner.solvers.problem import Problem
+from agcs_planner.solvers.relaxation import relax
+from agcs_planner.solvers.search import search
+from agcs_planner.trajectory.probe import Probe
+from agcs_planner.trajectory.verifier import make_probe
+
+_log = logging.getLogger(__name__)
+_METHODS = {"search": search, "relaxation": relax}
+
+
+def plan(mission: Mission) -> Result:
+    """Plan one mission. Every outcome, a refusal too, is a Result."""
+    return Planner().plan(mission)
+
+
+class Planner:
+    """Plans many missions, and prepares a map only when it or the robot's radius changes. Not thread-safe.
+
+    Making the first Planner of a process loads the compiled kernels. If `mission` is given, its map is prepared now.
+    """
+
+    def __init__(self, mission: Mission | None = None) -> None:
+        _warm_up()
+        self._maps = MapCache()
+        if mission is not None:
+            self._maps.prepared(mission)[0].partition(mission)
+
+    def plan(
+        self,
+        mission: Mission,
+        progress: Progress | None = None,
+        *,
+        lead_out: float = 0.0,
+        on_progress: Callable[[Result], None] | None = None,
+        cancelled: Callable[[], bool] | None = None,
+    ) -> Result:
+        """Plan from `mission.start` with what `progress` says has happened. Every outcome is a Result.
+
+        With `lead_out` above 0, a start that is up to that many metres too near a wall, or in a shut door, is led
+        to the nearest free place. `on_progress` is given the best verified plan and bound from time to time.
+        When `cancelled` returns true, the search stops as it does at its time limit.
+        """
+        budget = Budget(mission.solver.time_limit, cancelled)
+        try:
+            return _solve(self._maps, mission, progress or Progress(), lead_out, budget, on_progress)
+        except AgcsError as fault:
+            status, message = fault.status, str(fault)
+        except MemoryError:
+            status, message = "timeout", "no plan was found: the memory ran out"
+        except Exception as fault:
+            _log.debug("planning failed", exc_info=True)
+            status, message = "error", f"{type(fault).__name__}: {fault}; please report this mission"
+        return Result(status=status, message=message, planning_time=budget.elapsed, timings=budget.timings)  # type: ignore[arg-type]
+
+
+class MapCache:
+    """The latest map, as the solvers and as the verifier see it."""
+
+    def __init__(self) -> None:
+        self._latest: tuple[PreparedMap, Probe] | None = None
+
+    def prepared(self, mission: Mission) -> tuple[PreparedMap, Probe]:
+        layout, radius = mission.map, mission.robot.radius
+        if self._latest is None or (self._latest[0].layout, self._latest[0].radius) != (layout, radius):
+            self._latest = PreparedMap(layout, radius), make_probe(layout, radius)
+        return self._latest
+
+    def problem(self, mission: Mission, progress: Progress, lead_out: float, budget: Budget) -> Problem:
+        progress.check(mission)
+        prepared, probe = self.prepared(mission)
+        return pose_problem(mission, progress, prepared.frame, prepared.partition(mission, budget.check), probe, lead_out)
+
+
+def _solve(
+    maps: MapCache,
+    mission: Mission,
+    progress: Progress,
+    lead_out: float,
+    budget: Budget,
+    on_progress: Callable[[Result], None] | None,
+) -> Result:
+    with budget.stage("map"):
+        problem = maps.problem(mission, progress, lead_out, budget)
+    outcome = Outcome(problem, maps.prepared(mission)[1], budget, on_progress)
+    incumbent, stopped = Incumbent(problem, budget, outcome.report), None
+    try:
+        _METHODS[mission.solver.method](problem, incumbent, budget)
+    except OutOfBudget as fault:
+        stopped = fault
+    except MemoryError:
+        stopped = OutOfBudget("the memory ran out")
+    return outcome.final(incumbent, stopped)
+
+
+@cache
+def _warm_up() -> None:
+    """Run every compiled kernel once, so that no plan's time limit pays for loading or compiling them."""
+    _solve(MapCache(), parse_mission(warm_up_mission()), Progress(), 0.0, Budget(float("inf")), None)

@@ -1,0 +1,71 @@
+"""What planning returns, and the result file."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from agcs_planner import limits
+from agcs_planner.errors import InvalidInput
+from agcs_planner.mission.fields import validated
+from agcs_planner.mission.text import read_text
+from agcs_planner.trajectory.bezier import Trajectory
+
+Status = Literal["optimal", "feasible", "infeasible", "invalid", "timeout", "error"]
+
+
+class Segment(BaseModel):
+    """Bezier control points of position and of time, over one parameter from 0 to 1."""
+
+    model_config = ConfigDict(frozen=True)
+
+    control_points: list[list[float]]
+    times: Annotated[list[float], Field(min_length=2, max_length=limits.BEZIER_ORDER + 1)]
+
+    def __getitem__(self, name: str) -> list:
+        """The fields by name, as in the result file."""
+        return dict(self)[name]  # type: ignore[no-any-return]
+
+
+class Result(BaseModel):
+    """The outcome of planning. Without a plan, `segments` is empty and the figures of a plan are None."""
+
+    model_config = ConfigDict(frozen=True)
+
+    version: Literal[1] = 1
+    status: Status
+    message: str = ""
+    cost: float | None = None
+    lower_bound: float | None = None  # on the cost of every plan on the prepared map
+    length: float | None = None
+    duration: float | None = None
+    key_order: list[str] = []  # keys as they are collected, and again where a visit was owed
+    key_times: list[float] = []
+    segments: list[Segment] = []
+    planning_time: float = 0.0
+    timings: dict[str, float] = {}
+
+
+def segments_of(trajectory: Trajectory) -> list[Segment]:
+    pairs = zip(trajectory.points.tolist(), trajectory.times.tolist())
+    return [Segment.model_construct(control_points=points, times=times) for points, times in pairs]
+
+
+def trajectory_of(result: Result) -> Trajectory:
+    if not result.segments:
+        raise InvalidInput(f"the result holds no plan; its status is {result.status}")
+    shapes = {(len(s.times), len(s.control_points), len(point)) for s in result.segments for point in s.control_points}
+    if len(shapes) != 1 or any(len(s.times) != len(s.control_points) for s in result.segments):
+        raise InvalidInput("all need the same number of control points, of times and of coordinates", ("segments",))
+    return Trajectory(*(np.array([segment[name] for segment in result.segments]) for name in Segment.model_fields))
+
+
+def load_result(path: Path) -> Result:
+    try:
+        return validated(Result, json.loads(read_text(path, limits.RESULT_BYTES)))
+    except (ValueError, RecursionError) as fault:
+        raise InvalidInput(f"{path}: not valid JSON: {fault}") from None
+    except InvalidInput as fault:
+        raise InvalidInput(f"{path}: {fault}" if fault.location else str(fault)) from None

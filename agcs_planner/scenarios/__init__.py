@@ -1,0 +1,1 @@
+"""Seeded generators of missions, and the bundled examples."""

@@ -1,0 +1,1 @@
+"""The two methods, their bounds and the Drake programs."""

@@ -1,0 +1,161 @@
+"""A good plan and a true bound for missions with too many keys to try every subset.
+
+Local search on the distances between keys proposes an order. The exact search then runs on the narrow band of the
+lattice round that order, with the real doors, triggers and windows.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from agcs_planner.budget import Budget
+from agcs_planner.geometry.arrays import Floats, bits
+from agcs_planner.geometry.mesh import Mesh
+from agcs_planner.logic.lattice import closure, could_finish, explore, roam
+from agcs_planner.logic.monitor import ALWAYS, State
+from agcs_planner.solvers.incumbent import Incumbent
+from agcs_planner.solvers.problem import Problem, distance_between
+from agcs_planner.solvers.refinement import first_roadmap, search_lattice
+from agcs_planner.solvers.roadmap import Roadmap
+from agcs_planner.solvers.stations import GOAL, PASS, START
+from agcs_planner.solvers.sweeps import Rules, sweep_back
+from agcs_planner.solvers.tours import Visits, held_karp_bound, improve_order
+
+_MOST_STATES = 50_000
+_MOST_BACKTRACKS = 2_000
+_BANDS = ((1, 2), (3, 3), (4, 3))  # width, and rounds of refinement
+
+
+class Ordering:
+    """Places are numbered as in `tours`: the start, the keys from 1 on, the goal."""
+
+    def __init__(self, problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
+        self._problem, self._incumbent, self._budget = problem, incumbent, budget
+        monitor, layout = problem.monitor, problem.layout
+        self._keys = list(bits(monitor.useful_keys & closure(monitor, layout)[0].held))
+        self._distance = _distances(problem, first_roadmap(problem, budget), self._keys, budget.check)
+        self._needed = [key for key in self._keys if not self._can_do_without(1 << key)]
+
+    def first_plan(self) -> list[int]:
+        """Offer a plan and prove a bound. Returns the order of the keys, or nothing if none was found."""
+        self._prove()
+        order = self._feasible_order(self._by_nearness(self._chosen_keys()))
+        if order:
+            order = self._feasible_order(self._improved(order)) or order
+            self._search_near(order, width=1, rounds=0)
+        return order
+
+    def improve(self, order: list[int]) -> None:
+        """Search ever wider bands, each round the best order so far."""
+        for width, rounds in _BANDS if order else ():
+            if routes := self._incumbent.routes:
+                held = [waypoint.state.held for waypoint in routes[0].waypoints if waypoint.state]
+                order = [key for before, after in pairwise(held) for key in bits(after & ~before)]
+            self._search_near(order, width, rounds)
+
+    def _search_near(self, order: list[int], width: int, rounds: int) -> None:
+        """Search the orders in which no key overtakes one that is `width` or more places before it."""
+        problem, monitor = self._problem, self._problem.monitor
+        masks = [1 << key for key in order]
+
+        def wanted(state: State) -> int:
+            first = next((place for place, mask in enumerate(masks) if not state.held & mask), len(masks))
+            return monitor.wants(state) & (sum(masks[first : first + width]) | state.owed)
+
+        lattice = explore(monitor, problem.layout, wanted, _MOST_STATES, self._budget.check)
+        search_lattice(problem, lattice, self._incumbent, self._budget, lambda _: None, rounds)
+
+    def _prove(self) -> None:
+        problem, places = self._problem, self._places(self._needed)
+        distance = self._distance[np.ix_(places, places)]
+        if not isinstance(problem.partition, Mesh):  # distances between samples bound nothing
+            sites = [problem.start.sites, *(problem.sites[key] for key in self._needed), problem.goal.sites]
+            distance = np.array([[distance_between(one, other) for other in sites] for one in sites])
+        self._incumbent.prove(problem.rate * held_karp_bound(distance, self._budget.check))
+
+    def _can_do_without(self, keys: int) -> bool:
+        self._budget.check()
+        required = self._problem.monitor.required & ~self._problem.monitor.initial.held
+        return not keys & required and could_finish(self._problem.monitor, self._problem.layout, keys)
+
+    def _chosen_keys(self) -> list[int]:
+        """Leave out every key that the mission can do without, those furthest from the needed ones first."""
+        anchors, dropped = self._places(self._needed), 0
+        detour = {key: self._distance[self._keys.index(key) + 1, anchors].min() for key in self._keys}
+        for key in sorted(set(self._keys) - set(self._needed), key=lambda key: (-detour[key], key)):
+            dropped |= self._can_do_without(dropped | 1 << key) << key
+        return [key for key in self._keys if not dropped >> key & 1]
+
+    def _by_nearness(self, keys: list[int]) -> list[int]:
+        order, left, here = [], dict(zip(keys, self._places(keys)[1:])), 0
+        while left:
+            order.append(min(left, key=lambda key: self._distance[here, left[key]]))
+            here = left.pop(order[-1])
+        return order
+
+    def _feasible_order(self, wishes: list[int]) -> list[int]:
+        """The order, windows aside, that the rules allow and that keeps closest to `wishes`."""
+        monitor, layout = self._problem.monitor, self._problem.layout
+        ranks = {key: rank for rank, key in enumerate(dict.fromkeys([*wishes, *self._keys]))}
+
+        def visits(places: list[tuple[State, int]]) -> Iterator[tuple[int, State, int]]:
+            options = [(key, s, room) for s, room in places for key in bits(layout.keys[room] & monitor.wants(s))]
+            for key, state, room in sorted(options, key=lambda option: ranks.get(option[0], len(ranks))):
+                if (after := monitor.visit(state, key)) != state:
+                    yield key, after, room
+
+        seen: set[tuple[State, int]] = set()
+        stack = [(-1, visits(list(roam(monitor, layout, [(monitor.initial, room) for room in sorted(layout.starts)]))))]
+        while stack and len(seen) < len(ranks) + _MOST_BACKTRACKS:
+            self._budget.check()
+            if (visit := next((option for option in stack[-1][1] if option[1:] not in seen), None)) is None:
+                stack.pop()
+                continue
+            seen.add(visit[1:])
+            places = list(roam(monitor, layout, [visit[1:]]))
+            stack.append((visit[0], visits(places)))
+            if any(room in layout.goals and monitor.accepts(state) for state, room in places):
+                return list(dict.fromkeys(key for key, _ in stack[1:]))
+        return []
+
+    def _improved(self, order: list[int]) -> list[int]:
+        problem, monitor = self._problem, self._problem.monitor
+        others, pairs = ~sum(1 << key for key in order), []
+        for earlier, key in enumerate(order, 1):
+            if monitor.unlocking_keys >> key & 1 or any(monitor.waits_on(other)[0] >> key & 1 for other in order):
+                self._budget.check()
+                held = closure(monitor, problem.layout, others | 1 << key)[0].held
+                pairs += [(earlier, later) for later, k in enumerate(order, 1) if later > earlier and not held >> k & 1]
+        places = self._places(order)
+        windows = np.array([ALWAYS, *(monitor.key_windows[key] for key in order), ALWAYS]) * problem.limit.fastest
+        # The table holds the least distances between regions. Their sizes make it nearer to what will be driven.
+        sizes = np.array([0, *(max(site.part.size for site in problem.sites[key]) / 4 for key in order), 0])
+        distance = self._distance[np.ix_(places, places)] + sizes + sizes[:, None]
+        visits = Visits(distance, np.array(pairs, np.int64).reshape(-1, 2), windows)
+        return [order[place - 1] for place in improve_order(visits, np.arange(len(places)), self._budget.check)[1:-1]]
+
+    def _places(self, keys: list[int]) -> list[int]:
+        return [0, *(self._keys.index(key) + 1 for key in keys), len(self._keys) + 1]
+
+
+def _distances(problem: Problem, roadmap: Roadmap, keys: list[int], check: Callable[[], None]) -> Floats:
+    """Between the start, the keys and the goal, with every door open that any key can open."""
+    monitor, graph = problem.monitor, roadmap.graph
+    richest, doors = closure(monitor, problem.layout)[0], (1 << len(monitor.doors)) - 1
+    passable = [monitor.enter(richest, zones & doors) is not None for zones in problem.partition.labels]
+    after_word = np.array([[0 if all(passable[label] for label in word) else -1 for word in roadmap.words]], np.int64)
+    no_keys = np.full((1, len(problem.sites)), -1)
+    rules = Rules(after_word, no_keys, np.ones(1, bool), np.zeros((1, 0, 2)), np.zeros((0, 2)))
+    roles = [START, *keys, GOAL]
+    members = [graph.role == role for role in roles]
+    distance = np.zeros((len(roles), len(roles)))
+    for target in range(1, len(roles)):
+        check()
+        role = np.where(members[target], GOAL, np.where(graph.role == PASS, PASS, START))
+        to_go = np.full((1, len(role)), np.inf)
+        sweep_back(graph._replace(role=role), rules, np.ones(to_go.shape, bool), to_go, np.zeros(1, np.int64))
+        distance[:target, target] = [to_go[0, nodes].min(initial=np.inf) for nodes in members[:target]]
+    finite = np.isfinite(distance)
+    distance[~finite] = 2 * distance[finite].sum() + 1  # no plan goes straight from one of these to the other
+    return np.asarray(distance + distance.T)

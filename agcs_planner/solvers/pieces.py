@@ -1,0 +1,96 @@
+"""From a route to the straight pieces that matter, and to the convex regions in which a curve can replace them."""
+
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.fattening import border_edges, fat_region
+from agcs_planner.geometry.mesh import Mesh
+from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.logic.monitor import ALWAYS, Window, overlap
+from agcs_planner.solvers.polyline import Route
+from agcs_planner.solvers.problem import Problem
+
+STRAIGHT = 1e-6  # metres off a line that still count as on it; also seconds too few to be a wait
+_SHORTEST = 2e-5  # metres: a shorter piece is left out
+
+
+@dataclass
+class Piece:
+    """One stretch of the curve, which stays in A x <= b and ends in all of `stops` during `window`."""
+
+    A: Floats
+    b: Floats
+    begin: Floats
+    end: Floats
+    duration: float  # of the straight route
+    stops: list[Polytope] = field(default_factory=list)
+    window: Window = ALWAYS
+    is_lead: bool = False
+
+
+def turning_points(points: Floats, fixed: list[int]) -> list[int]:
+    """The fixed indices and the bends between them, by Douglas and Peucker's method."""
+    kept, spans = set(fixed), list(pairwise(sorted(set(fixed))))
+    for first, last in spans:
+        if last - first > 1:
+            chord, between = points[last] - points[first], points[first + 1 : last] - points[first]
+            share = (between @ chord / (chord @ chord + 1e-300)).clip(0, 1)
+            off = ((between - share[:, None] * chord) ** 2).sum(axis=1)
+            if off.max() > STRAIGHT**2:
+                kept.add(bend := first + 1 + int(off.argmax()))
+                spans += [(first, bend), (bend, last)]
+    return sorted(kept)
+
+
+def pieces_of(problem: Problem, route: Route, scale: float, wide: bool) -> list[Piece]:
+    """With `wide`, regions are grown by some `scale`s where that is possible; otherwise they are the route's cells."""
+    partition, monitor, waypoints, points = problem.partition, problem.monitor, route.waypoints, route.points
+    harmless = cache(monitor.harmless)
+    avoided = [~(harmless(w.state) | partition.zones(w.cell)) if w.state else 0 for w in waypoints]
+    joints = list(range(len(points)))
+    fat = wide and isinstance(partition, Mesh)
+    if fat:
+        fixed = [i for i, w in enumerate(waypoints) if w.is_stop or avoided[i] != avoided[i - 1]]
+        joints = turning_points(points, fixed)
+    borders = cache(lambda zones: border_edges(partition, zones))  # type: ignore[arg-type]
+    pieces: list[Piece] = []
+    for first, last in pairwise(joints):
+        begin, end, cell = points[first], points[last], waypoints[first].cell
+        length, driving = np.linalg.norm(end - begin), route.arrivals[last] - route.departures[first]
+        if cell < 0:
+            line = Polytope.hull(np.array([begin, end]))
+            pieces.append(Piece(line.A, line.b, begin, end, driving, is_lead=True))
+        elif fat and length > _SHORTEST:
+            rows = fat_region(borders(avoided[first]), begin, end, max(0.25 * length, 10 * scale))
+            pieces.append(Piece(rows[:, :2], rows[:, 2], begin, end, driving))
+        elif not fat or (last == len(points) - 1 and not pieces):
+            pieces.append(Piece(partition.cell(cell).A, partition.cell(cell).b, begin, end, driving))
+        if (wait := route.departures[last] - route.arrivals[last]) > STRAIGHT:
+            room = partition.cell(cell) if cell >= 0 else Polytope.box(end, end)
+            pieces.append(Piece(room.A, room.b, end, end, wait))
+        if pieces:
+            pieces[-1].window = overlap(pieces[-1].window, waypoints[last].window)
+            if waypoints[last].is_stop and not (wide and _beside_lead(problem, route, last)):
+                pieces[-1].stops.append(waypoints[last].region)
+    if wide:
+        _widen_leads(pieces, scale)
+    return pieces
+
+
+def _beside_lead(problem: Problem, route: Route, index: int) -> bool:
+    led_out = index == 1 and problem.start.point is not None
+    return led_out or (index == len(route.points) - 2 and problem.goal.point is not None)
+
+
+def _widen_leads(pieces: list[Piece], scale: float) -> None:
+    """A lead may curve in its neighbour's region, pushed out just far enough to hold the true start or goal."""
+    for lead, neighbour in ((pieces[0], pieces[:2][-1]), (pieces[-1], pieces[-2:][0])):
+        if lead.is_lead and not neighbour.is_lead:
+            ends = np.array([lead.begin, lead.end])
+            box = Polytope.box(ends.min(axis=0) - 2 * scale, ends.max(axis=0) + 2 * scale)
+            lead.A = np.vstack([neighbour.A, box.A])
+            lead.b = np.append(np.maximum(neighbour.b, (ends @ neighbour.A.T).max(axis=0)), box.b)

@@ -1,0 +1,81 @@
+"""The convex restriction for straight motion: the best polyline through a sequence of convex sets."""
+
+from typing import NamedTuple
+
+import numpy as np
+from pydrake.solvers import MathematicalProgram, SolutionResult
+
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.solvers.conic import Rows, Unsolved, solve
+from agcs_planner.solvers.problem import Problem, Waypoint
+
+_TIE = 1e-7  # weight on length when only time counts, so that the path does not wander
+
+
+class Route(NamedTuple):
+    """A point in each waypoint, driven as early as the windows allow."""
+
+    waypoints: list[Waypoint]
+    points: Floats
+    arrivals: Floats
+    departures: Floats
+    cost: float
+
+
+def best_polyline(problem: Problem, waypoints: list[Waypoint]) -> Route:
+    """Raises Unsolved."""
+    opens, closes = np.array([waypoint.window for waypoint in waypoints]).T
+    if opens[0] > 0 or (np.maximum.accumulate(opens) > closes).any():
+        raise Unsolved(SolutionResult.kInfeasibleConstraints)
+    program, first = _program(problem, waypoints, opens, closes)
+    values = solve(program)[0]
+    points = np.array([w.region.centre + values[a:b] @ w.region.basis for w, a, b in zip(waypoints, first, first[1:])])
+    if problem.closed:
+        points[-1] = points[0]
+    steps = np.diff(points, axis=0)
+    driven = np.concatenate([[0], np.cumsum(problem.limit.time_for(steps))])
+    waited = np.maximum.accumulate((opens - driven).clip(min=0))
+    objective = problem.mission.objective
+    cost = objective.length * np.linalg.norm(steps, axis=1).sum() + objective.time * (driven[-1] + waited[-1])
+    return Route(waypoints, points, driven + np.append(0, waited[:-1]), driven + waited, float(cost))
+
+
+def _program(
+    problem: Problem, waypoints: list[Waypoint], opens: Floats, closes: Floats
+) -> tuple[MathematicalProgram, list[int]]:
+    """Point i is its set's centre plus z[first[i]:first[i + 1]] along the set's own axes, so flat sets cost nothing."""
+    regions, limit, objective = [w.region for w in waypoints], problem.limit, problem.mission.objective
+    first = np.cumsum([0, *(len(region.basis) for region in regions)]).tolist()
+    legs, dimension = len(regions) - 1, len(regions[0].centre)
+    clocked = opens.any() or np.isfinite(closes).any() or (limit.rows is not None and objective.time > 0)
+    program = MathematicalProgram()
+    z = program.NewContinuousVariables(first[-1] + legs + clocked * (legs + 1))
+    length, time = np.arange(legs) + first[-1], np.arange(legs + 1) + first[-1] + legs
+    rows = Rows()
+    for index, region in enumerate(regions):
+        if len(region.basis) == 1:
+            along = (region.vertices - region.centre) @ region.basis[0]
+            rows.bounds.append((first[index], along.min(), along.max()))
+        elif len(region.basis):
+            rows.add(region.A @ region.basis.T, np.arange(*first[index : index + 2]), region.b - region.A @ region.centre)
+    for leg, (one, other) in enumerate(zip(regions, regions[1:])):
+        columns = [length[leg], *range(first[leg], first[leg + 2])]
+        cone, shift = np.zeros((1 + dimension, len(columns))), np.zeros(1 + dimension)
+        cone[0, 0], cone[1:, 1 : 1 + len(one.basis)], cone[1:, 1 + len(one.basis) :] = 1, -one.basis.T, other.basis.T
+        shift[1:] = other.centre - one.centre
+        program.AddLorentzConeConstraint(cone, shift, z[columns])
+        if clocked:
+            pace = np.append(1 / limit.speed, np.zeros(dimension))[None]
+            if limit.rows is not None:
+                pace = np.vstack([pace, np.insert(limit.rows, 0, 0, axis=1)])
+            timing = np.hstack([pace @ cone, np.tile([1, -1], (len(pace), 1))])
+            rows.add(timing, np.array([*columns, time[leg], time[leg + 1]]), -pace @ shift)
+    if problem.closed and first[1] + first[-1] - first[-2]:
+        ends, columns = np.hstack([regions[0].basis.T, -regions[-1].basis.T]), [*range(first[1]), *range(*first[-2:])]
+        rows.add(ends, np.array(columns), regions[-1].centre - regions[0].centre, equal=True)
+    if clocked:
+        rows.bounds += zip(time, opens, [0, *closes[1:]])
+        program.AddLinearCost(np.array([objective.time / problem.rate]), 0.0, z[time[-1:]])
+    program.AddLinearCost(np.full(legs, max(objective.length / problem.rate, _TIE) if clocked else 1.0), 0.0, z[length])
+    rows.apply(program, z)
+    return program, first

@@ -1,0 +1,141 @@
+"""The search of one lattice: alternately find the best route on a roadmap, and make the roadmap finer round it."""
+
+import heapq
+import math
+from collections.abc import Callable
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from agcs_planner.budget import Budget
+from agcs_planner.geometry.arrays import Bools, Floats, Ints
+from agcs_planner.geometry.mesh import Mesh
+from agcs_planner.logic.lattice import Lattice
+from agcs_planner.solvers.incumbent import Incumbent
+from agcs_planner.solvers.problem import Problem
+from agcs_planner.solvers.product import Product, Survivors
+from agcs_planner.solvers.roadmap import Path, Roadmap
+from agcs_planner.solvers.stations import GOAL, PASS, START, Station, covering_stations, end_stations, sampled_stations
+
+_SMALLEST = 1e-6  # metres of a station that is still worth splitting
+_MOST_SPLITS = 256  # stations in one round
+_MOST_STATIONS = 6_000
+_SAMPLED_ROUNDS = 4
+
+
+class _Frontier(NamedTuple):
+    """What may still hold a better plan."""
+
+    corners: Ints
+    stations: list[Station]
+    states: Ints
+    alive: Bools | None
+    rounds: int
+
+
+def first_roadmap(problem: Problem, budget: Budget) -> Roadmap:
+    """The coarsest roadmap, with every start and goal."""
+    if not isinstance(problem.partition, Mesh):
+        return Roadmap(problem, np.empty(0, np.int64), sampled_stations(problem, None), budget.check)
+    stations = covering_stations(problem) + [station for ends in end_stations(problem) for station in ends]
+    return Roadmap(problem, _reachable_corners(problem, problem.partition), stations, budget.check)
+
+
+def search_lattice(
+    problem: Problem,
+    lattice: Lattice,
+    incumbent: Incumbent,
+    budget: Budget,
+    prove: Callable[[float], None],
+    rounds: int = 60,
+) -> None:
+    """Offer the best routes within the lattice. `prove` is told each bound on the plans within it."""
+    if isinstance(problem.partition, Mesh):
+        _refine(problem, lattice, incumbent, budget, prove, rounds)
+    else:
+        _resample(problem, lattice, incumbent, budget)
+
+
+def _refine(
+    problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget, prove: Callable[[float], None], rounds: int
+) -> None:
+    """In the plane each round's route is a bound, which rises to the optimum as the stations on it shrink.
+
+    A round keeps only what lies on a route that could still win, so it is far smaller than the one before.
+    """
+    assert isinstance(problem.partition, Mesh)
+    corners, stations = _reachable_corners(problem, problem.partition), covering_stations(problem)
+    states, order = np.arange(len(lattice.states)), count()
+    queue = [(0.0, next(order), _Frontier(corners, stations + ends, states, None, 0)) for ends in end_stations(problem)]
+    left_behind = math.inf  # a bound on everything that is no longer in the queue
+    while queue and queue[0][0] < incumbent.cutoff:
+        earlier, _, frontier = heapq.heappop(queue)
+        roadmap = Roadmap(problem, frontier.corners, frontier.stations, budget.check)
+        product = Product(problem, lattice, roadmap, frontier.states, frontier.alive, budget.check)
+        bound, path = product.best(incumbent.cost)
+        bound = max(bound, earlier)
+        prove(min([bound, left_behind, *(entry[0] for entry in queue[:1])]))
+        if path:
+            incumbent.offer(path.start, path.steps, path.goal)
+        finer = []
+        if path and bound < incumbent.cutoff and frontier.rounds < rounds:
+            budget.check()
+            finer = _finer(problem, frontier, roadmap, path, product.survivors(incumbent.cutoff))
+        left_behind = min(left_behind, incumbent.cutoff if finer else bound)
+        for child in finer:
+            heapq.heappush(queue, (bound, next(order), child))
+    prove(min([left_behind, *(entry[0] for entry in queue)]))
+
+
+def _finer(problem: Problem, frontier: _Frontier, roadmap: Roadmap, path: Path, found: Survivors) -> list[_Frontier]:
+    """The survivors, with the stations split that make the bound loose. Nothing if splitting cannot help."""
+    stations, corners, role = roadmap.stations, len(roadmap.corners), roadmap.graph.role
+    jump = max(path.jumps.values())
+    through = np.minimum(found.through, found.through[roadmap.twin])
+    through[list(path.jumps)] = through[roadmap.twin[list(path.jumps)]] = -1
+    nodes = np.flatnonzero(np.isfinite(through)).tolist()
+    if jump < _SMALLEST or len(nodes) > corners + _MOST_STATIONS:
+        return []
+    firsts = [node for node in nodes if node >= corners and role[node] >= PASS and roadmap.twin[node] >= node]
+    loose = [node for node in firsts if stations[node - corners].size > jump / 4]
+    chosen = set(sorted(loose, key=lambda node: through[node])[:_MOST_SPLITS])
+    parents = [node for node in nodes if node < corners]
+    kept, finer = roadmap.corners[parents], []
+    for node in firsts:
+        station = stations[node - corners]
+        for part in station.split() if node in chosen else [station]:
+            for side in sorted({node, int(roadmap.twin[node])}):
+                finer.append(part._replace(cell=stations[side - corners].cell))
+                parents.append(side)
+    ends = [node for node in range(corners, len(role)) if role[node] in (START, GOAL)]
+    choices = [[stations[node - corners] for node in ends]]
+    if problem.closed and choices[0][0].size > jump / 2:
+        choices = [[part, part._replace(role=GOAL)] for part in choices[0][0].split()]
+    states, alive = frontier.states[found.states], np.ascontiguousarray(found.alive[np.ix_(found.states, parents + ends)])
+    return [_Frontier(kept, finer + choice, states, alive, frontier.rounds + 1) for choice in choices]
+
+
+def _resample(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
+    """Outside the plane the stations are points, which give routes but no bound. Each round adds points near the best."""
+    near: Floats | None = None
+    for _ in range(_SAMPLED_ROUNDS):
+        roadmap = Roadmap(problem, np.empty(0, np.int64), sampled_stations(problem, near), budget.check)
+        product = Product(problem, lattice, roadmap, np.arange(len(lattice.states)), None, budget.check)
+        before, path = incumbent.cutoff, product.best(math.inf)[1]
+        if path:
+            incumbent.offer(path.start, path.steps, path.goal)
+        if not incumbent.cost < before:
+            return
+        points = incumbent.routes[0].points
+        near = np.linspace(points[:-1], points[1:], 32).reshape(-1, points.shape[1])
+
+
+def _reachable_corners(problem: Problem, mesh: Mesh) -> Ints:
+    rooms = list(problem.layout.starts)
+    reached = np.zeros(len(mesh.rooms), bool)
+    for room in rooms:
+        if not reached[room]:
+            reached[room] = True
+            rooms += mesh.rooms[room][1]
+    return np.flatnonzero(reached[mesh.room_of[mesh.owner[mesh.corners.fan[mesh.corners.first[:-1]]]]])

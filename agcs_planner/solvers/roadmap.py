@@ -1,0 +1,177 @@
+"""A graph of corners and stations, joined by straight lines that carry the labels which they cross."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from agcs_planner.errors import OutOfBudget
+from agcs_planner.geometry.arrays import Floats, Ints, offsets
+from agcs_planner.geometry.mesh import Mesh
+from agcs_planner.geometry.sight import Cells, Lines, Nodes, lines_of_sight
+from agcs_planner.solvers.problem import Problem, Site, Step
+from agcs_planner.solvers.stations import GOAL, PASS, START, Station, timed_portals
+from agcs_planner.solvers.sweeps import Graph
+
+_MOST_LINES = 3_000_000
+_BATCH = 4096  # nodes that look out between two checks of the budget
+
+
+class Path(NamedTuple):
+    """A path through the cells. `jumps` says for each node how far apart its lines arrive and leave."""
+
+    start: Site
+    steps: list[Step]
+    goal: Site
+    jumps: dict[int, float]
+
+
+class Roadmap:
+    """Nodes are these corners of the mesh, then the stations.
+
+    An arc's length is the least between its two nodes. A path may arrive at one point of a station and leave from
+    another, so where the stations cover all turning places, no plan is shorter than the shortest path here.
+    """
+
+    def __init__(self, problem: Problem, corners: Ints, stations: list[Station], check: Callable[[], None]) -> None:
+        self._problem, self.corners, self.stations = problem, corners, stations
+        partition, count = problem.partition, len(corners)
+        homes = np.array([station.cell for station in stations], np.int64)
+        role = np.concatenate([np.full(count, PASS), [station.role for station in stations]]).astype(np.int64)
+        on_portal = np.flatnonzero(role[count:] == PASS) + count
+        self.twin = np.arange(len(role))  # arriving on a portal crosses it
+        self.twin[on_portal] = on_portal.reshape(-1, 2)[:, ::-1].ravel()
+        group = np.where(role == PASS, -1, role - START)
+        group[on_portal] = [len(problem.sites) - START + stations[node - count].place for node in on_portal]
+        if isinstance(partition, Mesh):
+            fans = partition.corners
+            homes = np.concatenate([partition.owner[fans.fan[fans.first[corners]]], homes])
+            self._lines, words = _planar_lines(problem, partition, corners, stations, homes, group, check)
+        else:
+            self._lines, words = _lines_within_cells(problem, stations, homes, group)
+        self.graph, self.words, self._line_of = self._arcs(role, partition.label_of[homes], words)
+
+    def path(self, arcs: Ints) -> Path:
+        """The cells along a sequence of arcs."""
+        count, lines = len(self.corners), self._lines
+        steps: list[Step] = []
+        line, backward = np.divmod(self._line_of[arcs], 2)
+        ends = lines.ends[line].reshape(len(line), 2, -1)
+        ends[backward == 1] = ends[backward == 1, ::-1]
+        nodes = [int(self.graph.tail[arcs[0]]), *self.graph.head[arcs].tolist()]
+        for node, index, reverse in zip(nodes[1:], line.tolist(), backward.tolist()):
+            portals = self._portals(index)
+            place = [self.stations[node - count].place] if node >= count else []
+            for step in (portals[::-1] if reverse else portals) + place:
+                if isinstance(step, int) and steps and steps[-1] == step:
+                    steps.pop()  # there and straight back
+                else:
+                    steps.append(step)
+        jumps = np.linalg.norm(ends[1:, 0] - ends[:-1, 1], axis=1).tolist()
+        closing = float(np.linalg.norm(ends[0, 0] - ends[-1, 1])) * self._problem.closed
+        start, goal = self.stations[nodes[0] - count].place, steps.pop()
+        assert isinstance(start, Site)
+        assert isinstance(goal, Site)
+        return Path(start, steps, goal, dict(sorted(zip(nodes, [closing, *jumps]), key=lambda pair: pair[1])))
+
+    def _portals(self, line: int) -> list[Step]:
+        """The portals from the home of a line's first node to the home of its second."""
+        mesh, trails = self._problem.partition, self._lines.trails
+        if not isinstance(mesh, Mesh):
+            return []
+        source, target, _, trail = self._lines.links[line].tolist()
+        edges = []
+        while trail >= 0:
+            trail, edge = trails[trail].tolist()
+            edges.append(edge)
+        edges.reverse()
+        if target < len(self.corners):  # turn round the corner, from the cell that saw it back to its home
+            fans, corner = mesh.corners, self.corners[target]
+            fan = fans.fan[fans.first[corner] : fans.first[corner + 1]]
+            cell = mesh.owner[mesh.twin[edges[-1]] if edges else fans.fan[fans.first[self.corners[source]]]]
+            edges += fan[mesh.owner[fan].tolist().index(cell) : 0 : -1].tolist()
+        return list(mesh.portal_of[edges].tolist())
+
+    def _arcs(self, role: Ints, label: Ints, words: list[tuple[int, ...]]) -> tuple[Graph, list[tuple[int, ...]], Ints]:
+        """Both directions of each line: arc 2 i follows line i, and arc 2 i + 1 runs against it."""
+        links, ends, labels = self._lines.links, self._lines.ends, len(self._problem.partition.labels)
+        tail, met = links[:, :2].ravel(), links[:, 1::-1].ravel()
+        leaves, arrives = role[tail], role[met]
+        # A second visit to a key, straight after the first, makes the first needless unless that opens a door.
+        unlocks = np.array([self._problem.monitor.unlocking_keys >> key & 1 for key in range(role.max() + 1)] + [1] * 3)
+        arcs = np.flatnonzero((leaves != GOAL) & (arrives != START) & ((leaves != arrives) | (unlocks[leaves] == 1)))
+        arcs = arcs[np.argsort(tail[arcs], kind="stable")]
+        tail, head = tail[arcs], self.twin[met[arcs]]
+        code = (links[arcs // 2, 2] * 2 + arcs % 2) * labels + label[head]
+        codes, code = np.unique(code, return_inverse=True)
+        spelt: dict[tuple[int, ...], int] = {}
+        numbers = []
+        for number in codes.tolist():
+            word, backward = divmod(number // labels, 2)
+            letters = (*(words[word][::-1] if backward else words[word]), number % labels)
+            letters = tuple(x for x, before in zip(letters, (0, *letters)) if x not in (0, before))
+            numbers.append(spelt.setdefault(letters, len(spelt)))
+        step = np.diff(ends.reshape(len(ends), 2, -1), axis=1)[:, 0] if len(ends) else ends
+        length, entering = np.sqrt((step**2).sum(axis=1))[arcs // 2], np.flatnonzero(role[head] == PASS)
+        entering = entering[np.argsort(head[entering], kind="stable")]
+        word_of = np.array(numbers, np.int64)[code]
+        first, first_in = offsets(tail, len(role)), offsets(head[entering], len(role))
+        return Graph(role, label, first, tail, head, length, word_of, first_in, entering), list(spelt), arcs
+
+
+def _planar_lines(
+    problem: Problem,
+    mesh: Mesh,
+    corners: Ints,
+    stations: list[Station],
+    homes: Ints,
+    group: Ints,
+    check: Callable[[], None],
+) -> tuple[Lines, list[tuple[int, ...]]]:
+    fans = mesh.corners
+    twin = np.where(np.append(timed_portals(problem), True)[mesh.portal_of], -1, mesh.twin)
+    node_of = np.full(len(fans.points), -1)
+    node_of[corners] = range(len(corners))
+    seen = np.repeat(node_of, np.diff(fans.first))
+    cells = np.concatenate([mesh.owner[fans.fan][seen >= 0], homes[len(corners) :]])
+    shown = np.concatenate([seen[seen >= 0], np.arange(len(corners), len(homes))])[np.argsort(cells, kind="stable")]
+    first = np.cumsum([0, *[1] * len(corners), *(len(station.outline) for station in stations)])
+    points = np.vstack([fans.points[corners], *(station.outline for station in stations)])
+    nodes = Nodes(first, points, homes, group, fans.tangent[corners], offsets(cells, len(mesh)), shown)
+    batches: list[Lines] = []
+    words: list[tuple[int, ...]] = []
+    lines = trails = 0
+    for begin in range(0, len(homes), _BATCH):
+        check()
+        view = Cells(mesh.first, twin, mesh.owner, mesh.tail, mesh.head, mesh.label_of)
+        batch = lines_of_sight(view, nodes, len(mesh.labels), begin, min(begin + _BATCH, len(homes)))
+        known = len(words)
+        batch.links[:, 2] += known
+        for rows in (batch.links[:, 3], batch.trails[:, 0]):
+            rows[rows >= 0] += trails
+        for earlier, label in batch.words.tolist():
+            words.append((*words[known + earlier], label) if earlier >= 0 else (label,))
+        batches.append(batch)
+        lines, trails = lines + len(batch.links), trails + len(batch.trails)
+        _within_memory(lines)
+    return Lines(*(np.concatenate(parts) for parts in zip(*batches))), words
+
+
+def _lines_within_cells(
+    problem: Problem, stations: list[Station], homes: Ints, group: Ints
+) -> tuple[Lines, list[tuple[int, ...]]]:
+    partition, order = problem.partition, np.argsort(homes, kind="stable")
+    first = offsets(homes, len(partition))
+    _within_memory(int((np.diff(first) ** 2).sum()) // 2)
+    one, other = np.hstack([order[a + np.array(np.triu_indices(b - a, 1))] for a, b in zip(first, first[1:])])
+    one, other = one[group[one] != group[other]], other[group[one] != group[other]]
+    points: Floats = np.vstack([station.outline for station in stations])
+    links = np.column_stack([one, other, partition.label_of[homes[one]], np.full(len(one), -1)])
+    nothing = np.empty((0, 2), np.int64)
+    words: list[tuple[int, ...]] = [(label,) for label in range(len(partition.labels))]
+    return Lines(links, np.hstack([points[one], points[other]]), nothing, nothing), words
+
+
+def _within_memory(lines: int) -> None:
+    if lines > _MOST_LINES:
+        raise OutOfBudget(f"the search outgrew its memory budget of {_MOST_LINES} lines of sight")

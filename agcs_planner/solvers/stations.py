@@ -1,0 +1,129 @@
+"""The places, other than corners, at which a shortest path can turn or change its state."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from agcs_planner.geometry.arrays import TOUCH, Floats, bits
+from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.logic.monitor import ALWAYS
+from agcs_planner.solvers.problem import Problem, Site
+
+# What arriving at a node does. From 0 on, it collects that key.
+PASS, GOAL, START = -1, -2, -3
+_MOST_SAMPLES = 24  # of one convex set
+
+
+class Station(NamedTuple):
+    """A point, a segment or a convex polygon in one cell, on a site or on a portal.
+
+    Stations on a portal come in pairs, one after the other, for its two sides.
+    """
+
+    outline: Floats
+    cell: int
+    role: int
+    place: Site | int
+
+    @property
+    def size(self) -> float:
+        return float(np.linalg.norm(np.ptp(self.outline, axis=0)))
+
+    def split(self) -> list["Station"]:
+        """About four smaller stations that cover this one."""
+        if len(self.outline) == 2:
+            ends = np.linspace(*self.outline, 5)
+            return [self._replace(outline=ends[index : index + 2]) for index in range(4)]
+        quarters = [quarter for half in Polytope.hull(self.outline).halves() for quarter in half.halves()]
+        return [self._replace(outline=quarter.outline) for quarter in quarters]
+
+
+def covering_stations(problem: Problem) -> list[Station]:
+    """In the plane: stations that hold every place at which some optimal plan turns, the ends aside.
+
+    A key can be collected on entering it, so its border is enough, unless something can make it count later.
+    A plan may also turn or wait on the border of a timed door.
+    """
+    monitor, stations = problem.monitor, []
+    for key in bits(monitor.useful_keys):
+        earlier, zones = monitor.waits_on(key)
+        sites = problem.sites[key]
+        whole = monitor.key_windows[key] != ALWAYS or any(problem.partition.zones(site.cell) & zones for site in sites)
+        whole = whole or any(_touch(sites, problem.sites[other]) for other in bits(earlier))
+        whole = whole or (not problem.mission.start.point and _touch(sites, problem.start.sites))
+        for site in sites:
+            outlines = [site.part.outline] if whole else list(_border(site))
+            if not whole:
+                starts = (start.part for start in problem.start.sites if start.cell == site.cell)
+                outlines += [start.vertices for start in starts if site.part.contains(start.centre)]
+            stations += [Station(outline, site.cell, key, site) for outline in outlines]
+    for portal in np.flatnonzero(timed_portals(problem)).tolist():
+        stations += on_portal(problem, portal, problem.partition.portal(portal).vertices)
+    return stations
+
+
+def end_stations(problem: Problem) -> list[list[Station]]:
+    """The start and the goal. A closed tour must end where it began, so it has one choice of both for each place."""
+    if not problem.closed:
+        ends = ((START, problem.start), (GOAL, problem.goal))
+        return [[Station(site.part.outline, site.cell, role, site) for role, end in ends for site in end.sites]]
+    # A tour that leaves the start's region can as well begin on its border, if nothing happens inside.
+    starts, keys = problem.start.sites, [problem.sites[key] for key in bits(problem.monitor.useful_keys)]
+    plain = not (problem.timed or any(problem.partition.zones(site.cell) for site in starts))
+    plain = plain and not any(_touch(starts, sites) for sites in keys)
+    outlines = [(site, outline) for site in starts for outline in (_border(site) if plain else [site.part.outline])]
+    outlines = outlines or [(site, site.part.outline) for site in starts]
+    return [[Station(outline, site.cell, role, site) for role in (START, GOAL)] for site, outline in outlines]
+
+
+def sampled_stations(problem: Problem, near: Floats | None) -> list[Station]:
+    """In any dimension: points on every portal and site, and the point of each that is nearest to a track."""
+    partition, stations = problem.partition, []
+    for portal in range(len(partition.portal_cells)):
+        for point in _samples(partition.portal(portal), near):
+            stations += on_portal(problem, portal, point[None])
+    places = [(key, problem.sites[key]) for key in bits(problem.monitor.useful_keys)]
+    for role, sites in [*places, (START, problem.start.sites), (GOAL, problem.goal.sites)]:
+        stations += [Station(p[None], site.cell, role, site) for site in sites for p in _samples(site.part, near)]
+    return stations
+
+
+def on_portal(problem: Problem, portal: int, outline: Floats) -> list[Station]:
+    return [Station(outline, cell, PASS, portal) for cell in problem.partition.portal_cells[portal].tolist()]
+
+
+def timed_portals(problem: Problem) -> np.ndarray:
+    """The portals across which the label changes, in or next to a timed door."""
+    partition = problem.partition
+    timed = np.array([bool(zones & problem.monitor.timed_zones) for zones in partition.labels])
+    one, other = partition.label_of[partition.portal_cells].T
+    return np.asarray((one != other) & (timed[one] | timed[other]))
+
+
+def _border(site: Site) -> Iterator[Floats]:
+    """The edges of a site that lie on the border of its whole set."""
+    outline = site.part.outline
+    if len(outline) < 3:
+        yield outline
+        return
+    edges = np.stack([outline, np.roll(outline, -1, axis=0)], axis=1)
+    on_plane = edges @ site.whole.A.T - site.whole.b >= -3 * TOUCH
+    yield from edges[on_plane.all(axis=1).any(axis=1)]
+    # A corner of the cell may only just reach the border.
+    on_edge = on_plane.all(axis=1).any(axis=1)
+    yield from outline[on_plane[:, 0].any(axis=1) & ~on_edge & ~np.roll(on_edge, 1), None]
+
+
+def _touch(ones: list[Site], others: list[Site]) -> bool:
+    return any(a.cell == b.cell and a.part.meet(b.part) for a in ones for b in others)
+
+
+def _samples(region: Polytope, near: Floats | None) -> Floats:
+    corners = region.vertices[:: 1 + len(region.vertices) // 9]
+    points = [region.centre, *corners, *((a + b) / 2 for a, b in combinations(corners, 2))][:_MOST_SAMPLES]
+    if near is not None and len(corners) > 1:
+        excess = (near @ region.A.T - region.b).clip(min=0)
+        points.append(region.nearest(near[(excess**2).sum(axis=1).argmin()]))
+    return np.array(points)[np.sort(np.unique(np.round(points, 9), axis=0, return_index=True)[1])]

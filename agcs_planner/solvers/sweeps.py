@@ -1,0 +1,154 @@
+"""The two passes over the product of a roadmap and a lattice: costs to go backward, and routes forward."""
+
+import heapq
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from agcs_planner.geometry.arrays import Bools, Floats, Ints
+from agcs_planner.solvers.stations import GOAL, PASS, START
+
+_LATE = 1e-7  # seconds of rounding that do not miss a window
+
+
+class Graph(NamedTuple):
+    """Node n has arcs `first[n]` to `first[n + 1]`; if it is one to PASS, `entering[first_in[n]:first_in[n + 1]]`."""
+
+    role: Ints
+    label: Ints
+    first: Ints
+    tail: Ints
+    head: Ints
+    length: Floats
+    word: Ints
+    first_in: Ints
+    entering: Ints
+
+
+class Rules(NamedTuple):
+    """The monitor as tables by state. A next state of -1 is barred."""
+
+    after_word: Ints
+    after_key: Ints
+    accepting: Bools
+    windows: Floats  # by state and label
+    key_windows: Floats
+
+
+class Prices(NamedTuple):
+    length: float
+    time: float
+    speed: float
+    timed: bool
+
+
+@njit(cache=True)
+def sweep_back(graph: Graph, rules: Rules, alive: Bools, to_go: Floats, states: Ints) -> bool:
+    """Lower `to_go[state, node]`, the length from leaving a node to the goal, in these states. True if any fell.
+
+    This is the Bellman-Held-Karp recurrence, with one Dijkstra search for the geodesics of each state.
+    """
+    role, _, first, tail, head, length, word, first_in, entering = graph
+    after_word, after_key, accepting = rules.after_word, rules.after_key, rules.accepting
+    fell = False
+    for state in states:
+        row, heap = to_go[state], [(0.0, 0)][:0]
+        for node in range(len(role)):
+            if not alive[state, node]:
+                continue
+            best = row[node]
+            for arc in range(first[node], first[node + 1]):
+                onward, other = after_word[state, word[arc]], head[arc]
+                if onward >= 0 and role[other] >= 0:
+                    onward = after_key[onward, role[other]]
+                if onward < 0 or (onward == state and role[other] == PASS):
+                    continue
+                if role[other] != GOAL:
+                    best = min(best, length[arc] + to_go[onward, other])
+                elif accepting[onward]:
+                    best = min(best, length[arc])
+            if best < row[node]:
+                row[node], fell = best, True
+                heap.append((best, node))
+        heapq.heapify(heap)
+        while heap:
+            distance, node = heapq.heappop(heap)
+            if distance > row[node]:
+                continue
+            for index in range(first_in[node], first_in[node + 1]):
+                arc = entering[index]
+                other, total = tail[arc], distance + length[arc]
+                if total < row[other] and alive[state, other] and after_word[state, word[arc]] == state:
+                    row[other] = total
+                    heapq.heappush(heap, (total, other))
+    return fell
+
+
+@njit(cache=True)
+def sweep_forward(
+    graph: Graph, rules: Rules, prices: Prices, to_go: Floats, initial: int, cutoff: float, marks: Bools, most: int
+) -> tuple[float, Ints, Floats, bool]:
+    """A* over (length, time) labels that cost less than `cutoff`, waiting for windows to open.
+
+    With empty `marks` it stops at the goal. Otherwise it goes on, and marks every state and node on such a route.
+    Returns a bound on all routes, the arcs of the best one, the cheapest route through each node, and whether it
+    got through with at most `most` labels.
+    """
+    role, label, first, _, head, length, word, _, _ = graph
+    after_word, after_key, accepting, windows, key_windows = rules
+    rate, count = prices.length + prices.time / prices.speed, len(role)
+    labels = []  # state, node, length, time, parent, arc, earlier label of that place
+    newest, heap = {-1: -1}, [(0.0, 0.0, 0)][:0]
+    for node in range(count):
+        if role[node] == START and rate * to_go[initial, node] < cutoff:
+            heapq.heappush(heap, (rate * to_go[initial, node], 0.0, len(labels)))
+            labels.append((initial, node, 0.0, 0.0, -1, -1, -1))
+    through, bound, route = np.full(count, math.inf), cutoff, [initial][:0]
+    while heap and len(labels) <= most:
+        cost, _, index = heapq.heappop(heap)
+        state, node, driven, time, _, _, _ = labels[index]
+        if not prices.timed and newest.get(state * count + node, index) != index:
+            continue
+        through[node] = min(through[node], cost)
+        if len(marks):
+            marks[state, node] = True
+        if role[node] == GOAL:
+            if len(route) == 0:
+                bound = cost
+                while labels[index][4] >= 0:
+                    route.append(labels[index][5])
+                    index = labels[index][4]
+            if not len(marks):
+                return bound, np.array(route[::-1]), through, True
+            continue
+        for arc in range(first[node], first[node + 1]):
+            crossed, other = after_word[state, word[arc]], head[arc]
+            if crossed < 0 or (role[other] == GOAL and not accepting[crossed]):
+                continue
+            onward = after_key[crossed, role[other]] if role[other] >= 0 else crossed
+            if onward < 0:
+                continue
+            further, arrival = driven + length[arc], time + length[arc] / prices.speed
+            if prices.timed:
+                opens, closes = windows[crossed, label[other], 0], windows[crossed, label[other], 1]
+                if role[other] >= 0:
+                    opens, closes = max(opens, key_windows[role[other], 0]), min(closes, key_windows[role[other], 1])
+                arrival = max(arrival, opens)
+                if arrival > min(closes, windows[state, label[node], 1]) + _LATE:
+                    continue
+            left = 0.0 if role[other] == GOAL else to_go[onward, other]
+            total = prices.length * further + prices.time * arrival + rate * left
+            if total >= cutoff:
+                continue
+            rival = earlier = newest.get(onward * count + other, -1)
+            while rival >= 0 and (labels[rival][2] > further + 1e-12 or labels[rival][3] > arrival + _LATE):
+                rival = labels[rival][6] if prices.timed else -1
+            if rival < 0:
+                newest[onward * count + other] = len(labels)
+                heapq.heappush(heap, (total, left, len(labels)))
+                labels.append((onward, other, further, arrival, index, arc, earlier))
+    if len(heap) and len(route) == 0:
+        bound = heap[0][0]
+    return bound, np.array(route[::-1]), through, len(heap) == 0

@@ -1,0 +1,1 @@
+"""Bezier curves, their sampling, and the verifier."""

@@ -1,0 +1,133 @@
+"""The verifier's view of planar shapes: the originals, with nothing from the partition."""
+
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from agcs_planner.geometry.arrays import GAP, Bools, Floats
+from agcs_planner.geometry.grid import runs
+from agcs_planner.mission.model import Map
+from agcs_planner.mission.shapes import Region
+from agcs_planner.trajectory.probe import TOLERANCE, Probe
+
+_TUBE = 5e-3  # metres round a point robot's track in which it must have room
+_CHUNK = 48  # pieces of track that are looked up together
+
+
+class PlanarProbe(Probe):
+    def __init__(self, layout: Map, radius: float) -> None:
+        super().__init__(layout, radius)
+        self._grown: dict[tuple[Region, float], shapely.Geometry] = {}
+
+    def contains(self, shape: Region, margin: float, points: Floats) -> Bools:
+        return np.asarray(shapely.intersects_xy(self._with_margin(shape, margin), *(points - self.origin).T))
+
+    def crossings(self, shape: Region, margin: float, points: Floats) -> Floats:
+        region, points = self._with_margin(shape, margin), points - self.origin
+        (x, y), (left, bottom, right, top) = points.T, region.bounds
+        code = (x < left) + 2 * (x > right) + 4 * (y < bottom) + 8 * (y > top)
+        index = np.flatnonzero(code[:-1] & code[1:] == 0)
+        index = index[(points[index] != points[index + 1]).any(axis=1)]
+        if region.is_empty or not len(index):
+            return np.empty(0)
+        lines, border = shapely.linestrings(np.stack([points[index], points[index + 1]], axis=1)), region.boundary
+        shapely.prepare(border)
+        cut = shapely.intersects(border, lines)
+        places, which = shapely.get_coordinates(shapely.intersection(lines[cut], border), return_index=True)
+        index = index[cut][which]
+        step = points[index + 1] - points[index]
+        return np.asarray(index + (((places - points[index]) * step).sum(axis=1) / (step**2).sum(axis=1)).clip(0, 1))
+
+    def clearance(self, point: Floats) -> float:
+        distances = self._walls.query_nearest(shapely.Point(point - self.origin), return_distance=True)[1]
+        return float(distances.min()) if self._frame.intersects(shapely.Point(point - self.origin)) else 0.0
+
+    def collision(self, points: Floats, radius: float, doors: list[Region]) -> Floats | None:
+        points = points - self.origin
+        if not (inside := shapely.intersects_xy(self._frame, *points.T)).all():
+            return np.asarray(points[inside.argmin()] + self.origin)
+        lines = _chunks(points)
+        if radius >= GAP:
+            line, wall = self._walls.query(lines, "dwithin", radius - TOLERANCE)
+            hit = shapely.shortest_line(lines[line[0]], self._walls.geometries[wall[0]]) if len(line) else None
+        else:
+            hit = self._squeeze(points, lines, [self._solid(door) for door in doors])
+        return shapely.get_coordinates(hit)[0] + self.origin if hit else None
+
+    def _squeeze(self, points: Floats, lines: np.ndarray, doors: list[shapely.Geometry]) -> shapely.Geometry | None:
+        """A point robot can touch walls, so it is not enough that it enters none: the room round its track must be
+        in one piece, also when it is narrowed by almost a gap. That rules out seams and pinched corners."""
+        near = [*self._walls.geometries[np.unique(self._walls.query(lines, "dwithin", 2 * _TUBE)[1])], *doors]
+        if not near:
+            return None
+        track = shapely.linestrings(np.vstack([points, points[-1:]])).simplify(1e-7)
+        room = track.buffer(_TUBE, quad_segs=2).difference(shapely.union_all(near))
+        if outside := _beyond(track, room, TOLERANCE):
+            return outside
+        parts = sorted(shapely.get_parts(room.buffer(-0.3 * GAP, quad_segs=2)), key=lambda part: -part.area)
+        strays = [_beyond(track, part, _TUBE) for part in parts[:4]]
+        return min(strays, key=lambda stray: stray.length) if len(parts) > 1 and all(strays) else None
+
+    def _with_margin(self, shape: Region, margin: float) -> shapely.Geometry:
+        if (shape, margin) not in self._grown:
+            if len(self._grown) > 4096:
+                self._grown.clear()
+            region = self._original(shape)
+            if margin < 0:  # a thin region keeps a core
+                region = self._solid(shape)
+                grown = region.buffer(max(margin, -region.area / region.length / 2), join_style="mitre") if region else region
+            else:
+                grown = region.buffer(margin, quad_segs=int(np.clip(400 * margin**0.5, 4, 512)))
+            shapely.prepare(grown)
+            self._grown[shape, margin] = grown
+        return self._grown[shape, margin]
+
+    def _original(self, shape: Region) -> shapely.Geometry:
+        if shape.polygon:
+            return shapely.Polygon(shape.polygon - self.origin, [hole - self.origin for hole in shape.holes])
+        if shape.circle and shape.circle.radius:
+            return shapely.Point(shape.circle.center - self.origin).buffer(shape.circle.radius, quad_segs=256)
+        return shapely.multipoints(shape.corners(self.surroundings) - self.origin).convex_hull
+
+    def _solid(self, shape: Region) -> shapely.Geometry:
+        region = self._original(shape)
+        return region if region.area > 1e-9 * region.length else region.buffer(GAP, quad_segs=2)
+
+    @cached_property
+    def _frame(self) -> shapely.Geometry:
+        frame = shapely.box(*(self.surroundings.low - self.origin), *(self.surroundings.high - self.origin))
+        shapely.prepare(frame)
+        return frame
+
+    @cached_property
+    def _walls(self) -> shapely.STRtree:
+        layout = self.layout
+        corners = np.array([shape.box for shape in layout.obstacles if shape.box]).reshape(-1, 2, 2) - self.origin
+        fat = (corners[:, 0] != corners[:, 1]).all(axis=1)
+        others = [shape for shape in layout.obstacles if not shape.box or any(map(float.__eq__, *shape.box))]
+        walls = [*shapely.box(*corners[fat].reshape(-1, 4).T), *map(self._solid, others)]
+        if layout.bounds:
+            walls.append(self._frame.difference(self._original(layout.bounds)))
+        if grid := layout.occupancy:
+            row, first, end = runs(~grid.free(layout.unknown == "free"))
+            pixels = np.column_stack([first, row, end, row, end, row + 1, first, row + 1]).reshape(-1, 4, 2)
+            walls += list(shapely.polygons(grid.to_world(pixels, self.origin)))
+            walls.append(self._frame.difference(shapely.Polygon(grid.corners() - self.origin)))
+        return shapely.STRtree(walls)
+
+
+def _chunks(points: Floats) -> np.ndarray:
+    size = _CHUNK if len(points) > 2000 else 1
+    index = np.arange(0, max(1, len(points) - 1), size)[:, None] + np.arange(size + 1)
+    ends = points[index.clip(max=len(points) - 1)]
+    ends[:, -1] += 1e-10  # GEOS mishandles lines of no length
+    return np.asarray(shapely.linestrings(ends))
+
+
+def _beyond(track: shapely.Geometry, room: shapely.Geometry, reach: float) -> shapely.Geometry:
+    """The part of the track that is further than `reach` from the room."""
+    near = room.buffer(reach, quad_segs=2)
+    shapely.prepare(near)
+    track = track if track.length else shapely.get_point(track, 0)
+    return shapely.Point() if near.covers(track) else track.difference(near)

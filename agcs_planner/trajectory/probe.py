@@ -1,0 +1,41 @@
+"""What the verifier asks of shapes."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from agcs_planner.geometry.arrays import Bools, Floats
+from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.mission.model import Map
+from agcs_planner.mission.shapes import Region
+
+TOLERANCE = 5e-5  # metres by which a verified track may be off
+TIME_TOLERANCE = 2e-4  # seconds
+
+
+class Probe(ABC):
+    """Tests points and tracks, in world coordinates, against the shapes of one map and its missions."""
+
+    def __init__(self, layout: Map, radius: float) -> None:
+        self.layout, self.radius = layout, radius
+        extent = layout.occupancy or layout.bounds
+        assert extent is not None
+        corners = extent.corners()
+        self.origin: Floats = np.round(corners.mean(axis=0))
+        self.surroundings = Polytope.box(corners.min(axis=0) - radius - 1, corners.max(axis=0) + radius + 1)
+
+    @abstractmethod
+    def contains(self, shape: Region, margin: float, points: Floats) -> Bools:
+        """Which points are within `margin` of the shape; for a negative margin, that deep inside it."""
+
+    @abstractmethod
+    def crossings(self, shape: Region, margin: float, points: Floats) -> Floats:
+        """Where `contains` may change along a track: the number of a piece plus the share of it."""
+
+    @abstractmethod
+    def clearance(self, point: Floats) -> float:
+        """The distance to the nearest wall; 0 inside one."""
+
+    @abstractmethod
+    def collision(self, points: Floats, radius: float, doors: list[Region]) -> Floats | None:
+        """A place where a ball on this track enters a wall, or slips through a seam of walls and shut doors."""

@@ -1,0 +1,123 @@
+"""The rules of a mission applied to a timed track. Written apart from the monitor, so that each checks the other."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.model import Door, Key, Mission
+from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
+
+
+@dataclass
+class Stretch:
+    """Part of a track, from one place (piece number plus share) to another, on which nothing changes."""
+
+    begin: float
+    end: float
+    time: float  # at its beginning, on the track's own clock
+    shut: list[str] = field(default_factory=list)  # all doors that are shut meanwhile
+    trespassed: list[str] = field(default_factory=list)  # the shut doors that the robot is in
+    visited: list[str] = field(default_factory=list)  # the keys that are collected here, or no longer owed
+
+
+class Replay:
+    """Follows a robot from `progress` on. `slack` widens keys and narrows doors and triggers."""
+
+    def __init__(self, mission: Mission, probe: Probe, progress: Progress, slack: float = TOLERANCE) -> None:
+        self._mission, self._probe, self._from = mission, probe, progress
+        self._held, self._fired, self._owed = set(progress.held), set(progress.fired), set(progress.owed)
+        self._spent, self._paid = set(progress.spent), set(progress.paid)
+        self._locks = {name: mission.lock(name) for name in mission.doors}
+        zones = [*mission.doors.items(), *(item for item in mission.triggers.items() if item[1].placed)]
+        self._regions = [(name, key, slack) for name, key in mission.keys.items()]
+        self._regions += [(name, zone, probe.radius - slack) for name, zone in zones]  # type: ignore[misc]
+
+    @property
+    def progress(self) -> Progress:
+        """What has happened so far. The clock is left as it was."""
+        sets = {name: frozenset(getattr(self, f"_{name}")) for name in ("held", "fired", "owed", "spent", "paid")}
+        return replace(self._from, **sets)  # type: ignore[arg-type]
+
+    def follow(self, points: Floats, times: Floats) -> Iterator[Stretch]:
+        """Apply the rules along a track whose times count from `progress.time`."""
+        mission, numbers = self._mission, np.arange(len(points), dtype=float)
+        edges = [
+            edge + side * TIME_TOLERANCE - self._from.time
+            for region in (*mission.keys.values(), *mission.doors.values())
+            for edge, side in zip(region.window or (), (-1, 1))
+        ]
+        cuts = [self._probe.crossings(shape, margin, points) for _, shape, margin in self._regions]
+        places = np.unique(np.concatenate([numbers[[0, -1]], np.interp(edges, times, numbers), *cuts]))
+        middles = (places[:-1] + places[1:]) / 2
+        samples = along(points, middles)
+        inside = [(name, self._probe.contains(shape, margin, samples)) for name, shape, margin in self._regions]
+        clock, begins = self._from.time + np.interp(middles, numbers, times), np.interp(places, numbers, times)
+        for index, now in enumerate(clock):
+            here = [name for name, marks in inside if marks[index]]
+            visited = self._collect([name for name in here if name in mission.keys], now)
+            obliged = self._fire([name for name in here if name in mission.triggers])
+            shut = [name for name in mission.doors if not self._passable(name, now, name in here)]
+            visited = [name for name, first in visited if first or name not in obliged]
+            trespassed = [name for name in shut if name in here]
+            yield Stretch(places[index], places[index + 1], float(begins[index]), shut, trespassed, visited)
+
+    def unmet(self) -> str | None:
+        """What is missing for the mission to be done at the goal."""
+        mission = self._mission
+        if self._owed:
+            return f"still owes a visit to {min(self._owed)}"
+        for name, key in mission.keys.items():
+            if key.required and name not in self._held:
+                return f"ends without {name}"
+        if (quota := mission.collect) and len(self._held.intersection(quota.of)) < quota.at_least:
+            return "ends with fewer keys than collect asks for"
+        return None
+
+    def _collect(self, names: list[str], now: float) -> list[tuple[str, bool]]:
+        keys, visited = self._mission.keys, []
+        names = [n for n in names if _in_window(keys[n], now) and (n not in self._held or n in self._owed)]
+        while name := next((n for n in names if self._held.issuperset(keys[n].after)), None):
+            visited.append((name, name not in self._held))
+            names.remove(name)
+            self._held.add(name)
+            self._owed.discard(name)
+        return visited
+
+    def _fire(self, names: list[str]) -> set[str]:
+        triggers, obliged = self._mission.triggers, set()
+        while name := next((n for n in names if self._fired.issuperset(triggers[n].after)), None):
+            names.remove(name)
+            self._fired.add(name)
+            obliged.update(triggers[name].obliges)
+        self._owed |= obliged
+        return obliged
+
+    def _passable(self, name: str, now: float, entering: bool) -> bool:
+        door, lock = self._mission.doors[name], self._locks[name]
+        if name in self._from.blocked:
+            return False
+        if name in self._from.opened or (door.armed_by and door.armed_by not in self._fired):
+            return True
+        if not _in_window(door, now) or (lock and not lock.holds(self._held.__contains__)):
+            return False
+        if door.takes and name not in self._paid:
+            keys = self._mission.keys
+            tokens = [key for key in sorted(self._held - self._spent) if keys[key].token == door.takes]
+            if not (entering and tokens):
+                return False
+            self._spent.add(tokens[0])
+            self._paid.add(name)
+        return True
+
+
+def along(points: Floats, places: Floats) -> Floats:
+    """The points of a track at these places (piece number plus share)."""
+    index = places.astype(int).clip(max=len(points) - 2)
+    return np.asarray(points[index] + (places - index)[:, None] * (points[index + 1] - points[index]))
+
+
+def _in_window(region: Key | Door, now: float) -> bool:
+    return region.window is None or region.window[0] - TIME_TOLERANCE <= now <= region.window[1] + TIME_TOLERANCE

@@ -1,0 +1,90 @@
+"""Replays a finished trajectory against the mission's original shapes and rules."""
+
+from itertools import groupby
+
+import numpy as np
+
+from agcs_planner.errors import BrokenRule
+from agcs_planner.geometry.arrays import GAP, Floats
+from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.model import Map, Mission
+from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.planar_probe import PlanarProbe
+from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
+from agcs_planner.trajectory.replay import Replay, Stretch, along
+from agcs_planner.trajectory.spatial_probe import SpatialProbe
+
+
+def make_probe(layout: Map, radius: float) -> Probe:
+    return (PlanarProbe if layout.dimension == 2 else SpatialProbe)(layout, radius)
+
+
+def verify(
+    mission: Mission, trajectory: Trajectory, probe: Probe, progress: Progress, lead_time: float = 0.0
+) -> list[tuple[str, float]]:
+    """Return each key that the trajectory collects or revisits, with the time, or raise BrokenRule.
+
+    For its first `lead_time` seconds the robot is being led out: it may stay in the doors that it starts in, and as
+    near to the walls as it starts.
+    """
+    if not (np.isfinite(trajectory.points).all() and np.isfinite(trajectory.times).all()):
+        raise BrokenRule("holds a NaN or an infinity")
+    _check_joints(mission, trajectory)
+    points, times = trajectory.track
+    _check_motion(mission, points, times)
+    if not probe.contains(mission.start, TOLERANCE, points[:1])[0]:
+        raise BrokenRule("does not begin at the start")
+    closed = np.linalg.norm(points[-1] - points[0]) <= TOLERANCE
+    if not (probe.contains(mission.goal, TOLERANCE, points[-1:])[0] if mission.goal else closed):
+        raise BrokenRule("does not end at the goal")
+    replay = Replay(mission, probe, progress)
+    stretches = list(replay.follow(points, times))
+    led_out = int(np.searchsorted(times, lead_time - 1e-9))
+    excused = {name for name in stretches[0].trespassed if lead_time}
+    for stretch in stretches:
+        for door in stretch.trespassed:
+            if door not in excused or stretch.end > led_out + 1e-6:
+                raise BrokenRule(f"enters {door} at {stretch.time:.3f} s, while it is shut")
+    _check_walls(mission, probe, points, stretches, led_out)
+    if missing := replay.unmet():
+        raise BrokenRule(missing)
+    return [(name, stretch.time) for stretch in stretches for name in stretch.visited]
+
+
+def _check_joints(mission: Mission, trajectory: Trajectory) -> None:
+    velocity, acceleration = trajectory.at_ends()
+    fastest = SpeedLimit(mission.robot).fastest
+    ends = {"position": trajectory.points[:, [0, -1]], "time": trajectory.times[:, [0, -1], None]}
+    ends |= dict([("velocity", velocity), ("acceleration", acceleration)][: mission.trajectory.derivatives])
+    allowed = {"position": 1e-6, "time": 1e-6, "velocity": 1e-3 * fastest}
+    for name, values in ends.items():
+        jumps = np.linalg.norm(values[1:, 0] - values[:-1, 1], axis=1)
+        if (jumps > allowed.get(name, 1e-2 * (fastest + np.abs(values).max()))).any():
+            raise BrokenRule(f"the {name} jumps after segment {jumps.argmax()}")
+    for field, found in (("start_velocity", velocity[0, 0]), ("goal_velocity", velocity[-1, 1])):
+        if (wanted := getattr(mission, field)) is not None and np.linalg.norm(found - wanted) > allowed["velocity"]:
+            raise BrokenRule(f"does not meet {field}")
+
+
+def _check_motion(mission: Mission, points: Floats, times: Floats) -> None:
+    limit, ticks = SpeedLimit(mission.robot), np.diff(times)
+    if abs(times[0]) > TIME_TOLERANCE or ticks.min() < -1e-9:
+        raise BrokenRule("time does not run forward from 0")
+    if (late := limit.time_for(np.diff(points, axis=0)) > ticks * (1 + 1e-4) + 1e-7 / limit.fastest).any():
+        raise BrokenRule(f"is too fast at {times[late.argmax()]:.3f} s")
+
+
+def _check_walls(mission: Mission, probe: Probe, points: Floats, stretches: list[Stretch], led_out: int) -> None:
+    tracks: list[tuple[Floats, float, list[str]]] = []
+    if led_out and (clearance := probe.clearance(points[0])) > 0:
+        tracks.append((points[: led_out + 1], min(probe.radius, clearance), []))
+    # Only a point robot can slip along a shut door without entering it.
+    for shut, group in groupby(stretches, lambda stretch: stretch.shut if probe.radius < GAP else []):
+        places = [place for stretch in group for place in (stretch.begin, stretch.end)]
+        if (begin := max(places[0], led_out)) <= (end := places[-1]):
+            ends = along(points, np.array([begin, end], float))
+            tracks.append((np.vstack([ends[:1], points[int(begin) + 1 : int(np.ceil(end))], ends[1:]]), probe.radius, shut))
+    for track, radius, shut in tracks:
+        if (place := probe.collision(track, radius, [mission.doors[name] for name in shut])) is not None:
+            raise BrokenRule(f"hits a wall{' or a shut door' * bool(shut)} near {place.round(3).tolist()}")

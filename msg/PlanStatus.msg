@@ -1,0 +1,22 @@
+# The outcome of the latest plan or replan, or of an input that was refused.
+uint8 OPTIMAL=0     # the cost is within the gap of the bound
+uint8 FEASIBLE=1    # a verified plan, not proved optimal
+uint8 INFEASIBLE=2  # proved: no plan exists
+uint8 INVALID=3     # the input is at fault
+uint8 TIMEOUT=4     # no plan was found in time, or the work was cancelled
+uint8 NO_MAP=5
+uint8 ERROR=6       # the planner is at fault
+
+std_msgs/Header header
+uint8 status
+string message
+string cause  # what led to this: "request", "map", "TRIGGER_FIRED alarm", ...
+string[] key_order
+float64 cost
+float64 lower_bound
+float64 planning_time  # seconds
+
+# The state of the active mission.
+string[] held
+string[] fired
+string[] owed

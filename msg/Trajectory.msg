@@ -1,0 +1,3 @@
+# No segments: no valid plan stands.
+std_msgs/Header header
+BezierSegment[] segments

@@ -1,0 +1,2 @@
+uint32 order       # of each Bezier segment
+uint32 continuity  # how many derivatives are continuous
