@@ -13,7 +13,7 @@ from agcs_planner.solvers.polyline import Route
 from agcs_planner.solvers.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.probe import Probe
-from agcs_planner.trajectory.verifier import verify
+from agcs_planner.trajectory.verifier import cost_of, verify
 
 _log = logging.getLogger(__name__)
 _QUIET = 0.2  # seconds between two reports; a search that ends sooner makes none
@@ -72,11 +72,9 @@ class Outcome:
                 _log.debug("dropped a trajectory that %s", fault)
                 self._fault = fault
                 continue
-            weights = mission.objective
-            roughness = local.roughness if weights.smoothness and mission.trajectory.derivatives else 0.0
             return Result.model_construct(
                 status="feasible",
-                cost=weights.length * local.length + weights.time * local.duration + weights.smoothness * roughness,
+                cost=cost_of(mission, local),
                 length=local.length,
                 duration=local.duration,
                 key_order=[name for name, _ in visits],

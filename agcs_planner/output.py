@@ -8,12 +8,20 @@ from pathlib import Path
 from agcs_planner.errors import InvalidInput
 
 
-@contextmanager
-def replacing(path: str | Path) -> Iterator[Path]:
-    """Yield a scratch path with the same suffix, which takes the place of `path` if the block succeeds."""
+def check_writable(path: str | Path) -> Path:
+    """Refuse early what would fail after the work. Returns the file behind any links."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise InvalidInput(f"cannot write {path}: it is not a regular file")
+    if not os.access(target.parent, os.W_OK):
+        raise InvalidInput(f"cannot write {path}: its folder is missing or read-only")
+    return target
+
+
+@contextmanager
+def replacing(path: str | Path) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, which takes the place of `path` if the block succeeds."""
+    target = check_writable(path)
     scratch = target.with_name(f".{target.stem}.{os.getpid()}{target.suffix}")
     try:
         yield scratch
@@ -28,3 +36,11 @@ def replacing(path: str | Path) -> Iterator[Path]:
 def write_text(path: str | Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def emit(text: str, path: str | None) -> None:
+    """Write to the file, or without one to standard output."""
+    if path:
+        write_text(path, text)
+    else:
+        print(text, end="")

@@ -13,13 +13,10 @@ from agcs_planner.mission.model import Mission
 from agcs_planner.outcome import Outcome
 from agcs_planner.result import Result
 from agcs_planner.scenarios.warm_up import warm_up_mission
-from agcs_planner.solvers.ends import pose_problem
 from agcs_planner.solvers.incumbent import Incumbent
-from agcs_planner.solvers.problem import Problem
+from agcs_planner.solvers.maps import MapCache
 from agcs_planner.solvers.relaxation import relax
 from agcs_planner.solvers.search import search
-from agcs_planner.trajectory.probe import Probe
-from agcs_planner.trajectory.verifier import make_probe
 
 _log = logging.getLogger(__name__)
 _METHODS = {"search": search, "relaxation": relax}
@@ -59,7 +56,7 @@ class Planner:
         """
         budget = Budget(mission.solver.time_limit, cancelled)
         try:
-            return _solve(self._maps, mission, progress or Progress(), lead_out, budget, on_progress)
+            return _solve(self._maps, mission, progress, lead_out, budget, on_progress)
         except AgcsError as fault:
             status, message = fault.status, str(fault)
         except MemoryError:
@@ -70,34 +67,21 @@ class Planner:
         return Result(status=status, message=message, planning_time=budget.elapsed, timings=budget.timings)  # type: ignore[arg-type]
 
 
-class MapCache:
-    """The latest map, as the solvers and as the verifier see it."""
-
-    def __init__(self) -> None:
-        self._latest: tuple[PreparedMap, Probe] | None = None
-
-    def prepared(self, mission: Mission) -> tuple[PreparedMap, Probe]:
-        layout, radius = mission.map, mission.robot.radius
-        if self._latest is None or (self._latest[0].layout, self._latest[0].radius) != (layout, radius):
-            self._latest = PreparedMap(layout, radius), make_probe(layout, radius)
-        return self._latest
-
-    def problem(self, mission: Mission, progress: Progress, lead_out: float, budget: Budget) -> Problem:
-        progress.check(mission)
-        prepared, probe = self.prepared(mission)
-        return pose_problem(mission, progress, prepared.frame, prepared.partition(mission, budget.check), probe, lead_out)
+def prepared_map(planner: Planner, mission: Mission) -> PreparedMap:
+    """For drawing what the planner sees. Not part of the public interface."""
+    return planner._maps.prepared(mission)[0]
 
 
 def _solve(
     maps: MapCache,
     mission: Mission,
-    progress: Progress,
+    progress: Progress | None,
     lead_out: float,
     budget: Budget,
     on_progress: Callable[[Result], None] | None,
 ) -> Result:
     with budget.stage("map"):
-        problem = maps.problem(mission, progress, lead_out, budget)
+        problem = maps.problem(mission, progress, lead_out, budget.check)
     outcome = Outcome(problem, maps.prepared(mission)[1], budget, on_progress)
     incumbent, stopped = Incumbent(problem, budget, outcome.report), None
     try:
@@ -112,4 +96,4 @@ def _solve(
 @cache
 def _warm_up() -> None:
     """Run every compiled kernel once, so that no plan's time limit pays for loading or compiling them."""
-    _solve(MapCache(), parse_mission(warm_up_mission()), Progress(), 0.0, Budget(float("inf")), None)
+    _solve(MapCache(), parse_mission(warm_up_mission()), None, 0.0, Budget(float("inf")), None)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from agcs_planner.geometry.arrays import TOUCH, Floats, Ints
+from agcs_planner.geometry.arrays import TOUCH, Bools, Floats, Ints
 
 _SHUT = 1e-9  # metres: a narrower view is none
 _SKEW = 1e-6  # radians by which a line may miss being tangent
@@ -31,13 +31,16 @@ class Nodes(NamedTuple):
     """Convex outlines `points[first[n]:first[n + 1]]`, with the corners, which are single points, first.
 
     Node n looks out from cell `home[n]`. Cell c shows the nodes `shown[listed[c]:listed[c + 1]]`. Nodes of one
-    `group`, if it is not negative, need no line between them within one label.
+    `group`, if it is not negative, need no line between them within one label. Two nodes that are no corners need
+    none at all unless their `kind`s, listed from the first such node on, are `paired`.
     """
 
     first: Ints
     points: Floats
     home: Ints
     group: Ints
+    kind: Ints
+    paired: Bools
     tangent: Floats  # of the corners; see `Corners`
     listed: Ints
     shown: Ints
@@ -154,7 +157,7 @@ def _views(cells: Cells, x: float, y: float, home: int, cone: tuple, views: list
 
 @njit(cache=True)
 def _look(cells: Cells, nodes: Nodes, labels: int, begin: int, end: int) -> tuple[Ints, Floats, Ints, Ints]:
-    first, points, home, group, tangent, listed, shown = nodes
+    first, points, home, group, kind, paired, tangent, listed, shown = nodes
     corners = len(tangent)
     # The two edges of each corner's tangent cone; zero where every direction counts.
     edges = np.zeros((corners, 4))
@@ -182,6 +185,8 @@ def _look(cells: Cells, nodes: Nodes, labels: int, begin: int, end: int) -> tupl
                 for place in range(listed[cell], listed[cell + 1]):
                     other = shown[place]
                     if other == node or (other < corners and other < node):
+                        continue
+                    if node >= corners and not paired[kind[node - corners], kind[other - corners]]:
                         continue
                     if group[node] >= 0 and group[node] == group[other] and word < labels:
                         continue

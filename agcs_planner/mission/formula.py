@@ -40,7 +40,7 @@ class _Rules:
     """The fields of a mission, to which clauses are added one by one."""
 
     def __init__(self, mission: Mission) -> None:
-        self.fields: dict[str, Any] = {**dict(mission), "formula": None, "goal": mission.goal or "start"}
+        self.fields: dict[str, Any] = {**vars(mission), "formula": None, "goal": mission.goal or "start"}
         for section in ("keys", "doors", "triggers"):
             self.fields[section] = {name: dict(region) for name, region in self.fields[section].items()}
         self._keys, self._doors, self._triggers = (self.fields[s] for s in ("keys", "doors", "triggers"))

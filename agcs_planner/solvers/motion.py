@@ -8,7 +8,7 @@ from agcs_planner.solvers.conic import Unsolved
 from agcs_planner.solvers.pieces import STRAIGHT, pieces_of, turning_points
 from agcs_planner.solvers.polyline import Route
 from agcs_planner.solvers.problem import Problem
-from agcs_planner.solvers.spline import best_spline, style_of
+from agcs_planner.solvers.spline import Style, best_spline, style_of
 from agcs_planner.trajectory.bezier import Trajectory
 
 _BLINK = 1e-5  # metres driven at a given start or goal velocity when the velocity may jump
@@ -21,7 +21,7 @@ def trajectories(problem: Problem, route: Route) -> Iterator[tuple[Trajectory, f
         return
     style = style_of(problem, float(np.linalg.norm(np.diff(route.points, axis=0), axis=1).sum()))
     # Tight windows can leave time only for tight corners, and tight places room only for more spans.
-    tight = style._replace(scale=style.scale / 30, smoothness=style.smoothness / 900)
+    tight = Style(style.smoothness / 900, style.scale / 30, clock=0.02)
     for chosen, wide, repeats in ((style, True, 1), (tight, True, 2), (style, False, 1), (tight, False, 2)):
         try:
             trajectory, led_out = best_spline(problem, pieces_of(problem, route, chosen.scale, wide), chosen, repeats)

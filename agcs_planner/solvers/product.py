@@ -4,14 +4,16 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from agcs_planner.errors import OutOfBudget
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.logic.lattice import Lattice, layer
 from agcs_planner.solvers.problem import Problem
-from agcs_planner.solvers.roadmap import Path, Roadmap
-from agcs_planner.solvers.stations import PASS, START
+from agcs_planner.solvers.roadmap import Pairing, Path, Roadmap
+from agcs_planner.solvers.stations import PASS, START, Station
 from agcs_planner.solvers.sweeps import Prices, Rules, sweep_back, sweep_forward
+from agcs_planner.solvers.tightening import tighten
 
 MOST_VERTICES = 30_000_000  # states times nodes
 _MOST_LABELS = 2_000_000
@@ -23,7 +25,9 @@ class Survivors(NamedTuple):
 
     alive: Bools  # by state and node
     through: Floats  # the cheapest route through each node
+    looseness: Floats  # the most length that a route may lose at each node
     states: Ints
+    arcs: Ints  # of the roadmap
 
 
 class Product:
@@ -38,7 +42,8 @@ class Product:
         alive: Bools | None,
         check: Callable[[], None],
     ) -> None:
-        self._roadmap, graph = roadmap, roadmap.graph
+        self._roadmap, self._tight = roadmap, tighten(roadmap, enabled=not problem.timed)
+        graph = self._tight.graph
         if len(states) * max(len(graph.role), len(roadmap.words)) > MOST_VERTICES:
             raise OutOfBudget("the search outgrew its memory budget")
         self._rules = _rules(problem, lattice, roadmap, states)
@@ -49,7 +54,8 @@ class Product:
             entered = np.zeros((len(states) + 1, len(problem.sites) - START), bool)
             entered[self._rules.after_key, np.arange(len(problem.sites))] = True
             entered[:, PASS] = entered[0, START] = True
-            alive = np.ascontiguousarray(entered[:-1, graph.role])
+            alive = entered[:-1, roadmap.graph.role]
+        alive = np.ascontiguousarray(alive[:, self._tight.node_of])
         self._to_go = np.full(alive.shape, np.inf)
         layers = np.array([layer(lattice.states[state]) for state in states.tolist()])
         cyclic = any(lattice.states[state].owed for state in states.tolist())
@@ -65,26 +71,48 @@ class Product:
 
     def best(self, cutoff: float) -> tuple[float, Path | None]:
         """A bound on all routes, at most `cutoff`, and the route that has it."""
-        bound, arcs, _, _ = self._forward(cutoff, np.zeros((0, 0), bool))
-        return min(cutoff, bound + self._outside), self._roadmap.path(arcs) if len(arcs) else None
+        bound, arcs, *_ = self._forward(cutoff, np.zeros((0, 0), bool))
+        if not len(arcs):
+            return min(cutoff, bound + self._outside), None
+        path = self._roadmap.path(self._tight.arc_of[arcs], self._tight.loss[self._tight.arc_of[arcs]] >= 0)
+        for node, loss in self._tight.linear_losses(self._roadmap, arcs):
+            path.jumps[node] = max(path.jumps.get(node, 0.0), loss)
+        return min(cutoff, bound + self._outside), path
 
     def survivors(self, cutoff: float) -> Survivors:
         marks = np.zeros(self._to_go.shape, bool)
-        _, _, through, complete = self._forward(cutoff, marks)
+        _, _, through, taken, complete = self._forward(cutoff, marks)
         if not complete:
-            marks, through = np.isfinite(self._to_go), np.zeros(len(through))
+            marks, through[:], taken[:] = np.isfinite(self._to_go), 0, True
+        count, arcs = len(self._roadmap.graph.role), self._tight.arc_of[taken]
+        doubled = self._tight.node_of[count:]
+        marks[:, doubled] |= marks[:, count:]
+        through[doubled] = np.minimum(through[doubled], through[count:])
         used = np.append(marks.any(axis=1), False)
         # A line through a zone may reach a key in a state in which no node is left.
         passed = self._rules.after_word[used[:-1]].ravel()
         used[passed] |= (used[self._rules.after_key].any(axis=1) | self._rules.accepting)[passed]
-        return Survivors(marks, through, np.flatnonzero(used[:-1]))
+        return Survivors(marks[:, :count], through[:count], self._tight.looseness(self._roadmap, arcs), np.flatnonzero(used[:-1]), arcs)
 
-    def _forward(self, cutoff: float, marks: Bools) -> tuple[float, Ints, Floats, bool]:
-        graph, cutoff = self._roadmap.graph, cutoff - self._outside
+    def _forward(self, cutoff: float, marks: Bools) -> tuple[float, Ints, Floats, Bools, bool]:
+        graph, cutoff = self._tight.graph, cutoff - self._outside
         found = sweep_forward(graph, self._rules, self._prices, self._to_go, 0, cutoff, marks, _MOST_LABELS)
-        if not (found[3] or len(marks)):
+        if not (found[-1] or len(marks)):
             raise OutOfBudget("the search outgrew its memory budget")
         return found  # type: ignore[no-any-return]
+
+
+def keys_in_turn(problem: Problem, lattice: Lattice, stations: list[Station]) -> Pairing:
+    """Two keys need lines between them only if one can be the next to be collected after the other."""
+    groups: dict[int, int] = {}  # zones change anything but what is held
+    group = np.array([*(groups.setdefault(state.held, len(groups)) for state in lattice.states), -1])
+    onward = group[lattice.step[:, len(problem.partition.labels) :]]
+    state, key = np.nonzero(onward >= 0)
+    size = (len(problem.sites) - START, len(groups))
+    enters, leaves = (csr_array((np.ones(len(key)), (key, groups)), size) for groups in (onward[state, key], group[state]))
+    in_turn = (enters @ leaves.T).toarray() > 0
+    in_turn[START:] = True
+    return Pairing(np.array([station.role for station in stations]), in_turn | in_turn.T)
 
 
 def _rules(problem: Problem, lattice: Lattice, roadmap: Roadmap, states: Ints) -> Rules:

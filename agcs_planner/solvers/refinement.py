@@ -14,8 +14,8 @@ from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.logic.lattice import Lattice
 from agcs_planner.solvers.incumbent import Incumbent
 from agcs_planner.solvers.problem import Problem
-from agcs_planner.solvers.product import Product, Survivors
-from agcs_planner.solvers.roadmap import Path, Roadmap
+from agcs_planner.solvers.product import Product, Survivors, keys_in_turn
+from agcs_planner.solvers.roadmap import Pairing, Path, Roadmap
 from agcs_planner.solvers.stations import GOAL, PASS, START, Station, covering_stations, end_stations, sampled_stations
 
 _SMALLEST = 1e-6  # metres of a station that is still worth splitting
@@ -30,8 +30,9 @@ class _Frontier(NamedTuple):
     corners: Ints
     stations: list[Station]
     states: Ints
-    alive: Bools | None
-    rounds: int
+    alive: Bools | None = None
+    pairing: Pairing | None = None
+    rounds: int = 0
 
 
 def first_roadmap(problem: Problem, budget: Budget) -> Roadmap:
@@ -67,11 +68,12 @@ def _refine(
     assert isinstance(problem.partition, Mesh)
     corners, stations = _reachable_corners(problem, problem.partition), covering_stations(problem)
     states, order = np.arange(len(lattice.states)), count()
-    queue = [(0.0, next(order), _Frontier(corners, stations + ends, states, None, 0)) for ends in end_stations(problem)]
+    queue = [(0.0, next(order), _Frontier(corners, stations + ends, states)) for ends in end_stations(problem)]
     left_behind = math.inf  # a bound on everything that is no longer in the queue
     while queue and queue[0][0] < incumbent.cutoff:
         earlier, _, frontier = heapq.heappop(queue)
-        roadmap = Roadmap(problem, frontier.corners, frontier.stations, budget.check)
+        pairing = frontier.pairing or keys_in_turn(problem, lattice, frontier.stations)
+        roadmap = Roadmap(problem, frontier.corners, frontier.stations, budget.check, pairing)
         product = Product(problem, lattice, roadmap, frontier.states, frontier.alive, budget.check)
         bound, path = product.best(incumbent.cost)
         bound = max(bound, earlier)
@@ -98,7 +100,7 @@ def _finer(problem: Problem, frontier: _Frontier, roadmap: Roadmap, path: Path, 
     if jump < _SMALLEST or len(nodes) > corners + _MOST_STATIONS:
         return []
     firsts = [node for node in nodes if node >= corners and role[node] >= PASS and roadmap.twin[node] >= node]
-    loose = [node for node in firsts if stations[node - corners].size > jump / 4]
+    loose = [node for node in firsts if found.looseness[node] > jump / 3]
     chosen = set(sorted(loose, key=lambda node: through[node])[:_MOST_SPLITS])
     parents = [node for node in nodes if node < corners]
     kept, finer = roadmap.corners[parents], []
@@ -112,8 +114,9 @@ def _finer(problem: Problem, frontier: _Frontier, roadmap: Roadmap, path: Path, 
     choices = [[stations[node - corners] for node in ends]]
     if problem.closed and choices[0][0].size > jump / 2:
         choices = [[part, part._replace(role=GOAL)] for part in choices[0][0].split()]
-    states, alive = frontier.states[found.states], np.ascontiguousarray(found.alive[np.ix_(found.states, parents + ends)])
-    return [_Frontier(kept, finer + choice, states, alive, frontier.rounds + 1) for choice in choices]
+    states, alive = frontier.states[found.states], found.alive[np.ix_(found.states, parents + ends)]
+    pairing = roadmap.pairing(found.arcs, parents[len(kept) :] + ends)
+    return [_Frontier(kept, finer + choice, states, alive, pairing, frontier.rounds + 1) for choice in choices]
 
 
 def _resample(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:

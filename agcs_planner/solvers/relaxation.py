@@ -154,7 +154,7 @@ class _Program:
         if not self._clocked:
             return [L2NormCost(problem.rate * step, np.zeros(dimension))], []
         objective, limit = problem.mission.objective, problem.limit
-        costs = [L2NormCost(objective.length * step, np.zeros(dimension)), LinearCost(objective.time * duration)]
+        costs = [L2NormCost(objective.length * step, np.zeros(dimension)), LinearCost(objective.time * duration, 0.0)]
         constraints = [LorentzConeConstraint(np.vstack([limit.fastest * duration, step]), np.zeros(dimension + 1))]
         if limit.rows is not None:
             constraints.append(_at_most(limit.rows @ step - duration, np.zeros(len(limit.rows))))

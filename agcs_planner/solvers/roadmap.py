@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.errors import OutOfBudget
-from agcs_planner.geometry.arrays import Floats, Ints, offsets
+from agcs_planner.geometry.arrays import Bools, Floats, Ints, offsets
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.geometry.sight import Cells, Lines, Nodes, lines_of_sight
 from agcs_planner.solvers.problem import Problem, Site, Step
 from agcs_planner.solvers.stations import GOAL, PASS, START, Station, timed_portals
-from agcs_planner.solvers.sweeps import Graph
+from agcs_planner.solvers.sweeps import Graph, make_graph
 
 _MOST_LINES = 3_000_000
 _BATCH = 4096  # nodes that look out between two checks of the budget
@@ -26,6 +26,13 @@ class Path(NamedTuple):
     jumps: dict[int, float]
 
 
+class Pairing(NamedTuple):
+    """Two stations need lines between them only if `paired[kind[one], kind[other]]`."""
+
+    kind: Ints
+    paired: Bools
+
+
 class Roadmap:
     """Nodes are these corners of the mesh, then the stations.
 
@@ -33,12 +40,20 @@ class Roadmap:
     another, so where the stations cover all turning places, no plan is shorter than the shortest path here.
     """
 
-    def __init__(self, problem: Problem, corners: Ints, stations: list[Station], check: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        corners: Ints,
+        stations: list[Station],
+        check: Callable[[], None],
+        pairing: Pairing | None = None,
+    ) -> None:
         self._problem, self.corners, self.stations = problem, corners, stations
         partition, count = problem.partition, len(corners)
         homes = np.array([station.cell for station in stations], np.int64)
         role = np.concatenate([np.full(count, PASS), [station.role for station in stations]]).astype(np.int64)
         on_portal = np.flatnonzero(role[count:] == PASS) + count
+        self.sizes = np.append(np.zeros(count), [station.size for station in stations])
         self.twin = np.arange(len(role))  # arriving on a portal crosses it
         self.twin[on_portal] = on_portal.reshape(-1, 2)[:, ::-1].ravel()
         group = np.where(role == PASS, -1, role - START)
@@ -46,13 +61,15 @@ class Roadmap:
         if isinstance(partition, Mesh):
             fans = partition.corners
             homes = np.concatenate([partition.owner[fans.fan[fans.first[corners]]], homes])
-            self._lines, words = _planar_lines(problem, partition, corners, stations, homes, group, check)
+            pairing = pairing or Pairing(np.zeros(len(stations), np.int64), np.ones((1, 1), bool))
+            nodes = _planar_nodes(partition, corners, stations, homes, group, pairing)
+            self._lines, words = _planar_lines(problem, partition, nodes, check)
         else:
             self._lines, words = _lines_within_cells(problem, stations, homes, group)
         self.graph, self.words, self._line_of = self._arcs(role, partition.label_of[homes], words)
 
-    def path(self, arcs: Ints) -> Path:
-        """The cells along a sequence of arcs."""
+    def path(self, arcs: Ints, joined: Bools) -> Path:
+        """The cells along a sequence of arcs. Between two that are `joined`, there is no jump."""
         count, lines = len(self.corners), self._lines
         steps: list[Step] = []
         line, backward = np.divmod(self._line_of[arcs], 2)
@@ -67,12 +84,26 @@ class Roadmap:
                     steps.pop()  # there and straight back
                 else:
                     steps.append(step)
-        jumps = np.linalg.norm(ends[1:, 0] - ends[:-1, 1], axis=1).tolist()
+        jumps = np.linalg.norm(ends[1:, 0] - ends[:-1, 1], axis=1)
+        jumps[joined[1:] & joined[:-1]] = 0
         closing = float(np.linalg.norm(ends[0, 0] - ends[-1, 1])) * self._problem.closed
         start, goal = self.stations[nodes[0] - count].place, steps.pop()
         assert isinstance(start, Site)
         assert isinstance(goal, Site)
         return Path(start, steps, goal, dict(sorted(zip(nodes, [closing, *jumps]), key=lambda pair: pair[1])))
+
+    def pairing(self, arcs: Ints, parents: list[int]) -> Pairing:
+        """For stations cut from these nodes, when only these arcs can still be used.
+
+        A line that grazes a corner may be missing here, with the corner's two arcs in its place.
+        """
+        count = len(self.corners)
+        one, other = self.graph.tail[arcs], self.twin[self.graph.head[arcs]]
+        one, other = np.minimum(one, other) - count, np.maximum(one, other) - count
+        by_corner = np.bincount(other[(one < 0) & (other >= 0)], minlength=len(self.stations)) > 0
+        paired = by_corner[:, None] & by_corner
+        paired[one[one >= 0], other[one >= 0]] = paired[other[one >= 0], one[one >= 0]] = True
+        return Pairing(np.array(parents) - count, paired)
 
     def _portals(self, line: int) -> list[Step]:
         """The portals from the home of a line's first node to the home of its second."""
@@ -100,7 +131,6 @@ class Roadmap:
         # A second visit to a key, straight after the first, makes the first needless unless that opens a door.
         unlocks = np.array([self._problem.monitor.unlocking_keys >> key & 1 for key in range(role.max() + 1)] + [1] * 3)
         arcs = np.flatnonzero((leaves != GOAL) & (arrives != START) & ((leaves != arrives) | (unlocks[leaves] == 1)))
-        arcs = arcs[np.argsort(tail[arcs], kind="stable")]
         tail, head = tail[arcs], self.twin[met[arcs]]
         code = (links[arcs // 2, 2] * 2 + arcs % 2) * labels + label[head]
         codes, code = np.unique(code, return_inverse=True)
@@ -112,24 +142,20 @@ class Roadmap:
             letters = tuple(x for x, before in zip(letters, (0, *letters)) if x not in (0, before))
             numbers.append(spelt.setdefault(letters, len(spelt)))
         step = np.diff(ends.reshape(len(ends), 2, -1), axis=1)[:, 0] if len(ends) else ends
-        length, entering = np.sqrt((step**2).sum(axis=1))[arcs // 2], np.flatnonzero(role[head] == PASS)
-        entering = entering[np.argsort(head[entering], kind="stable")]
-        word_of = np.array(numbers, np.int64)[code]
-        first, first_in = offsets(tail, len(role)), offsets(head[entering], len(role))
-        return Graph(role, label, first, tail, head, length, word_of, first_in, entering), list(spelt), arcs
+        length, word_of = np.sqrt((step**2).sum(axis=1))[arcs // 2], np.array(numbers, np.int64)[code]
+        # Two stations see each other from both sides; the shorter line serves for both.
+        mutual = np.minimum(tail, head) >= len(self.corners)
+        twice = np.flatnonzero(mutual)[np.argsort(length[mutual], kind="stable")]
+        once = np.unique((tail[twice] * len(role) + head[twice]) * len(spelt) + word_of[twice], return_index=True)[1]
+        kept = np.concatenate([np.flatnonzero(~mutual), twice[once]])
+        graph, order = make_graph(role, label, tail[kept], head[kept], length[kept], word_of[kept])
+        return graph, list(spelt), arcs[kept[order]]
 
 
-def _planar_lines(
-    problem: Problem,
-    mesh: Mesh,
-    corners: Ints,
-    stations: list[Station],
-    homes: Ints,
-    group: Ints,
-    check: Callable[[], None],
-) -> tuple[Lines, list[tuple[int, ...]]]:
+def _planar_nodes(
+    mesh: Mesh, corners: Ints, stations: list[Station], homes: Ints, group: Ints, pairing: Pairing
+) -> Nodes:
     fans = mesh.corners
-    twin = np.where(np.append(timed_portals(problem), True)[mesh.portal_of], -1, mesh.twin)
     node_of = np.full(len(fans.points), -1)
     node_of[corners] = range(len(corners))
     seen = np.repeat(node_of, np.diff(fans.first))
@@ -137,14 +163,21 @@ def _planar_lines(
     shown = np.concatenate([seen[seen >= 0], np.arange(len(corners), len(homes))])[np.argsort(cells, kind="stable")]
     first = np.cumsum([0, *[1] * len(corners), *(len(station.outline) for station in stations)])
     points = np.vstack([fans.points[corners], *(station.outline for station in stations)])
-    nodes = Nodes(first, points, homes, group, fans.tangent[corners], offsets(cells, len(mesh)), shown)
+    return Nodes(first, points, homes, group, *pairing, fans.tangent[corners], offsets(cells, len(mesh)), shown)
+
+
+def _planar_lines(
+    problem: Problem, mesh: Mesh, nodes: Nodes, check: Callable[[], None]
+) -> tuple[Lines, list[tuple[int, ...]]]:
+    """A view ends at the border of a timed door, where the stations take over."""
+    twin = np.where(np.append(timed_portals(problem), True)[mesh.portal_of], -1, mesh.twin)
+    view = Cells(mesh.first, twin, mesh.owner, mesh.tail, mesh.head, mesh.label_of)
     batches: list[Lines] = []
     words: list[tuple[int, ...]] = []
     lines = trails = 0
-    for begin in range(0, len(homes), _BATCH):
+    for begin in range(0, len(nodes.home), _BATCH):
         check()
-        view = Cells(mesh.first, twin, mesh.owner, mesh.tail, mesh.head, mesh.label_of)
-        batch = lines_of_sight(view, nodes, len(mesh.labels), begin, min(begin + _BATCH, len(homes)))
+        batch = lines_of_sight(view, nodes, len(mesh.labels), begin, min(begin + _BATCH, len(nodes.home)))
         known = len(words)
         batch.links[:, 2] += known
         for rows in (batch.links[:, 3], batch.trails[:, 0]):

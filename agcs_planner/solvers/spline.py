@@ -22,13 +22,13 @@ from agcs_planner.solvers.pieces import Piece
 from agcs_planner.solvers.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory, bernstein
 
-_SLOWEST_CLOCK = 0.02  # the least h'
 _HURRY = 0.02  # with no weight on time, a second still costs this share of what driving for a second does
 
 
 class Style(NamedTuple):
     smoothness: float  # the weight in force
     scale: float  # metres: about the radius at which rounding a corner further stops paying
+    clock: float = 0.6  # the least h'; below about this, the cost no longer tells the true acceleration
 
 
 def style_of(problem: Problem, length: float) -> Style:
@@ -72,7 +72,7 @@ def best_spline(problem: Problem, pieces: list[Piece], style: Style, repeats: in
         own, basis, change = index[spans.columns[span]], spans.extraction[span], differences[span]
         position, clock = own[:, :-1].ravel(), own[:, -1]
         rows.add(_kron(basis, piece.A), position, (piece.b + TOUCH - control[span, :, :-1] @ piece.A.T).ravel())
-        rows.add(-change, clock, steps[span, :, -1] - _SLOWEST_CLOCK * spans.durations[span] / degree)
+        rows.add(-change, clock, steps[span, :, -1] - style.clock * spans.durations[span] / degree)
         if limit.speed < math.inf:
             pace = np.hstack([np.eye(degree) / limit.speed, -change])
             rows.add(pace, np.append(lengths[span], clock), steps[span, :, -1])

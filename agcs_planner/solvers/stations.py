@@ -1,5 +1,6 @@
 """The places, other than corners, at which a shortest path can turn or change its state."""
 
+import math
 from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
@@ -29,7 +30,7 @@ class Station(NamedTuple):
 
     @property
     def size(self) -> float:
-        return float(np.linalg.norm(np.ptp(self.outline, axis=0)))
+        return math.hypot(*(max(axis) - min(axis) for axis in zip(*self.outline.tolist())))
 
     def split(self) -> list["Station"]:
         """About four smaller stations that cover this one."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from agcs_planner.geometry.arrays import Bools, Floats, Ints
+from agcs_planner.geometry.arrays import Bools, Floats, Ints, offsets
 from agcs_planner.solvers.stations import GOAL, PASS, START
 
 _LATE = 1e-7  # seconds of rounding that do not miss a window
@@ -25,6 +25,27 @@ class Graph(NamedTuple):
     word: Ints
     first_in: Ints
     entering: Ints
+
+
+def make_graph(role: Ints, label: Ints, tail: Ints, head: Ints, length: Floats, word: Ints) -> tuple[Graph, Ints]:
+    """The graph of these arcs, and where each of its arcs stood in the arguments."""
+    first = offsets(tail, len(role))
+    order = _by_owner(tail, first)
+    tail, head = tail[order], head[order]
+    passing = np.flatnonzero(role[head] == PASS)
+    first_in = offsets(head[passing], len(role))
+    entering = passing[_by_owner(head[passing], first_in)]
+    return Graph(role, label, first, tail, head, length[order], word[order], first_in, entering), order
+
+
+@njit(cache=True)
+def _by_owner(owners: Ints, first: Ints) -> Ints:
+    """A stable argsort in linear time."""
+    order, place = np.empty(len(owners), np.int64), first.copy()
+    for index, owner in enumerate(owners):
+        order[place[owner]] = index
+        place[owner] += 1
+    return order
 
 
 class Rules(NamedTuple):
@@ -89,27 +110,28 @@ def sweep_back(graph: Graph, rules: Rules, alive: Bools, to_go: Floats, states: 
 @njit(cache=True)
 def sweep_forward(
     graph: Graph, rules: Rules, prices: Prices, to_go: Floats, initial: int, cutoff: float, marks: Bools, most: int
-) -> tuple[float, Ints, Floats, bool]:
+) -> tuple[float, Ints, Floats, Bools, bool]:
     """A* over (length, time) labels that cost less than `cutoff`, waiting for windows to open.
 
     With empty `marks` it stops at the goal. Otherwise it goes on, and marks every state and node on such a route.
-    Returns a bound on all routes, the arcs of the best one, the cheapest route through each node, and whether it
-    got through with at most `most` labels.
+    Returns a bound on all routes, the arcs of the best one, the cheapest route through each node, the arcs on such
+    routes, and whether it got through with at most `most` labels.
     """
     role, label, first, _, head, length, word, _, _ = graph
     after_word, after_key, accepting, windows, key_windows = rules
     rate, count = prices.length + prices.time / prices.speed, len(role)
     labels = []  # state, node, length, time, parent, arc, earlier label of that place
-    newest, heap = {-1: -1}, [(0.0, 0.0, 0)][:0]
+    newest, heap = np.zeros(to_go.shape, np.int32), [(0.0, 0.0, 0)][:0]  # label numbers, from 1 on
     for node in range(count):
         if role[node] == START and rate * to_go[initial, node] < cutoff:
             heapq.heappush(heap, (rate * to_go[initial, node], 0.0, len(labels)))
             labels.append((initial, node, 0.0, 0.0, -1, -1, -1))
     through, bound, route = np.full(count, math.inf), cutoff, [initial][:0]
+    taken = np.zeros(len(head), np.bool_)
     while heap and len(labels) <= most:
         cost, _, index = heapq.heappop(heap)
         state, node, driven, time, _, _, _ = labels[index]
-        if not prices.timed and newest.get(state * count + node, index) != index:
+        if not prices.timed and newest[state, node] > index + 1:
             continue
         through[node] = min(through[node], cost)
         if len(marks):
@@ -121,7 +143,7 @@ def sweep_forward(
                     route.append(labels[index][5])
                     index = labels[index][4]
             if not len(marks):
-                return bound, np.array(route[::-1]), through, True
+                return bound, np.array(route[::-1]), through, taken, True
             continue
         for arc in range(first[node], first[node + 1]):
             crossed, other = after_word[state, word[arc]], head[arc]
@@ -142,13 +164,14 @@ def sweep_forward(
             total = prices.length * further + prices.time * arrival + rate * left
             if total >= cutoff:
                 continue
-            rival = earlier = newest.get(onward * count + other, -1)
+            taken[arc] = True
+            rival = earlier = newest[onward, other] - 1
             while rival >= 0 and (labels[rival][2] > further + 1e-12 or labels[rival][3] > arrival + _LATE):
                 rival = labels[rival][6] if prices.timed else -1
             if rival < 0:
-                newest[onward * count + other] = len(labels)
+                newest[onward, other] = len(labels) + 1
                 heapq.heappush(heap, (total, left, len(labels)))
                 labels.append((onward, other, further, arrival, index, arc, earlier))
     if len(heap) and len(route) == 0:
         bound = heap[0][0]
-    return bound, np.array(route[::-1]), through, len(heap) == 0
+    return bound, np.array(route[::-1]), through, taken, len(heap) == 0

@@ -78,9 +78,7 @@ class Trajectory:
         h1, h2 = (self._derivative(self.times[..., None], order, s) for order in (1, 2))
         h1 = h1.clip(min=1e-12)
         acceleration = (r2 - r1 / h1 * h2) / h1**2
-        straight = np.abs(np.diff(self.points, 2, axis=1)).max(axis=(1, 2), initial=0) < 1e-11
-        straight &= np.abs(np.diff(self.times, 2, axis=1)).max(axis=1, initial=0) < 1e-11
-        return float(((acceleration**2 * h1).sum(axis=2) @ weights)[~straight].sum())
+        return float(((acceleration**2 * h1).sum(axis=2) @ weights).sum())
 
     def at_ends(self) -> tuple[Floats, Floats]:
         """Velocity and acceleration at both ends of each segment, as `[segment, end, axis]`."""

@@ -52,6 +52,13 @@ def verify(
     return [(name, stretch.time) for stretch in stretches for name in stretch.visited]
 
 
+def cost_of(mission: Mission, trajectory: Trajectory) -> float:
+    """The objective's value. Where the velocity may jump, all pieces are straight and smoothness costs nothing."""
+    weights = mission.objective
+    roughness = trajectory.roughness if weights.smoothness and mission.trajectory.derivatives else 0.0
+    return weights.length * trajectory.length + weights.time * trajectory.duration + weights.smoothness * roughness
+
+
 def _check_joints(mission: Mission, trajectory: Trajectory) -> None:
     velocity, acceleration = trajectory.at_ends()
     fastest = SpeedLimit(mission.robot).fastest
@@ -61,7 +68,7 @@ def _check_joints(mission: Mission, trajectory: Trajectory) -> None:
     for name, values in ends.items():
         jumps = np.linalg.norm(values[1:, 0] - values[:-1, 1], axis=1)
         if (jumps > allowed.get(name, 1e-2 * (fastest + np.abs(values).max()))).any():
-            raise BrokenRule(f"the {name} jumps after segment {jumps.argmax()}")
+            raise BrokenRule(f"jumps in {name} after segment {jumps.argmax()}")
     for field, found in (("start_velocity", velocity[0, 0]), ("goal_velocity", velocity[-1, 1])):
         if (wanted := getattr(mission, field)) is not None and np.linalg.norm(found - wanted) > allowed["velocity"]:
             raise BrokenRule(f"does not meet {field}")
@@ -70,7 +77,7 @@ def _check_joints(mission: Mission, trajectory: Trajectory) -> None:
 def _check_motion(mission: Mission, points: Floats, times: Floats) -> None:
     limit, ticks = SpeedLimit(mission.robot), np.diff(times)
     if abs(times[0]) > TIME_TOLERANCE or ticks.min() < -1e-9:
-        raise BrokenRule("time does not run forward from 0")
+        raise BrokenRule("does not run forward in time from 0")
     if (late := limit.time_for(np.diff(points, axis=0)) > ticks * (1 + 1e-4) + 1e-7 / limit.fastest).any():
         raise BrokenRule(f"is too fast at {times[late.argmax()]:.3f} s")
 

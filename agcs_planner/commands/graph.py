@@ -1,0 +1,27 @@
+"""`agcs graph`."""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+
+from agcs_planner.drawing.figures import check_picture
+from agcs_planner.drawing.lattice import plot_lattice
+from agcs_planner.mission.files import load_mission
+from agcs_planner.solvers.maps import MapCache
+from agcs_planner.solvers.structure import structure_of
+
+
+def run(options: Namespace) -> int:
+    picture = options.plot or f"{Path(options.mission).stem}-graph.png"
+    check_picture(picture)
+    problem = MapCache().problem(load_mission(options.mission))
+    lattice, sizes = structure_of(problem)
+    plot_lattice(problem.monitor, problem.layout, lattice, picture)
+    if options.json:
+        print(json.dumps(sizes._asdict()))
+    else:
+        print(f"{sizes.subgraphs} subgraphs in {sizes.layers} layers, width {sizes.width}")
+        print(f"base graph:      {sizes.cells} cells, {sizes.portals} portals")
+        print(f"augmented graph: {sizes.vertices} vertices, {sizes.edges} edges")
+        print(f"drawn to {picture}")
+    return 0

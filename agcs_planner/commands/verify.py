@@ -1,0 +1,28 @@
+"""`agcs verify`."""
+
+import math
+from argparse import Namespace
+from pathlib import Path
+
+from agcs_planner.errors import BrokenRule, InvalidInput
+from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.files import load_mission
+from agcs_planner.result import load_result, trajectory_of
+from agcs_planner.trajectory.verifier import cost_of, make_probe, verify
+
+
+def run(options: Namespace) -> int:
+    mission, result = load_mission(options.mission), load_result(Path(options.result))
+    trajectory = trajectory_of(result)
+    if (dimension := trajectory.points.shape[2]) != mission.dimension:
+        raise InvalidInput(f"the plan has {dimension} coordinates, but the map has {mission.dimension}")
+    try:
+        visits = verify(mission, trajectory, make_probe(mission.map, mission.robot.radius), Progress())
+        cost = cost_of(mission, trajectory)
+        if result.cost is not None and not math.isclose(cost, result.cost, rel_tol=1e-4, abs_tol=1e-6):
+            raise BrokenRule(f"costs {cost:.4f} under this mission, not the {result.cost:.4f} that it states")
+    except BrokenRule as fault:
+        print(f"broken: the plan {fault}")
+        return 1
+    print(f"verified: cost {cost:.4f}, keys: {', '.join(name for name, _ in visits) or 'none'}")
+    return 0

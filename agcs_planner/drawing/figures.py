@@ -1,0 +1,43 @@
+"""Figures that need no screen, in which users' names stay plain text."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from agcs_planner.errors import InvalidInput
+from agcs_planner.output import check_writable, replacing
+
+_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_STYLE = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "svg.fonttype": "none", "svg.hashsalt": "agcs"}
+
+
+def check_picture(path: str | Path) -> None:
+    if Path(path).suffix.lower() not in _FORMATS:
+        raise InvalidInput(f"cannot draw {path}: the name must end in one of {', '.join(_FORMATS)}")
+    check_writable(path)
+
+
+@contextmanager
+def blank_figure(width: float, height: float, dpi: int = 110) -> Iterator[Figure]:
+    """A figure of this size in inches, to be drawn and rendered within the block."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield Figure((width, height), dpi, layout="constrained")
+
+
+@contextmanager
+def picture(path: str | Path, width: float, height: float) -> Iterator[Figure]:
+    """A blank figure that is saved when the block ends."""
+    check_picture(path)
+    with blank_figure(width, height) as figure:
+        yield figure
+        with replacing(path) as scratch:
+            figure.savefig(scratch, bbox_inches="tight", format=Path(path).suffix[1:].lower())
+
+
+def short(name: str, most: int = 28) -> str:
+    return name if len(name) <= most else name[: most - 1] + "…"

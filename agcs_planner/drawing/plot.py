@@ -1,0 +1,141 @@
+"""The picture of a mission and its plan."""
+
+from contextlib import suppress
+from pathlib import Path
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Affine2D
+from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
+
+from agcs_planner.drawing.figures import picture, short
+from agcs_planner.drawing.scene import CELL, PATH, WALL, Body, Colour, body_of, colours, in_space, partition_edges
+from agcs_planner.errors import InvalidInput
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.frame import Frame
+from agcs_planner.geometry.prepared import PreparedMap
+from agcs_planner.mission.describe import during
+from agcs_planner.mission.model import Map, Mission
+from agcs_planner.result import Result, trajectory_of
+
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
+_MOST_NAMES = 45
+
+
+def plot_plan(mission: Mission, result: Result, prepared: PreparedMap, path: str | Path) -> None:
+    """Draws the mission alone if the result has no plan. Beyond three dimensions, the first three."""
+    frame, flat = prepared.frame, mission.dimension <= 2
+    low, high = in_space(frame.low + frame.origin), in_space(frame.high + frame.origin)
+    cells = None
+    with suppress(InvalidInput):  # a map with no room for the robot is still worth seeing
+        cells, walls = partition_edges(prepared.partition(mission), frame)
+        if mission.map.occupancy:  # most of a saved map is often unknown
+            margin = 0.04 * np.ptp(walls, axis=(0, 1)).max() + mission.robot.radius
+            low, high = walls.min(axis=(0, 1)) - margin, walls.max(axis=(0, 1)) + margin
+    extent = np.maximum(high - low, 0.1 * (high - low).max())
+    width, height = 7.5 * extent[:2] / extent[:2].max() + [0.8, 1.0] if flat else (9, 7.5)
+    with picture(path, max(width, 5), height) as figure:
+        canvas = _Canvas(figure.add_subplot(projection=None if flat else "3d"), flat)
+        canvas.limit(low, high)
+        if mission.dimension == 2:
+            _draw_planar_map(canvas.axes, mission.map, frame)
+        else:
+            for body in filter(None, (body_of(shape, frame) for shape in mission.map.obstacles)):
+                canvas.body(body, WALL, 0.07)
+        if cells is not None and flat:
+            canvas.lines(np.concatenate([cells, walls]), CELL, 0.5)
+        _draw_regions(canvas, mission, result, frame)
+        title = f"{result.status}: {result.message}"
+        if result.segments:
+            track = in_space(trajectory_of(result).track[0])
+            canvas.line(track, color=PATH, linewidth=1.8, zorder=5)
+            canvas.line(track[:1], marker="o", color=PATH, markeredgecolor="white", markersize=9, zorder=6)
+            canvas.line(track[-1:], marker="*", color=PATH, markeredgecolor="white", markersize=15, zorder=6)
+            title = f"{result.status}: cost {result.cost:.2f}, bound {result.lower_bound:.2f}, {result.duration:.1f} s"
+        canvas.axes.set_title(fill(title[:300], int(11 * max(width, 5))))
+
+
+class _Canvas:
+    """Flat and three-dimensional axes behind the same few calls."""
+
+    def __init__(self, axes: Any, flat: bool) -> None:
+        self.axes, self._flat, self._size = axes, flat, 2 if flat else 3
+
+    def limit(self, low: Floats, high: Floats) -> None:
+        pad = (high == low) * 0.05 * (high - low).max()
+        for axis, begin, end in zip("xyz"[: self._size], low - pad, high + pad):
+            self.axes.set(**{f"{axis}lim": (begin, end), f"{axis}label": f"{axis} (m)"})
+        self.axes.set_aspect("equal")
+        if not self._flat:
+            self.axes.view_init(20, -68)
+            self.axes.grid(False)
+            self.axes.computed_zorder = False
+
+    def line(self, points: Floats, **style: Any) -> None:
+        self.axes.plot(*points.T[: self._size], **style)
+
+    def lines(self, edges: Floats, colour: Colour, width: float, **style: Any) -> None:
+        kind = LineCollection if self._flat else Line3DCollection
+        self._add(kind(list(edges[..., : self._size]), colors=[colour], linewidths=width, **style))
+
+    def body(self, body: Body, colour: Colour, alpha: float, hatch: str | None = None, **style: Any) -> None:
+        if len(body.triangles):
+            kind = PolyCollection if self._flat else Poly3DCollection
+            faces = list(body.triangles[..., : self._size])
+            self._add(kind(faces, facecolors=[(*colour, alpha)], edgecolors=[colour], linewidths=0, antialiased=False, hatch=hatch if self._flat else None))
+        if np.ptp(body.edges, axis=(0, 1)).any():
+            self.lines(body.edges, colour, 1.2 if alpha > 0.1 else 0.4, **style)
+        else:
+            self.line(body.centre[None], marker="D", color=colour, markersize=6)
+
+    def label(self, point: Floats, text: str) -> None:
+        style = {"ha": "center", "va": "center", "fontsize": 8, "path_effects": _HALO, "zorder": 7, "clip_on": True}
+        self.axes.text(*point[: self._size], text, **style)
+
+    def _add(self, collection: Any) -> None:
+        (self.axes.add_collection if self._flat else self.axes.add_collection3d)(collection)
+
+
+def _draw_planar_map(axes: Any, layout: Map, frame: Frame) -> None:
+    solids = list(frame.all_planar(layout.obstacles, 1.0))
+    if layout.bounds:
+        solids.append(shapely.box(*frame.low - 1, *frame.high + 1).difference(frame.planar(layout.bounds)))
+    polygons = shapely.get_parts(solids)
+    rings = shapely.get_rings(shapely.orient_polygons(polygons[shapely.area(polygons) > 0]))
+    outlines = [Outline(shapely.get_coordinates(ring) + frame.origin, closed=True) for ring in rings]
+    axes.add_artist(PathPatch(Outline.make_compound_path(*outlines), facecolor=WALL, linewidth=0, zorder=3))
+    for line in shapely.boundary(shapely.buffer(polygons[shapely.area(polygons) == 0], 1e-6)):
+        axes.plot(*(shapely.get_coordinates(line) + frame.origin).T, color=WALL, linewidth=2)
+    if grid := layout.occupancy:
+        place = Affine2D().scale(grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2])
+        shades, (rows, columns) = ListedColormap(["white", WALL, "0.88"]), grid.cells.shape
+        look = {"vmin": 0, "vmax": 2, "origin": "lower", "interpolation_stage": "rgba"}
+        axes.imshow(grid.cells, shades, extent=(0, columns, 0, rows), transform=place + axes.transData, **look)
+
+
+def _draw_regions(canvas: _Canvas, mission: Mission, result: Result, frame: Frame) -> None:
+    palette = colours(mission)
+    looks: list[tuple[Any, float, dict[str, Any]]] = [
+        (mission.triggers, 0.12, {"linestyles": "dashed"}),
+        (mission.doors, 0.25, {"hatch": "////"}),
+        (mission.keys, 0.55, {}),
+    ]
+    for regions, alpha, style in looks:
+        for name, region in regions.items():
+            if region.placed and (body := body_of(region, frame)):
+                canvas.body(body, palette[name], alpha, **style)
+                turns = ", ".join(str(turn) for turn, key in enumerate(result.key_order, 1) if key == name)
+                text = f"{turns}. {short(name)}" if turns else short(name)
+                text += f"\n{during(region.window)}" if getattr(region, "window", None) else ""
+                canvas.label(body.centre, text if len(palette) <= _MOST_NAMES else turns)
+    for name, shape in (("start", mission.start), ("goal", mission.goal)):
+        if shape and not (shape.point and result.segments) and (body := body_of(shape, frame)):
+            canvas.body(body, PATH, 0.12)
+            canvas.label(body.centre, name)

@@ -1,0 +1,39 @@
+"""Dungeons of rooms full of pillars, where the convex relaxation is loose (the paper's section VIII-D)."""
+
+from itertools import product
+from random import Random
+from typing import Any
+
+from agcs_planner.scenarios.tiles import Tile, beside, tile_mission, within
+
+_WIDTH, _HEIGHT = 14, 10  # tiles from wall to wall
+
+
+def dungeon(random: Random, rooms: int, keys: int, tokens: bool = False) -> dict[str, Any]:
+    """The rooms form a tree. Each key lies in a room that was joined to it before the room behind its door."""
+    within("rooms", rooms, 2, 30)
+    within("keys", keys, 0, min(rooms * rooms - 1, 500))
+    grid = set(product(range(rooms), repeat=2))
+    floor = {(x * _WIDTH + i, y * _HEIGHT + j) for x, y in grid for i in range(1, _WIDTH) for j in range(1, _HEIGHT)}
+    for (x, y), i, j in product(sorted(grid), range(2, _WIDTH, 2), range(2, _HEIGHT, 2)):
+        if random.random() < 0.4:
+            floor.remove((x * _WIDTH + i, y * _HEIGHT + j))
+    joined, doorways = [(0, 0)], []
+    while len(joined) < len(grid):
+        # Growing mostly from recent rooms gives long branches.
+        options = [(room, other) for room in joined for other in beside(room, grid - set(joined))]
+        room, other = random.choice(options[-4:])
+        joined.append(other)
+        doorways.append(((room[0] + other[0] + 1) * _WIDTH // 2, (room[1] + other[1] + 1) * _HEIGHT // 2))
+    floor.update(doorways)
+    spots = [(i, j) for i in range(1, _WIDTH, 2) for j in (1, 3, _HEIGHT - 3, _HEIGHT - 1)]
+    pairs: list[tuple[Tile, Tile]] = []
+    for door in sorted(random.sample(range(len(doorways)), keys)):
+        (x, y), (i, j) = random.choice(joined[: door + 1]), random.choice(spots)
+        pairs.append(((x * _WIDTH + i, y * _HEIGHT + j), doorways[door]))
+    start, goal = ((x * _WIDTH + _WIDTH // 2, y * _HEIGHT + _HEIGHT // 2) for x, y in (joined[0], joined[-1]))
+    fields = tile_mission((rooms * _WIDTH + 1, rooms * _HEIGHT + 1), floor, start, goal, pairs)
+    for key, rules in zip(fields["keys"].values(), fields["doors"].values()) if tokens else ():
+        key["token"] = rules["takes"] = "small"
+        del rules["opens_with"]
+    return fields
