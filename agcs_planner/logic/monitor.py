@@ -103,6 +103,11 @@ class Monitor:
         zones = (1 << index for index in range(len(self.doors) + len(self.triggers)))
         return sum(zone for zone in zones if self.enter(state, zone) == state and self.window(state, zone) == ALWAYS)
 
+    @staticmethod
+    def relies_on_entry(before: State, after: State) -> bool:
+        """Whether this change must really happen, because the plan is not allowed without it."""
+        return before.paid != after.paid
+
     def waits_on(self, key: int) -> tuple[int, int]:
         """The keys and the zones that can make a visit to `key` count when the robot is already on it."""
         obliging = sum(1 << index for index, (_, obliges) in enumerate(self._triggers) if obliges >> key & 1)

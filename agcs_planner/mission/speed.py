@@ -30,6 +30,11 @@ class SpeedLimit:
             self.rows = hull.A / hull.b[:, None]
             self.fastest = min(self.speed, float(np.linalg.norm(corners, axis=1).max()))
 
+    @property
+    def slowest(self) -> float:
+        """The speed that is allowed in every direction."""
+        return self.speed if self.rows is None else min(self.speed, 1 / float(np.linalg.norm(self.rows, axis=1).max()))
+
     def time_for(self, steps: Floats) -> Floats:
         """The least time in which each step (the last axis) can be made."""
         time = np.linalg.norm(steps, axis=-1) / self.speed

@@ -52,12 +52,12 @@ def branch_and_bound(problem: Problem, lattice: Lattice, incumbent: Incumbent, b
         incumbent.prove(min(queue[0][0], left_behind))
         bound, _, node, points = heapq.heappop(queue)
         if points is not None:
-            children, steps = tree.expand(node, points)
-            if steps and (not children or programs % 8 == 0):
-                incumbent.offer(*steps)
-            if steps and not children:
+            children, path = tree.expand(node, points)
+            if path and (children is None or programs % 8 == 0):
+                incumbent.offer(*path)
+            if children is None:
                 left_behind = min(left_behind, bound)
-            for child in children:
+            for child in children or ():
                 heapq.heappush(queue, (max(bound, tree.estimate(child)), -next(order), child, None))
             continue
         try:
@@ -112,10 +112,10 @@ class _Tree:
 
     def expand(
         self, node: tuple[int, ...], points: Floats
-    ) -> tuple[list[tuple[int, ...]], tuple[Site, list[Step], Site] | None]:
+    ) -> tuple[list[tuple[int, ...]] | None, tuple[Site, list[Step], Site] | None]:
         """The children, and a path near the straight flight if all changes of state are decided.
 
-        With a path and no children, the straight flight is itself that path.
+        If the straight flight is itself that path, there is nothing to branch on, and the children are None.
         """
         links = [self._links[index] for index in node]
         gaps = [(one.head, other.tail) for one, other in pairwise(links)]
@@ -139,7 +139,7 @@ class _Tree:
         start, goal = links[0].step, links[-1].step
         assert isinstance(start, Site)
         assert isinstance(goal, Site)
-        return children, None if steps is None else (start, steps[:-1], goal)
+        return children if widest else None, None if steps is None else (start, steps[:-1], goal)
 
     def _flood(self, begin: int, end: int, detours: list[float]) -> tuple[float, set[int], list[Step] | None]:
         """The least worst detour on a way within one state, the vertices reached with less, and that way."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.errors import Infeasible
-from agcs_planner.geometry.arrays import Floats, bits
+from agcs_planner.geometry.arrays import GAP, Floats, bits
 from agcs_planner.geometry.frame import Frame
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.geometry.polytope import Polytope
@@ -91,7 +91,7 @@ class Problem:
         window = monitor.window(state, zones)
         waypoints = [Waypoint(start.part, window, cell, state, True)]
         for step in steps:
-            before = window
+            before, earlier = window, state
             if isinstance(step, Site):
                 state, before = monitor.visit(state, step.key), overlap(window, monitor.key_windows[step.key])
             else:
@@ -103,7 +103,17 @@ class Problem:
                 window = monitor.window(state, zones)
             region = step.part if isinstance(step, Site) else partition.portal(step)
             waypoints.append(Waypoint(region, overlap(before, window), cell, state, isinstance(step, Site)))
+            if isinstance(step, int) and monitor.relies_on_entry(earlier, state) and (inner := self._doorstep(cell, region)):
+                waypoints.append(Waypoint(inner, window, cell, state, True))
         return self.with_ends([*waypoints, Waypoint(goal.part, window, is_stop=True)]) if monitor.accepts(state) else None
+
+    def _doorstep(self, cell: int, portal: Polytope) -> Polytope | None:
+        """A strip just inside a cell, along a portal. A point robot that hugs a wall would only touch the zone."""
+        if self.mission.robot.radius >= GAP:
+            return None
+        room = self.partition.cell(cell)
+        side = [(portal.vertices @ room.A.T - room.b).min(axis=0).argmax()]
+        return room.cut(np.vstack([room.A, -room.A[side]]), np.append(room.b - 3 * GAP, 6 * GAP - room.b[side]))
 
     def with_ends(self, waypoints: list[Waypoint]) -> list[Waypoint]:
         """Add the true start and goal where they lie off the cells."""

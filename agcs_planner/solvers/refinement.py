@@ -20,7 +20,7 @@ from agcs_planner.solvers.stations import GOAL, PASS, START, Station, covering_s
 
 _SMALLEST = 1e-6  # metres of a station that is still worth splitting
 _MOST_SPLITS = 256  # stations in one round
-_MOST_STATIONS = 6_000
+_MOST_STATIONS = {False: 6_000, True: 500}  # by whether there are windows, with which finer stations gain less
 _SAMPLED_ROUNDS = 4
 
 
@@ -97,7 +97,7 @@ def _finer(problem: Problem, frontier: _Frontier, roadmap: Roadmap, path: Path, 
     through = np.minimum(found.through, found.through[roadmap.twin])
     through[list(path.jumps)] = through[roadmap.twin[list(path.jumps)]] = -1
     nodes = np.flatnonzero(np.isfinite(through)).tolist()
-    if jump < _SMALLEST or len(nodes) > corners + _MOST_STATIONS:
+    if jump < _SMALLEST or len(nodes) > corners + _MOST_STATIONS[problem.timed]:
         return []
     firsts = [node for node in nodes if node >= corners and role[node] >= PASS and roadmap.twin[node] >= node]
     loose = [node for node in firsts if found.looseness[node] > jump / 3]

@@ -179,8 +179,7 @@ class _Program:
         problem, limit = self._problem, self._problem.limit
         windows = [*problem.monitor.key_windows, *map(graph.stay, range(len(graph.vertices)))]
         sizes = np.linalg.norm(problem.partition.high - problem.partition.low, axis=1)
-        pace = max(1 / limit.speed, 0.0 if limit.rows is None else np.linalg.norm(limit.rows, axis=1).max())
-        return float(max(opens for opens, _ in windows) + pace * sizes[[v.cell for v in graph.vertices]].sum())
+        return float(max(opens for opens, _ in windows) + sizes[[v.cell for v in graph.vertices]].sum() / limit.slowest)
 
 
 def _at_most(A: Floats, b: Floats) -> Constraint:

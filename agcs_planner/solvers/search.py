@@ -2,7 +2,6 @@
 
 from agcs_planner.budget import Budget
 from agcs_planner.errors import OutOfBudget
-from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.logic.lattice import explore
 from agcs_planner.solvers.branching import branch_and_bound
 from agcs_planner.solvers.incumbent import Incumbent
@@ -40,9 +39,8 @@ def _exactly(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     with budget.stage("search"):
         search_lattice(problem, lattice, incumbent, budget, incumbent.prove)
     impossible = incumbent.bound == float("inf")
-    # The planar roadmap knows only the top speed, so a velocity set that is not round can leave a gap too.
-    loose = not isinstance(problem.partition, Mesh) or problem.limit.rows is not None or not incumbent.routes
-    if loose and not (impossible or incumbent.settled):
+    # Outside the plane there is no bound yet. In it, tight windows or a velocity set that is not round can leave a gap.
+    if not (impossible or incumbent.settled):
         with budget.stage("branching"):
             impossible = branch_and_bound(problem, lattice, incumbent, budget)
     if impossible and problem.timed:

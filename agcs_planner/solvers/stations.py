@@ -9,7 +9,6 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import TOUCH, Floats, bits
 from agcs_planner.geometry.polytope import Polytope
-from agcs_planner.logic.monitor import ALWAYS
 from agcs_planner.solvers.problem import Problem, Site
 
 # What arriving at a node does. From 0 on, it collects that key.
@@ -44,17 +43,12 @@ class Station(NamedTuple):
 def covering_stations(problem: Problem) -> list[Station]:
     """In the plane: stations that hold every place at which some optimal plan turns, the ends aside.
 
-    A key can be collected on entering it, so its border is enough, unless something can make it count later.
-    A plan may also turn or wait on the border of a timed door.
+    Those are in the keys, and on the borders of timed doors, where a plan may also wait.
     """
     monitor, stations = problem.monitor, []
     for key in bits(monitor.useful_keys):
-        earlier, zones = monitor.waits_on(key)
-        sites = problem.sites[key]
-        whole = monitor.key_windows[key] != ALWAYS or any(problem.partition.zones(site.cell) & zones for site in sites)
-        whole = whole or any(_touch(sites, problem.sites[other]) for other in bits(earlier))
-        whole = whole or (not problem.mission.start.point and _touch(sites, problem.start.sites))
-        for site in sites:
+        whole = not _border_suffices(problem, key)
+        for site in problem.sites[key]:
             outlines = [site.part.outline] if whole else list(_border(site))
             if not whole:
                 starts = (start.part for start in problem.start.sites if start.cell == site.cell)
@@ -101,6 +95,27 @@ def timed_portals(problem: Problem) -> np.ndarray:
     timed = np.array([bool(zones & problem.monitor.timed_zones) for zones in partition.labels])
     one, other = partition.label_of[partition.portal_cells].T
     return np.asarray((one != other) & (timed[one] | timed[other]))
+
+
+def _border_suffices(problem: Problem, key: int) -> bool:
+    """A key can be collected on entering it, unless something makes it count only later.
+
+    If that is its window, it can be collected on leaving, provided that nothing keeps the robot inside until too late.
+    """
+    monitor, sites, (opens, closes) = problem.monitor, problem.sites[key], problem.monitor.key_windows[key]
+    earlier, zones = monitor.waits_on(key)
+    if opens > 0:
+        earlier, zones = monitor.useful_keys & ~(1 << key), -1
+        whole = sites[0].whole if sites else None
+        if whole is None or _touch(sites, problem.goal.sites) or whole.size / problem.limit.slowest > closes - opens:
+            return False
+        if any(site.whole is not whole for site in sites) or sum(s.part.volume for s in sites) < whole.volume * (1 - 1e-9):
+            return False
+    if any(problem.partition.zones(site.cell) & zones for site in sites):
+        return False
+    if not problem.mission.start.point and _touch(sites, problem.start.sites):
+        return False
+    return not any(_touch(sites, problem.sites[other]) for other in bits(earlier))
 
 
 def _border(site: Site) -> Iterator[Floats]:

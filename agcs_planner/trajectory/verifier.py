@@ -87,9 +87,15 @@ def _check_walls(mission: Mission, probe: Probe, points: Floats, stretches: list
     if led_out and (clearance := probe.clearance(points[0])) > 0:
         tracks.append((points[: led_out + 1], min(probe.radius, clearance), []))
     # Only a point robot can slip along a shut door without entering it.
-    for shut, group in groupby(stretches, lambda stretch: stretch.shut if probe.radius < GAP else []):
-        places = [place for stretch in group for place in (stretch.begin, stretch.end)]
-        if (begin := max(places[0], led_out)) <= (end := places[-1]):
+    groups = groupby(stretches, lambda stretch: stretch.shut if probe.radius < GAP else [])
+    begins, shut_doors = map(list, zip(*((next(group).begin, shut) for shut, group in groups)))
+    driven = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+    for index in range(1, len(begins)):
+        if set(shut_doors[index]) < set(shut_doors[index - 1]):  # a token is seen to be paid just inside its door
+            earlier = np.interp(begins[index], range(len(points)), driven) - 20 * GAP
+            begins[index] = max(begins[index - 1], min(begins[index], np.interp(earlier, driven, range(len(points)))))
+    for begin, end, shut in zip(np.maximum(begins, led_out), [*begins[1:], len(points) - 1], shut_doors):
+        if begin < end:
             ends = along(points, np.array([begin, end], float))
             tracks.append((np.vstack([ends[:1], points[int(begin) + 1 : int(np.ceil(end))], ends[1:]]), probe.radius, shut))
     for track, radius, shut in tracks:

@@ -1,0 +1,1 @@
+"""Fixtures and independent oracles that the tests share."""
