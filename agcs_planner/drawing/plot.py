@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import shapely
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
@@ -20,6 +20,7 @@ from agcs_planner.drawing.scene import CELL, PATH, WALL, Body, Colour, body_of, 
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.frame import Frame
+from agcs_planner.geometry.free_space import thickened
 from agcs_planner.geometry.prepared import PreparedMap
 from agcs_planner.mission.describe import during
 from agcs_planner.mission.model import Map, Mission
@@ -40,7 +41,7 @@ def plot_plan(mission: Mission, result: Result, prepared: PreparedMap, path: str
             margin = 0.04 * np.ptp(walls, axis=(0, 1)).max() + mission.robot.radius
             low, high = walls.min(axis=(0, 1)) - margin, walls.max(axis=(0, 1)) + margin
     extent = np.maximum(high - low, 0.1 * (high - low).max())
-    width, height = 7.5 * extent[:2] / extent[:2].max() + [0.8, 1.0] if flat else (9, 7.5)
+    width, height = 7.5 * extent[:2] / extent[:2].max() + [0.8, 1.0] if flat else (9, 6.5)
     with picture(path, max(width, 5), height) as figure:
         canvas = _Canvas(figure.add_subplot(projection=None if flat else "3d"), flat)
         canvas.limit(low, high)
@@ -69,6 +70,7 @@ class _Canvas:
         self.axes, self._flat, self._size = axes, flat, 2 if flat else 3
 
     def limit(self, low: Floats, high: Floats) -> None:
+        self._extent = (high - low).max()
         pad = (high == low) * 0.05 * (high - low).max()
         for axis, begin, end in zip("xyz"[: self._size], low - pad, high + pad):
             self.axes.set(**{f"{axis}lim": (begin, end), f"{axis}label": f"{axis} (m)"})
@@ -86,33 +88,38 @@ class _Canvas:
         self._add(kind(list(edges[..., : self._size]), colors=[colour], linewidths=width, **style))
 
     def body(self, body: Body, colour: Colour, alpha: float, hatch: str | None = None, **style: Any) -> None:
-        if len(body.triangles):
-            kind = PolyCollection if self._flat else Poly3DCollection
-            faces = list(body.triangles[..., : self._size])
-            self._add(kind(faces, facecolors=[(*colour, alpha)], edgecolors=[colour], linewidths=0, antialiased=False, hatch=hatch if self._flat else None))
+        if len(body.triangles) and self._flat:
+            face = _filled(shapely.union_all(shapely.polygons(body.triangles[..., :2])), np.zeros(2))
+            self.axes.add_artist(PathPatch(face, fc=(*colour, alpha), ec=colour, linewidth=0, hatch=hatch, zorder=2))
+        elif len(body.triangles):
+            self._add(Poly3DCollection(list(body.triangles), facecolors=[(*colour, alpha)], linewidths=0))
         if np.ptp(body.edges, axis=(0, 1)).any():
             self.lines(body.edges, colour, 1.2 if alpha > 0.1 else 0.4, **style)
         else:
             self.line(body.centre[None], marker="D", color=colour, markersize=6)
 
-    def label(self, point: Floats, text: str) -> None:
-        style = {"ha": "center", "va": "center", "fontsize": 8, "path_effects": _HALO, "zorder": 7, "clip_on": True}
-        self.axes.text(*point[: self._size], text, **style)
+    def label(self, body: Body, text: str) -> None:
+        """In the middle of the body, or above it if the text would hide it."""
+        point, up = body.centre.copy(), self._size - 1
+        if small := np.ptp(body.edges, axis=(0, 1)).max() < 0.06 * self._extent or not self._flat:
+            point[up] = body.edges[..., up].max() + 0.008 * self._extent
+        style = {"ha": "center", "fontsize": 8, "path_effects": _HALO, "zorder": 7}
+        self.axes.text(*point[: self._size], text, va="bottom" if small else "center", **style)
 
     def _add(self, collection: Any) -> None:
         (self.axes.add_collection if self._flat else self.axes.add_collection3d)(collection)
 
 
+def _filled(shapes: Any, origin: Floats) -> Outline:
+    rings = shapely.get_rings(shapely.orient_polygons(shapely.get_parts(shapes)))
+    return Outline.make_compound_path(*(Outline(shapely.get_coordinates(ring) + origin, closed=True) for ring in rings))
+
+
 def _draw_planar_map(axes: Any, layout: Map, frame: Frame) -> None:
-    solids = list(frame.all_planar(layout.obstacles, 1.0))
+    solids = list(thickened(frame.all_planar(layout.obstacles, 1.0)))
     if layout.bounds:
         solids.append(shapely.box(*frame.low - 1, *frame.high + 1).difference(frame.planar(layout.bounds)))
-    polygons = shapely.get_parts(solids)
-    rings = shapely.get_rings(shapely.orient_polygons(polygons[shapely.area(polygons) > 0]))
-    outlines = [Outline(shapely.get_coordinates(ring) + frame.origin, closed=True) for ring in rings]
-    axes.add_artist(PathPatch(Outline.make_compound_path(*outlines), facecolor=WALL, linewidth=0, zorder=3))
-    for line in shapely.boundary(shapely.buffer(polygons[shapely.area(polygons) == 0], 1e-6)):
-        axes.plot(*(shapely.get_coordinates(line) + frame.origin).T, color=WALL, linewidth=2)
+    axes.add_artist(PathPatch(_filled(solids, frame.origin), color=WALL, linewidth=0.8, zorder=3))
     if grid := layout.occupancy:
         place = Affine2D().scale(grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2])
         shades, (rows, columns) = ListedColormap(["white", WALL, "0.88"]), grid.cells.shape
@@ -134,8 +141,8 @@ def _draw_regions(canvas: _Canvas, mission: Mission, result: Result, frame: Fram
                 turns = ", ".join(str(turn) for turn, key in enumerate(result.key_order, 1) if key == name)
                 text = f"{turns}. {short(name)}" if turns else short(name)
                 text += f"\n{during(region.window)}" if getattr(region, "window", None) else ""
-                canvas.label(body.centre, text if len(palette) <= _MOST_NAMES else turns)
+                canvas.label(body, text if len(palette) <= _MOST_NAMES else turns)
     for name, shape in (("start", mission.start), ("goal", mission.goal)):
         if shape and not (shape.point and result.segments) and (body := body_of(shape, frame)):
             canvas.body(body, PATH, 0.12)
-            canvas.label(body.centre, name)
+            canvas.label(body, name)

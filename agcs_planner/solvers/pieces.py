@@ -70,7 +70,7 @@ def pieces_of(problem: Problem, route: Route, scale: float, wide: bool) -> list[
         elif not fat or (last == len(points) - 1 and not pieces):
             pieces.append(Piece(partition.cell(cell).A, partition.cell(cell).b, begin, end, driving))
         if (wait := route.departures[last] - route.arrivals[last]) > STRAIGHT:
-            room = partition.cell(cell) if cell >= 0 else Polytope.box(end, end)
+            room = partition.cell(waypoints[last - 1].cell) if cell >= 0 else Polytope.box(end, end)
             pieces.append(Piece(room.A, room.b, end, end, wait))
         if pieces:
             pieces[-1].window = overlap(pieces[-1].window, waypoints[last].window)

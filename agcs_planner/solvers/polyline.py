@@ -28,7 +28,7 @@ def best_polyline(problem: Problem, waypoints: list[Waypoint]) -> Route:
     if opens[0] > 0 or (np.maximum.accumulate(opens) > closes).any():
         raise Unsolved(SolutionResult.kInfeasibleConstraints)
     program, first = _program(problem, waypoints, opens, closes)
-    values = solve(program)[0]
+    values = solve(program, tol_gap_abs=1e-10, tol_gap_rel=1e-10)[0]
     points = np.array([w.region.centre + values[a:b] @ w.region.basis for w, a, b in zip(waypoints, first, first[1:])])
     if problem.closed:
         points[-1] = points[0]

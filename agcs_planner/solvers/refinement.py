@@ -20,7 +20,8 @@ from agcs_planner.solvers.stations import GOAL, PASS, START, Station, covering_s
 
 _SMALLEST = 1e-6  # metres of a station that is still worth splitting
 _MOST_SPLITS = 256  # stations in one round
-_MOST_STATIONS = {False: 6_000, True: 500}  # by whether there are windows, with which finer stations gain less
+_MOST_STATIONS = 6_000
+_MOST_SLOW_STATIONS = 500  # with windows or areas, where the bound rises slowly and branching does better
 _SAMPLED_ROUNDS = 4
 
 
@@ -97,7 +98,8 @@ def _finer(problem: Problem, frontier: _Frontier, roadmap: Roadmap, path: Path, 
     through = np.minimum(found.through, found.through[roadmap.twin])
     through[list(path.jumps)] = through[roadmap.twin[list(path.jumps)]] = -1
     nodes = np.flatnonzero(np.isfinite(through)).tolist()
-    if jump < _SMALLEST or len(nodes) > corners + _MOST_STATIONS[problem.timed]:
+    slow = problem.timed or any(len(station.outline) > 2 and station.role > PASS for station in stations)
+    if jump < _SMALLEST or sum(node >= corners for node in nodes) > (_MOST_SLOW_STATIONS if slow else _MOST_STATIONS):
         return []
     firsts = [node for node in nodes if node >= corners and role[node] >= PASS and roadmap.twin[node] >= node]
     loose = [node for node in firsts if found.looseness[node] > jump / 3]

@@ -22,7 +22,8 @@ from agcs_planner.solvers.pieces import Piece
 from agcs_planner.solvers.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory, bernstein
 
-_HURRY = 0.02  # with no weight on time, a second still costs this share of what driving for a second does
+_GENTLE = math.cos(math.radians(20))  # a smaller turn needs no span of its own
+_HURRY = 0.3  # with no weight on time, a second still costs this share of what driving for a second does
 
 
 class Style(NamedTuple):
@@ -133,9 +134,7 @@ def _spans(problem: Problem, pieces: list[Piece], style: Style, repeats: int) ->
     owners, parts, corners = [], [], [np.append(pieces[0].begin, 0)]
     for number, piece in enumerate(pieces):
         duration = max(piece.duration, brief)
-        # A given velocity is changed within a short span of its own.
-        given = (number == 0 and mission.start_velocity, number == len(pieces) - 1 and mission.goal_velocity)
-        before, after = ([min(2 * brief, duration / 3)] if velocity else [] for velocity in given)
+        before, after = ([min(2 * brief, duration / 3)] * sharp for sharp in _sharp_ends(problem, pieces, number, brief))
         shares = [*before, *[(duration - sum(before + after)) / fewest] * fewest, *after]
         owners, parts = owners + [number] * len(shares), parts + shares
         corners.append(np.append(piece.end, corners[-1][-1] + duration))
@@ -151,6 +150,19 @@ def _spans(problem: Problem, pieces: list[Piece], style: Style, repeats: int) ->
     guess = np.column_stack([np.interp(centres, route[:, -1], values) for values in route.T])
     columns = free * np.arange(len(durations))[:, None] + np.arange(degree + 1)
     return _Spans(np.array(owners), durations, columns, extraction, guess)
+
+
+def _sharp_ends(problem: Problem, pieces: list[Piece], number: int, brief: float) -> list[bool]:
+    """Whether a piece needs a short span at its beginning and at its end. A long span could turn only by stopping."""
+    piece, sharp = pieces[number], []
+    for other, velocity in ((number - 1, problem.mission.start_velocity), (number + 1, problem.mission.goal_velocity)):
+        if not 0 <= other < len(pieces):
+            sharp.append(velocity is not None)
+            continue
+        one, two = piece.end - piece.begin, pieces[other].end - pieces[other].begin
+        turns = one @ two <= _GENTLE * np.linalg.norm(one) * np.linalg.norm(two)
+        sharp.append(bool(turns and piece.duration > 6 * brief and pieces[other].duration > 2 * brief))
+    return sharp
 
 
 def _kron(left: Floats, right: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from graphlib import TopologicalSorter
 from itertools import combinations
 from typing import NamedTuple
 
@@ -45,15 +46,23 @@ def covering_stations(problem: Problem) -> list[Station]:
 
     Those are in the keys, and on the borders of timed doors, where a plan may also wait.
     """
-    monitor, stations = problem.monitor, []
-    for key in bits(monitor.useful_keys):
-        whole = not _border_suffices(problem, key)
-        for site in problem.sites[key]:
-            outlines = [site.part.outline] if whole else list(_border(site))
-            if not whole:
-                starts = (start.part for start in problem.start.sites if start.cell == site.cell)
-                outlines += [start.vertices for start in starts if site.part.contains(start.centre)]
-            stations += [Station(outline, site.cell, key, site) for outline in outlines]
+    monitor = problem.monitor
+    by_key: dict[int, list[Station]] = {}
+    earlier = {key: list(bits(monitor.waits_on(key)[0] & monitor.useful_keys)) for key in bits(monitor.useful_keys)}
+    for key in TopologicalSorter(earlier).static_order():
+        sites = problem.sites[key]
+        if _border_suffices(problem, key):
+            # Where the key begins to count with the robot already on it: at the start, or at a key that it waits on.
+            places = [(start.cell, start.part) for start in problem.start.sites]
+            for other in (other for other in earlier[key] if _touch(sites, problem.sites[other])):
+                places += [(station.cell, Polytope.hull(station.outline)) for station in by_key[other]]
+            outlines = [(site, outline) for site in sites for outline in _border(site)]
+            shared = ((site, part.meet(site.part)) for site in sites for cell, part in places if cell == site.cell)
+            outlines += {(site.cell, part.outline.tobytes()): (site, part.outline) for site, part in shared if part}.values()
+        else:
+            outlines = [(site, site.part.outline) for site in sites]
+        by_key[key] = [Station(outline, site.cell, key, site) for site, outline in outlines]
+    stations = [station for key in earlier for station in by_key[key]]
     for portal in np.flatnonzero(timed_portals(problem)).tolist():
         stations += on_portal(problem, portal, problem.partition.portal(portal).vertices)
     return stations
@@ -98,24 +107,20 @@ def timed_portals(problem: Problem) -> np.ndarray:
 
 
 def _border_suffices(problem: Problem, key: int) -> bool:
-    """A key can be collected on entering it, unless something makes it count only later.
+    """A key can be collected on entering it, unless it counts only on leaving a zone or when its window opens.
 
-    If that is its window, it can be collected on leaving, provided that nothing keeps the robot inside until too late.
+    For a window it can be collected on leaving, provided that nothing keeps the robot inside until too late.
     """
     monitor, sites, (opens, closes) = problem.monitor, problem.sites[key], problem.monitor.key_windows[key]
-    earlier, zones = monitor.waits_on(key)
-    if opens > 0:
-        earlier, zones = monitor.useful_keys & ~(1 << key), -1
-        whole = sites[0].whole if sites else None
-        if whole is None or _touch(sites, problem.goal.sites) or whole.size / problem.limit.slowest > closes - opens:
-            return False
-        if any(site.whole is not whole for site in sites) or sum(s.part.volume for s in sites) < whole.volume * (1 - 1e-9):
-            return False
+    zones = -1 if opens > 0 else monitor.waits_on(key)[1]
     if any(problem.partition.zones(site.cell) & zones for site in sites):
         return False
-    if not problem.mission.start.point and _touch(sites, problem.start.sites):
-        return False
-    return not any(_touch(sites, problem.sites[other]) for other in bits(earlier))
+    if opens <= 0 or not sites:
+        return True
+    whole, others = sites[0].whole, [problem.sites[other] for other in bits(monitor.useful_keys & ~(1 << key))]
+    open_floor = all(s.whole is whole for s in sites) and sum(s.part.volume for s in sites) > whole.volume * (1 - 1e-9)
+    alone = not any(_touch(sites, other) for other in (problem.goal.sites, *others))
+    return open_floor and alone and whole.size / problem.limit.slowest <= closes - opens
 
 
 def _border(site: Site) -> Iterator[Floats]:
