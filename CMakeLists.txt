@@ -22,15 +22,12 @@ set(package_dir "${python_dir}/${PROJECT_NAME}")
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${package_dir}" PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE
   PATTERN "*.nbi" EXCLUDE PATTERN "*.nbc" EXCLUDE)
 install(DIRECTORY resource/examples DESTINATION "${package_dir}")
-# Both bring an __init__.py. Removing first makes ours win whatever the time stamps, and never writes through a link.
-install(CODE "
-  file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${package_dir}/__init__.py\")
-  file(INSTALL \"${CMAKE_CURRENT_SOURCE_DIR}/${PROJECT_NAME}/__init__.py\"
-    DESTINATION \"\${CMAKE_INSTALL_PREFIX}/${package_dir}\")")
+configure_file(cmake/finish_install.cmake.in finish_install.cmake @ONLY)
+install(SCRIPT "${CMAKE_CURRENT_BINARY_DIR}/finish_install.cmake")
 
 install(PROGRAMS scripts/agcs DESTINATION bin)
-install(PROGRAMS scripts/planner_node scripts/demo_node scripts/follow_legs DESTINATION lib/${PROJECT_NAME})
-install(DIRECTORY config launch resource/examples DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
+install(PROGRAMS scripts/planner_node scripts/demo scripts/demo_node scripts/follow_legs DESTINATION lib/${PROJECT_NAME})
+install(DIRECTORY config launch resource/demo resource/examples DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 
 if(BUILD_TESTING)
   enable_testing()

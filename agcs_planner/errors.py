@@ -34,6 +34,9 @@ class OutOfBudget(AgcsError):
     status = "timeout"
 
 
+OUT_OF_MEMORY = "the memory ran out"
+
+
 class BrokenRule(AgcsError):
     """The verifier refuses a trajectory."""
 

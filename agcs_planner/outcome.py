@@ -40,7 +40,9 @@ class Outcome:
 
     def final(self, incumbent: Incumbent, stopped: OutOfBudget | None) -> Result:
         """The plan of the best route that has one. Raises BrokenRule or OutOfBudget if none has."""
-        plan = self._best() if stopped and self._budget.left < 0 and self._problem.mission.trajectory.derivatives else None
+        plan = (
+            self._best() if stopped and self._budget.left < 0 and self._problem.mission.trajectory.derivatives else None
+        )
         if plan := plan or next(filter(None, map(self._plan_of, incumbent.routes)), None) or self._best():
             return self._certified(plan, incumbent.bound, str(stopped or ""))
         if self._fault:

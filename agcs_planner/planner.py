@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 
 from agcs_planner.budget import Budget
-from agcs_planner.errors import AgcsError, OutOfBudget
+from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget
 from agcs_planner.geometry.prepared import PreparedMap
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.files import parse_mission
@@ -60,7 +60,7 @@ class Planner:
         except AgcsError as fault:
             status, message = fault.status, str(fault)
         except MemoryError:
-            status, message = "timeout", "no plan was found: the memory ran out"
+            status, message = "timeout", f"no plan was found: {OUT_OF_MEMORY}"
         except Exception as fault:
             _log.debug("planning failed", exc_info=True)
             status, message = "error", f"{type(fault).__name__}: {fault}; please report this mission"
@@ -89,7 +89,7 @@ def _solve(
     except OutOfBudget as fault:
         stopped = fault
     except MemoryError:
-        stopped = OutOfBudget("the memory ran out")
+        stopped = OutOfBudget(OUT_OF_MEMORY)
     return outcome.final(incumbent, stopped)
 
 

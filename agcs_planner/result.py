@@ -26,7 +26,7 @@ class Segment(BaseModel):
 
     def __getitem__(self, name: str) -> list:
         """The fields by name, as in the result file."""
-        return dict(self)[name]  # type: ignore[no-any-return]
+        return dict(self)[name]
 
 
 class Result(BaseModel):

@@ -4,15 +4,28 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Affine2D
 
+from agcs_planner.drawing.scene import WALL
 from agcs_planner.errors import InvalidInput
+from agcs_planner.geometry.grid import Grid
 from agcs_planner.output import check_writable, replacing
 
+HALO = [withStroke(linewidth=2.5, foreground="white")]
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-_STYLE = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "svg.fonttype": "none", "svg.hashsalt": "agcs"}
+_STYLE = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "font.size": 9,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "agcs",
+}
 
 
 def check_picture(path: str | Path) -> None:
@@ -37,6 +50,13 @@ def picture(path: str | Path, width: float, height: float) -> Iterator[Figure]:
         yield figure
         with replacing(path) as scratch:
             figure.savefig(scratch, bbox_inches="tight", format=Path(path).suffix[1:].lower())
+
+
+def draw_grid(axes: Any, grid: Grid) -> None:
+    place = Affine2D().scale(grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2])
+    shades, (rows, columns) = ListedColormap(np.array([(1, 1, 1), WALL, (0.88,) * 3])), grid.cells.shape
+    look = {"vmin": 0, "vmax": 2, "origin": "lower", "interpolation_stage": "rgba"}
+    axes.imshow(grid.cells, shades, extent=(0, columns, 0, rows), transform=place + axes.transData, **look)
 
 
 def short(name: str, most: int = 28) -> str:

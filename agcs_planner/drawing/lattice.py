@@ -28,15 +28,18 @@ def plot_lattice(monitor: Monitor, layout: Layout, lattice: Lattice, path: str |
     with picture(path, min(16, 4 + 1.4 * width), min(11, 1 + 0.9 * len(rows))) as figure:
         axes = figure.add_subplot()
         labels = len(layout.labels)
-        for steps, colour, name in ((lattice.step[:, labels:], WALL, "key"), (lattice.step[:, :labels], ALARM, "trigger or token")):
+        for steps, colour, name in (
+            (lattice.step[:, labels:], WALL, "key"),
+            (lattice.step[:, :labels], ALARM, "trigger or token"),
+        ):
             state, symbol = np.nonzero((steps >= 0) & (steps != np.arange(len(steps))[:, None]))
             if len(state):
                 lines = np.stack([places[state], places[steps[state, symbol]]], axis=1)
                 look = {"linewidths": 0.9 if labelled else 0.3, "alpha": min(0.8, 30 / len(state) ** 0.5)}
                 axes.add_collection(LineCollection(list(lines), colors=[colour], label=name, **look))  # type: ignore[arg-type]
-        for marks, fill, name in ((~done, "white", None), (done, PATH, "the mission can end")):
+        for marks, fill, name in ((~done, "white", ""), (done, PATH, "the mission can end")):
             axes.plot(*places[marks].T, "o", color=PATH, markerfacecolor=fill, markersize=5, label=name)
-        for index in np.flatnonzero(np.isfinite(places[:, 0])) if labelled else ():
+        for index in np.flatnonzero(np.isfinite(places[:, 0])).tolist() if labelled else ():
             box = {"boxstyle": "round,pad=0.35", "edgecolor": PATH, "facecolor": PATH if done[index] else "white"}
             text, ink = _caption(monitor, lattice.states[index]), "white" if done[index] else "black"
             axes.text(*places[index], text, ha="center", va="center", fontsize=8, color=ink, bbox=box)  # type: ignore[call-arg]

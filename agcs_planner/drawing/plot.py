@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 import shapely
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
-from matplotlib.patheffects import withStroke
-from matplotlib.transforms import Affine2D
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
-from agcs_planner.drawing.figures import picture, short
-from agcs_planner.drawing.scene import CELL, PATH, WALL, Body, Colour, body_of, colours, in_space, partition_edges
+from agcs_planner.drawing.cells import partition_edges
+from agcs_planner.drawing.figures import HALO, draw_grid, picture, short
+from agcs_planner.drawing.scene import CELL, PATH, WALL, Body, Colour, body_of, colours, in_space
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.frame import Frame
@@ -26,7 +24,6 @@ from agcs_planner.mission.describe import during
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.result import Result, trajectory_of
 
-_HALO = [withStroke(linewidth=2.5, foreground="white")]
 _MOST_NAMES = 45
 
 
@@ -103,7 +100,7 @@ class _Canvas:
         point, up = body.centre.copy(), self._size - 1
         if small := np.ptp(body.edges, axis=(0, 1)).max() < 0.06 * self._extent or not self._flat:
             point[up] = body.edges[..., up].max() + 0.008 * self._extent
-        style = {"ha": "center", "fontsize": 8, "path_effects": _HALO, "zorder": 7}
+        style = {"ha": "center", "fontsize": 8, "path_effects": HALO, "zorder": 7}
         self.axes.text(*point[: self._size], text, va="bottom" if small else "center", **style)
 
     def _add(self, collection: Any) -> None:
@@ -120,11 +117,8 @@ def _draw_planar_map(axes: Any, layout: Map, frame: Frame) -> None:
     if layout.bounds:
         solids.append(shapely.box(*frame.low - 1, *frame.high + 1).difference(frame.planar(layout.bounds)))
     axes.add_artist(PathPatch(_filled(solids, frame.origin), color=WALL, linewidth=0.8, zorder=3))
-    if grid := layout.occupancy:
-        place = Affine2D().scale(grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2])
-        shades, (rows, columns) = ListedColormap(["white", WALL, "0.88"]), grid.cells.shape
-        look = {"vmin": 0, "vmax": 2, "origin": "lower", "interpolation_stage": "rgba"}
-        axes.imshow(grid.cells, shades, extent=(0, columns, 0, rows), transform=place + axes.transData, **look)
+    if layout.occupancy:
+        draw_grid(axes, layout.occupancy)
 
 
 def _draw_regions(canvas: _Canvas, mission: Mission, result: Result, frame: Frame) -> None:

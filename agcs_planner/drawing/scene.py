@@ -8,8 +8,6 @@ from scipy.spatial import ConvexHull
 
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.frame import Frame
-from agcs_planner.geometry.mesh import Mesh
-from agcs_planner.geometry.partition import Partition
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import Region
@@ -55,21 +53,12 @@ def body_of(shape: Region, frame: Frame) -> Body | None:
     parts = [Polytope.hull(in_space(part.vertices)) for part in frame.convex_parts(shape)]
     if not parts:
         return None
-    edges, centre = np.concatenate([_edges(part) for part in parts]), max(parts, key=lambda part: part.size).centre
+    edges, centre = np.concatenate([edges_of(part) for part in parts]), max(parts, key=lambda part: part.size).centre
     if shape.polygon:
         rings = [in_space(ring - frame.origin) for ring in (shape.polygon, *shape.holes)]
         edges = np.concatenate([np.stack([ring, np.roll(ring, 1, axis=0)], axis=1) for ring in rings])
     origin = in_space(frame.origin)
     return Body(np.concatenate([_triangles(part) for part in parts]) + origin, edges + origin, centre + origin)
-
-
-def partition_edges(partition: Partition, frame: Frame) -> tuple[Floats, Floats]:
-    """The edges of the cells, and in the plane the outline of free space apart from them."""
-    if isinstance(partition, Mesh):
-        edges = in_space(np.stack([partition.tail, partition.head], axis=1) + frame.origin)
-        return edges[partition.twin > np.arange(len(edges))], edges[partition.twin < 0]
-    cells = (Polytope.hull(in_space(partition.cell(cell).vertices)) for cell in range(len(partition)))
-    return np.concatenate([_edges(cell) for cell in cells]) + in_space(frame.origin), np.empty((0, 2, 3))
 
 
 def _triangles(part: Polytope) -> Floats:
@@ -79,7 +68,7 @@ def _triangles(part: Polytope) -> Floats:
     return np.array([ring[[0, index, index + 1]] for index in range(1, len(ring) - 1)]).reshape(-1, 3, 3)
 
 
-def _edges(part: Polytope) -> Floats:
+def edges_of(part: Polytope) -> Floats:
     if len(part.basis) < 3:
         return np.stack([part.vertices, np.roll(part.vertices, 1, axis=0)], axis=1)
     tight = (part.vertices @ part.A.T - part.b >= -1e-6).astype(int)

@@ -40,14 +40,14 @@ class Frame:
         if boxes := [index for index, shape in enumerate(shapes) if shape.box]:
             corners = np.sort(np.array([shapes[index].box for index in boxes]), axis=1) - self.origin
             made[boxes] = shapely.box(*corners.reshape(-1, 4).T)
-        for index in np.flatnonzero(~(shapely.area(made) > 0)):
+        for index in np.flatnonzero(~(shapely.area(made) > 0)).tolist():
             made[index] = self.planar(shapes[index], outer=True, reach=reach)
         return made
 
     def convex_parts(self, shape: Region, reach: float = 1.0) -> list[Polytope]:
         """Convex sets whose union is the shape. A circle gives its inscribed polygon."""
         if shape.box or shape.point:
-            low, high = np.sort(shape.box or [shape.point, shape.point], axis=0) - self.origin
+            low, high = np.sort(np.array(shape.box or [shape.point, shape.point]), axis=0) - self.origin
             return [Polytope.box(low, high)]
         if shape.polygon and (outline := self.planar(shape)).convex_hull.area > outline.area * (1 + 1e-12):
             triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(outline))

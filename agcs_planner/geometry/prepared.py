@@ -40,7 +40,9 @@ class PreparedMap:
             partition = partition_space(self.layout, self.frame, self.radius, zones, check)
         elif self.free:
             solids = iter(thickened(self.frame.all_planar([zone for zone in zones if zone.placed], self.radius + 1)))
-            partition = partition_plane(self.free, [offset(next(solids), self.radius) if z.placed else None for z in zones])
+            partition = partition_plane(
+                self.free, [offset(next(solids), self.radius) if z.placed else None for z in zones]
+            )
         if not partition:
             raise InvalidInput(f"has no free space for the start of a robot of radius {self.radius:g} m", ("map",))
         return partition

@@ -138,6 +138,5 @@ def too_late(mission: Mission, monitor: Monitor, earliest: Sequence[float]) -> s
     for (name, key), window, time in zip(mission.keys.items(), monitor.key_windows, earliest):
         if key.required and key.window and 0 <= window[1] < time < math.inf:
             return f"{name} counts only {during(key.window)}, and the robot needs at least {time:.3g} s to get there"
-    regions = (*mission.keys.items(), *mission.doors.items())
-    windows = [f"{name} ({during(region.window)})" for name, region in regions if region.window]
+    windows = [f"{name} ({during(window)})" for name, window in mission.windows().items()]
     return f"no route is in time for the window{'s' * (len(windows) > 1)} of {listed(windows)}"

@@ -1,6 +1,6 @@
 """Mission files and their text."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from agcs_planner.mission.text import Document, read_text
 def load_mission(path: str | Path) -> Mission:
     """Read a mission file, and the map file that it names. Raises InvalidInput with the file, line and field."""
     path = Path(path)
-    return _from_document(Document(read_text(path), str(path)), path.parent)
+    return from_document(Document(read_text(path), str(path)), path.parent)
 
 
 def parse_mission(source: str | Mapping[str, Any], folder: str | Path = ".") -> Mission:
@@ -26,7 +26,7 @@ def parse_mission(source: str | Mapping[str, Any], folder: str | Path = ".") -> 
     A map file is looked for relative to `folder`.
     """
     if isinstance(source, str):
-        return _from_document(Document(source, "mission text"), Path(folder))
+        return from_document(Document(source, "mission text"), Path(folder))
     if not isinstance(source, Mapping):
         raise InvalidInput("a mission is a mapping with map, start and goal")
     mission = compile_formula(validated(Mission, dict(source), folder=Path(folder)))
@@ -54,12 +54,15 @@ def dump_mission(fields: Mapping[str, Any], comment: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _from_document(document: Document, folder: Path) -> Mission:
+def from_document(
+    document: Document, folder: Path, complete: Callable[[dict[str, Any]], dict[str, Any]] = dict
+) -> Mission:
+    """`complete` may add fields that the text leaves out."""
     try:
         if not isinstance(document.data, dict):
             raise InvalidInput("a mission is a mapping with map, start and goal")
         if "image" in document.data:
             raise InvalidInput("this is a map file; a mission names it as  map: {occupancy: FILE}")
-        return parse_mission(document.data, folder)
+        return parse_mission(complete(document.data), folder)
     except InvalidInput as fault:
         raise document.placed(fault) from None

@@ -50,11 +50,15 @@ _REGIONS = (BeforeValidator(_distinct), Field(max_length=limits.REGIONS))
 
 
 class Map(Section):
-    bounds: Shape | None = Field(None, description="The robot stays inside this shape.")
-    occupancy: Occupancy | None = Field(None, description="A Nav2 map file, relative to the mission file.")
+    bounds: Shape | None = Field(default=None, description="The robot stays inside this shape.")
+    occupancy: Occupancy | None = Field(default=None, description="A Nav2 map file, relative to the mission file.")
     obstacles: tuple[Shape, ...] = ()
-    tolerance: Amount | None = Field(None, description="How far simplified outlines may grow; half a cell if absent.")
-    unknown: Literal["obstacle", "free"] = Field("obstacle", description="What unknown cells of the map count as.")
+    tolerance: Amount | None = Field(
+        default=None, description="How far simplified outlines may grow; half a cell if absent."
+    )
+    unknown: Literal["obstacle", "free"] = Field(
+        default="obstacle", description="What unknown cells of the map count as."
+    )
 
     @model_validator(mode="after")
     def _has_extent(self) -> "Map":
@@ -69,27 +73,31 @@ class Map(Section):
 
 class Robot(Section):
     radius: Amount = 0.0
-    max_speed: Annotated[Amount, Field(ge=1e-6)] | None = Field(None, description="1 unless velocity_set is given.")
-    velocity_set: Shape | None = Field(None, description="A convex set of velocities with zero inside it.")
+    max_speed: Annotated[Amount, Field(ge=1e-6)] | None = Field(
+        default=None, description="1 unless velocity_set is given."
+    )
+    velocity_set: Shape | None = Field(default=None, description="A convex set of velocities with zero inside it.")
 
 
 class Key(Shape):
-    required: bool = Field(False, description="Must be held at the goal.")
-    after: Names = Field((), description="Keys that must be held first.")
-    window: Window | None = Field(None, description="When it can be collected.")
-    token: Name | None = Field(None, description="The kind of token that it gives, once.")
+    required: bool = Field(default=False, description="Must be held at the goal.")
+    after: Names = Field(default=(), description="Keys that must be held first.")
+    window: Window | None = Field(default=None, description="When it can be collected.")
+    token: Name | None = Field(default=None, description="The kind of token that it gives, once.")
 
 
 class Door(Shape):
-    opens_with: Annotated[str, Field(min_length=1)] | None = Field(None, description="Keys joined by &, | and ().")
-    window: Window | None = Field(None, description="The whole passage lies inside it.")
-    armed_by: Name | None = Field(None, description="The door is freely passable until this trigger has fired.")
-    takes: Name | None = Field(None, description="The kind of token that the first passage uses up.")
+    opens_with: Annotated[str, Field(min_length=1)] | None = Field(
+        default=None, description="Keys joined by &, | and ()."
+    )
+    window: Window | None = Field(default=None, description="The whole passage lies inside it.")
+    armed_by: Name | None = Field(default=None, description="The door is freely passable until this trigger has fired.")
+    takes: Name | None = Field(default=None, description="The kind of token that the first passage uses up.")
 
 
 class Trigger(Region):
-    obliges: Names = Field((), description="Keys to visit after the last time in the trigger.")
-    after: Names = Field((), description="Triggers that must have fired first.")
+    obliges: Names = Field(default=(), description="Keys to visit after the last time in the trigger.")
+    after: Names = Field(default=(), description="Triggers that must have fired first.")
 
 
 class Collect(Section):
@@ -100,7 +108,7 @@ class Collect(Section):
 class Objective(Section):
     length: Amount = 1.0
     time: Amount = 0.0
-    smoothness: Amount = Field(0.0, description="Weight on the integral of the squared acceleration.")
+    smoothness: Amount = Field(default=0.0, description="Weight on the integral of the squared acceleration.")
 
     @model_validator(mode="after")
     def _rewards_progress(self) -> "Objective":
@@ -110,8 +118,8 @@ class Objective(Section):
 
 
 class TrajectoryOptions(Section):
-    order: Annotated[int, Field(ge=1, le=limits.BEZIER_ORDER)] | None = Field(None, description="5 if absent.")
-    continuity: Annotated[int, Field(ge=0, le=4)] | None = Field(None, description="2 if the order allows.")
+    order: Annotated[int, Field(ge=1, le=limits.BEZIER_ORDER)] | None = Field(default=None, description="5 if absent.")
+    continuity: Annotated[int, Field(ge=0, le=4)] | None = Field(default=None, description="2 if the order allows.")
 
     @model_validator(mode="after")
     def _can_turn(self) -> "TrajectoryOptions":
@@ -132,8 +140,10 @@ class TrajectoryOptions(Section):
 
 class SolverOptions(Section):
     method: Literal["search", "relaxation"] = "search"
-    time_limit: Annotated[float, Field(gt=0, le=limits.SECONDS)] = Field(120.0, description="Seconds.")
-    gap: Annotated[float, Field(ge=0, le=100)] = Field(1e-3, description="Optimal means within this of the bound.")
+    time_limit: Annotated[float, Field(gt=0, le=limits.SECONDS)] = Field(default=120.0, description="Seconds.")
+    gap: Annotated[float, Field(ge=0, le=100)] = Field(
+        default=1e-3, description="Optimal means within this of the bound."
+    )
 
 
 def _place_or_start(goal: Any) -> Any:
@@ -152,16 +162,18 @@ class Mission(Section):
     map: Map
     robot: Robot = Robot()
     start: Place = Field(description="A point, or a shape in which the planner picks the start.")
-    goal: Annotated[
-        Place | None, BeforeValidator(_place_or_start), PlainSerializer(lambda goal: goal or "start")
-    ] = Field(description="A point, a shape, or `start` for a closed tour (None in Python).")
+    goal: Annotated[Place | None, BeforeValidator(_place_or_start), PlainSerializer(lambda goal: goal or "start")] = (
+        Field(description="A point, a shape, or `start` for a closed tour (None in Python).")
+    )
     start_velocity: Vector | None = None
     goal_velocity: Vector | None = None
     keys: Annotated[dict[Name, Key], _REGIONS[0], _REGIONS[1]] = Field(default_factory=dict)
     doors: Annotated[dict[Name, Door], _REGIONS[0], _REGIONS[1]] = Field(default_factory=dict)
     triggers: Annotated[dict[Name, Trigger], _REGIONS[0], _REGIONS[1]] = Field(default_factory=dict)
     collect: Collect | None = None
-    formula: str | None = Field(None, description="Temporal logic over the named regions, compiled to their rules.")
+    formula: str | None = Field(
+        default=None, description="Temporal logic over the named regions, compiled to their rules."
+    )
     objective: Objective = Objective()
     trajectory: TrajectoryOptions = TrajectoryOptions()
     solver: SolverOptions = SolverOptions()
@@ -169,6 +181,11 @@ class Mission(Section):
     @property
     def dimension(self) -> int:
         return self.map.dimension
+
+    def windows(self) -> dict[str, tuple[float, float]]:
+        """Of the keys and doors that have one, by name."""
+        regions: dict[str, Key | Door] = {**self.keys, **self.doors}
+        return {name: region.window for name, region in regions.items() if region.window}
 
     def lock(self, door: str) -> Term | None:
         """The parsed `opens_with` of a door."""

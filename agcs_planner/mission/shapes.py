@@ -32,11 +32,11 @@ class Halfspaces(Section):
 class Region(Section):
     """At most one of the kinds of shape."""
 
-    box: tuple[Vector, Vector] | None = Field(None, description="Two opposite corners.")
-    polygon: Ring | None = Field(None, description="An outline in the plane; it may be concave.")
-    holes: tuple[Ring, ...] = Field((), description="Outlines cut out of the polygon.")
+    box: tuple[Vector, Vector] | None = Field(default=None, description="Two opposite corners.")
+    polygon: Ring | None = Field(default=None, description="An outline in the plane; it may be concave.")
+    holes: tuple[Ring, ...] = Field(default=(), description="Outlines cut out of the polygon.")
     circle: Circle | None = None
-    hull: Points | None = Field(None, description="The convex hull of these points.")
+    hull: Points | None = Field(default=None, description="The convex hull of these points.")
     halfspaces: Halfspaces | None = None
     point: Vector | None = None
 

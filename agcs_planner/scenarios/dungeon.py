@@ -13,7 +13,7 @@ def dungeon(random: Random, rooms: int, keys: int, tokens: bool = False) -> dict
     """The rooms form a tree. Each key lies in a room that was joined to it before the room behind its door."""
     within("rooms", rooms, 2, 30)
     within("keys", keys, 0, min(rooms * rooms - 1, 500))
-    grid = set(product(range(rooms), repeat=2))
+    grid = set(product(range(rooms), range(rooms)))
     floor = {(x * _WIDTH + i, y * _HEIGHT + j) for x, y in grid for i in range(1, _WIDTH) for j in range(1, _HEIGHT)}
     for (x, y), i, j in product(sorted(grid), range(2, _WIDTH, 2), range(2, _HEIGHT, 2)):
         if random.random() < 0.4:

@@ -59,8 +59,10 @@ def _ellers(random: Random, cells: int) -> set[Tile]:
     return floor
 
 
-def _keys_and_doors(random: Random, floor: set[Tile], way: list[Tile], batches: Sequence[int]) -> list[tuple[Tile, Tile]]:
-    """Doors stand in hallways of the way to the goal. Keys lie in dead ends, then corners, that the last batch opened."""
+def _keys_and_doors(
+    random: Random, floor: set[Tile], way: list[Tile], batches: Sequence[int]
+) -> list[tuple[Tile, Tile]]:
+    """Doors stand in hallways of the way to the goal. Keys lie in newly opened dead ends, then corners."""
     halls = [tile for tile in way[2:-1] if sum(tile) % 2]
     pairs: list[tuple[Tile, Tile]] = []
     earlier, used = {way[0]}, 0

@@ -29,7 +29,9 @@ def flood(start: Tile, floor: set[Tile]) -> dict[Tile, Tile]:
     return came_from
 
 
-def tile_mission(size: Tile, floor: set[Tile], start: Tile, goal: Tile, pairs: list[tuple[Tile, Tile]]) -> dict[str, Any]:
+def tile_mission(
+    size: Tile, floor: set[Tile], start: Tile, goal: Tile, pairs: list[tuple[Tile, Tile]]
+) -> dict[str, Any]:
     """`pairs` holds each key's tile with that of its door."""
     return {
         "map": {"bounds": {"box": [[0, 0], list(size)]}, "obstacles": list(_walls(size, floor))},

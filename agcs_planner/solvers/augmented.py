@@ -69,7 +69,9 @@ class AugmentedGraph:
     def crossing(self, edge: Edge) -> Window:
         """When the robot may take an edge."""
         window = overlap(self.stay(edge.tail), self.stay(edge.head))
-        return overlap(window, self._problem.monitor.key_windows[edge.step.key]) if isinstance(edge.step, Site) else window
+        return (
+            overlap(window, self._problem.monitor.key_windows[edge.step.key]) if isinstance(edge.step, Site) else window
+        )
 
     def _number(self, vertex: Vertex) -> int:
         if vertex not in self._numbers:

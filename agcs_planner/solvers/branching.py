@@ -97,7 +97,8 @@ class _Tree:
         self._backward = csr_array((np.ones(len(tails)), (heads, tails)), shape=(len(graph.vertices),) * 2)
 
     def roots(self) -> list[tuple[int, ...]]:
-        starts, goals = ([i for i, link in enumerate(self._links) if link[side] < 0] for side in (0, 1))
+        starts = [index for index, link in enumerate(self._links) if link.tail < 0]
+        goals = [index for index, link in enumerate(self._links) if link.head < 0]
         pairs = [(start, goal) for start in starts for goal in goals]
         return [(s, g) for s, g in pairs if not self._problem.closed or self._links[s].step is self._links[g].step]
 

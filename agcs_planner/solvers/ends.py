@@ -64,7 +64,9 @@ class _Placer:
         monitor, mission = self._monitor, self._mission
         regions = [*mission.doors.values(), *mission.triggers.values()]
         margin = self._probe.radius - TOLERANCE
-        zones = sum(1 << i for i, r in enumerate(regions) if r.placed and self._probe.contains(r, margin, point[None])[0])
+        zones = sum(
+            1 << i for i, r in enumerate(regions) if r.placed and self._probe.contains(r, margin, point[None])[0]
+        )
         triggers = zones >> len(monitor.doors) << len(monitor.doors)
         return [monitor.doors[door] for door in bits(zones ^ triggers) if not self._open_now(triggers | 1 << door)]
 

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from agcs_planner.solvers.conic import Unsolved
-from agcs_planner.solvers.pieces import STRAIGHT, pieces_of, turning_points
+from agcs_planner.solvers.pieces import STRAIGHT, pieces_of
 from agcs_planner.solvers.polyline import Route
 from agcs_planner.solvers.problem import Problem
 from agcs_planner.solvers.spline import Style, best_spline, style_of
 from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.sampling import turning_points
 
 _BLINK = 1e-5  # metres driven at a given start or goal velocity when the velocity may jump
 
@@ -35,7 +36,7 @@ def _straight(problem: Problem, route: Route) -> tuple[Trajectory, float]:
     mission, waits = problem.mission, route.departures - route.arrivals > STRAIGHT
     stops = [index for index, waypoint in enumerate(route.waypoints) if waypoint.is_stop or waits[index]]
     knots = [np.append(route.points[0], 0)]
-    for index in turning_points(route.points, stops)[1:]:
+    for index in turning_points(route.points, stops, STRAIGHT)[1:]:
         for time in (route.arrivals[index], route.departures[index]):
             if time - knots[-1][-1] > STRAIGHT / max(1, problem.limit.fastest):
                 knots.append(np.append(route.points[index], time))
@@ -51,7 +52,9 @@ def _straight(problem: Problem, route: Route) -> tuple[Trajectory, float]:
     # Leaving out tiny pieces and adding the blinks must not make any piece too fast.
     ticks = np.maximum(np.diff(track[:, -1]), problem.limit.time_for(np.diff(track[:, :-1], axis=0)))
     times = np.append(0, np.cumsum(ticks))
-    return Trajectory.straight(track[:, :-1], times, mission.trajectory.degree), float(led_out + times[-1] - track[-1, -1])
+    return Trajectory.straight(track[:, :-1], times, mission.trajectory.degree), float(
+        led_out + times[-1] - track[-1, -1]
+    )
 
 
 def _slowing(problem: Problem, trajectory: Trajectory) -> float:

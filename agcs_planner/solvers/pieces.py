@@ -13,6 +13,7 @@ from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.logic.monitor import ALWAYS, Window, overlap
 from agcs_planner.solvers.polyline import Route
 from agcs_planner.solvers.problem import Problem
+from agcs_planner.trajectory.sampling import turning_points
 
 STRAIGHT = 1e-6  # metres off a line that still count as on it; also seconds too few to be a wait
 _SHORTEST = 2e-5  # metres: a shorter piece is left out
@@ -32,20 +33,6 @@ class Piece:
     is_lead: bool = False
 
 
-def turning_points(points: Floats, fixed: list[int]) -> list[int]:
-    """The fixed indices and the bends between them, by Douglas and Peucker's method."""
-    kept, spans = set(fixed), list(pairwise(sorted(set(fixed))))
-    for first, last in spans:
-        if last - first > 1:
-            chord, between = points[last] - points[first], points[first + 1 : last] - points[first]
-            share = (between @ chord / (chord @ chord + 1e-300)).clip(0, 1)
-            off = ((between - share[:, None] * chord) ** 2).sum(axis=1)
-            if off.max() > STRAIGHT**2:
-                kept.add(bend := first + 1 + int(off.argmax()))
-                spans += [(first, bend), (bend, last)]
-    return sorted(kept)
-
-
 def pieces_of(problem: Problem, route: Route, scale: float, wide: bool) -> list[Piece]:
     """With `wide`, regions are grown by some `scale`s where that is possible; otherwise they are the route's cells."""
     partition, monitor, waypoints, points = problem.partition, problem.monitor, route.waypoints, route.points
@@ -55,7 +42,7 @@ def pieces_of(problem: Problem, route: Route, scale: float, wide: bool) -> list[
     fat = wide and isinstance(partition, Mesh)
     if fat:
         fixed = [i for i, w in enumerate(waypoints) if w.is_stop or avoided[i] != avoided[i - 1]]
-        joints = turning_points(points, fixed)
+        joints = turning_points(points, fixed, STRAIGHT)
     borders = cache(lambda zones: border_edges(partition, zones))  # type: ignore[arg-type]
     pieces: list[Piece] = []
     for first, last in pairwise(joints):

@@ -1,5 +1,6 @@
 """The convex restriction for straight motion: the best polyline through a sequence of convex sets."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -57,8 +58,10 @@ def _program(
             along = (region.vertices - region.centre) @ region.basis[0]
             rows.bounds.append((first[index], along.min(), along.max()))
         elif len(region.basis):
-            rows.add(region.A @ region.basis.T, np.arange(*first[index : index + 2]), region.b - region.A @ region.centre)
-    for leg, (one, other) in enumerate(zip(regions, regions[1:])):
+            rows.add(
+                region.A @ region.basis.T, np.arange(*first[index : index + 2]), region.b - region.A @ region.centre
+            )
+    for leg, (one, other) in enumerate(pairwise(regions)):
         columns = [length[leg], *range(first[leg], first[leg + 2])]
         cone, shift = np.zeros((1 + dimension, len(columns))), np.zeros(1 + dimension)
         cone[0, 0], cone[1:, 1 : 1 + len(one.basis)], cone[1:, 1 + len(one.basis) :] = 1, -one.basis.T, other.basis.T

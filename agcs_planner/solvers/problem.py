@@ -103,9 +103,15 @@ class Problem:
                 window = monitor.window(state, zones)
             region = step.part if isinstance(step, Site) else partition.portal(step)
             waypoints.append(Waypoint(region, overlap(before, window), cell, state, isinstance(step, Site)))
-            if isinstance(step, int) and monitor.relies_on_entry(earlier, state) and (inner := self._doorstep(cell, region)):
+            if (
+                isinstance(step, int)
+                and monitor.relies_on_entry(earlier, state)
+                and (inner := self._doorstep(cell, region))
+            ):
                 waypoints.append(Waypoint(inner, window, cell, state, True))
-        return self.with_ends([*waypoints, Waypoint(goal.part, window, is_stop=True)]) if monitor.accepts(state) else None
+        return (
+            self.with_ends([*waypoints, Waypoint(goal.part, window, is_stop=True)]) if monitor.accepts(state) else None
+        )
 
     def _doorstep(self, cell: int, portal: Polytope) -> Polytope | None:
         """A strip just inside a cell, along a portal. A point robot that hugs a wall would only touch the zone."""

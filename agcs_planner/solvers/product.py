@@ -92,14 +92,20 @@ class Product:
         # A line through a zone may reach a key in a state in which no node is left.
         passed = self._rules.after_word[used[:-1]].ravel()
         used[passed] |= (used[self._rules.after_key].any(axis=1) | self._rules.accepting)[passed]
-        return Survivors(marks[:, :count], through[:count], self._tight.looseness(self._roadmap, arcs), np.flatnonzero(used[:-1]), arcs)
+        return Survivors(
+            marks[:, :count],
+            through[:count],
+            self._tight.looseness(self._roadmap, arcs),
+            np.flatnonzero(used[:-1]),
+            arcs,
+        )
 
     def _forward(self, cutoff: float, marks: Bools) -> tuple[float, Ints, Floats, Bools, bool]:
         graph, cutoff = self._tight.graph, cutoff - self._outside
         found = sweep_forward(graph, self._rules, self._prices, self._to_go, 0, cutoff, marks, _MOST_LABELS)
         if not (found[-1] or len(marks)):
             raise OutOfBudget("the search outgrew its memory budget")
-        return found  # type: ignore[no-any-return]
+        return found
 
 
 def keys_in_turn(problem: Problem, lattice: Lattice, stations: list[Station]) -> Pairing:
@@ -109,7 +115,9 @@ def keys_in_turn(problem: Problem, lattice: Lattice, stations: list[Station]) ->
     onward = group[lattice.step[:, len(problem.partition.labels) :]]
     state, key = np.nonzero(onward >= 0)
     size = (len(problem.sites) - START, len(groups))
-    enters, leaves = (csr_array((np.ones(len(key)), (key, groups)), size) for groups in (onward[state, key], group[state]))
+    enters, leaves = (
+        csr_array((np.ones(len(key)), (key, groups)), size) for groups in (onward[state, key], group[state])
+    )
     in_turn = (enters @ leaves.T).toarray() > 0
     in_turn[START:] = True
     return Pairing(np.array([station.role for station in stations]), in_turn | in_turn.T)
@@ -128,4 +136,6 @@ def _rules(problem: Problem, lattice: Lattice, roadmap: Roadmap, states: Ints) -
         after_word[:, index] = place[current]
     key_windows = np.array(problem.monitor.key_windows, float).reshape(-1, 2)
     after_key = place[lattice.step[states, labels:]]
-    return Rules(after_word, np.ascontiguousarray(after_key), lattice.accepting[states], lattice.windows[states], key_windows)
+    return Rules(
+        after_word, np.ascontiguousarray(after_key), lattice.accepting[states], lattice.windows[states], key_windows
+    )

@@ -60,7 +60,12 @@ def search_lattice(
 
 
 def _refine(
-    problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget, prove: Callable[[float], None], rounds: int
+    problem: Problem,
+    lattice: Lattice,
+    incumbent: Incumbent,
+    budget: Budget,
+    prove: Callable[[float], None],
+    rounds: int,
 ) -> None:
     """In the plane each round's route is a bound, which rises to the optimum as the stations on it shrink.
 
@@ -116,13 +121,13 @@ def _finer(problem: Problem, frontier: _Frontier, roadmap: Roadmap, path: Path, 
     choices = [[stations[node - corners] for node in ends]]
     if problem.closed and choices[0][0].size > jump / 2:
         choices = [[part, part._replace(role=GOAL)] for part in choices[0][0].split()]
-    states, alive = frontier.states[found.states], found.alive[np.ix_(found.states, parents + ends)]
+    states, alive = frontier.states[found.states], found.alive[np.ix_(found.states, np.array(parents + ends))]
     pairing = roadmap.pairing(found.arcs, parents[len(kept) :] + ends)
     return [_Frontier(kept, finer + choice, states, alive, pairing, frontier.rounds + 1) for choice in choices]
 
 
 def _resample(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
-    """Outside the plane the stations are points, which give routes but no bound. Each round adds points near the best."""
+    """Outside the plane stations are points, which give routes but no bound. Each round adds some near the best."""
     near: Floats | None = None
     for _ in range(_SAMPLED_ROUNDS):
         roadmap = Roadmap(problem, np.empty(0, np.int64), sampled_stations(problem, near), budget.check)

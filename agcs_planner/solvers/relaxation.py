@@ -111,7 +111,9 @@ class _Program:
             if isinstance(edge.step, Site):
                 self._time(added, end, graph.crossing(edge))
         for index, site in starts:
-            self._time(self._link(self._source, made[index], site, made[index].x()[:size]), made[index].x()[:size], (0, 0))
+            self._time(
+                self._link(self._source, made[index], site, made[index].x()[:size]), made[index].x()[:size], (0, 0)
+            )
         for index, site in goals:
             self._link(made[index], self._target, site, made[index].x()[size:])
 
@@ -165,7 +167,9 @@ class _Program:
         self._steps[edge.id()] = step
         if isinstance(step, Site):
             part = step.part
-            inside = _at_most(part.A, part.b + TOUCH) if len(part.basis) else BoundingBoxConstraint(part.centre, part.centre)
+            inside = (
+                _at_most(part.A, part.b + TOUCH) if len(part.basis) else BoundingBoxConstraint(part.centre, part.centre)
+            )
             edge.AddConstraint(Binding[Constraint](inside, joint[: self._dimension]))
         return edge
 

@@ -1,6 +1,7 @@
 """A graph of corners and stations, joined by straight lines that carry the labels which they cross."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ class Roadmap:
         self.twin = np.arange(len(role))  # arriving on a portal crosses it
         self.twin[on_portal] = on_portal.reshape(-1, 2)[:, ::-1].ravel()
         group = np.where(role == PASS, -1, role - START)
-        group[on_portal] = [len(problem.sites) - START + stations[node - count].place for node in on_portal]
+        group[on_portal] = np.array([stations[node - count].place for node in on_portal]) + len(problem.sites) - START
         if isinstance(partition, Mesh):
             fans = partition.corners
             homes = np.concatenate([partition.owner[fans.fan[fans.first[corners]]], homes])
@@ -196,7 +197,7 @@ def _lines_within_cells(
     partition, order = problem.partition, np.argsort(homes, kind="stable")
     first = offsets(homes, len(partition))
     _within_memory(int((np.diff(first) ** 2).sum()) // 2)
-    one, other = np.hstack([order[a + np.array(np.triu_indices(b - a, 1))] for a, b in zip(first, first[1:])])
+    one, other = np.hstack([order[a + np.array(np.triu_indices(b - a, 1))] for a, b in pairwise(first)])
     one, other = one[group[one] != group[other]], other[group[one] != group[other]]
     points: Floats = np.vstack([station.outline for station in stations])
     links = np.column_stack([one, other, partition.label_of[homes[one]], np.full(len(one), -1)])

@@ -87,7 +87,10 @@ def best_spline(problem: Problem, pieces: list[Piece], style: Style, repeats: in
             variables[0] = length
             program.AddLorentzConeConstraint(cone, shift, variables)
         bending = basis.T @ _bending(degree) / spans.durations[span] ** 3
-        hessian, slope = _kron(bending @ basis, np.diag(weights)), bending @ (control[span] - control[span, 0]) * weights
+        hessian, slope = (
+            _kron(bending @ basis, np.diag(weights)),
+            bending @ (control[span] - control[span, 0]) * weights,
+        )
         program.AddQuadraticCost(hessian, slope.ravel(), 0.0, z[own.ravel()], True)
         if span + 1 == count or spans.piece[span + 1] != spans.piece[span]:
             _end_piece(rows, piece, basis[-1:], own, control[span, -1])
@@ -131,10 +134,12 @@ def _spans(problem: Problem, pieces: list[Piece], style: Style, repeats: int) ->
     free = degree - continuity  # new points in each span
     fewest = math.ceil((continuity + 1) / free) * repeats  # with these, the curve can always stop at the corners
     brief = 2 * style.scale / problem.limit.fastest
-    owners, parts, corners = [], [], [np.append(pieces[0].begin, 0)]
+    owners, parts, corners = list[int](), list[float](), [np.append(pieces[0].begin, 0)]
     for number, piece in enumerate(pieces):
         duration = max(piece.duration, brief)
-        before, after = ([min(2 * brief, duration / 3)] * sharp for sharp in _sharp_ends(problem, pieces, number, brief))
+        before, after = (
+            [min(2 * brief, duration / 3)] * sharp for sharp in _sharp_ends(problem, pieces, number, brief)
+        )
         shares = [*before, *[(duration - sum(before + after)) / fewest] * fewest, *after]
         owners, parts = owners + [number] * len(shares), parts + shares
         corners.append(np.append(piece.end, corners[-1][-1] + duration))
@@ -174,7 +179,7 @@ def _kron(left: Floats, right: Floats) -> Floats:
 def _collocation(degree: int) -> tuple[Floats, Floats]:
     """Chebyshev nodes, and the matrix from a polynomial's values there to its Bezier control points."""
     nodes = (1 - np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))) / 2
-    return nodes, np.linalg.inv(bernstein(degree, nodes))
+    return nodes, np.linalg.inv(bernstein(degree, nodes)).astype(float)
 
 
 @cache

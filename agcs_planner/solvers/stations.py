@@ -35,7 +35,7 @@ class Station(NamedTuple):
     def split(self) -> list["Station"]:
         """About four smaller stations that cover this one."""
         if len(self.outline) == 2:
-            ends = np.linspace(*self.outline, 5)
+            ends = np.linspace(self.outline[0], self.outline[1], 5)
             return [self._replace(outline=ends[index : index + 2]) for index in range(4)]
         quarters = [quarter for half in Polytope.hull(self.outline).halves() for quarter in half.halves()]
         return [self._replace(outline=quarter.outline) for quarter in quarters]
@@ -58,7 +58,9 @@ def covering_stations(problem: Problem) -> list[Station]:
                 places += [(station.cell, Polytope.hull(station.outline)) for station in by_key[other]]
             outlines = [(site, outline) for site in sites for outline in _border(site)]
             shared = ((site, part.meet(site.part)) for site in sites for cell, part in places if cell == site.cell)
-            outlines += {(site.cell, part.outline.tobytes()): (site, part.outline) for site, part in shared if part}.values()
+            outlines += {
+                (site.cell, part.outline.tobytes()): (site, part.outline) for site, part in shared if part
+            }.values()
         else:
             outlines = [(site, site.part.outline) for site in sites]
         by_key[key] = [Station(outline, site.cell, key, site) for site, outline in outlines]

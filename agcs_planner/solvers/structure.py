@@ -29,4 +29,6 @@ def structure_of(problem: Problem) -> tuple[Lattice, Sizes]:
     graph = AugmentedGraph(problem, lattice, True, _MOST_EDGES, lambda: None)
     widths = Counter(layer(state) for state, rooms in zip(lattice.states, lattice.rooms) if rooms)
     base = len(partition), len(partition.portal_cells)
-    return lattice, Sizes(widths.total(), len(widths), max(widths.values()), *base, len(graph.vertices), len(graph.edges))
+    return lattice, Sizes(
+        widths.total(), len(widths), max(widths.values()), *base, len(graph.vertices), len(graph.edges)
+    )

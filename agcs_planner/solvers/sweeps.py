@@ -120,7 +120,8 @@ def sweep_forward(
     role, label, first, _, head, length, word, _, _ = graph
     after_word, after_key, accepting, windows, key_windows = rules
     rate, count = prices.length + prices.time / prices.speed, len(role)
-    labels = []  # state, node, length, time, parent, arc, earlier label of that place
+    # state, node, length, time, parent, arc, earlier label of that place
+    labels: list[tuple[int, int, float, float, int, int, int]] = []
     newest, heap = np.zeros(to_go.shape, np.int32), [(0.0, 0.0, 0)][:0]  # label numbers, from 1 on
     for node in range(count):
         if role[node] == START and rate * to_go[initial, node] < cutoff:

@@ -76,7 +76,11 @@ class PlanarProbe(Probe):
             region = self._original(shape)
             if margin < 0:  # a thin region keeps a core
                 region = self._solid(shape)
-                grown = region.buffer(max(margin, -region.area / region.length / 2), join_style="mitre") if region else region
+                grown = (
+                    region.buffer(max(margin, -region.area / region.length / 2), join_style="mitre")
+                    if region
+                    else region
+                )
             else:
                 grown = region.buffer(margin, quad_segs=int(np.clip(400 * margin**0.5, 4, 512)))
             shapely.prepare(grown)

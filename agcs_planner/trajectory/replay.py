@@ -46,8 +46,8 @@ class Replay:
         mission, numbers = self._mission, np.arange(len(points), dtype=float)
         edges = [
             edge + side * TIME_TOLERANCE - self._from.time
-            for region in (*mission.keys.values(), *mission.doors.values())
-            for edge, side in zip(region.window or (), (-1, 1))
+            for window in mission.windows().values()
+            for edge, side in zip(window, (-1, 1))
         ]
         cuts = [self._probe.crossings(shape, margin, points) for _, shape, margin in self._regions]
         places = np.unique(np.concatenate([numbers[[0, -1]], np.interp(edges, times, numbers), *cuts]))
@@ -57,12 +57,16 @@ class Replay:
         clock, begins = self._from.time + np.interp(middles, numbers, times), np.interp(places, numbers, times)
         for index, now in enumerate(clock):
             here = [name for name, marks in inside if marks[index]]
-            visited = self._collect([name for name in here if name in mission.keys], now)
+            collected = self._collect([name for name in here if name in mission.keys], now)
             obliged = self._fire([name for name in here if name in mission.triggers])
             shut = [name for name in mission.doors if not self._passable(name, now, name in here)]
-            visited = [name for name, first in visited if first or name not in obliged]
+            visited = [name for name, first in collected if first or name not in obliged]
             trespassed = [name for name in shut if name in here]
             yield Stretch(places[index], places[index + 1], float(begins[index]), shut, trespassed, visited)
+
+    def is_open(self, door: str) -> bool:
+        """Whether the robot could pass now without paying."""
+        return self._passable(door, self._from.time, entering=False)
 
     def unmet(self) -> str | None:
         """What is missing for the mission to be done at the goal."""
@@ -87,7 +91,7 @@ class Replay:
         return visited
 
     def _fire(self, names: list[str]) -> set[str]:
-        triggers, obliged = self._mission.triggers, set()
+        triggers, obliged = self._mission.triggers, set[str]()
         while name := next((n for n in names if self._fired.issuperset(triggers[n].after)), None):
             names.remove(name)
             self._fired.add(name)

@@ -68,7 +68,9 @@ class SpatialProbe(Probe):
             index, first, last = _clip(body, GAP, points)
             step = points[index + 1] - points[index]
             long = (last - first) * np.linalg.norm(step, axis=1) > 20 * GAP
-            places += [(points[index] + (first + share * (last - first))[:, None] * step)[long] for share in (0.1, 0.5, 0.9)]
+            places += [
+                (points[index] + (first + share * (last - first))[:, None] * step)[long] for share in (0.1, 0.5, 0.9)
+            ]
         directions = np.random.default_rng(0).normal(size=(64 << points.shape[1], points.shape[1]))
         for place in np.vstack([points[:0], *places]):
             trials = place + 10 * GAP * directions

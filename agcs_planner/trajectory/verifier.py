@@ -87,7 +87,7 @@ def _check_walls(mission: Mission, probe: Probe, points: Floats, stretches: list
     if led_out and (clearance := probe.clearance(points[0])) > 0:
         tracks.append((points[: led_out + 1], min(probe.radius, clearance), []))
     # Only a point robot can slip along a shut door without entering it.
-    groups = groupby(stretches, lambda stretch: stretch.shut if probe.radius < GAP else [])
+    groups = groupby(stretches, lambda stretch: stretch.shut * (probe.radius < GAP))
     begins, shut_doors = map(list, zip(*((next(group).begin, shut) for shut, group in groups)))
     driven = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
     for index in range(1, len(begins)):
@@ -97,7 +97,9 @@ def _check_walls(mission: Mission, probe: Probe, points: Floats, stretches: list
     for begin, end, shut in zip(np.maximum(begins, led_out), [*begins[1:], len(points) - 1], shut_doors):
         if begin < end:
             ends = along(points, np.array([begin, end], float))
-            tracks.append((np.vstack([ends[:1], points[int(begin) + 1 : int(np.ceil(end))], ends[1:]]), probe.radius, shut))
+            tracks.append(
+                (np.vstack([ends[:1], points[int(begin) + 1 : int(np.ceil(end))], ends[1:]]), probe.radius, shut)
+            )
     for track, radius, shut in tracks:
         if (place := probe.collision(track, radius, [mission.doors[name] for name in shut])) is not None:
             raise BrokenRule(f"hits a wall{' or a shut door' * bool(shut)} near {place.round(3).tolist()}")

@@ -30,13 +30,15 @@ def _neighbour(random, outline):
     return np.array([*near, *far]) + gap * outward
 
 
-def random_rubble_mission(random, rules=True):
+def random_rubble_mission(random):
     solids = [_blob(random, 1.5) for _ in range(random.randint(1, 4))]
-    solids += [_bar(random, random.uniform(2, 7), random.choice([0.5, 0.01, 3e-4])) for _ in range(random.randint(1, 2))]
+    solids += [
+        _bar(random, random.uniform(2, 7), random.choice([0.5, 0.01, 3e-4])) for _ in range(random.randint(1, 2))
+    ]
     for _ in range(random.randint(1, 4)):
         solids.append(_neighbour(random, random.choice(solids)))
     doors = [random.choice([_bar(random, 20, 0.4), _neighbour(random, random.choice(solids))]) for _ in range(2)]
-    triggers = [random.choice([_blob(random, 2), _neighbour(random, doors[0])])] * rules
+    trigger = random.choice([_blob(random, 2), _neighbour(random, doors[0])])
     radius = random.choice([0, 0, 0.05, 0.3])
     taken = shapely.union_all([shapely.MultiPoint(shape).convex_hull for shape in solids + doors])
     ends = []
@@ -51,10 +53,10 @@ def random_rubble_mission(random, rules=True):
         "goal": ends[1],
         "keys": {"a": _hull(keys[0]), "b": _hull(keys[1]) | {"required": random.random() < 0.5}},
         "doors": {
-            "d": _hull(doors[0]) | {"opens_with": "a"} | ({"armed_by": "t"} if rules and random.random() < 0.5 else {}),
+            "d": _hull(doors[0]) | {"opens_with": "a"} | ({"armed_by": "t"} if random.random() < 0.5 else {}),
             "e": _hull(doors[1]) | {"opens_with": "a | b"},
         },
-        "triggers": {"t": _hull(shape) | {"obliges": random.choice([[], ["b"]])} for shape in triggers},
+        "triggers": {"t": _hull(trigger) | {"obliges": random.choice([[], ["b"]])}},
         "trajectory": {"order": 1},
     }
 

@@ -97,7 +97,11 @@ def best_walk(fields, windows=True):
                     return None
                 paid = paid | {name}
         for name in list(keys) * 3:
-            if _tile(keys[name]) == tile and during(keys[name], time, time) and held >= set(keys[name].get("after", [])):
+            if (
+                _tile(keys[name]) == tile
+                and during(keys[name], time, time)
+                and held >= set(keys[name].get("after", []))
+            ):
                 held, owed = held | {name}, owed - {name}
         return held, fired, owed | obliged, paid
 

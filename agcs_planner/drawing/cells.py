@@ -1,0 +1,19 @@
+"""A partition as lines."""
+
+import numpy as np
+
+from agcs_planner.drawing.scene import edges_of, in_space
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.frame import Frame
+from agcs_planner.geometry.mesh import Mesh
+from agcs_planner.geometry.partition import Partition
+from agcs_planner.geometry.polytope import Polytope
+
+
+def partition_edges(partition: Partition, frame: Frame) -> tuple[Floats, Floats]:
+    """The edges of the cells, and in the plane the outline of free space apart from them."""
+    if isinstance(partition, Mesh):
+        edges = in_space(np.stack([partition.tail, partition.head], axis=1) + frame.origin)
+        return edges[partition.twin > np.arange(len(edges))], edges[partition.twin < 0]
+    cells = (Polytope.hull(in_space(partition.cell(cell).vertices)) for cell in range(len(partition)))
+    return np.concatenate([edges_of(cell) for cell in cells]) + in_space(frame.origin), np.empty((0, 2, 3))

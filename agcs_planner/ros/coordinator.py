@@ -1,0 +1,171 @@
+"""Decides what is planned when, and what may be published. All of it runs on the executor's one thread."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+from agcs_planner.errors import InvalidInput
+from agcs_planner.mission.model import Mission
+from agcs_planner.result import Result
+from agcs_planner.ros.active import ActiveMission
+from agcs_planner.ros.pool import Job, Pool
+from agcs_planner.ros.protocol import Answer, Order
+from agcs_planner.ros.settings import Settings
+
+_SETTLED = ("optimal", "feasible", "infeasible")  # the outcomes with which a request becomes the active mission
+_PATIENCE = 0.25  # seconds for which a plan that no longer holds may stand while its successor is made
+
+
+class Host(Protocol):
+    """What the coordinator needs of the node."""
+
+    settings: Settings
+
+    def now(self) -> float: ...
+    def post(self, work: Callable[[], None]) -> None: ...
+    def needs_cells(self, mission: Mission) -> bool: ...
+    def show(self, state: ActiveMission, answer: Answer, cause: str, began: float) -> None: ...
+
+
+@dataclass(eq=False)
+class Task:
+    """A request or a replan. Its job is replaced whenever the mission changes under it."""
+
+    state: ActiveMission
+    cause: str
+    deadline: float
+    reply: Callable[[Result, float], None] | None = None  # None for a replan
+    on_progress: Callable[[Result], None] | None = None
+    job: Job | None = None
+    revision: int = 0
+    began: float = 0.0  # on the node's clock
+    cancelled: bool = False
+    superseded: bool = False  # by a later request that has become the active mission
+    again: bool = False
+
+
+class Coordinator:
+    def __init__(self, host: Host, pool: Pool) -> None:
+        self._host, self._pool = host, pool
+        self.active: ActiveMission | None = None
+        self.requests: list[Task] = []
+        self._replan: Task | None = None
+        self._standing: Result | None = None
+        self._doubted_since: float | None = None
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.requests or self._replan)
+
+    def request(
+        self,
+        state: ActiveMission,
+        received: float,
+        reply: Callable[[Result, float], None],
+        on_progress: Callable[[Result], None] | None = None,
+    ) -> Task:
+        """`reply` is given the result and the time on the node's clock at which its plan begins."""
+        task = Task(state, "request", received + state.mission.solver.time_limit, reply, on_progress)
+        self._solve(task)
+        self.requests.append(task)
+        return task
+
+    def cancel(self, task: Task) -> None:
+        task.cancelled = True
+        self._interrupt(task)
+
+    def change(self, cause: str, apply: Callable[[ActiveMission], bool]) -> None:
+        """Apply a change to the active mission and to those being planned, and plan anew where it says so.
+
+        Raises the InvalidInput of `apply` if no mission takes the change.
+        """
+        faults, tasks = [], [task for task in self.requests if not task.superseded]
+        for task in [*tasks, *[None] * (self.active is not None)]:
+            try:
+                if apply(task.state if task else self.active):  # type: ignore[arg-type]
+                    self._interrupt(task) if task else self.replan(cause)
+            except InvalidInput as fault:
+                faults.append(fault)
+        if faults and len(faults) == len(tasks) + (self.active is not None):
+            raise faults[-1]
+
+    def replan(self, cause: str) -> None:
+        """While one replan runs, all further ones merge into the next."""
+        if (state := self.active) is None:
+            return
+        if task := self._replan:
+            task.cause, task.again = cause, True
+            if task.revision != state.revision:
+                self._interrupt(task)
+        else:
+            task = Task(state, cause, time.monotonic() + state.mission.solver.time_limit)
+            self._solve(task)
+            self._replan = task
+        self._doubted_since = self._doubted_since or time.monotonic()
+
+    def watch(self) -> None:
+        """Withdraw a plan that leads through a wall or a shut door, if its successor is slow in coming."""
+        if (task := self._replan) and self._doubted_since and time.monotonic() > self._doubted_since + _PATIENCE:
+            self._doubted_since = None
+            if self._standing and not task.state.still_allows(self._standing):
+                self._show(task, Answer(Result(status="timeout", message="the last plan no longer holds; replanning")))
+
+    def _interrupt(self, task: Task) -> None:
+        if task.job:
+            self._pool.cancel(task.job)
+
+    def _solve(self, task: Task) -> None:
+        host, state, settings = self._host, task.state, self._host.settings
+        task.revision, task.began = state.revision, host.now()
+        mission, progress = state.remaining(task.began)
+        measured, draw = mission is not state.mission, host.needs_cells(mission)
+        order = Order(mission, progress, task.deadline, settings.lead_out, measured, draw, settings.memory_limit)
+        listener = task.on_progress
+        task.job = Job(
+            order,
+            lambda answer: host.post(partial(self._answered, task, answer)),
+            (lambda best: host.post(partial(listener, best))) if listener else None,
+        )
+        self._pool.submit(task.job)
+
+    def _answered(self, task: Task, answer: Answer) -> None:
+        stale = task.revision != task.state.revision
+        if task.reply is None:
+            self._replanned(task, answer, stale)
+        elif stale and not task.cancelled and time.monotonic() < task.deadline:
+            self._solve(task)
+        else:
+            if stale or task.cancelled:
+                cause = "was cancelled" if task.cancelled else "kept changing until the time limit ran out"
+                answer = Answer(Result(status="timeout", message=f"the mission {cause}"))
+            self._requested(task, answer)
+
+    def _requested(self, task: Task, answer: Answer) -> None:
+        assert task.reply is not None
+        earlier = self.requests[: self.requests.index(task)]
+        self.requests.remove(task)
+        task.reply(answer.result, task.began)
+        if answer.result.status in _SETTLED and not task.superseded:
+            for other in earlier:
+                other.superseded = True
+            if self._replan:
+                self._interrupt(self._replan)
+            self.active, self._replan = task.state, None
+            self._show(task, answer)
+
+    def _replanned(self, task: Task, answer: Answer, stale: bool) -> None:
+        if task is not self._replan:
+            return
+        self._replan = None
+        crashed = answer.result.status == "error" and not task.cause.endswith(" (again)")
+        if not (stale or crashed):
+            self._show(task, answer)
+        if stale or crashed or task.again:
+            self.replan(task.cause + " (again)" * crashed)
+
+    def _show(self, task: Task, answer: Answer) -> None:
+        self._standing, self._doubted_since = answer.result if answer.result.segments else None, None
+        task.state.anchor(answer.result)
+        self._host.show(task.state, answer, task.cause, task.began)

@@ -1,0 +1,66 @@
+"""The node's settings, and the defaults that they give to missions."""
+
+from typing import Any, Literal
+
+from pydantic import Field, model_validator
+
+from agcs_planner import limits
+from agcs_planner.mission.fields import Section
+
+READ_ONLY = ("map_file", "frame_id")
+DEFAULTED = ("robot", "objective", "trajectory", "solver")
+
+
+class Settings(Section):
+    """Each field is a parameter of the node, with this description and range."""
+
+    map_file: str = Field(default="", description="A Nav2 map to serve, or a mission file to serve and plan.")
+    frame_id: str = Field(default="map", description="The frame of map_file, and of maps that name none.")
+    robot_radius: float = Field(default=0.0, ge=0, le=100, description="Metres, for missions that set no robot.radius.")
+    max_speed: float = Field(
+        default=1.0, ge=1e-3, le=1000, description="Metres per second, for missions that set no limit."
+    )
+    time_limit: float = Field(default=5.0, ge=1e-3, le=3600, description="Seconds for a plan or replan.")
+    method: Literal["search", "relaxation"] = Field(default="search", description="search or relaxation.")
+    gap: float = Field(
+        default=1e-3, ge=0, le=100, description="A plan this close to the bound, as a fraction, is optimal."
+    )
+    time_weight: float = Field(default=0.0, ge=0, le=1e6, description="Cost per second.")
+    smoothness_weight: float = Field(default=0.05, ge=0, le=1e6, description="More gives wider curves.")
+    order: int = Field(default=5, ge=1, le=limits.BEZIER_ORDER, description="Of the Bezier segments.")
+    continuity: int = Field(default=2, ge=0, le=4, description="Continuous derivatives; at most order - 1 are used.")
+    path_spacing: float = Field(default=0.05, ge=0.005, le=100, description="The most metres between poses of a path.")
+    track_progress: bool = Field(default=True, description="Note keys, triggers and tokens as the robot passes them.")
+    pose_tolerance: float = Field(
+        default=0.05, ge=0, le=5, description="Metres by which keys grow and zones shrink for that."
+    )
+    lead_out: float = Field(
+        default=0.25, ge=0, le=10, description="Metres too near a wall from which a robot is led out."
+    )
+    free_threshold: int = Field(default=25, ge=1, le=100, description="Grid values below this many percent are free.")
+    unknown_is_free: bool = Field(default=False, description="Plan through unknown cells of a grid.")
+    memory_limit: int = Field(default=8000, ge=1, le=1 << 20, description="Megabytes of address space for each worker.")
+
+    @model_validator(mode="after")
+    def _named_frame(self) -> "Settings":
+        if not self.frame_id:
+            raise ValueError("frame_id must not be empty")
+        return self
+
+    def completed(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """A mission's fields, with these settings for whatever it leaves unset."""
+        given = {name: fields.get(name) or {} for name in DEFAULTED}
+        if not all(isinstance(section, dict) for section in given.values()):
+            return fields  # validation will name the fault
+        given = {name: {k: v for k, v in section.items() if v is not None} for name, section in given.items()}
+        defaults: dict[str, dict[str, Any]] = {
+            "robot": {"radius": self.robot_radius},
+            "objective": {"time": self.time_weight, "smoothness": self.smoothness_weight},
+            "trajectory": {},
+            "solver": {"method": self.method, "time_limit": self.time_limit, "gap": self.gap},
+        }
+        if "velocity_set" not in given["robot"]:
+            defaults["robot"]["max_speed"] = self.max_speed
+        if not given["trajectory"]:
+            defaults["trajectory"] = {"order": self.order, "continuity": min(self.continuity, self.order - 1)}
+        return fields | {name: defaults[name] | given[name] for name in DEFAULTED}

@@ -1,0 +1,60 @@
+"""Trajectories as lists of points."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from agcs_planner import limits
+from agcs_planner.errors import InvalidInput
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.replay import along
+
+_CORNER_CUT = 5e-4  # metres by which the line between two poses may leave the curve
+_DUPLICATE = 1e-3  # metres: nearer poses would make the heading jitter
+
+
+class Poses(NamedTuple):
+    points: Floats
+    yaws: Floats  # along the way to the next pose
+    splits: list[int]  # the pose at each key
+
+
+def turning_points(points: Floats, fixed: list[int], tolerance: float) -> list[int]:
+    """The fixed indices and the bends between them, by Douglas and Peucker's method."""
+    kept, spans = set(fixed), list(pairwise(sorted(set(fixed))))
+    for first, last in spans:
+        if last - first > 1:
+            chord, between = points[last] - points[first], points[first + 1 : last] - points[first]
+            share = (between @ chord / (chord @ chord + 1e-300)).clip(0, 1)
+            off = ((between - share[:, None] * chord) ** 2).sum(axis=1)
+            if off.max() > tolerance**2:
+                kept.add(bend := first + 1 + int(off.argmax()))
+                spans += [(first, bend), (bend, last)]
+    return sorted(kept)
+
+
+def sample_poses(trajectory: Trajectory, key_times: Sequence[float], spacing: float) -> Poses:
+    """At least two poses, at most `spacing` apart, with one on every corner and key."""
+    points, times = trajectory.track
+    driven = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+    if driven[-1] / spacing > limits.POSES:
+        raise InvalidInput(f"the path needs more than the limit of {limits.POSES} poses; raise path_spacing")
+    # A moment after its first touch the robot is truly on a key, even if it turns back there.
+    keys = np.minimum(np.interp(key_times, times, driven) + 1e-4, driven[-1])
+    marks = [0.0]
+    for mark in np.sort(keys):
+        marks += [mark] * bool(min(mark - marks[-1], driven[-1] - mark) >= _DUPLICATE)
+    marks.append(driven[-1])
+    corners = driven[turning_points(points, [0, len(points) - 1], _CORNER_CUT)]
+    corners = corners[np.abs(corners[:, None] - marks).min(axis=1) >= _DUPLICATE]
+    fixed = np.sort(np.append(marks, corners[np.diff(corners, prepend=0) >= _DUPLICATE]))
+    counts = np.append(0, np.cumsum(np.ceil(np.diff(fixed) / spacing - 1e-9).clip(min=1)))
+    distances = np.interp(np.arange(counts[-1] + 1), counts, fixed)
+    chosen = along(points, np.interp(distances, driven, np.arange(len(points))))
+    chosen[[0, -1]] = points[[0, -1]]
+    steps = np.diff(np.pad(chosen, ((0, 0), (0, 1))), axis=0)
+    yaws = np.arctan2(steps[:, 1], steps[:, 0])
+    return Poses(chosen, np.append(yaws, yaws[-1]), [int(np.abs(distances - key).argmin()) for key in keys])

@@ -1,0 +1,21 @@
+# The node's defaults. A mission's own fields win over them. All but map_file and frame_id can change at run time.
+/**:
+  ros__parameters:
+    map_file: ""              # A Nav2 map to serve, or a mission file to serve and plan.
+    frame_id: map             # The frame of map_file, and of maps that name none.
+    robot_radius: 0.0         # Metres, for missions that set no robot.radius.
+    max_speed: 1.0            # Metres per second, for missions that set no limit.
+    time_limit: 5.0           # Seconds for a plan or replan.
+    method: search            # search or relaxation.
+    gap: 0.001                # A plan this close to the bound, as a fraction, is optimal.
+    time_weight: 0.0          # Cost per second.
+    smoothness_weight: 0.05   # More gives wider curves.
+    order: 5                  # Of the Bezier segments.
+    continuity: 2             # Continuous derivatives; at most order - 1 are used.
+    path_spacing: 0.05        # The most metres between poses of a path.
+    track_progress: true      # Note keys, triggers and tokens as the robot passes them.
+    pose_tolerance: 0.05      # Metres by which keys grow and zones shrink for that.
+    lead_out: 0.25            # Metres too near a wall from which a robot is led out.
+    free_threshold: 25        # Grid values below this many percent are free.
+    unknown_is_free: false    # Plan through unknown cells of a grid.
+    memory_limit: 8000        # Megabytes of address space for each worker.

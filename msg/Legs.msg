@@ -1,0 +1,4 @@
+# The standing path, split at the keys: leg i ends on key_order[i], and the last one at the goal.
+std_msgs/Header header
+nav_msgs/Path[] legs
+string[] key_order

@@ -1,0 +1,14 @@
+# The demo's mission. Its map, map.yaml, reaches the planner on the map topic.
+robot: {radius: 0.25, max_speed: 2}
+start: [1.2, 1.4]
+goal: [18.4, 2]
+start_velocity: [0, 0]
+goal_velocity: [0, 0]
+keys:
+  parcel: {box: [[2.2, 7], [3.4, 8]], required: true}
+  badge: {box: [[10.6, 9.8], [11.8, 10.8]]}
+doors:
+  fire_door: {box: [[13.9, 4.6], [14.3, 6.4]], opens_with: badge, armed_by: alarm}
+triggers:
+  alarm: {}  # no shape: only an event fires it
+objective: {smoothness: 0.1}
