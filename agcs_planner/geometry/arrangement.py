@@ -38,7 +38,7 @@ class Arrangement(Partition):
     def cell(self, index: int) -> Polytope:
         return self._cells[index]
 
-    def portal(self, index: int) -> Polytope:
+    def portal(self, index: int, into: int = -1) -> Polytope:
         return self._portals[index]
 
 

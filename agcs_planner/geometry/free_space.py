@@ -54,14 +54,14 @@ def offset(region: shapely.Geometry, distance: float) -> shapely.Geometry:
 
 
 def _eroded_outline(grid: Grid, unknown_too: bool, frame: Frame, radius: float, tolerance: float) -> shapely.Geometry:
-    """Half of the tolerance at most goes to the arcs round corners, and the rest to filling notches."""
+    """At most 60% of the tolerance goes to the arcs round corners, and the rest to filling notches."""
     rooms = _traced(grid.free(unknown_too))
     rooms = rooms[shapely.area(rooms) * grid.resolution**2 >= math.pi * radius**2]
     rooms = shapely.transform(rooms, lambda points: grid.to_world(points, frame.origin))
     if radius and tolerance < 0.001 * radius:
         return offset(shapely.multipolygons(rooms), -radius)
     if radius:
-        steps = max(3, math.ceil(math.pi / 4 / math.acos(radius / (radius + tolerance / 2))))
+        steps = max(3, math.ceil(math.pi / 4 / math.acos(radius / (radius + 0.6 * tolerance))))
         wider = radius / math.cos(math.pi / 4 / steps)  # every corner is square, so GEOS takes whole steps
         rooms = shapely.get_parts(shapely.buffer(rooms, -wider, quad_segs=steps))
         tolerance -= wider - radius

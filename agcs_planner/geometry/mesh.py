@@ -59,11 +59,12 @@ class Mesh(Partition):
             self._cells[index] = Polytope(normals, (tail @ normals.T).max(axis=0), tail)
         return self._cells[index]
 
-    def portal(self, index: int) -> Polytope:
-        if index not in self._portals:
-            edge = self._portal_edges[index]
-            self._portals[index] = Polytope.segment(self.tail[edge], self.head[edge])
-        return self._portals[index]
+    def portal(self, index: int, into: int = -1) -> Polytope:
+        edge = self._portal_edges[index]
+        edge = int(self.twin[edge] if self.owner[edge] == into else edge)
+        if edge not in self._portals:
+            self._portals[edge] = Polytope.segment(self.tail[edge], self.head[edge])
+        return self._portals[edge]
 
     @cached_property
     def corners(self) -> Corners:

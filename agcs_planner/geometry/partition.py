@@ -38,7 +38,8 @@ class Partition(ABC):
     def cell(self, index: int) -> Polytope: ...
 
     @abstractmethod
-    def portal(self, index: int) -> Polytope: ...
+    def portal(self, index: int, into: int = -1) -> Polytope:
+        """In the plane its vertices are the right and then the left end, for a robot that crosses it `into` a cell."""
 
     def zones(self, cell: int) -> int:
         return self.labels[self.label_of[cell]]

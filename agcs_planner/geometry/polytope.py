@@ -37,7 +37,9 @@ class Polytope:
             return Polytope.box(p, p)
         x, y = (q - p) / length
         normals = np.array([[x, y], [-x, -y], [y, -x], [-y, x]])
-        return Polytope(normals, normals @ p + [length, 0, 0, 0], np.array([p, q]))
+        segment = Polytope(normals, normals @ p + [length, 0, 0, 0], np.array([p, q]))
+        vars(segment).update(centre=(p + q) / 2, basis=normals[:1])  # known now, and slow to work out for thousands
+        return segment
 
     @staticmethod
     def hull(points: Floats) -> "Polytope":
@@ -84,8 +86,6 @@ class Polytope:
     @cached_property
     def basis(self) -> Floats:
         """Orthonormal rows that span the polytope's own directions: none for a point."""
-        if len(self.vertices) == 2 and (length := np.linalg.norm(step := np.diff(self.vertices, axis=0))) > TOUCH:
-            return np.asarray(step / length)
         return _axes(self.vertices)[0]
 
     @cached_property

@@ -184,18 +184,21 @@ def _look(cells: Cells, nodes: Nodes, labels: int, begin: int, end: int) -> tupl
             for index, (cell, entry, _, word, seen) in enumerate(views):
                 for place in range(listed[cell], listed[cell + 1]):
                     other = shown[place]
-                    if other == node or (other < corners and other < node):
-                        continue
-                    if node >= corners and not paired[kind[node - corners], kind[other - corners]]:
-                        continue
-                    if group[node] >= 0 and group[node] == group[other] and word < labels:
-                        continue
-                    squared, dx, dy = _nearest(points, first[other], first[other + 1], x, y, seen)
-                    if squared == math.inf:
-                        continue
-                    if other < corners and squared > TOUCH**2:
+                    if other < corners:
+                        dx, dy = points[other, 0] - x, points[other, 1] - y
+                        if other <= node or min(seen[0] * dy - seen[1] * dx, dx * seen[3] - dy * seen[2]) < -TOUCH:
+                            continue
                         rx, ry, lx, ly = edges[other, 0], edges[other, 1], edges[other, 2], edges[other, 3]
+                        squared = dx * dx + dy * dy
                         if (rx * dy - ry * dx) * (dx * ly - dy * lx) < -TOUCH * math.sqrt(squared):
+                            continue
+                    else:
+                        if other == node or (group[node] >= 0 and group[node] == group[other] and word < labels):
+                            continue
+                        if node >= corners and not paired[kind[node - corners], kind[other - corners]]:
+                            continue
+                        squared, dx, dy = _nearest(points, first[other], first[other + 1], x, y, seen)
+                        if squared == math.inf:
                             continue
                     line = (x, y, x + dx, y + dy)
                     if entry < 0 and node >= corners and first[node + 1] - first[node] > 1:

@@ -121,7 +121,9 @@ class Coordinator:
         task.revision, task.began = state.revision, host.now()
         mission, progress = state.remaining(task.began)
         measured, draw = mission is not state.mission, host.needs_cells(mission)
-        order = Order(mission, progress, task.deadline, settings.lead_out, measured, draw, settings.memory_limit)
+        # A robot that was seen there must get out somehow, but a requested start may not lie in the wall itself.
+        lead_out = settings.lead_out if measured or not task.reply else min(settings.lead_out, mission.robot.radius)
+        order = Order(mission, progress, task.deadline, lead_out, measured, draw, settings.memory_limit)
         listener = task.on_progress
         task.job = Job(
             order,

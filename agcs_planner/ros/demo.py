@@ -1,15 +1,11 @@
 """`./run demo`: starts the planner, plays the demo against it on loopback, and draws what was received."""
 
 import argparse
-import os
 import subprocess
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import rclpy
-from ament_index_python.packages import get_package_prefix
 from nav_msgs.msg import Path as PathMessage
 from visualization_msgs.msg import MarkerArray
 
@@ -18,6 +14,7 @@ from agcs_planner.errors import AgcsError
 from agcs_planner.msg import PlanStatus
 from agcs_planner.output import check_writable
 from agcs_planner.ros.demo_node import DemoNode
+from agcs_planner.ros.local import installed_process, isolate
 from agcs_planner.ros.outputs import LATCHED
 from agcs_planner.ros.recording import Recording
 from agcs_planner.ros.running import run
@@ -30,19 +27,9 @@ def main() -> int:
     parser.add_argument("--picture", default="demo.png", help="default: demo.png")
     parser.add_argument("--animation", metavar="GIF", help="also write an animation")
     options = parser.parse_args()
-    # No packet leaves this machine, and no robot or other demo on it hears this one.
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(60 + os.getpid() % 40))
-    os.environ.pop("ROS_STATIC_PEERS", None)
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    executable = Path(get_package_prefix("agcs_planner")) / "lib" / "agcs_planner" / "planner_node"
-    planner = subprocess.Popen([sys.executable, executable])
-
-    def stop() -> None:
-        planner.terminate()
-        planner.wait()
-
-    return run(lambda: _play(planner, options.picture, options.animation), stop)
+    isolate()
+    with installed_process("planner_node") as planner:
+        return run(lambda: _play(planner, options.picture, options.animation))
 
 
 def _play(planner: subprocess.Popen, picture: str, animation: str | None) -> None:

@@ -40,13 +40,14 @@ class Rows:
                 continue
             b = np.concatenate([block[2] for block in blocks])
             values = np.concatenate([A.ravel() for A, _, _ in blocks])
-            columns = np.concatenate([np.broadcast_to(own, A.shape).ravel() for A, own, _ in blocks])
+            columns = np.concatenate([own for A, own, _ in blocks for _ in range(len(A))])
             heights, widths = np.array([A.shape for A, _, _ in blocks]).T
             rows = np.repeat(np.arange(len(b)), np.repeat(widths, heights))
             # Rows of zeros only say in which plane a flat set lies, which its own axes already see to.
             used = np.abs(values) > 1e-9
-            kept, rows = np.unique(rows[used], return_inverse=True)
-            matrix, b = csc_matrix((values[used], (rows, columns[used])), shape=(len(kept), len(z))), b[kept]
+            kept = np.bincount(rows[used], minlength=len(b)) > 0
+            rows, b = np.cumsum(kept)[rows[used]] - 1, b[kept]
+            matrix = csc_matrix((values[used], (rows, columns[used])), shape=(len(b), len(z)))
             if len(b) and equal:
                 program.AddLinearEqualityConstraint(matrix, b, z)
             elif len(b):
@@ -62,7 +63,9 @@ def options(**settings: float) -> SolverOptions:
 
 def solve(program: MathematicalProgram, **settings: float) -> tuple[Floats, float]:
     """The values of all variables in the order in which they were made, and the cost. Raises Unsolved."""
-    result = SOLVER.Solve(program, None, options(**settings))
+    result = SOLVER.Solve(program, None, options(iterative_refinement_enable=0, **settings))  # twice as fast
+    if result.get_solver_details().status != "Solved":
+        result = SOLVER.Solve(program, None, options(**settings))
     if not result.is_success():
         raise Unsolved(result.get_solution_result())
     return result.get_x_val(), result.get_optimal_cost()

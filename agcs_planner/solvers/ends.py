@@ -78,11 +78,12 @@ class _Placer:
         partition, probe, local = self._partition, self._probe, point - self._frame.origin
         clearance = min(probe.clearance(point), probe.radius)
         in_wall = probe.collision(np.array([point, point]), 0.0, []) is not None
-        if probe.radius - clearance > depth + TOLERANCE or (in_wall and not depth):
+        if probe.radius - clearance > depth + TOLERANCE or (in_wall and depth <= probe.radius):
             return None
         grid = self._mission.map.occupancy
-        reach += 2 * probe.radius + 2 * GAP + (2 * (self._mission.map.tolerance or grid.resolution) if grid else 0)
-        reach += 0.01 * (np.ptp([self._frame.low, self._frame.high], axis=0).max() if not depth else 0)
+        reach += 2 * GAP + (2 * (self._mission.map.tolerance or grid.resolution) if grid else 0)
+        if not in_wall:  # round corners, circles and sharp tips the prepared map gives more away
+            reach += 2 * probe.radius + 0.01 * (self._frame.high - self._frame.low).max()
         labels = np.array([usable(zones) for zones in partition.labels])
         apart = np.linalg.norm(np.maximum(partition.low - local, local - partition.high).clip(min=0), axis=1)
         cells = np.flatnonzero(labels[partition.label_of] & (apart <= reach))

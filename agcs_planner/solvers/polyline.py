@@ -1,15 +1,19 @@
 """The convex restriction for straight motion: the best polyline through a sequence of convex sets."""
 
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from pydrake.solvers import MathematicalProgram, SolutionResult
 
 from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.funnel import string_pulled
+from agcs_planner.logic.monitor import ALWAYS
 from agcs_planner.solvers.conic import Rows, Unsolved, solve
 from agcs_planner.solvers.problem import Problem, Waypoint
 
+_FEW = 12  # waypoints
+_MOST_ROUNDS = 6
 _TIE = 1e-7  # weight on length when only time counts, so that the path does not wander
 
 
@@ -28,24 +32,47 @@ def best_polyline(problem: Problem, waypoints: list[Waypoint]) -> Route:
     opens, closes = np.array([waypoint.window for waypoint in waypoints]).T
     if opens[0] > 0 or (np.maximum.accumulate(opens) > closes).any():
         raise Unsolved(SolutionResult.kInfeasibleConstraints)
-    program, first = _program(problem, waypoints, opens, closes)
-    values = solve(program, tol_gap_abs=1e-10, tol_gap_rel=1e-10)[0]
-    points = np.array([w.region.centre + values[a:b] @ w.region.basis for w, a, b in zip(waypoints, first, first[1:])])
+    points = _best_points(problem, waypoints)
     if problem.closed:
         points[-1] = points[0]
     steps = np.diff(points, axis=0)
     driven = np.concatenate([[0], np.cumsum(problem.limit.time_for(steps))])
     waited = np.maximum.accumulate((opens - driven).clip(min=0))
     objective = problem.mission.objective
-    cost = objective.length * np.linalg.norm(steps, axis=1).sum() + objective.time * (driven[-1] + waited[-1])
+    cost = objective.length * _length(points) + objective.time * (driven[-1] + waited[-1])
     return Route(waypoints, points, driven + np.append(0, waited[:-1]), driven + waited, float(cost))
 
 
-def _program(
-    problem: Problem, waypoints: list[Waypoint], opens: Floats, closes: Floats
-) -> tuple[MathematicalProgram, list[int]]:
+def _best_points(problem: Problem, waypoints: list[Waypoint]) -> Floats:
+    """A path crosses most planar portals without bending, so Drake is told only of those that turn out to matter."""
+    if problem.mission.dimension != 2 or len(waypoints) < _FEW:
+        return _solved(problem, waypoints)
+    ends = np.array([waypoint.region.vertices[[0, -1]] for waypoint in waypoints])
+    told = np.array([waypoint.is_stop or waypoint.window != ALWAYS or waypoint.cell < 0 for waypoint in waypoints])
+    points = np.array([waypoint.region.centre for waypoint in waypoints])
+    for _ in range(_MOST_ROUNDS):
+        told |= string_pulled(ends, points, told)[1]
+        points[told] = _solved(problem, list(compress(waypoints, told)))
+        points = string_pulled(ends, points, told)[0]
+        if _length(points) <= _length(points[told]) + 1e-6:  # the others cost nothing, so this is optimal for all
+            return points
+    return _solved(problem, waypoints)
+
+
+def _length(points: Floats) -> float:
+    return float(np.linalg.norm(np.diff(points, axis=0), axis=1).sum())
+
+
+def _solved(problem: Problem, waypoints: list[Waypoint]) -> Floats:
+    program, first = _program(problem, waypoints)
+    values = solve(program, tol_gap_abs=1e-10, tol_gap_rel=1e-10)[0]
+    return np.array([w.region.centre + values[a:b] @ w.region.basis for w, a, b in zip(waypoints, first, first[1:])])
+
+
+def _program(problem: Problem, waypoints: list[Waypoint]) -> tuple[MathematicalProgram, list[int]]:
     """Point i is its set's centre plus z[first[i]:first[i + 1]] along the set's own axes, so flat sets cost nothing."""
     regions, limit, objective = [w.region for w in waypoints], problem.limit, problem.mission.objective
+    opens, closes = np.array([waypoint.window for waypoint in waypoints]).T
     first = np.cumsum([0, *(len(region.basis) for region in regions)]).tolist()
     legs, dimension = len(regions) - 1, len(regions[0].centre)
     clocked = opens.any() or np.isfinite(closes).any() or (limit.rows is not None and objective.time > 0)

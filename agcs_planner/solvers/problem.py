@@ -101,7 +101,7 @@ class Problem:
                 if (state := monitor.enter(state, zones)) is None:
                     return None
                 window = monitor.window(state, zones)
-            region = step.part if isinstance(step, Site) else partition.portal(step)
+            region = step.part if isinstance(step, Site) else partition.portal(step, cell)
             waypoints.append(Waypoint(region, overlap(before, window), cell, state, isinstance(step, Site)))
             if (
                 isinstance(step, int)

@@ -84,7 +84,7 @@ def _refine(
         bound, path = product.best(incumbent.cost)
         bound = max(bound, earlier)
         prove(min([bound, left_behind, *(entry[0] for entry in queue[:1])]))
-        if path:
+        if path and bound < incumbent.cutoff:
             incumbent.offer(path.start, path.steps, path.goal)
         finer = []
         if path and bound < incumbent.cutoff and frontier.rounds < rounds:

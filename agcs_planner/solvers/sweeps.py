@@ -71,40 +71,61 @@ def sweep_back(graph: Graph, rules: Rules, alive: Bools, to_go: Floats, states: 
 
     This is the Bellman-Held-Karp recurrence, with one Dijkstra search for the geodesics of each state.
     """
-    role, _, first, tail, head, length, word, first_in, entering = graph
+    role, _, _, tail, head, length, word, first_in, entering = graph
     after_word, after_key, accepting = rules.after_word, rules.after_key, rules.accepting
-    fell = False
+    plain = np.array([(after_word[states, column] == states).all() for column in range(after_word.shape[1])])
+    exits = np.flatnonzero(~plain[word] | (role[head] != PASS))  # the arcs that can lead out of a state
+    fell, heap, place = False, np.empty(len(role), np.int64), np.full(len(role), -1)
     for state in states:
-        row, heap = to_go[state], [(0.0, 0)][:0]
-        for node in range(len(role)):
+        row, size = to_go[state], 0
+        for arc in exits:
+            node, other = tail[arc], head[arc]
             if not alive[state, node]:
                 continue
-            best = row[node]
-            for arc in range(first[node], first[node + 1]):
-                onward, other = after_word[state, word[arc]], head[arc]
-                if onward >= 0 and role[other] >= 0:
-                    onward = after_key[onward, role[other]]
-                if onward < 0 or (onward == state and role[other] == PASS):
-                    continue
-                if role[other] != GOAL:
-                    best = min(best, length[arc] + to_go[onward, other])
-                elif accepting[onward]:
-                    best = min(best, length[arc])
-            if best < row[node]:
-                row[node], fell = best, True
-                heap.append((best, node))
-        heapq.heapify(heap)
-        while heap:
-            distance, node = heapq.heappop(heap)
-            if distance > row[node]:
+            onward = after_word[state, word[arc]]
+            if onward >= 0 and role[other] >= 0:
+                onward = after_key[onward, role[other]]
+            if onward < 0 or (onward == state and role[other] == PASS):
                 continue
+            left = to_go[onward, other] if role[other] != GOAL else 0.0 if accepting[onward] else math.inf
+            if length[arc] + left < row[node]:
+                row[node], fell = length[arc] + left, True
+                size = _lift(heap, place, row, size, node)
+        while size:
+            node = heap[0]
+            size = _drop_first(heap, place, row, size)
             for index in range(first_in[node], first_in[node + 1]):
                 arc = entering[index]
-                other, total = tail[arc], distance + length[arc]
+                other, total = tail[arc], row[node] + length[arc]
                 if total < row[other] and alive[state, other] and after_word[state, word[arc]] == state:
                     row[other] = total
-                    heapq.heappush(heap, (total, other))
+                    size = _lift(heap, place, row, size, other)
     return fell
+
+
+@njit(cache=True, inline="always")
+def _lift(heap: Ints, place: Ints, value: Floats, size: int, node: int) -> int:
+    """Put a node into the heap, or move it up now that its value fell. heapq would hold it once for each value."""
+    at = place[node] if place[node] >= 0 else size
+    size += at == size
+    while at > 0 and value[heap[(at - 1) >> 1]] > value[node]:
+        heap[at] = heap[(at - 1) >> 1]
+        place[heap[at]], at = at, (at - 1) >> 1
+    heap[at], place[node] = node, at
+    return size
+
+
+@njit(cache=True, inline="always")
+def _drop_first(heap: Ints, place: Ints, value: Floats, size: int) -> int:
+    first, last, at, size = heap[0], heap[size - 1], 0, size - 1
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        child += child + 1 < size and value[heap[child + 1]] < value[heap[child]]
+        if value[heap[child]] >= value[last]:
+            break
+        heap[at], place[heap[child]], at = heap[child], at, child
+    heap[at], place[last], place[first] = last, at, -1
+    return size
 
 
 @njit(cache=True)

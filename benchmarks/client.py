@@ -1,0 +1,64 @@
+"""A planner node with a client, for the benchmarks that go through ROS."""
+
+import json
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from agcs_planner.msg import MissionEvent, PlanStatus
+from agcs_planner.srv import PlanMission
+from nav_msgs.msg import OccupancyGrid, Path
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+from agcs_planner.geometry.grid import Grid
+from agcs_planner.ros.local import installed_process, isolate
+from agcs_planner.ros.outputs import LATCHED
+from agcs_planner.ros.writing import grid_message, header_at
+
+
+class Client(Node):
+    def __init__(self, planner: subprocess.Popen, grid: Grid) -> None:
+        super().__init__("benchmark")
+        self.planner, self.path_at = planner, 0.0
+        self.status: Any = None
+        self.events = self.create_publisher(MissionEvent, "agcs_planner/events", 1000)
+        self._service = self.create_client(PlanMission, "agcs_planner/plan_mission", qos_profile=QoSProfile(depth=1000))
+        # Raw, so that the time is that of the path's arrival and not of this client's reading it.
+        self.create_subscription(Path, "agcs_planner/path", self._note_path, LATCHED, raw=True)
+        self.create_subscription(PlanStatus, "agcs_planner/status", lambda status: setattr(self, "status", status), 10)
+        self.create_publisher(OccupancyGrid, "map", LATCHED).publish(grid_message(grid, header_at("map", 0)))
+        self.wait(self._service.service_is_ready, 300)
+        self.rest(3)
+
+    def call(self, fields: dict[str, Any] | str) -> Any:
+        text = fields if isinstance(fields, str) else json.dumps(fields)
+        return self._service.call_async(PlanMission.Request(mission_yaml=text))
+
+    def wait(self, done: Callable[[], object], seconds: float = 30) -> None:
+        deadline = time.monotonic() + seconds
+        while not done():
+            if time.monotonic() > deadline:
+                raise TimeoutError("the planner did not answer")
+            rclpy.spin_once(self, timeout_sec=0.02)
+
+    def rest(self, seconds: float) -> None:
+        until = time.monotonic() + seconds
+        self.wait(lambda: time.monotonic() > until, seconds + 1)
+
+    def _note_path(self, _: bytes) -> None:
+        self.path_at = time.perf_counter()
+
+
+@contextmanager
+def connected(grid: Grid) -> Iterator[Client]:
+    isolate()
+    with installed_process("planner_node", "--ros-args", "--log-level", "error") as planner:
+        rclpy.init()
+        try:
+            yield Client(planner, grid)
+        finally:
+            rclpy.try_shutdown()
