@@ -159,6 +159,7 @@ def _views(cells: Cells, x: float, y: float, home: int, cone: tuple, views: list
 def _look(cells: Cells, nodes: Nodes, labels: int, begin: int, end: int) -> tuple[Ints, Floats, Ints, Ints]:
     first, points, home, group, kind, paired, tangent, listed, shown = nodes
     corners = len(tangent)
+    lookers = shown.max() + 1 if len(shown) else 0  # a node after all that are shown finds its lines to corners itself
     # The two edges of each corner's tangent cone; zero where every direction counts.
     edges = np.zeros((corners, 4))
     for node in range(corners):
@@ -186,7 +187,7 @@ def _look(cells: Cells, nodes: Nodes, labels: int, begin: int, end: int) -> tupl
                     other = shown[place]
                     if other < corners:
                         dx, dy = points[other, 0] - x, points[other, 1] - y
-                        if other <= node or min(seen[0] * dy - seen[1] * dx, dx * seen[3] - dy * seen[2]) < -TOUCH:
+                        if other <= node < lookers or min(seen[0] * dy - seen[1] * dx, dx * seen[3] - dy * seen[2]) < -TOUCH:
                             continue
                         rx, ry, lx, ly = edges[other, 0], edges[other, 1], edges[other, 2], edges[other, 3]
                         squared = dx * dx + dy * dy
@@ -231,6 +232,7 @@ def _look(cells: Cells, nodes: Nodes, labels: int, begin: int, end: int) -> tupl
 def lines_of_sight(cells: Cells, nodes: Nodes, labels: int, begin: int, end: int) -> Lines:
     """The lines from nodes `begin` to `end`: from a corner to later nodes, and from an outline to other outlines.
 
+    Points that no cell shows may come last; they also look at the corners.
     A line is tangent at each corner that it ends at. The shortest line between two outlines starts at a vertex of
     one of them, or grazes a corner, so looking from the vertices finds all that a shortest path needs.
     """

@@ -126,8 +126,13 @@ class Monitor:
 
     @cached_property
     def useful_keys(self) -> int:
-        """The keys that some state may want."""
-        return (self.lasting_keys | self._quota[0]) & ~self.initial.held | self._renewable
+        """The keys that some state may want, whatever is held by now."""
+        return self.lasting_keys | self._quota[0] | self._renewable
+
+    @property
+    def open_keys(self) -> int:
+        """The useful keys that may still be wanted."""
+        return self.useful_keys & ~self.initial.held | self._renewable
 
     @cached_property
     def lasting_keys(self) -> int:

@@ -1,7 +1,6 @@
 """Everything that the node publishes."""
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -14,14 +13,12 @@ from agcs_planner.msg import Legs, PlanStatus, Trajectory
 from agcs_planner.result import Result
 from agcs_planner.ros.active import ActiveMission
 from agcs_planner.ros.markers import Scene
+from agcs_planner.ros.paths import poses_of, serialised_legs, serialised_path
 from agcs_planner.ros.protocol import Answer
 from agcs_planner.ros.writing import (
     fill_outcome,
     grid_message,
     header_at,
-    legs_of,
-    path_of,
-    poses_of,
     trajectory_message,
 )
 from agcs_planner.trajectory.replay import Replay
@@ -39,7 +36,6 @@ class Outputs:
         self._status = node.create_publisher(PlanStatus, "~/status", LATCHED)
         self._grid = node.create_publisher(OccupancyGrid, "~/map", LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._spare_poses: list[PoseStamped] = []
         self.standing: Result | None = None  # the outcome behind the path that stands, or behind its absence
 
     def plan(self, state: ActiveMission, answer: Answer, cause: str, began: float, spacing: float) -> None:
@@ -50,10 +46,9 @@ class Outputs:
         except InvalidInput as fault:
             result = Result(status="invalid", message=str(fault))
             poses = poses_of(result, spacing, None)
-        path = path_of(poses, header, self._spare_poses)
-        self._path.publish(path)
+        self._path.publish(serialised_path(poses, header))
         self._trajectory.publish(trajectory_message(result, header))
-        self._legs.publish(Legs(header=header, legs=legs_of(poses, path), key_order=result.key_order))
+        self._legs.publish(serialised_legs(poses, header, result.key_order))
         self.standing = result
         self.status(result.status, result.message, cause, header, state, result)
         if answer.cells:

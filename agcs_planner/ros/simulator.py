@@ -9,7 +9,7 @@ from rclpy.node import Node
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.msg import Trajectory as TrajectoryMessage
 from agcs_planner.ros.outputs import LATCHED
-from agcs_planner.ros.writing import header_at, points_of
+from agcs_planner.ros.writing import header_at, pose_of
 from agcs_planner.trajectory.bezier import Trajectory
 
 
@@ -50,7 +50,6 @@ class Simulator:
             Odometry(header=header_at(self._frame, now), child_frame_id="base_link"),
             math.atan2(*velocity[1::-1]),
         )
-        (message.pose.pose.position,) = points_of(position)
-        message.pose.pose.orientation.z, message.pose.pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+        message.pose.pose = pose_of(position, yaw)
         message.twist.twist.linear.x, message.twist.twist.linear.z = math.hypot(*velocity[:2]), float(velocity[2])
         self._odometry.publish(message)

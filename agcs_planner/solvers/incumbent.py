@@ -9,7 +9,7 @@ from agcs_planner.solvers.polyline import Route, best_polyline
 from agcs_planner.solvers.problem import Problem, Site, Step
 
 _KEPT = 6  # further routes, in case the best one admits no smooth trajectory
-_SMOOTH_GAP = 5e-3  # rounding the corners costs more than this, so a closer bound would prove nothing more
+_SMOOTH_GAP = 1e-2  # rounding the corners costs about this much, so a closer bound would prove little more
 
 
 class Incumbent:

@@ -33,7 +33,7 @@ class Ordering:
     def __init__(self, problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
         self._problem, self._incumbent, self._budget = problem, incumbent, budget
         monitor, layout = problem.monitor, problem.layout
-        self._keys = list(bits(monitor.useful_keys & closure(monitor, layout)[0].held))
+        self._keys = list(bits(monitor.open_keys & closure(monitor, layout)[0].held))
         self._distance = _distances(problem, first_roadmap(problem, budget), self._keys, budget.check)
         self._needed = [key for key in self._keys if not self._can_do_without(1 << key)]
 

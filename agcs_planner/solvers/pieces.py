@@ -16,6 +16,7 @@ from agcs_planner.solvers.problem import Problem
 from agcs_planner.trajectory.sampling import turning_points
 
 STRAIGHT = 1e-6  # metres off a line that still count as on it; also seconds too few to be a wait
+_ASIDE = np.array([[0], [0.1], [-0.1], [0.25], [-0.25], [0.5], [-0.5]])  # in corner radii
 _SHORTEST = 2e-5  # metres: a shorter piece is left out
 
 
@@ -65,7 +66,26 @@ def pieces_of(problem: Problem, route: Route, scale: float, wide: bool) -> list[
                 pieces[-1].stops.append(waypoints[last].region)
     if wide:
         _widen_leads(pieces, scale)
-    return pieces
+    return _without_short_pieces(pieces, scale) if fat else pieces
+
+
+def _without_short_pieces(pieces: list[Piece], scale: float) -> list[Piece]:
+    """Round a corner the route has many short pieces. One can go if its neighbours meet just outside it."""
+    kept = pieces[:1]
+    for piece, after in pairwise([*pieces[1:], None]):
+        assert piece is not None
+        before, step = kept[-1], piece.end - piece.begin
+        plain = not any(one.stops or one.is_lead or one.window != ALWAYS for one in (before, piece))
+        if after and plain and not after.is_lead and 0 < (length := np.hypot(*step)) < 2 * scale:
+            trials = (piece.begin + piece.end) / 2 + _ASIDE * scale * step[::-1] * [1, -1] / length
+            inside = [(trials @ one.A.T <= one.b).all(axis=1) for one in (before, after)]
+            if (meeting := trials[inside[0] & inside[1]]).size:
+                before.end = after.begin = meeting[0]
+                before.duration += piece.duration / 2
+                after.duration += piece.duration / 2
+                continue
+        kept.append(piece)
+    return kept
 
 
 def _beside_lead(problem: Problem, route: Route, index: int) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -51,10 +52,18 @@ class Waypoint(NamedTuple):
 
 
 Step = int | Site  # cross this portal, or collect at this site
+_KEPT_SHAPES = 64  # for each partition, so that a replan need not clip its keys again
+_SITES: WeakKeyDictionary[Partition, dict[tuple[Region, int], list[Site]]] = WeakKeyDictionary()
 
 
 def sites_of(shape: Region, frame: Frame, partition: Partition, key: int = -1) -> list[Site]:
-    return [Site(cell, part, whole, key) for whole in frame.convex_parts(shape) for cell, part in partition.clip(whole)]
+    known = _SITES.setdefault(partition, {})
+    if (shape, key) not in known:
+        if len(known) >= _KEPT_SHAPES:
+            known.clear()
+        parts = frame.convex_parts(shape)
+        known[shape, key] = [Site(cell, part, whole, key) for whole in parts for cell, part in partition.clip(whole)]
+    return known[shape, key]
 
 
 class Problem:
@@ -69,7 +78,7 @@ class Problem:
         self.sites = [sites_of(key, frame, partition, index) for index, key in enumerate(mission.keys.values())]
         objective = mission.objective
         self.rate = objective.length + objective.time / self.limit.fastest  # no metre costs less
-        windows = [self.monitor.key_windows[key] for key in bits(self.monitor.useful_keys)]
+        windows = [self.monitor.key_windows[key] for key in bits(self.monitor.open_keys)]
         self.timed = bool(self.monitor.timed_zones) or any(window != ALWAYS for window in windows)
 
     @cached_property

@@ -9,8 +9,9 @@ from scipy.sparse import csr_array
 from agcs_planner.errors import OutOfBudget
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.logic.lattice import Lattice, layer
+from agcs_planner.solvers.lines import Pairing
 from agcs_planner.solvers.problem import Problem
-from agcs_planner.solvers.roadmap import Pairing, Path, Roadmap
+from agcs_planner.solvers.roadmap import Path, Roadmap
 from agcs_planner.solvers.stations import PASS, START, Station
 from agcs_planner.solvers.sweeps import Prices, Rules, sweep_back, sweep_forward
 from agcs_planner.solvers.tightening import tighten

@@ -13,12 +13,14 @@ from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.logic.lattice import Lattice
 from agcs_planner.solvers.incumbent import Incumbent
+from agcs_planner.solvers.lines import Pairing
 from agcs_planner.solvers.problem import Problem
 from agcs_planner.solvers.product import Product, Survivors, keys_in_turn
-from agcs_planner.solvers.roadmap import Pairing, Path, Roadmap
+from agcs_planner.solvers.roadmap import Path, Roadmap
 from agcs_planner.solvers.stations import GOAL, PASS, START, Station, covering_stations, end_stations, sampled_stations
 
 _SMALLEST = 1e-6  # metres of a station that is still worth splitting
+_FEW_STATIONS = 200  # up to here the first round joins all of them, which makes its lines fit every replan
 _MOST_SPLITS = 256  # stations in one round
 _MOST_STATIONS = 6_000
 _MOST_SLOW_STATIONS = 500  # with windows or areas, where the bound rises slowly and branching does better
@@ -78,7 +80,9 @@ def _refine(
     left_behind = math.inf  # a bound on everything that is no longer in the queue
     while queue and queue[0][0] < incumbent.cutoff:
         earlier, _, frontier = heapq.heappop(queue)
-        pairing = frontier.pairing or keys_in_turn(problem, lattice, frontier.stations)
+        pairing = frontier.pairing
+        if pairing is None and len(frontier.stations) > _FEW_STATIONS:
+            pairing = keys_in_turn(problem, lattice, frontier.stations)
         roadmap = Roadmap(problem, frontier.corners, frontier.stations, budget.check, pairing)
         product = Product(problem, lattice, roadmap, frontier.states, frontier.alive, budget.check)
         bound, path = product.best(incumbent.cost)

@@ -1,21 +1,16 @@
 """A graph of corners and stations, joined by straight lines that carry the labels which they cross."""
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from agcs_planner.errors import OutOfBudget
-from agcs_planner.geometry.arrays import Bools, Floats, Ints, offsets
+from agcs_planner.geometry.arrays import Bools, Ints
 from agcs_planner.geometry.mesh import Mesh
-from agcs_planner.geometry.sight import Cells, Lines, Nodes, lines_of_sight
+from agcs_planner.solvers.lines import Pairing, lines_within_cells, planar_lines
 from agcs_planner.solvers.problem import Problem, Site, Step
-from agcs_planner.solvers.stations import GOAL, PASS, START, Station, timed_portals
+from agcs_planner.solvers.stations import GOAL, PASS, START, Station
 from agcs_planner.solvers.sweeps import Graph, make_graph
-
-_MOST_LINES = 3_000_000
-_BATCH = 4096  # nodes that look out between two checks of the budget
 
 
 class Path(NamedTuple):
@@ -25,13 +20,6 @@ class Path(NamedTuple):
     steps: list[Step]
     goal: Site
     jumps: dict[int, float]
-
-
-class Pairing(NamedTuple):
-    """Two stations need lines between them only if `paired[kind[one], kind[other]]`."""
-
-    kind: Ints
-    paired: Bools
 
 
 class Roadmap:
@@ -62,11 +50,10 @@ class Roadmap:
         if isinstance(partition, Mesh):
             fans = partition.corners
             homes = np.concatenate([partition.owner[fans.fan[fans.first[corners]]], homes])
-            pairing = pairing or Pairing(np.zeros(len(stations), np.int64), np.ones((1, 1), bool))
-            nodes = _planar_nodes(partition, corners, stations, homes, group, pairing)
-            self._lines, words = _planar_lines(problem, partition, nodes, check)
+            self._lines, words = planar_lines(problem, corners, stations, homes, group, pairing, check)
         else:
-            self._lines, words = _lines_within_cells(problem, stations, homes, group)
+            self._lines, words = lines_within_cells(partition, stations, homes, group)
+        self._homes = homes
         self.graph, self.words, self._line_of = self._arcs(role, partition.label_of[homes], words)
 
     def path(self, arcs: Ints, joined: Bools) -> Path:
@@ -120,7 +107,7 @@ class Roadmap:
         if target < len(self.corners):  # turn round the corner, from the cell that saw it back to its home
             fans, corner = mesh.corners, self.corners[target]
             fan = fans.fan[fans.first[corner] : fans.first[corner + 1]]
-            cell = mesh.owner[mesh.twin[edges[-1]] if edges else fans.fan[fans.first[self.corners[source]]]]
+            cell = mesh.owner[mesh.twin[edges[-1]]] if edges else self._homes[source]
             edges += fan[mesh.owner[fan].tolist().index(cell) : 0 : -1].tolist()
         return list(mesh.portal_of[edges].tolist())
 
@@ -151,61 +138,3 @@ class Roadmap:
         kept = np.concatenate([np.flatnonzero(~mutual), twice[once]])
         graph, order = make_graph(role, label, tail[kept], head[kept], length[kept], word_of[kept])
         return graph, list(spelt), arcs[kept[order]]
-
-
-def _planar_nodes(
-    mesh: Mesh, corners: Ints, stations: list[Station], homes: Ints, group: Ints, pairing: Pairing
-) -> Nodes:
-    fans = mesh.corners
-    node_of = np.full(len(fans.points), -1)
-    node_of[corners] = range(len(corners))
-    seen = np.repeat(node_of, np.diff(fans.first))
-    cells = np.concatenate([mesh.owner[fans.fan][seen >= 0], homes[len(corners) :]])
-    shown = np.concatenate([seen[seen >= 0], np.arange(len(corners), len(homes))])[np.argsort(cells, kind="stable")]
-    first = np.cumsum([0, *[1] * len(corners), *(len(station.outline) for station in stations)])
-    points = np.vstack([fans.points[corners], *(station.outline for station in stations)])
-    return Nodes(first, points, homes, group, *pairing, fans.tangent[corners], offsets(cells, len(mesh)), shown)
-
-
-def _planar_lines(
-    problem: Problem, mesh: Mesh, nodes: Nodes, check: Callable[[], None]
-) -> tuple[Lines, list[tuple[int, ...]]]:
-    """A view ends at the border of a timed door, where the stations take over."""
-    twin = np.where(np.append(timed_portals(problem), True)[mesh.portal_of], -1, mesh.twin)
-    view = Cells(mesh.first, twin, mesh.owner, mesh.tail, mesh.head, mesh.label_of)
-    batches: list[Lines] = []
-    words: list[tuple[int, ...]] = []
-    lines = trails = 0
-    for begin in range(0, len(nodes.home), _BATCH):
-        check()
-        batch = lines_of_sight(view, nodes, len(mesh.labels), begin, min(begin + _BATCH, len(nodes.home)))
-        known = len(words)
-        batch.links[:, 2] += known
-        for rows in (batch.links[:, 3], batch.trails[:, 0]):
-            rows[rows >= 0] += trails
-        for earlier, label in batch.words.tolist():
-            words.append((*words[known + earlier], label) if earlier >= 0 else (label,))
-        batches.append(batch)
-        lines, trails = lines + len(batch.links), trails + len(batch.trails)
-        _within_memory(lines)
-    return Lines(*(np.concatenate(parts) for parts in zip(*batches))), words
-
-
-def _lines_within_cells(
-    problem: Problem, stations: list[Station], homes: Ints, group: Ints
-) -> tuple[Lines, list[tuple[int, ...]]]:
-    partition, order = problem.partition, np.argsort(homes, kind="stable")
-    first = offsets(homes, len(partition))
-    _within_memory(int((np.diff(first) ** 2).sum()) // 2)
-    one, other = np.hstack([order[a + np.array(np.triu_indices(b - a, 1))] for a, b in pairwise(first)])
-    one, other = one[group[one] != group[other]], other[group[one] != group[other]]
-    points: Floats = np.vstack([station.outline for station in stations])
-    links = np.column_stack([one, other, partition.label_of[homes[one]], np.full(len(one), -1)])
-    nothing = np.empty((0, 2), np.int64)
-    words: list[tuple[int, ...]] = [(label,) for label in range(len(partition.labels))]
-    return Lines(links, np.hstack([points[one], points[other]]), nothing, nothing), words
-
-
-def _within_memory(lines: int) -> None:
-    if lines > _MOST_LINES:
-        raise OutOfBudget(f"the search outgrew its memory budget of {_MOST_LINES} lines of sight")

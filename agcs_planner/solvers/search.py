@@ -17,7 +17,7 @@ def search(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     """Leave the best routes and bound in `incumbent`. Raises Infeasible, or OutOfBudget if it has to stop."""
     problem.require_solvable()
     incumbent.prove(problem.rate * distance_between(problem.start.sites, problem.goal.sites))
-    if problem.monitor.useful_keys.bit_count() <= _FEW_KEYS:
+    if problem.monitor.open_keys.bit_count() <= _FEW_KEYS:
         _exactly(problem, incumbent, budget)
         return
     with budget.stage("ordering"):

@@ -48,7 +48,7 @@ def covering_stations(problem: Problem) -> list[Station]:
     """
     monitor = problem.monitor
     by_key: dict[int, list[Station]] = {}
-    earlier = {key: list(bits(monitor.waits_on(key)[0] & monitor.useful_keys)) for key in bits(monitor.useful_keys)}
+    earlier = {key: list(bits(monitor.waits_on(key)[0])) for key in bits(monitor.useful_keys)}
     for key in TopologicalSorter(earlier).static_order():
         sites = problem.sites[key]
         if _border_suffices(problem, key):
@@ -73,7 +73,7 @@ def covering_stations(problem: Problem) -> list[Station]:
 def end_stations(problem: Problem) -> list[list[Station]]:
     """The start and the goal. A closed tour must end where it began, so it has one choice of both for each place."""
     if not problem.closed:
-        ends = ((START, problem.start), (GOAL, problem.goal))
+        ends = ((GOAL, problem.goal), (START, problem.start))
         return [[Station(site.part.outline, site.cell, role, site) for role, end in ends for site in end.sites]]
     # A tour that leaves the start's region can as well begin on its border, if nothing happens inside.
     starts, keys = problem.start.sites, [problem.sites[key] for key in bits(problem.monitor.useful_keys)]

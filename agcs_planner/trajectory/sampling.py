@@ -1,7 +1,6 @@
 """Trajectories as lists of points."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,16 +23,22 @@ class Poses(NamedTuple):
 
 def turning_points(points: Floats, fixed: list[int], tolerance: float) -> list[int]:
     """The fixed indices and the bends between them, by Douglas and Peucker's method."""
-    kept, spans = set(fixed), list(pairwise(sorted(set(fixed))))
-    for first, last in spans:
-        if last - first > 1:
-            chord, between = points[last] - points[first], points[first + 1 : last] - points[first]
-            share = (between @ chord / (chord @ chord + 1e-300)).clip(0, 1)
-            off = ((between - share[:, None] * chord) ** 2).sum(axis=1)
-            if off.max() > tolerance**2:
-                kept.add(bend := first + 1 + int(off.argmax()))
-                spans += [(first, bend), (bend, last)]
-    return sorted(kept)
+    kept, numbers = np.zeros(len(points), bool), np.arange(len(points))
+    kept[fixed] = True
+    doubtful, axes = numbers[~kept], np.ascontiguousarray(points.T)
+    while len(doubtful):  # all spans at once, one level of the recursion at a time
+        ends = numbers[kept]
+        span = np.searchsorted(ends, doubtful)
+        origin = axes[:, ends[span - 1]]
+        chord, between = axes[:, ends[span]] - origin, axes[:, doubtful] - origin
+        share = ((between * chord).sum(axis=0) / ((chord**2).sum(axis=0) + 1e-300)).clip(0, 1)
+        off, worst = ((between - share * chord) ** 2).sum(axis=0), np.zeros(len(ends))
+        np.maximum.at(worst, span, off)
+        bent = worst[span] > tolerance**2
+        furthest = np.flatnonzero(bent & (off == worst[span]))
+        kept[doubtful[furthest[np.diff(span[furthest], prepend=-1) > 0]]] = True
+        doubtful = doubtful[bent & ~kept[doubtful]]
+    return list(numbers[kept].tolist())
 
 
 def sample_poses(trajectory: Trajectory, key_times: Sequence[float], spacing: float) -> Poses:
