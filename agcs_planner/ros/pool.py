@@ -1,7 +1,6 @@
 """Warm worker processes with hard deadlines. One thread owns them all; callbacks are made on that thread."""
 
 import math
-import os
 import socket
 import subprocess
 import sys
@@ -56,7 +55,6 @@ class _Worker:
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 start_new_session=True,  # Ctrl-C is the node's to handle
-                env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
             )
         self.connection = Connection(ours.detach())
         self.ready = self.prepared = self.told_to_stop = False

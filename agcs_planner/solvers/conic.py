@@ -31,6 +31,10 @@ class Rows:
         """A z[columns] <= b, or == b."""
         self._blocks[equal].append((A, columns, b))
 
+    def hold_at(self, values: Floats) -> bool:
+        """Whether the inequalities do."""
+        return all((A @ values[columns] <= b).all() for A, columns, b in self._blocks[False])
+
     def apply(self, program: MathematicalProgram, z: np.ndarray) -> None:
         if self.bounds:
             variables, low, high = map(np.array, zip(*self.bounds))
@@ -61,11 +65,11 @@ def options(**settings: float) -> SolverOptions:
     return chosen
 
 
-def solve(program: MathematicalProgram, **settings: float) -> tuple[Floats, float]:
-    """The values of all variables in the order in which they were made, and the cost. Raises Unsolved."""
+def solve(program: MathematicalProgram, **settings: float) -> Floats:
+    """The values of all variables in the order in which they were made. Raises Unsolved."""
     result = SOLVER.Solve(program, None, options(iterative_refinement_enable=0, **settings))  # twice as fast
     if result.get_solver_details().status != "Solved":
         result = SOLVER.Solve(program, None, options(**settings))
     if not result.is_success():
         raise Unsolved(result.get_solution_result())
-    return result.get_x_val(), result.get_optimal_cost()
+    return np.asarray(result.get_x_val())

@@ -65,7 +65,7 @@ def _length(points: Floats) -> float:
 
 def _solved(problem: Problem, waypoints: list[Waypoint]) -> Floats:
     program, first = _program(problem, waypoints)
-    values = solve(program, tol_gap_abs=1e-10, tol_gap_rel=1e-10)[0]
+    values = solve(program, tol_gap_abs=1e-10, tol_gap_rel=1e-10)
     return np.array([w.region.centre + values[a:b] @ w.region.basis for w, a, b in zip(waypoints, first, first[1:])])
 
 

@@ -121,8 +121,8 @@ class Roadmap:
         arcs = np.flatnonzero((leaves != GOAL) & (arrives != START) & ((leaves != arrives) | (unlocks[leaves] == 1)))
         tail, head = tail[arcs], self.twin[met[arcs]]
         code = (links[arcs // 2, 2] * 2 + arcs % 2) * labels + label[head]
-        codes, code = np.unique(code, return_inverse=True)
-        spelt: dict[tuple[int, ...], int] = {}
+        codes = np.unique(code) if len(words) * labels > len(code) else np.flatnonzero(np.bincount(code))
+        spelt: dict[tuple[int, ...], int] = {(): 0}
         numbers = []
         for number in codes.tolist():
             word, backward = divmod(number // labels, 2)
@@ -130,7 +130,7 @@ class Roadmap:
             letters = tuple(x for x, before in zip(letters, (0, *letters)) if x not in (0, before))
             numbers.append(spelt.setdefault(letters, len(spelt)))
         step = np.diff(ends.reshape(len(ends), 2, -1), axis=1)[:, 0] if len(ends) else ends
-        length, word_of = np.sqrt((step**2).sum(axis=1))[arcs // 2], np.array(numbers, np.int64)[code]
+        length, word_of = np.sqrt((step**2).sum(axis=1))[arcs // 2], np.array(numbers, np.int64)[np.searchsorted(codes, code)]
         # Two stations see each other from both sides; the shorter line serves for both.
         mutual = np.minimum(tail, head) >= len(self.corners)
         twice = np.flatnonzero(mutual)[np.argsort(length[mutual], kind="stable")]

@@ -22,6 +22,7 @@ from agcs_planner.solvers.pieces import Piece
 from agcs_planner.solvers.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory, bernstein
 
+_TOLERANCES = {"tol_gap_rel": 1e-5, "tol_gap_abs": 1e-5}
 _GENTLE = math.cos(math.radians(20))  # a smaller turn needs no span of its own
 _HURRY = 0.3  # with no weight on time, a second still costs this share of what driving for a second does
 
@@ -61,7 +62,7 @@ def best_spline(problem: Problem, pieces: list[Piece], style: Style, repeats: in
     spans = _spans(problem, pieces, style, repeats)
     count, (points, width), degree = len(spans.piece), spans.guess.shape, mission.trajectory.degree
     dimension = width - 1
-    program, rows = MathematicalProgram(), Rows()
+    program, rows, far_rows = MathematicalProgram(), Rows(), Rows()
     z = program.NewContinuousVariables(points * width + count * degree)
     index = np.arange(points * width).reshape(points, width)
     lengths = np.arange(count * degree).reshape(count, degree) + index.size
@@ -72,7 +73,10 @@ def best_spline(problem: Problem, pieces: list[Piece], style: Style, repeats: in
     for span, piece in enumerate(pieces[number] for number in spans.piece):
         own, basis, change = index[spans.columns[span]], spans.extraction[span], differences[span]
         position, clock = own[:, :-1].ravel(), own[:, -1]
-        rows.add(_kron(basis, piece.A), position, (piece.b + TOUCH - control[span, :, :-1] @ piece.A.T).ravel())
+        walls, room = _kron(basis, piece.A), (piece.b + TOUCH - control[span, :, :-1] @ piece.A.T).ravel()
+        near = room < 6 * style.scale + 0.2 * spans.durations[span] * limit.fastest
+        rows.add(walls[near], position, room[near])
+        far_rows.add(walls[~near], position, room[~near])
         rows.add(-change, clock, steps[span, :, -1] - style.clock * spans.durations[span] / degree)
         if limit.speed < math.inf:
             pace = np.hstack([np.eye(degree) / limit.speed, -change])
@@ -109,7 +113,11 @@ def best_spline(problem: Problem, pieces: list[Piece], style: Style, repeats: in
     program.AddLinearCost(np.full(lengths.size, max(objective.length / problem.rate, 1e-4)), 0.0, z[lengths.ravel()])
     program.AddLinearCost(np.array([per_second]), 0.0, z[index[-1, -1:]])
 
-    moved = solve(program, tol_gap_rel=1e-5, tol_gap_abs=1e-5)[0][index]
+    values = solve(program, **_TOLERANCES)
+    if not far_rows.hold_at(values):  # most walls are too far away to matter, and would double the solver's time
+        far_rows.apply(program, z)
+        values = solve(program, **_TOLERANCES)
+    moved = values[index]
     moved[0] = 0
     control = spans.extraction @ (spans.guess + moved)[spans.columns]
     control[1:, 0], control[0, 0] = control[:-1, -1], spans.guess[0]

@@ -14,7 +14,10 @@ _LATE = 1e-7  # seconds of rounding that do not miss a window
 
 
 class Graph(NamedTuple):
-    """Node n has arcs `first[n]` to `first[n + 1]`; if it is one to PASS, `entering[first_in[n]:first_in[n + 1]]`."""
+    """Node n has arcs `first[n]` to `first[n + 1]`; if it is one to PASS, `entering[first_in[n]:first_in[n + 1]]`.
+
+    Likewise `exits` lists those of its arcs that may change the state. Word 0 is the empty one.
+    """
 
     role: Ints
     label: Ints
@@ -25,6 +28,8 @@ class Graph(NamedTuple):
     word: Ints
     first_in: Ints
     entering: Ints
+    first_exit: Ints
+    exits: Ints
 
 
 def make_graph(role: Ints, label: Ints, tail: Ints, head: Ints, length: Floats, word: Ints) -> tuple[Graph, Ints]:
@@ -35,7 +40,9 @@ def make_graph(role: Ints, label: Ints, tail: Ints, head: Ints, length: Floats, 
     passing = np.flatnonzero(role[head] == PASS)
     first_in = offsets(head[passing], len(role))
     entering = passing[_by_owner(head[passing], first_in)]
-    return Graph(role, label, first, tail, head, length[order], word[order], first_in, entering), order
+    exits = np.flatnonzero((word[order] > 0) | (role[head] != PASS))
+    by_tail = offsets(tail[exits], len(role))
+    return Graph(role, label, first, tail, head, length[order], word[order], first_in, entering, by_tail, exits), order
 
 
 @njit(cache=True)
@@ -71,26 +78,23 @@ def sweep_back(graph: Graph, rules: Rules, alive: Bools, to_go: Floats, states: 
 
     This is the Bellman-Held-Karp recurrence, with one Dijkstra search for the geodesics of each state.
     """
-    role, _, _, tail, head, length, word, first_in, entering = graph
+    role, _, _, tail, head, length, word, first_in, entering, first_exit, exits = graph
     after_word, after_key, accepting = rules.after_word, rules.after_key, rules.accepting
-    plain = np.array([(after_word[states, column] == states).all() for column in range(after_word.shape[1])])
-    exits = np.flatnonzero(~plain[word] | (role[head] != PASS))  # the arcs that can lead out of a state
     fell, heap, place = False, np.empty(len(role), np.int64), np.full(len(role), -1)
     for state in states:
         row, size = to_go[state], 0
-        for arc in exits:
-            node, other = tail[arc], head[arc]
-            if not alive[state, node]:
-                continue
-            onward = after_word[state, word[arc]]
-            if onward >= 0 and role[other] >= 0:
-                onward = after_key[onward, role[other]]
-            if onward < 0 or (onward == state and role[other] == PASS):
-                continue
-            left = to_go[onward, other] if role[other] != GOAL else 0.0 if accepting[onward] else math.inf
-            if length[arc] + left < row[node]:
-                row[node], fell = length[arc] + left, True
-                size = _lift(heap, place, row, size, node)
+        for node in range(len(role)):
+            for index in range(first_exit[node], first_exit[node + 1] * alive[state, node]):
+                arc = exits[index]
+                onward, other = after_word[state, word[arc]], head[arc]
+                if onward >= 0 and role[other] >= 0:
+                    onward = after_key[onward, role[other]]
+                if onward < 0 or (onward == state and role[other] == PASS):
+                    continue
+                left = to_go[onward, other] if role[other] != GOAL else 0.0 if accepting[onward] else math.inf
+                if length[arc] + left < row[node]:
+                    row[node], fell = length[arc] + left, True
+                    size = _lift(heap, place, row, size, node)
         while size:
             node = heap[0]
             size = _drop_first(heap, place, row, size)
@@ -138,7 +142,7 @@ def sweep_forward(
     Returns a bound on all routes, the arcs of the best one, the cheapest route through each node, the arcs on such
     routes, and whether it got through with at most `most` labels.
     """
-    role, label, first, _, head, length, word, _, _ = graph
+    role, label, first, _, head, length, word = graph[:7]
     after_word, after_key, accepting, windows, key_windows = rules
     rate, count = prices.length + prices.time / prices.speed, len(role)
     # state, node, length, time, parent, arc, earlier label of that place

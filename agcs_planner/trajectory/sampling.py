@@ -53,13 +53,26 @@ def sample_poses(trajectory: Trajectory, key_times: Sequence[float], spacing: fl
     for mark in np.sort(keys):
         marks += [mark] * bool(min(mark - marks[-1], driven[-1] - mark) >= _DUPLICATE)
     marks.append(driven[-1])
-    corners = driven[turning_points(points, [0, len(points) - 1], _CORNER_CUT)]
+    corners, measure = _demand(points, driven, spacing)
     corners = corners[np.abs(corners[:, None] - marks).min(axis=1) >= _DUPLICATE]
-    fixed = np.sort(np.append(marks, corners[np.diff(corners, prepend=0) >= _DUPLICATE]))
-    counts = np.append(0, np.cumsum(np.ceil(np.diff(fixed) / spacing - 1e-9).clip(min=1)))
-    distances = np.interp(np.arange(counts[-1] + 1), counts, fixed)
+    fixed = np.interp(np.sort(np.append(marks, corners[np.diff(corners, prepend=0) >= _DUPLICATE])), driven, measure)
+    counts = np.append(0, np.cumsum(np.ceil(np.diff(fixed) - 1e-9).clip(min=1)))
+    distances = np.interp(np.interp(np.arange(counts[-1] + 1), counts, fixed), measure, driven)
     chosen = along(points, np.interp(distances, driven, np.arange(len(points))))
     chosen[[0, -1]] = points[[0, -1]]
     steps = np.diff(np.pad(chosen, ((0, 0), (0, 1))), axis=0)
     yaws = np.arctan2(steps[:, 1], steps[:, 0])
     return Poses(chosen, np.append(yaws, yaws[-1]), [int(np.abs(distances - key).argmin()) for key in keys])
+
+
+def _demand(points: Floats, driven: Floats, spacing: float) -> tuple[Floats, Floats]:
+    """The distances at which the track has a corner, and how many poses it needs up to each of its points."""
+    lengths = np.diff(driven)
+    moving = np.flatnonzero(lengths > 1e-9)
+    headings = (points[moving + 1] - points[moving]) / lengths[moving, None]
+    turns = np.linalg.norm(np.diff(headings, axis=0), axis=1)
+    sharp = turns * spacing / 4 > _CORNER_CUT
+    gentle, curvature = np.concatenate([[0], turns * ~sharp, [0]]), np.zeros(len(lengths))
+    curvature[moving] = (gentle[:-1] + gentle[1:])[: len(moving)] / 2 / lengths[moving]
+    per_metre = np.sqrt(curvature / (8 * _CORNER_CUT)).clip(1 / spacing, 0.2 / _DUPLICATE)
+    return driven[moving[1:][sharp]], np.append(0, np.cumsum(per_metre * lengths))
