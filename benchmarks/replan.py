@@ -22,7 +22,12 @@ def main() -> None:
     options = parser.parse_args()
     grid, rules = _from_file(options.mission) if options.mission else (warehouse_grid(), warehouse_rules())
     first_key, first_door = next(iter(rules["keys"])), next(iter(rules["doors"]))
-    cycle = [("DOOR_BLOCKED", first_door), ("KEY_COLLECTED", first_key), ("DOOR_RESET", first_door), ("KEY_LOST", first_key)]
+    cycle = [
+        ("DOOR_BLOCKED", first_door),
+        ("KEY_COLLECTED", first_key),
+        ("DOOR_RESET", first_door),
+        ("KEY_LOST", first_key),
+    ]
     with connected(grid) as client:
         began = time.perf_counter()
         reply = client.call(rules)

@@ -29,7 +29,9 @@ def main() -> None:
     points = []
     for title, cases in _experiments(options.seed, options.quick):
         print(f"\n### {title}\n")
-        print("| Case | Cells | Width | Vertices | Edges | Search s | Cost | Gap | MB | Relaxation s | Cost | Gap | MB | Ratio |")
+        print(
+            "| Case | Cells | Width | Vertices | Edges | Search s | Cost | Gap | MB | Relaxation s | Cost | Gap | MB | Ratio |"
+        )
         print("|---" + "|--:" * 13 + "|")
         for name, fields in cases:
             graph = sizes(fields)
@@ -44,14 +46,26 @@ def main() -> None:
 
 
 def _experiments(seed: int, quick: bool) -> Iterator[tuple[str, Iterator[Case]]]:
-    yield "Mazes", (
-        (f"{size} x {size}, keys {'+'.join(map(str, keys))}", maze(Random(seed), size, keys, removed))
-        for size, keys, removed in _MAZES[: 2 if quick else None]
+    yield (
+        "Mazes",
+        (
+            (f"{size} x {size}, keys {'+'.join(map(str, keys))}", maze(Random(seed), size, keys, removed))
+            for size, keys, removed in _MAZES[: 2 if quick else None]
+        ),
     )
-    yield "Tours", ((f"{n} regions", tour(Random(seed), n)) for n in (3, 5, 7, 9, 11, 15, 50, 100)[: 3 if quick else None])
-    yield "Dungeons", (
-        (f"{rooms} x {rooms} rooms, {keys} {'tokens' if tokens else 'keys'}", dungeon(Random(seed), rooms, keys, tokens))
-        for rooms, keys, tokens in [(2, 2, False), (4, 6, False), (4, 6, True)][: 1 if quick else None]
+    yield (
+        "Tours",
+        ((f"{n} regions", tour(Random(seed), n)) for n in (3, 5, 7, 9, 11, 15, 50, 100)[: 3 if quick else None]),
+    )
+    yield (
+        "Dungeons",
+        (
+            (
+                f"{rooms} x {rooms} rooms, {keys} {'tokens' if tokens else 'keys'}",
+                dungeon(Random(seed), rooms, keys, tokens),
+            )
+            for rooms, keys, tokens in [(2, 2, False), (4, 6, False), (4, 6, True)][: 1 if quick else None]
+        ),
     )
 
 
@@ -73,9 +87,13 @@ def _scaling(seed: int, sides: tuple[int, int]) -> None:
 
 def _plot(points: list[tuple[Any, ...]], path: str) -> None:
     with picture(path, 6.5, 4) as figure:
-        axes = figure.add_subplot(xscale="log", yscale="log", xlabel="vertices of the augmented graph", ylabel="seconds")
+        axes = figure.add_subplot(
+            xscale="log", yscale="log", xlabel="vertices of the augmented graph", ylabel="seconds"
+        )
         for column, (method, mark) in enumerate((("search", "o"), ("relaxation", "s")), 1):
-            solved = [(point[0], point[column]["planning_time"]) for point in points if point[0] and point[column]["cost"]]
+            solved = [
+                (point[0], point[column]["planning_time"]) for point in points if point[0] and point[column]["cost"]
+            ]
             axes.plot(*zip(*solved), mark, label=method)
         axes.grid(alpha=0.3)
         axes.legend()

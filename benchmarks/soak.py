@@ -56,7 +56,9 @@ def main() -> None:
 def _megabytes(client: Client) -> float:
     node = Path(f"/proc/{client.planner.pid}")
     workers = [pid for children in node.glob("task/*/children") for pid in children.read_text().split()]
-    lines = (line for process in (node, *(node.with_name(pid) for pid in workers)) for line in (process / "status").open())
+    lines = (
+        line for process in (node, *(node.with_name(pid) for pid in workers)) for line in (process / "status").open()
+    )
     return sum(int(line.split()[1]) for line in lines if line.startswith("VmRSS")) / 1024
 
 

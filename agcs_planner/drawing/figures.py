@@ -10,7 +10,6 @@ import matplotlib
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
 from agcs_planner.drawing.scene import WALL
@@ -18,7 +17,7 @@ from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.grid import Grid
 from agcs_planner.output import check_writable, replacing
 
-HALO = [withStroke(linewidth=2.5, foreground="white")]
+BACKDROP = {"boxstyle": "round,pad=0.12", "facecolor": "white", "linewidth": 0, "alpha": 0.7}
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _STYLE = {
     "text.parse_math": False,

@@ -13,7 +13,7 @@ from matplotlib.path import Path as Outline
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from agcs_planner.drawing.cells import partition_edges
-from agcs_planner.drawing.figures import HALO, draw_grid, picture, short
+from agcs_planner.drawing.figures import BACKDROP, draw_grid, picture, short
 from agcs_planner.drawing.scene import CELL, PATH, WALL, Body, Colour, body_of, colours, in_space
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import Floats
@@ -100,7 +100,7 @@ class _Canvas:
         point, up = body.centre.copy(), self._size - 1
         if small := np.ptp(body.edges, axis=(0, 1)).max() < 0.06 * self._extent or not self._flat:
             point[up] = body.edges[..., up].max() + 0.008 * self._extent
-        style = {"ha": "center", "fontsize": 8, "path_effects": HALO, "zorder": 7}
+        style = {"ha": "center", "fontsize": 8, "bbox": BACKDROP, "zorder": 7}
         self.axes.text(*point[: self._size], text, va="bottom" if small else "center", **style)
 
     def _add(self, collection: Any) -> None:

@@ -90,7 +90,7 @@ def _without_notches(room: shapely.Polygon, tolerance: float) -> np.ndarray:
     if len(shell) < 4:
         return np.array([room])
     simpler = shapely.Polygon(shell, holes)
-    if not simpler.is_valid:  # a filled notch reaches across a narrow passage
+    if not (simpler.is_valid and simpler.exterior.is_ccw):  # a filled notch reaches across a narrow passage
         simpler = shapely.make_valid(simpler, method="structure", keep_collapsed=False).intersection(room)
     parts = shapely.get_parts(simpler)
     return np.asarray(parts[shapely.area(parts) > 0])

@@ -187,7 +187,10 @@ def _look(cells: Cells, nodes: Nodes, labels: int, begin: int, end: int) -> tupl
                     other = shown[place]
                     if other < corners:
                         dx, dy = points[other, 0] - x, points[other, 1] - y
-                        if other <= node < lookers or min(seen[0] * dy - seen[1] * dx, dx * seen[3] - dy * seen[2]) < -TOUCH:
+                        if (
+                            other <= node < lookers
+                            or min(seen[0] * dy - seen[1] * dx, dx * seen[3] - dy * seen[2]) < -TOUCH
+                        ):
                             continue
                         rx, ry, lx, ly = edges[other, 0], edges[other, 1], edges[other, 2], edges[other, 3]
                         squared = dx * dx + dy * dy

@@ -31,7 +31,7 @@ class ActiveMission:
         self.mission, self.frame, self.goal_yaw = mission, frame, goal_yaw
         self.progress, self.revision, self.complete = Progress(), 0, False
         self._given = {name: given.get(name) for name in DEFAULTED}
-        self._began = now
+        self._began, self._has_own_map = now, "map" in given
         self._seen: tuple[Floats, Floats, float] | None = None  # position, velocity, time
         self._probe: Probe | None = None
 
@@ -108,11 +108,13 @@ class ActiveMission:
 
     def change_map(self, layout: Map, frame: str) -> bool:
         """True if the mission needs a new plan on this map. Raises InvalidInput for one in another frame."""
+        if self._has_own_map or layout.dimension != self.mission.dimension:
+            return False
         if frame != self.frame:
             raise InvalidInput(
                 f"the new map is in frame '{frame}', so the active mission stays on the old one, in '{self.frame}'"
             )
-        if layout.dimension != self.mission.dimension or layout == self.mission.map:
+        if layout == self.mission.map:
             return False
         self.mission = self.mission.model_copy(update={"map": layout})
         return not self.complete and self._changed(True)

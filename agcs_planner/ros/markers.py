@@ -56,6 +56,11 @@ class Scene:
                 note, strong = _condition(name, section, rules)
                 text = f"{name} ({note})" if note else name
                 markers += self._region(section, region, text, palette[name], 0.7 if strong else 0.15)
+        # A trigger without a shape has no place, so it is listed beside the map.
+        for line, name in enumerate(name for name, trigger in mission.triggers.items() if not trigger.placed):
+            corner = in_space(self._frame.high + self._frame.origin) + np.array([-70, 14 + 20 * line, 0]) * self._unit
+            note = _condition(name, "triggers", rules)[0] or "not fired"
+            markers.append(self._text("triggers", f"{name} ({note})", corner, palette[name]))
         markers += self._region("goal", mission.goal or mission.start, "goal", PATH, 0.25)
         if result.segments:
             track, times = trajectory_of(result).track

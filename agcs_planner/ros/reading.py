@@ -117,7 +117,9 @@ def read_map_file(settings: Settings) -> Map | Request:
     document = Document(read_text(path), str(path))
     if isinstance(document.data, dict) and "image" in document.data:
         return Map(occupancy=load_grid(path.parent, path.name))
-    return Request(from_document(document, path.parent, settings.completed), document.data)
+    mission = from_document(document, path.parent, settings.completed)
+    # Its map becomes the node's, which a newer one replaces.
+    return Request(mission, {name: value for name, value in document.data.items() if name != "map"})
 
 
 def request_of(message: Any, world: World, settings: Settings, robot: Floats | None) -> Request:
@@ -174,7 +176,8 @@ def _fields(message: MissionMessage) -> dict[str, Any]:
             if not entry.name or entry.name in regions:
                 raise InvalidInput(f"'{entry.name}' is given twice" if entry.name else "needs a name", (section, index))
             rules = _set_fields(entry, (section, entry.name))
-            regions[rules.pop("name")] = rules.pop("region", {}) | rules
+            del rules["name"]
+            regions[entry.name] = rules.pop("region", {}) | rules
         fields[section] = regions
     if "collect" in fields:
         fields["collect"] = {"at_least": 0, "of": []} | fields["collect"]

@@ -10,7 +10,7 @@ from nav_msgs.msg import Path
 from PIL import Image
 from visualization_msgs.msg import Marker, MarkerArray
 
-from agcs_planner.drawing.figures import HALO, blank_figure, draw_grid, picture
+from agcs_planner.drawing.figures import BACKDROP, blank_figure, draw_grid, picture
 from agcs_planner.drawing.scene import ALARM, PATH, WALL
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
@@ -92,4 +92,4 @@ def _draw_marker(axes: Any, marker: Marker) -> None:
         axes.plot(*points.T, "o", color=colour)
     elif marker.type == Marker.TEXT_VIEW_FACING:
         place = marker.pose.position
-        axes.text(place.x, place.y, marker.text, color=colour, ha="center", va="center", path_effects=HALO, zorder=7)
+        axes.text(place.x, place.y, marker.text, color=colour, ha="center", va="center", bbox=BACKDROP, zorder=7, clip_on=True)

@@ -70,12 +70,12 @@ def _keys_and_doors(
         first = max(used, min(len(halls) * number // len(batches), len(halls) - sum(batches[number:])) - count)
         doors = halls[first : first + count]
         reached = flood(way[0], floor - set(doors[:1]))
-        spots = [tile for tile in reached if sum(tile) % 2 == 0 and tile != way[0] and not _is_straight(tile, floor)]
+        spots = [tile for tile in reached if sum(tile) % 2 == 0 and tile != way[0]]
         spots = [tile for tile in spots if tile != way[-1] and all(tile != key for key, _ in pairs)]
         random.shuffle(spots)
-        spots.sort(key=lambda tile: (tile in earlier, len(beside(tile, floor))))
+        spots.sort(key=lambda tile: (tile in earlier, _is_straight(tile, floor), len(beside(tile, floor))))
         pairs += zip(spots, doors)
-        earlier, used = set(reached), first + count
+        earlier, used = set(flood(way[0], floor - set(doors[-1:]))) if doors else earlier, first + count
     return pairs
 
 

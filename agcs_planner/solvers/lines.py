@@ -58,7 +58,9 @@ def planar_lines(
     twin = np.where(np.append(timed_portals(problem), True)[mesh.portal_of], -1, mesh.twin)
     view = Cells(mesh.first, twin, mesh.owner, mesh.tail, mesh.head, mesh.label_of)
 
-    content = [part.tobytes() for part in (twin, first[: fixed + 1], points[: first[fixed]], homes[:fixed], group[:fixed])]
+    content = [
+        part.tobytes() for part in (twin, first[: fixed + 1], points[: first[fixed]], homes[:fixed], group[:fixed])
+    ]
     known, batches = _KEPT.get(mesh, ([], []))
     if pairing or known != content:
         batches = []

@@ -11,6 +11,7 @@ from agcs_planner.solvers.problem import Problem
 from agcs_planner.solvers.spline import Style, best_spline, style_of
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.sampling import turning_points
+from agcs_planner.trajectory.verifier import missed_velocity
 
 _BLINK = 1e-5  # metres driven at a given start or goal velocity when the velocity may jump
 
@@ -28,8 +29,10 @@ def trajectories(problem: Problem, route: Route) -> Iterator[tuple[Trajectory, f
             trajectory, led_out = best_spline(problem, pieces_of(problem, route, chosen.scale, wide), chosen, repeats)
         except Unsolved:
             continue
-        slower = _slowing(problem, trajectory)
-        yield Trajectory(trajectory.points, trajectory.times * slower), led_out * slower
+        # Where a velocity cannot be met, the solver may still find a span so short that the miss is in its tolerance.
+        if not missed_velocity(problem.mission, trajectory):
+            slower = _slowing(problem, trajectory)
+            yield Trajectory(trajectory.points, trajectory.times * slower), led_out * slower
 
 
 def _straight(problem: Problem, route: Route) -> tuple[Trajectory, float]:

@@ -4,26 +4,27 @@ Local search on the distances between keys proposes an order. The exact search t
 lattice round that order, with the real doors, triggers and windows.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import reduce
 from itertools import pairwise
+from operator import or_
 
 import numpy as np
 
 from agcs_planner.budget import Budget
-from agcs_planner.geometry.arrays import Floats, bits
+from agcs_planner.geometry.arrays import bits
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.logic.lattice import closure, could_finish, explore, roam
 from agcs_planner.logic.monitor import ALWAYS, State
+from agcs_planner.solvers.distances import distance_table
 from agcs_planner.solvers.incumbent import Incumbent
 from agcs_planner.solvers.problem import Problem, distance_between
-from agcs_planner.solvers.refinement import first_roadmap, search_lattice
-from agcs_planner.solvers.roadmap import Roadmap
-from agcs_planner.solvers.stations import GOAL, PASS, START
-from agcs_planner.solvers.sweeps import Rules, sweep_back
+from agcs_planner.solvers.refinement import search_lattice
 from agcs_planner.solvers.tours import Visits, held_karp_bound, improve_order
 
 _MOST_STATES = 50_000
 _MOST_BACKTRACKS = 2_000
+_CAUTIONS = (0.0, 0.1, 0.25, 0.5)  # shares of a key's size that are added to each way to or from it, to meet windows
 _BANDS = ((1, 2), (3, 3), (4, 3))  # width, and rounds of refinement
 
 
@@ -34,16 +35,18 @@ class Ordering:
         self._problem, self._incumbent, self._budget = problem, incumbent, budget
         monitor, layout = problem.monitor, problem.layout
         self._keys = list(bits(monitor.open_keys & closure(monitor, layout)[0].held))
-        self._distance = _distances(problem, first_roadmap(problem, budget), self._keys, budget.check)
+        self._distance = distance_table(problem, self._keys, budget.check)
         self._needed = [key for key in self._keys if not self._can_do_without(1 << key)]
 
     def first_plan(self) -> list[int]:
         """Offer a plan and prove a bound. Returns the order of the keys, or nothing if none was found."""
         self._prove()
         order = self._feasible_order(self._by_nearness(self._chosen_keys()))
-        if order:
-            order = self._feasible_order(self._improved(order)) or order
+        for caution in _CAUTIONS if order else ():
+            order = self._feasible_order(self._improved(order, caution)) or order
             self._search_near(order, width=1, rounds=0)
+            if self._incumbent.routes or not self._problem.timed:
+                break
         return order
 
     def improve(self, order: list[int]) -> None:
@@ -119,43 +122,22 @@ class Ordering:
                 return list(dict.fromkeys(key for key, _ in stack[1:]))
         return []
 
-    def _improved(self, order: list[int]) -> list[int]:
+    def _improved(self, order: list[int], caution: float) -> list[int]:
         problem, monitor = self._problem, self._problem.monitor
         others, pairs = ~sum(1 << key for key in order), []
+        awaited = reduce(or_, (monitor.waits_on(key)[0] for key in order), monitor.unlocking_keys)
         for earlier, key in enumerate(order, 1):
-            if monitor.unlocking_keys >> key & 1 or any(monitor.waits_on(other)[0] >> key & 1 for other in order):
+            if awaited >> key & 1:
                 self._budget.check()
                 held = closure(monitor, problem.layout, others | 1 << key)[0].held
                 pairs += [(earlier, later) for later, k in enumerate(order, 1) if later > earlier and not held >> k & 1]
         places = self._places(order)
         windows = np.array([ALWAYS, *(monitor.key_windows[key] for key in order), ALWAYS]) * problem.limit.fastest
-        # The table holds the least distances between regions. Their sizes make it nearer to what will be driven.
-        sizes = np.array([0, *(max(site.part.size for site in problem.sites[key]) / 4 for key in order), 0])
+        # The table holds the least distances between regions. Crossing them takes time too.
+        sizes = np.array([0, *(max(site.part.size for site in problem.sites[key]) * caution for key in order), 0])
         distance = self._distance[np.ix_(places, places)] + sizes + sizes[:, None]
         visits = Visits(distance, np.array(pairs, np.int64).reshape(-1, 2), windows)
         return [order[place - 1] for place in improve_order(visits, np.arange(len(places)), self._budget.check)[1:-1]]
 
     def _places(self, keys: list[int]) -> list[int]:
         return [0, *(self._keys.index(key) + 1 for key in keys), len(self._keys) + 1]
-
-
-def _distances(problem: Problem, roadmap: Roadmap, keys: list[int], check: Callable[[], None]) -> Floats:
-    """Between the start, the keys and the goal, with every door open that any key can open."""
-    monitor, graph = problem.monitor, roadmap.graph
-    richest, doors = closure(monitor, problem.layout)[0], (1 << len(monitor.doors)) - 1
-    passable = [monitor.enter(richest, zones & doors) is not None for zones in problem.partition.labels]
-    after_word = np.array([[0 if all(passable[label] for label in word) else -1 for word in roadmap.words]], np.int64)
-    no_keys = np.full((1, len(problem.sites)), -1)
-    rules = Rules(after_word, no_keys, np.ones(1, bool), np.zeros((1, 0, 2)), np.zeros((0, 2)))
-    roles = [START, *keys, GOAL]
-    members = [graph.role == role for role in roles]
-    distance = np.zeros((len(roles), len(roles)))
-    for target in range(1, len(roles)):
-        check()
-        role = np.where(members[target], GOAL, np.where(graph.role == PASS, PASS, START))
-        to_go = np.full((1, len(role)), np.inf)
-        sweep_back(graph._replace(role=role), rules, np.ones(to_go.shape, bool), to_go, np.zeros(1, np.int64))
-        distance[:target, target] = [to_go[0, nodes].min(initial=np.inf) for nodes in members[:target]]
-    finite = np.isfinite(distance)
-    distance[~finite] = 2 * distance[finite].sum() + 1  # no plan goes straight from one of these to the other
-    return np.asarray(distance + distance.T)

@@ -16,7 +16,7 @@ from agcs_planner.solvers.incumbent import Incumbent
 from agcs_planner.solvers.lines import Pairing
 from agcs_planner.solvers.problem import Problem
 from agcs_planner.solvers.product import Product, Survivors, keys_in_turn
-from agcs_planner.solvers.roadmap import Path, Roadmap
+from agcs_planner.solvers.roadmap import Path, Roadmap, reachable_corners
 from agcs_planner.solvers.stations import GOAL, PASS, START, Station, covering_stations, end_stations, sampled_stations
 
 _SMALLEST = 1e-6  # metres of a station that is still worth splitting
@@ -36,14 +36,6 @@ class _Frontier(NamedTuple):
     alive: Bools | None = None
     pairing: Pairing | None = None
     rounds: int = 0
-
-
-def first_roadmap(problem: Problem, budget: Budget) -> Roadmap:
-    """The coarsest roadmap, with every start and goal."""
-    if not isinstance(problem.partition, Mesh):
-        return Roadmap(problem, np.empty(0, np.int64), sampled_stations(problem, None), budget.check)
-    stations = covering_stations(problem) + [station for ends in end_stations(problem) for station in ends]
-    return Roadmap(problem, _reachable_corners(problem, problem.partition), stations, budget.check)
 
 
 def search_lattice(
@@ -73,8 +65,7 @@ def _refine(
 
     A round keeps only what lies on a route that could still win, so it is far smaller than the one before.
     """
-    assert isinstance(problem.partition, Mesh)
-    corners, stations = _reachable_corners(problem, problem.partition), covering_stations(problem)
+    corners, stations = reachable_corners(problem), covering_stations(problem)
     states, order = np.arange(len(lattice.states)), count()
     queue = [(0.0, next(order), _Frontier(corners, stations + ends, states)) for ends in end_stations(problem)]
     left_behind = math.inf  # a bound on everything that is no longer in the queue
@@ -134,7 +125,7 @@ def _resample(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: 
     """Outside the plane stations are points, which give routes but no bound. Each round adds some near the best."""
     near: Floats | None = None
     for _ in range(_SAMPLED_ROUNDS):
-        roadmap = Roadmap(problem, np.empty(0, np.int64), sampled_stations(problem, near), budget.check)
+        roadmap = Roadmap(problem, reachable_corners(problem), sampled_stations(problem, near), budget.check)
         product = Product(problem, lattice, roadmap, np.arange(len(lattice.states)), None, budget.check)
         before, path = incumbent.cutoff, product.best(math.inf)[1]
         if path:
@@ -143,13 +134,3 @@ def _resample(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: 
             return
         points = incumbent.routes[0].points
         near = np.linspace(points[:-1], points[1:], 32).reshape(-1, points.shape[1])
-
-
-def _reachable_corners(problem: Problem, mesh: Mesh) -> Ints:
-    rooms = list(problem.layout.starts)
-    reached = np.zeros(len(mesh.rooms), bool)
-    for room in rooms:
-        if not reached[room]:
-            reached[room] = True
-            rooms += mesh.rooms[room][1]
-    return np.flatnonzero(reached[mesh.room_of[mesh.owner[mesh.corners.fan[mesh.corners.first[:-1]]]]])

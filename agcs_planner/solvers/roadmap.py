@@ -130,7 +130,10 @@ class Roadmap:
             letters = tuple(x for x, before in zip(letters, (0, *letters)) if x not in (0, before))
             numbers.append(spelt.setdefault(letters, len(spelt)))
         step = np.diff(ends.reshape(len(ends), 2, -1), axis=1)[:, 0] if len(ends) else ends
-        length, word_of = np.sqrt((step**2).sum(axis=1))[arcs // 2], np.array(numbers, np.int64)[np.searchsorted(codes, code)]
+        length, word_of = (
+            np.sqrt((step**2).sum(axis=1))[arcs // 2],
+            np.array(numbers, np.int64)[np.searchsorted(codes, code)],
+        )
         # Two stations see each other from both sides; the shorter line serves for both.
         mutual = np.minimum(tail, head) >= len(self.corners)
         twice = np.flatnonzero(mutual)[np.argsort(length[mutual], kind="stable")]
@@ -138,3 +141,15 @@ class Roadmap:
         kept = np.concatenate([np.flatnonzero(~mutual), twice[once]])
         graph, order = make_graph(role, label, tail[kept], head[kept], length[kept], word_of[kept])
         return graph, list(spelt), arcs[kept[order]]
+
+
+def reachable_corners(problem: Problem) -> Ints:
+    """Those that no wall cuts off from the start; none outside the plane."""
+    if not isinstance(mesh := problem.partition, Mesh):
+        return np.empty(0, np.int64)
+    rooms, reached = list(problem.layout.starts), np.zeros(len(mesh.rooms), bool)
+    for room in rooms:
+        if not reached[room]:
+            reached[room] = True
+            rooms += mesh.rooms[room][1]
+    return np.flatnonzero(reached[mesh.room_of[mesh.owner[mesh.corners.fan[mesh.corners.first[:-1]]]]])

@@ -65,9 +65,14 @@ def covering_stations(problem: Problem) -> list[Station]:
             outlines = [(site, site.part.outline) for site in sites]
         by_key[key] = [Station(outline, site.cell, key, site) for site, outline in outlines]
     stations = [station for key in earlier for station in by_key[key]]
-    for portal in np.flatnonzero(timed_portals(problem)).tolist():
-        stations += on_portal(problem, portal, problem.partition.portal(portal).vertices)
-    return stations
+    return stations + timed_stations(problem)
+
+
+def timed_stations(problem: Problem) -> list[Station]:
+    portals = np.flatnonzero(timed_portals(problem)).tolist()
+    return [
+        side for portal in portals for side in _on_portal(problem, portal, problem.partition.portal(portal).vertices)
+    ]
 
 
 def end_stations(problem: Problem) -> list[list[Station]]:
@@ -89,14 +94,14 @@ def sampled_stations(problem: Problem, near: Floats | None) -> list[Station]:
     partition, stations = problem.partition, []
     for portal in range(len(partition.portal_cells)):
         for point in _samples(partition.portal(portal), near):
-            stations += on_portal(problem, portal, point[None])
+            stations += _on_portal(problem, portal, point[None])
     places = [(key, problem.sites[key]) for key in bits(problem.monitor.useful_keys)]
     for role, sites in [*places, (START, problem.start.sites), (GOAL, problem.goal.sites)]:
         stations += [Station(p[None], site.cell, role, site) for site in sites for p in _samples(site.part, near)]
     return stations
 
 
-def on_portal(problem: Problem, portal: int, outline: Floats) -> list[Station]:
+def _on_portal(problem: Problem, portal: int, outline: Floats) -> list[Station]:
     return [Station(outline, cell, PASS, portal) for cell in problem.partition.portal_cells[portal].tolist()]
 
 

@@ -15,6 +15,8 @@ from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
 from agcs_planner.trajectory.replay import Replay, Stretch, along
 from agcs_planner.trajectory.spatial_probe import SpatialProbe
 
+_VELOCITY_TOLERANCE = 1e-3  # of the top speed
+
 
 def make_probe(layout: Map, radius: float) -> Probe:
     return (PlanarProbe if layout.dimension == 2 else SpatialProbe)(layout, radius)
@@ -59,19 +61,27 @@ def cost_of(mission: Mission, trajectory: Trajectory) -> float:
     return weights.length * trajectory.length + weights.time * trajectory.duration + weights.smoothness * roughness
 
 
+def missed_velocity(mission: Mission, trajectory: Trajectory) -> str | None:
+    """The field of a given velocity that the trajectory does not have."""
+    velocity, allowed = trajectory.at_ends()[0], _VELOCITY_TOLERANCE * SpeedLimit(mission.robot).fastest
+    for field, found in (("start_velocity", velocity[0, 0]), ("goal_velocity", velocity[-1, 1])):
+        if (wanted := getattr(mission, field)) is not None and np.linalg.norm(found - wanted) > allowed:
+            return field
+    return None
+
+
 def _check_joints(mission: Mission, trajectory: Trajectory) -> None:
     velocity, acceleration = trajectory.at_ends()
     fastest = SpeedLimit(mission.robot).fastest
     ends = {"position": trajectory.points[:, [0, -1]], "time": trajectory.times[:, [0, -1], None]}
     ends |= dict([("velocity", velocity), ("acceleration", acceleration)][: mission.trajectory.derivatives])
-    allowed = {"position": 1e-6, "time": 1e-6, "velocity": 1e-3 * fastest}
+    allowed = {"position": 1e-6, "time": 1e-6, "velocity": _VELOCITY_TOLERANCE * fastest}
     for name, values in ends.items():
         jumps = np.linalg.norm(values[1:, 0] - values[:-1, 1], axis=1)
         if (jumps > allowed.get(name, 1e-2 * (fastest + np.abs(values).max()))).any():
             raise BrokenRule(f"jumps in {name} after segment {jumps.argmax()}")
-    for field, found in (("start_velocity", velocity[0, 0]), ("goal_velocity", velocity[-1, 1])):
-        if (wanted := getattr(mission, field)) is not None and np.linalg.norm(found - wanted) > allowed["velocity"]:
-            raise BrokenRule(f"does not meet {field}")
+    if field := missed_velocity(mission, trajectory):
+        raise BrokenRule(f"does not meet {field}")
 
 
 def _check_motion(mission: Mission, points: Floats, times: Floats) -> None:
