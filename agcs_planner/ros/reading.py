@@ -131,7 +131,7 @@ def request_of(message: Any, world: World, settings: Settings, robot: Floats | N
         ends = {}
         for name, fallback in (("start", robot), ("goal", None)):
             check_frame(getattr(message, name).header, world.frame, name)
-            if name not in fields:
+            if name not in fields and fields.keys() <= Mission.model_fields.keys():  # else it may be misspelt
                 ends[name] = _end(getattr(message, name), name, fallback)[: _dimension(fields, world)].tolist()
         return settings.completed({"map": world.layout, **ends, **fields})
 

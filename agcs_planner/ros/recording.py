@@ -92,4 +92,6 @@ def _draw_marker(axes: Any, marker: Marker) -> None:
         axes.plot(*points.T, "o", color=colour)
     elif marker.type == Marker.TEXT_VIEW_FACING:
         place = marker.pose.position
-        axes.text(place.x, place.y, marker.text, color=colour, ha="center", va="center", bbox=BACKDROP, zorder=7, clip_on=True)
+        axes.text(
+            place.x, place.y, marker.text, color=colour, ha="center", va="center", bbox=BACKDROP, zorder=7, clip_on=True
+        )

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 import pytest
+from agcs_planner.msg import MissionEvent, PlanStatus
 from builtin_interfaces.msg import Time
 from rosgraph_msgs.msg import Clock
 from support.ros_client import WALLS, box, points_of, pose, site_request, text_request, way_of
 
 from agcs_planner import Progress, parse_mission
-from agcs_planner.msg import MissionEvent, PlanStatus
 from agcs_planner.ros.simulator import Simulator
 from agcs_planner.trajectory.replay import Replay
 from agcs_planner.trajectory.verifier import make_probe

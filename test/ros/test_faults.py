@@ -9,21 +9,24 @@ from random import Random
 
 import pytest
 from action_msgs.msg import GoalStatus
+from agcs_planner.action import PlanMission as PlanMissionAction
+from agcs_planner.srv import PlanMission
 from rclpy.action import ActionClient
 from support.ros_client import points_of, pose, site_request, text_request, way_of
 
-from agcs_planner.action import PlanMission as PlanMissionAction
 from agcs_planner.ros.local import installed_process
 from agcs_planner.scenarios.dungeon import dungeon
 from agcs_planner.scenarios.tour import tour
-from agcs_planner.srv import PlanMission
 
 Reply = PlanMission.Response
 
 
 def endless(time_limit=60):
     """A relaxation that takes minutes, nearly all of them in one call of Drake."""
-    return text_request(dungeon(Random(0), 4, 6) | {"robot": {"radius": 0}, "solver": {"method": "relaxation", "time_limit": time_limit}})
+    return text_request(
+        dungeon(Random(0), 4, 6)
+        | {"robot": {"radius": 0}, "solver": {"method": "relaxation", "time_limit": time_limit}}
+    )
 
 
 def processor_time(pid):

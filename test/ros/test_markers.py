@@ -4,6 +4,7 @@ import math
 
 import pytest
 import yaml
+from agcs_planner.msg import Legs
 from nav_msgs.msg import Path
 from rclpy.serialization import deserialize_message
 from support.missions import HALL, ROOT, across, solve
@@ -11,7 +12,6 @@ from visualization_msgs.msg import Marker
 
 from agcs_planner import Planner, Progress, load_mission, parse_mission
 from agcs_planner.drawing.cells import partition_edges
-from agcs_planner.msg import Legs
 from agcs_planner.planner import prepared_map
 from agcs_planner.ros.markers import Scene
 from agcs_planner.ros.paths import poses_of, serialised_legs, serialised_path

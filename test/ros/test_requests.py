@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 import pytest
+from agcs_planner.msg import Collect, Door, Key, Mission, Objective, Robot, TrajectoryOptions
+from agcs_planner.srv import PlanMission
 from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.srv import DescribeParameters
 from support.missions import ROOT
 from support.ros_client import LATCHED, OUTPUTS, box, points_of, pose, site_request, text_request, way_of
 
-from agcs_planner.msg import Collect, Door, Key, Mission, Objective, Robot, TrajectoryOptions
 from agcs_planner.ros.settings import Settings
 from agcs_planner.scenarios.examples import example_path
-from agcs_planner.srv import PlanMission
 
 Reply = PlanMission.Response
 PLANNED = (Reply.OPTIMAL, Reply.FEASIBLE)

@@ -16,6 +16,8 @@ from pathlib import Path as FilePath
 
 import numpy as np
 import rclpy
+from agcs_planner.msg import Door, Key, Legs, Mission, MissionEvent, PlanStatus, PolygonMap, Trajectory, Trigger
+from agcs_planner.srv import PlanMission
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point32, Polygon, PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
@@ -27,9 +29,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
-from agcs_planner.msg import Door, Key, Legs, Mission, MissionEvent, PlanStatus, PolygonMap, Trajectory, Trigger
 from agcs_planner.ros.local import installed_process
-from agcs_planner.srv import PlanMission
 
 WALLS = [(6, 0, 6.5, 1), (6, 3, 6.5, 5.5), (6, 7.5, 6.5, 8)]
 OUTPUTS = {"path": Path, "legs": Legs, "trajectory": Trajectory, "markers": MarkerArray, "status": PlanStatus}
