@@ -29,9 +29,8 @@ def main() -> None:
     points = []
     for title, cases in _experiments(options.seed, options.quick):
         print(f"\n### {title}\n")
-        print(
-            "| Case | Cells | Width | Vertices | Edges | Search s | Cost | Gap | MB | Relaxation s | Cost | Gap | MB | Ratio |"
-        )
+        print("| Case | Cells | Width | Vertices | Edges | Search s | Cost | Gap | MB ", end="")
+        print("| Relaxation s | Cost | Gap | MB | Ratio |")
         print("|---" + "|--:" * 13 + "|")
         for name, fields in cases:
             graph = sizes(fields)

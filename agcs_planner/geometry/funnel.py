@@ -18,10 +18,10 @@ def _left_of(apex: Floats, toward: Floats, point: Floats) -> float:
 
 @njit(cache=True)
 def string_pulled(portals: Floats, points: Floats, fixed: Bools) -> tuple[Floats, Bools]:
-    """A point in each portal (right end, left end) on the taut string through the `fixed` points, and where it bends."""
+    """The point in each portal (right end, left end) of the taut string through the `fixed` ones, and its bends."""
     ends, points, bends = portals.copy(), points.copy(), np.zeros(len(points), np.bool_)
-    for index in np.flatnonzero(fixed):
-        ends[index, 0] = ends[index, 1] = points[index]
+    for stop in np.flatnonzero(fixed):
+        ends[stop, 0] = ends[stop, 1] = points[stop]
     apex = 0
     while apex < len(points) - 1:
         sides, index, corner, here = [apex + 1, apex + 1], apex + 1, -1, points[apex]
