@@ -2,17 +2,18 @@
 
 import argparse
 import json
+import locale
 import logging
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
 from agcs_planner import __version__
+from agcs_planner.commands import EXIT_CODES
 from agcs_planner.errors import AgcsError, InvalidInput
-
-EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 1, "invalid": 2, "timeout": 3, "error": 4}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -23,6 +24,9 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny, and idle BLAS threads spin
+    if locale.getpreferredencoding(False) in ("ANSI_X3.4-1968", "US-ASCII"):  # in which Drake cannot be imported
+        with suppress(locale.Error):
+            locale.setlocale(locale.LC_CTYPE, "C.UTF-8")
     logging.basicConfig(format="agcs: warning: %(message)s")
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")

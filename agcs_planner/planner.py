@@ -6,11 +6,11 @@ from functools import cache
 
 from agcs_planner.budget import Budget
 from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget
-from agcs_planner.geometry.prepared import PreparedMap
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.model import Mission
 from agcs_planner.outcome import Outcome
+from agcs_planner.partition.prepared import PreparedMap
 from agcs_planner.result import Result
 from agcs_planner.scenarios.warm_up import warm_up_mission
 from agcs_planner.solvers.incumbent import Incumbent

@@ -9,7 +9,7 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from agcs_planner.cli import EXIT_CODES
+from agcs_planner.commands import EXIT_CODES
 from agcs_planner.mission.fields import validated
 from agcs_planner.mission.files import load_mission
 from agcs_planner.mission.model import SolverOptions

@@ -4,10 +4,10 @@ import numpy as np
 
 from agcs_planner.drawing.scene import edges_of, in_space
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.geometry.frame import Frame
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.partition.frame import Frame
 
 
 def partition_edges(partition: Partition, frame: Frame) -> tuple[Floats, Floats]:

@@ -17,11 +17,11 @@ from agcs_planner.drawing.figures import BACKDROP, draw_grid, picture, short
 from agcs_planner.drawing.scene import CELL, PATH, WALL, Body, Colour, body_of, colours, in_space
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.geometry.frame import Frame
-from agcs_planner.geometry.free_space import thickened
-from agcs_planner.geometry.prepared import PreparedMap
 from agcs_planner.mission.describe import during
 from agcs_planner.mission.model import Map, Mission
+from agcs_planner.partition.frame import Frame
+from agcs_planner.partition.free_space import thickened
+from agcs_planner.partition.prepared import PreparedMap
 from agcs_planner.result import Result, trajectory_of
 
 _MOST_NAMES = 45

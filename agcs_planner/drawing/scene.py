@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.geometry.frame import Frame
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import Region
+from agcs_planner.partition.frame import Frame
 
 Colour = tuple[float, float, float]
 _PALETTE = ("e69f00", "009e73", "cc79a7", "56b4e9", "9467bd", "8c564b", "bcbd22", "17becf", "d55e00", "5254a3")

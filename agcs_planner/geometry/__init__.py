@@ -1,1 +1,1 @@
-"""Convex sets, occupancy grids, inflation and convex partitions of free space."""
+"""Polytopes, grids, partitions and planar kernels. Nothing here knows of missions."""

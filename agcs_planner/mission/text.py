@@ -23,6 +23,7 @@ _MARKS = (
 )
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 _INDENT = re.compile(r"^[ \t\xa0]+", re.MULTILINE)
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _SURROGATES = re.compile(r"\\u(d[89ab][0-9a-f]{2})\\u(d[c-f][0-9a-f]{2})", re.IGNORECASE)
 
 
@@ -45,7 +46,9 @@ def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
             raise InvalidInput(f"{path} is not a text file; save it as UTF-8") from None
         line = data.count(b"\n", 0, fault.start) + 1
     _log.warning("%s:%d is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8", path, line)
-    return data.decode("cp1252", errors="replace")
+    # Only the bytes that are no UTF-8, so that one letter pasted into a good file spoils no other.
+    text = data.decode(encoding, errors="surrogateescape")
+    return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", errors="replace"), text)
 
 
 @dataclass
@@ -164,6 +167,8 @@ def _tidy(text: str) -> str:
     """Mend what editors and JSON writers do and YAML forbids: tabs in indents, a DOS end mark, split escapes."""
     text = text.removeprefix("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
     if "\t" in text or "\xa0" in text:
-        text = _INDENT.sub(lambda indent: indent[0].replace("\xa0", " ").expandtabs(4), text)
+        spaced = [len(indent) for indent in _INDENT.findall(text) if "\t" not in indent and len(indent) > 1]
+        level = min(spaced, default=4)  # a tab is one level, however wide the file's levels are
+        text = _INDENT.sub(lambda indent: indent[0].replace("\xa0", " ").expandtabs(level), text)
         text = text.replace("\t", " ").replace("\xa0", " ")
     return _SURROGATES.sub(lambda pair: bytes.fromhex(pair[1] + pair[2]).decode("utf-16-be"), text)

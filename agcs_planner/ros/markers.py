@@ -9,9 +9,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from agcs_planner.drawing.scene import CELL, PATH, WALL, Body, Colour, body_of, colours, in_space
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.geometry.frame import Frame
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.shapes import Region
+from agcs_planner.partition.frame import Frame
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.ros.writing import points_of
 from agcs_planner.trajectory.replay import Replay

@@ -6,12 +6,12 @@ import numpy as np
 
 from agcs_planner.errors import InvalidInput, listed
 from agcs_planner.geometry.arrays import GAP, Floats, bits
-from agcs_planner.geometry.frame import Frame
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.logic.monitor import Monitor
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
+from agcs_planner.partition.frame import Frame
 from agcs_planner.solvers.problem import End, Problem, Site, sites_of
 from agcs_planner.trajectory.probe import TOLERANCE, Probe
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from agcs_planner.geometry.prepared import PreparedMap
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
+from agcs_planner.partition.prepared import PreparedMap
 from agcs_planner.solvers.ends import pose_problem
 from agcs_planner.solvers.problem import Problem
 from agcs_planner.trajectory.probe import Probe

@@ -9,7 +9,6 @@ import numpy as np
 
 from agcs_planner.errors import Infeasible
 from agcs_planner.geometry.arrays import GAP, Floats, bits
-from agcs_planner.geometry.frame import Frame
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.logic.diagnosis import Diagnosis, too_late
@@ -19,6 +18,7 @@ from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import Region
 from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.partition.frame import Frame
 
 
 class Site(NamedTuple):

@@ -135,6 +135,13 @@ def test_a_file_is_written_whole_or_not_at_all(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+def test_an_ascii_locale_can_plan(tmp_path):
+    (tmp_path / "m.yaml").write_text(json.dumps(HALL | {"keys": {"Tür": across(1, 2, required=True)}}))
+    plain = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = subprocess.run([*AGCS, "plan", tmp_path / "m.yaml"], capture_output=True, env=os.environ | plain)
+    assert (done.returncode, b"T\\xfcr" in done.stdout) == (0, True)
+
+
 def test_help_imports_nothing_heavy():
     done = subprocess.run([sys.executable, "-X", "importtime", *AGCS[1:], "--help"], capture_output=True, text=True)
     assert "plan a mission" in done.stdout

@@ -36,6 +36,8 @@ SAVED = {
     "CRLF": TEXT.replace("\n", "\r\n").encode(),
     "CR": TEXT.replace("\n", "\r").encode(),
     "tabs": TEXT.replace("  ", "\t").replace(": ", ":\t").encode(),
+    "one tab among spaces": TEXT.replace("  b:", "\tb:").encode(),
+    "one letter in Windows-1252": TEXT.encode().replace("ü".encode(), b"\xfc", 1),
     "no-break spaces": TEXT.replace(" ", "\xa0").encode(),
     "DOS end mark": TEXT.encode() + b"\x1a",
     "decomposed accents": unicodedata.normalize("NFD", TEXT).encode(),

@@ -14,7 +14,7 @@ from support.rubble import random_rubble_mission, transformed
 from agcs_planner import parse_mission
 from agcs_planner.geometry.grid import Grid
 from agcs_planner.geometry.polytope import Polytope
-from agcs_planner.geometry.prepared import PreparedMap
+from agcs_planner.partition.prepared import PreparedMap
 
 
 def prepare(fields):

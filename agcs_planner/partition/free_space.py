@@ -9,9 +9,9 @@ from numba import njit
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import GAP, Floats
-from agcs_planner.geometry.frame import Frame
 from agcs_planner.geometry.grid import Grid, runs
 from agcs_planner.mission.model import Map
+from agcs_planner.partition.frame import Frame
 
 _ARC_STEPS = 6  # in a quarter turn; the arcs then lie within 2% of the radius
 

@@ -11,11 +11,11 @@ import numpy as np
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import GAP, TOUCH, Floats
-from agcs_planner.geometry.frame import Frame
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.mission.model import Map
 from agcs_planner.mission.shapes import Region
+from agcs_planner.partition.frame import Frame
 
 _Halfspaces = tuple[Floats, Floats]
 _Cell = tuple[Polytope, int]  # with its zones

@@ -6,13 +6,13 @@ from functools import cached_property
 import shapely
 
 from agcs_planner.errors import InvalidInput
-from agcs_planner.geometry.arrangement import partition_space
-from agcs_planner.geometry.frame import Frame
-from agcs_planner.geometry.free_space import free_space, offset, thickened
 from agcs_planner.geometry.partition import Partition
-from agcs_planner.geometry.triangulation import partition_plane
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.shapes import Shape
+from agcs_planner.partition.arrangement import partition_space
+from agcs_planner.partition.frame import Frame
+from agcs_planner.partition.free_space import free_space, offset, thickened
+from agcs_planner.partition.triangulation import partition_plane
 
 _KEPT_PARTITIONS = 4
 

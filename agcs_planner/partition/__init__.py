@@ -1,0 +1,1 @@
+"""Free space on a mission's map, and its convex cells."""
