@@ -1,6 +1,7 @@
 """The `agcs` command. It imports the work only once it knows which is asked for, so that `--help` is instant."""
 
 import argparse
+import gc
 import json
 import locale
 import logging
@@ -27,6 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if locale.getpreferredencoding(False) in ("ANSI_X3.4-1968", "US-ASCII"):  # in which Drake cannot be imported
         with suppress(locale.Error):
             locale.setlocale(locale.LC_CTYPE, "C.UTF-8")
+    gc.set_threshold(100_000)  # a large map is mostly small tuples, which the collector would walk again and again
     logging.basicConfig(format="agcs: warning: %(message)s")
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")

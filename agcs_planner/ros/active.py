@@ -20,7 +20,7 @@ from agcs_planner.trajectory.replay import Replay
 from agcs_planner.trajectory.verifier import make_probe
 
 _FRESH = 1.0  # seconds for which a measured velocity is believed
-_JUMP = 0.5  # metres beyond what could be driven, from which a new pose is a relocalisation and not a drive
+_JUMP = 1.0  # metres beyond what could be driven, from which a new pose is a relocalisation and not a drive
 
 
 class ActiveMission:
@@ -40,17 +40,16 @@ class ActiveMission:
         mission = self.mission
         if self._seen:
             position, velocity, then = self._seen
-            velocity = (
-                velocity * (now - then < _FRESH) / max(1, float(SpeedLimit(mission.robot).time_for(velocity)) * 1.001)
-            )
+            excess = float(SpeedLimit(mission.robot).time_for(velocity)) * 1.001
+            velocity = velocity * (now - then < _FRESH) / max(1, excess)
             here = {"start": Shape(point=tuple(position)), "start_velocity": tuple(velocity.tolist())}
             mission = mission.model_copy(update=here | {"goal": mission.goal or mission.start})
         return mission, replace(self.progress, time=self._clock(now))
 
     def anchor(self, plan: Result) -> None:
         """Keep the start that the planner picked, so that a closed tour still ends there."""
-        if plan.segments and not self.mission.start.point and not self._seen:
-            self.mission = self.mission.model_copy(update={"start": Shape(point=plan.segments[0].control_points[0])})  # type: ignore[arg-type]
+        if plan.segments and not self.mission.start.point:
+            self._revise(start=plan.segments[0].control_points[0])
 
     def move(self, position: Floats, velocity: Floats | None, now: float, settings: Settings) -> bool:
         """Note where the robot is. True if it did something on its way that can spoil the plan."""
@@ -65,9 +64,8 @@ class ActiveMission:
         slack = max(settings.pose_tolerance, TOLERANCE)
         replay = Replay(mission, self.probe, replace(before, time=0.0), slack)
         if settings.track_progress:
-            list(
-                replay.follow(np.array([earlier, position]), np.array([self._clock(min(then, now)), self._clock(now)]))
-            )
+            times = np.array([self._clock(min(then, now)), self._clock(now)])
+            replay.follow(np.array([earlier, position]), times)
         self.progress = after = replay.progress
         if not replay.unmet() and self.probe.contains(mission.goal or mission.start, slack, position[None])[0]:
             self.complete = True

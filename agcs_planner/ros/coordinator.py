@@ -81,14 +81,16 @@ class Coordinator:
 
         Raises the InvalidInput of `apply` if no mission takes the change.
         """
-        faults, tasks = [], [task for task in self.requests if not task.superseded]
-        for task in [*tasks, *[None] * (self.active is not None)]:
+        targets = [(task.state, partial(self._interrupt, task)) for task in self.requests if not task.superseded]
+        targets += [(self.active, partial(self.replan, cause))] if self.active else []
+        faults = []
+        for state, plan_anew in targets:
             try:
-                if apply(task.state if task else self.active):  # type: ignore[arg-type]
-                    self._interrupt(task) if task else self.replan(cause)
+                if apply(state):
+                    plan_anew()
             except InvalidInput as fault:
                 faults.append(fault)
-        if faults and len(faults) == len(tasks) + (self.active is not None):
+        if faults and len(faults) == len(targets):
             raise faults[-1]
 
     def replan(self, cause: str) -> None:

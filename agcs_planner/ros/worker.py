@@ -40,7 +40,7 @@ def _answer(planner: Planner, order: Order, mission: Mission, connection: Connec
     hard = resource.getrlimit(resource.RLIMIT_AS)[1]
     wanted = order.megabytes << 20
     resource.setrlimit(resource.RLIMIT_AS, (wanted if hard == resource.RLIM_INFINITY else min(wanted, hard), hard))
-    cancelled, cells = _Cancellation(connection), None
+    cancelled, cells, began = _Cancellation(connection), None, time.perf_counter()
     with suppress(AgcsError):  # planning reports it
         prepared = prepared_map(planner, mission)
         partition = prepared.partition(mission)
@@ -58,7 +58,7 @@ def _answer(planner: Planner, order: Order, mission: Mission, connection: Connec
     # A robot that is heading into a wall at no distance has no smooth way on; it gets the plan from rest.
     if order.may_stop and result.status in ("timeout", "error") and any(mission.start_velocity or ()):
         result = attempt(mission.model_copy(update={"start_velocity": (0.0,) * mission.dimension}))
-    return Answer(result, cells)
+    return Answer(result.model_copy(update={"planning_time": time.perf_counter() - began}), cells)
 
 
 class _Cancellation:

@@ -1,7 +1,6 @@
 """The rules of a mission applied to a timed track. Written apart from the monitor, so that each checks the other."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,9 +17,9 @@ class Stretch:
     begin: float
     end: float
     time: float  # at its beginning, on the track's own clock
-    shut: list[str] = field(default_factory=list)  # all doors that are shut meanwhile
-    trespassed: list[str] = field(default_factory=list)  # the shut doors that the robot is in
-    visited: list[str] = field(default_factory=list)  # the keys that are collected here, or no longer owed
+    shut: list[str]  # all doors that are shut meanwhile
+    trespassed: list[str]  # the shut doors that the robot is in
+    visited: list[str]  # the keys that are collected here, or no longer owed
 
 
 class Replay:
@@ -41,7 +40,7 @@ class Replay:
         sets = {name: frozenset(getattr(self, f"_{name}")) for name in ("held", "fired", "owed", "spent", "paid")}
         return replace(self._from, **sets)  # type: ignore[arg-type]
 
-    def follow(self, points: Floats, times: Floats) -> Iterator[Stretch]:
+    def follow(self, points: Floats, times: Floats) -> list[Stretch]:
         """Apply the rules along a track whose times count from `progress.time`."""
         mission, numbers = self._mission, np.arange(len(points), dtype=float)
         edges = [
@@ -55,6 +54,7 @@ class Replay:
         samples = along(points, middles)
         inside = [(name, self._probe.contains(shape, margin, samples)) for name, shape, margin in self._regions]
         clock, begins = self._from.time + np.interp(middles, numbers, times), np.interp(places, numbers, times)
+        stretches = []
         for index, now in enumerate(clock):
             here = [name for name, marks in inside if marks[index]]
             collected = self._collect([name for name in here if name in mission.keys], now)
@@ -62,7 +62,8 @@ class Replay:
             shut = [name for name in mission.doors if not self._passable(name, now, name in here)]
             visited = [name for name, first in collected if first or name not in obliged]
             trespassed = [name for name in shut if name in here]
-            yield Stretch(places[index], places[index + 1], float(begins[index]), shut, trespassed, visited)
+            stretches.append(Stretch(places[index], places[index + 1], float(begins[index]), shut, trespassed, visited))
+        return stretches
 
     def is_open(self, door: str) -> bool:
         """Whether the robot could pass now without paying."""

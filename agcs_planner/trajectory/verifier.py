@@ -41,7 +41,7 @@ def verify(
     if not (probe.contains(mission.goal, TOLERANCE, points[-1:])[0] if mission.goal else closed):
         raise BrokenRule("does not end at the goal")
     replay = Replay(mission, probe, progress)
-    stretches = list(replay.follow(points, times))
+    stretches = replay.follow(points, times)
     led_out = int(np.searchsorted(times, lead_time - 1e-9))
     excused = {name for name in stretches[0].trespassed if lead_time}
     for stretch in stretches:
