@@ -87,8 +87,7 @@ class Outcome:
 
     def _certified(self, plan: Result, bound: float, reason: str) -> Result:
         problem = self._problem
-        # The solvers' bound holds for plans that are led to the cells; any other saves less than there and back.
-        bound = max(0.0, bound - 2 * problem.rate * (problem.start.detour + problem.goal.detour))
+        bound = max(0.0, bound - problem.allowance)
         if bound > (plan.cost or math.inf) * (1 + 1e-4) + 1e-3 * problem.rate:
             raise BrokenRule(f"the bound {bound} is above the plan's cost {plan.cost}; please report this mission")
         update: dict[str, object] = {"planning_time": self._budget.elapsed, "timings": dict(self._budget.timings)}
@@ -98,6 +97,10 @@ class Outcome:
             if plan.cost <= bound * (1 + problem.mission.solver.gap) + 2e-6 * (plan.cost + problem.rate):
                 update["status"] = "optimal"
             else:
-                above = f"at most {plan.cost / bound - 1:.2%} above the optimum" if bound else "not proved optimal"
+                above = (
+                    f"at most {plan.cost / bound - 1:.2%} above the optimum"
+                    if bound > plan.cost / 100
+                    else "not proved optimal"
+                )
                 update["message"] = f"{above}; {reason}" if reason else above
         return plan.model_copy(update=update)

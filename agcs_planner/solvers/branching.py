@@ -7,6 +7,7 @@ of the cut; the cut chosen is the one that forces the longest detour.
 
 import heapq
 import math
+from collections.abc import Callable
 from itertools import count, pairwise
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ from agcs_planner.solvers.incumbent import Incumbent
 from agcs_planner.solvers.polyline import best_polyline
 from agcs_planner.solvers.problem import Problem, Site, Step, Waypoint
 
-_MOST_EDGES = 400_000
+_MOST_EDGES = 200_000
 _MOST_NODES = 500_000
 _PATIENCE = 1_500  # programs in which the gap must shrink by a third for the search to go on
 _SAMPLES = np.linspace(0, 1, 9)[:, None]
@@ -43,7 +44,7 @@ class _Link(NamedTuple):
 
 def branch_and_bound(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> bool:
     """Raise the bound and improve the plan while that pays. True if it is proved that no plan exists."""
-    tree = _Tree(problem, AugmentedGraph(problem, lattice, False, _MOST_EDGES, budget.check))
+    tree = _Tree(problem, AugmentedGraph(problem, lattice, False, _MOST_EDGES, budget.check), budget.check)
     order = count()
     queue: list[tuple[float, int, tuple[int, ...], Floats | None]] = [(0.0, next(order), n, None) for n in tree.roots()]
     left_behind, programs, earlier_gap = math.inf, 0, math.inf
@@ -78,11 +79,12 @@ def branch_and_bound(problem: Problem, lattice: Lattice, incumbent: Incumbent, b
 
 
 class _Tree:
-    def __init__(self, problem: Problem, graph: AugmentedGraph) -> None:
+    def __init__(self, problem: Problem, graph: AugmentedGraph, check: Callable[[], None]) -> None:
         self._problem, self._state = problem, [vertex.state for vertex in graph.vertices]
         links = [_Link(-1, head, site, site.part, graph.stay(head)) for head, site in graph.starts]
         links += [_Link(tail, -1, site, site.part, graph.stay(tail)) for tail, site in graph.goals]
         for edge in graph.edges:
+            check()
             region = edge.step.part if isinstance(edge.step, Site) else problem.partition.portal(edge.step)
             links.append(_Link(*edge, region, graph.crossing(edge) if problem.timed else ALWAYS))
         self._links = links
@@ -91,7 +93,7 @@ class _Tree:
             if min(link.tail, link.head) >= 0:
                 self._leaving[link.tail].append(index)
         self._portals = _Portals([problem.partition.portal(p) for p in range(len(problem.partition.portal_cells))])
-        self._to_go = self._distances_to_go()
+        self._to_go = self._distances_to_go(check)
         self._reaching: dict[int, np.ndarray] = {}
         tails, heads = np.array([edge[:2] for edge in graph.edges], int).reshape(-1, 2).T
         self._backward = csr_array((np.ones(len(tails)), (heads, tails)), shape=(len(graph.vertices),) * 2)
@@ -170,7 +172,7 @@ class _Tree:
             self._reaching[vertex] = np.isfinite(dijkstra(self._backward, indices=vertex, unweighted=True))
         return self._reaching[vertex]
 
-    def _distances_to_go(self) -> dict[int, float]:
+    def _distances_to_go(self, check: Callable[[], None]) -> dict[int, float]:
         """From each start and each change of state to the goal, by way of the boxes of further changes."""
         state = [*self._state, -1]
         entering: dict[int, list[int]] = {}
@@ -183,6 +185,7 @@ class _Tree:
             distance, index = heapq.heappop(queue)
             link = self._links[index]
             if index not in done:
+                check()
                 done.add(index)
                 to_go[index] = distance
                 for other in entering[state[link.tail]] if link.tail >= 0 else ():

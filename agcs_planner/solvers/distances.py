@@ -40,7 +40,7 @@ def distance_table(problem: Problem, keys: list[int], check: Callable[[], None])
     )
     size = count + 2 * len(roles)
     once = np.unique(tail * size + head, return_index=True)[1]
-    lengths = csr_array((graph.length[arcs[once]] + 1e-300, (tail[once], head[once])), (size, size))
+    lengths = csr_array((graph.length[arcs[once]] + 1e-30, (tail[once], head[once])), (size, size))
     rows = []
     for first in range(0, len(roles), _BATCH):
         check()

@@ -30,7 +30,8 @@ class Incumbent:
     @property
     def cutoff(self) -> float:
         """Whatever costs at least this need not be looked at."""
-        return self.cost / (1 + self._gap) - 1e-7
+        enough = self.cost / (1 + self._gap)
+        return min(enough + self._problem.allowance, self.cost / (1 + self._gap / 4)) - 1e-7
 
     @property
     def settled(self) -> bool:

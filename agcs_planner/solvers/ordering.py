@@ -5,6 +5,7 @@ lattice round that order, with the real doors, triggers and windows.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import reduce
 from itertools import pairwise
 from operator import or_
@@ -12,6 +13,7 @@ from operator import or_
 import numpy as np
 
 from agcs_planner.budget import Budget
+from agcs_planner.errors import OutOfBudget
 from agcs_planner.geometry.arrays import bits
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.logic.lattice import closure, could_finish, explore, roam
@@ -24,7 +26,8 @@ from agcs_planner.solvers.tours import Visits, held_karp_bound, improve_order
 
 _MOST_STATES = 50_000
 _MOST_BACKTRACKS = 2_000
-_CAUTIONS = (0.0, 0.1, 0.25, 0.5)  # shares of a key's size that are added to each way to or from it, to meet windows
+# To meet windows, ever more of a key's size is added to each way to or from it, and the speed falls to the slowest.
+_CAUTIONS = (0.0, 0.1, 0.25, 0.5)
 _BANDS = ((1, 2), (3, 3), (4, 3))  # width, and rounds of refinement
 
 
@@ -44,7 +47,9 @@ class Ordering:
         order = self._feasible_order(self._by_nearness(self._chosen_keys()))
         for caution in _CAUTIONS if order else ():
             order = self._feasible_order(self._improved(order, caution)) or order
-            self._search_near(order, width=1, rounds=0)
+            with suppress(OutOfBudget):  # a more cautious order may need less memory
+                self._search_near(order, width=1, rounds=2 * self._problem.timed)
+            self._budget.check()
             if self._incumbent.routes or not self._problem.timed:
                 break
         return order
@@ -67,7 +72,7 @@ class Ordering:
             return monitor.wants(state) & (sum(masks[first : first + width]) | state.owed)
 
         lattice = explore(monitor, problem.layout, wanted, _MOST_STATES, self._budget.check)
-        search_lattice(problem, lattice, self._incumbent, self._budget, lambda _: None, rounds)
+        search_lattice(problem, lattice, self._incumbent, self._budget, False, rounds)
 
     def _prove(self) -> None:
         problem, places = self._problem, self._places(self._needed)
@@ -132,7 +137,8 @@ class Ordering:
                 held = closure(monitor, problem.layout, others | 1 << key)[0].held
                 pairs += [(earlier, later) for later, k in enumerate(order, 1) if later > earlier and not held >> k & 1]
         places = self._places(order)
-        windows = np.array([ALWAYS, *(monitor.key_windows[key] for key in order), ALWAYS]) * problem.limit.fastest
+        speed = problem.limit.fastest + 2 * caution * (problem.limit.slowest - problem.limit.fastest)
+        windows = np.array([ALWAYS, *(monitor.key_windows[key] for key in order), ALWAYS]) * speed
         # The table holds the least distances between regions. Crossing them takes time too.
         sizes = np.array([0, *(max(site.part.size for site in problem.sites[key]) * caution for key in order), 0])
         distance = self._distance[np.ix_(places, places)] + sizes + sizes[:, None]

@@ -1,5 +1,6 @@
 """A mission laid onto its partition: the labelled graph of convex sets that both methods start from."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from agcs_planner.logic.lattice import Lattice, Layout, closure, could_finish
 from agcs_planner.logic.monitor import ALWAYS, Monitor, State, Window, overlap
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
-from agcs_planner.mission.shapes import Region
+from agcs_planner.mission.shapes import CIRCLE_SIDES, Region
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.partition.frame import Frame
 
@@ -82,6 +83,15 @@ class Problem:
         self.timed = bool(self.monitor.timed_zones) or any(window != ALWAYS for window in windows)
 
     @cached_property
+    def allowance(self) -> float:
+        """How much less than the solvers' bound a plan can cost, by not going to the places that stand in for the
+        true ones and back: cells beside a start or goal that is off them, and the polygons inside round keys."""
+        keys = list(self.mission.keys.values())
+        shapes = [self.mission.start, self.mission.goal, *(keys[key] for key in bits(self.monitor.open_keys))]
+        radii = sum(shape.circle.radius for shape in shapes if shape and shape.circle)
+        return 2 * self.rate * (self.start.detour + self.goal.detour + radii * (1 - math.cos(math.pi / CIRCLE_SIDES)))
+
+    @cached_property
     def layout(self) -> Layout:
         partition = self.partition
         keys = [0] * len(partition.rooms)
@@ -112,23 +122,21 @@ class Problem:
                 window = monitor.window(state, zones)
             region = step.part if isinstance(step, Site) else partition.portal(step, cell)
             waypoints.append(Waypoint(region, overlap(before, window), cell, state, isinstance(step, Site)))
-            if (
-                isinstance(step, int)
-                and monitor.relies_on_entry(earlier, state)
-                and (inner := self._doorstep(cell, region))
-            ):
-                waypoints.append(Waypoint(inner, window, cell, state, True))
-        return (
-            self.with_ends([*waypoints, Waypoint(goal.part, window, is_stop=True)]) if monitor.accepts(state) else None
-        )
+            if isinstance(step, int) and monitor.relies_on_entry(earlier, state) and self.mission.robot.radius < GAP:
+                waypoints += self._clear_entry(waypoints.pop())
+        waypoints.append(Waypoint(goal.part, window, is_stop=True))
+        return self.with_ends(waypoints) if monitor.accepts(state) else None
 
-    def _doorstep(self, cell: int, portal: Polytope) -> Polytope | None:
-        """A strip just inside a cell, along a portal. A point robot that hugs a wall would only touch the zone."""
-        if self.mission.robot.radius >= GAP:
-            return None
-        room = self.partition.cell(cell)
-        side = [(portal.vertices @ room.A.T - room.b).min(axis=0).argmax()]
-        return room.cut(np.vstack([room.A, -room.A[side]]), np.append(room.b - 3 * GAP, 6 * GAP - room.b[side]))
+    def _clear_entry(self, entry: Waypoint) -> list[Waypoint]:
+        """A portal less its ends, then a strip just inside: a point robot that hugs a wall only touches the zone."""
+        room = self.partition.cell(entry.cell)
+        face = np.arange(len(room.b)) == (entry.region.vertices @ room.A.T - room.b).min(axis=0).argmax()
+        sides = room.A @ room.A[face][0] < 1 - 1e-9
+        middle = entry.region.cut(room.A[sides], room.b[sides] - 3 * GAP)
+        strip = room.cut(np.vstack([room.A, -room.A[face]]), np.append(room.b - 3 * GAP, 6 * GAP - room.b[face]))
+        if middle and not self.mission.trajectory.derivatives:  # a curve would have to stop between the two
+            entry = entry._replace(region=middle, is_stop=True)
+        return [entry, entry._replace(region=strip, is_stop=True)] if strip else [entry]
 
     def with_ends(self, waypoints: list[Waypoint]) -> list[Waypoint]:
         """Add the true start and goal where they lie off the cells."""

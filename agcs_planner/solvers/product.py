@@ -17,7 +17,7 @@ from agcs_planner.solvers.sweeps import Prices, Rules, sweep_back, sweep_forward
 from agcs_planner.solvers.tightening import tighten
 
 MOST_VERTICES = 30_000_000  # states times nodes
-_MOST_LABELS = 2_000_000
+_BLUR = 2e-3  # of the map's width; see `Prices`
 _WORK = 20_000_000  # arcs between two checks of the budget
 
 
@@ -42,14 +42,20 @@ class Product:
         states: Ints,
         alive: Bools | None,
         check: Callable[[], None],
+        bounding: bool,
     ) -> None:
-        self._roadmap, self._tight = roadmap, tighten(roadmap, enabled=not problem.timed)
+        """Unless `bounding`, an arc takes the time that its direction allows. That gives better routes and no bound."""
+        directed = not bounding and problem.limit.rows is not None
+        self._roadmap, self._tight = roadmap, tighten(roadmap, enabled=not (problem.timed or directed))
         graph = self._tight.graph
         if len(states) * max(len(graph.role), len(roadmap.words)) > MOST_VERTICES:
             raise OutOfBudget("the search outgrew its memory budget")
         self._rules = _rules(problem, lattice, roadmap, states)
         objective = problem.mission.objective
-        self._prices = Prices(objective.length, objective.time, problem.limit.fastest, problem.timed)
+        durations = problem.limit.time_for(roadmap.steps()) if directed else graph.length / problem.limit.fastest
+        timed = problem.timed or directed
+        blur = _BLUR * float((problem.frame.high - problem.frame.low).max()) * (timed and not bounding)
+        self._prices = Prices(objective.length, objective.time, problem.limit.fastest, durations, timed, blur)
         self._outside = problem.rate * (problem.start.detour + problem.goal.detour)
         if alive is None:  # a key is left only in a state that collecting it leads to
             entered = np.zeros((len(states) + 1, len(problem.sites) - START), bool)
@@ -103,9 +109,9 @@ class Product:
 
     def _forward(self, cutoff: float, marks: Bools) -> tuple[float, Ints, Floats, Bools, bool]:
         graph, cutoff = self._tight.graph, cutoff - self._outside
-        found = sweep_forward(graph, self._rules, self._prices, self._to_go, 0, cutoff, marks, _MOST_LABELS)
+        found = sweep_forward(graph, self._rules, self._prices, self._to_go, 0, cutoff, marks)
         if not (found[-1] or len(marks)):
-            raise OutOfBudget("the search outgrew its memory budget")
+            raise OutOfBudget("the search outgrew its memory budget for routes")
         return found
 
 

@@ -2,7 +2,6 @@
 
 import heapq
 import math
-from collections.abc import Callable
 from itertools import count
 from typing import NamedTuple
 
@@ -23,7 +22,7 @@ _SMALLEST = 1e-6  # metres of a station that is still worth splitting
 _FEW_STATIONS = 200  # up to here the first round joins all of them, which makes its lines fit every replan
 _MOST_SPLITS = 256  # stations in one round
 _MOST_STATIONS = 6_000
-_MOST_SLOW_STATIONS = 500  # with windows or areas, where the bound rises slowly and branching does better
+_MOST_SLOW_STATIONS = 700  # with windows or areas, where the bound rises slowly and branching does better
 _SAMPLED_ROUNDS = 4
 
 
@@ -43,12 +42,12 @@ def search_lattice(
     lattice: Lattice,
     incumbent: Incumbent,
     budget: Budget,
-    prove: Callable[[float], None],
-    rounds: int = 60,
+    bounding: bool,
+    rounds: int,
 ) -> None:
-    """Offer the best routes within the lattice. `prove` is told each bound on the plans within it."""
+    """Offer the best routes within the lattice. With `bounding` it must be the whole one, and bounds are proved."""
     if isinstance(problem.partition, Mesh):
-        _refine(problem, lattice, incumbent, budget, prove, rounds)
+        _refine(problem, lattice, incumbent, budget, bounding, rounds)
     else:
         _resample(problem, lattice, incumbent, budget)
 
@@ -58,7 +57,7 @@ def _refine(
     lattice: Lattice,
     incumbent: Incumbent,
     budget: Budget,
-    prove: Callable[[float], None],
+    bounding: bool,
     rounds: int,
 ) -> None:
     """In the plane each round's route is a bound, which rises to the optimum as the stations on it shrink.
@@ -68,6 +67,7 @@ def _refine(
     corners, stations = reachable_corners(problem), covering_stations(problem)
     states, order = np.arange(len(lattice.states)), count()
     queue = [(0.0, next(order), _Frontier(corners, stations + ends, states)) for ends in end_stations(problem)]
+    prove = incumbent.prove if bounding else lambda _: None
     left_behind = math.inf  # a bound on everything that is no longer in the queue
     while queue and queue[0][0] < incumbent.cutoff:
         earlier, _, frontier = heapq.heappop(queue)
@@ -75,7 +75,7 @@ def _refine(
         if pairing is None and len(frontier.stations) > _FEW_STATIONS:
             pairing = keys_in_turn(problem, lattice, frontier.stations)
         roadmap = Roadmap(problem, frontier.corners, frontier.stations, budget.check, pairing)
-        product = Product(problem, lattice, roadmap, frontier.states, frontier.alive, budget.check)
+        product = Product(problem, lattice, roadmap, frontier.states, frontier.alive, budget.check, bounding)
         bound, path = product.best(incumbent.cost)
         bound = max(bound, earlier)
         prove(min([bound, left_behind, *(entry[0] for entry in queue[:1])]))
@@ -99,11 +99,12 @@ def _finer(problem: Problem, frontier: _Frontier, roadmap: Roadmap, path: Path, 
     through[list(path.jumps)] = through[roadmap.twin[list(path.jumps)]] = -1
     nodes = np.flatnonzero(np.isfinite(through)).tolist()
     slow = problem.timed or any(len(station.outline) > 2 and station.role > PASS for station in stations)
-    if jump < _SMALLEST or sum(node >= corners for node in nodes) > (_MOST_SLOW_STATIONS if slow else _MOST_STATIONS):
+    room = (_MOST_SLOW_STATIONS if slow else _MOST_STATIONS) - sum(node >= corners for node in nodes)
+    if jump < _SMALLEST or room <= 0:
         return []
     firsts = [node for node in nodes if node >= corners and role[node] >= PASS and roadmap.twin[node] >= node]
     loose = [node for node in firsts if found.looseness[node] > jump / 3]
-    chosen = set(sorted(loose, key=lambda node: through[node])[:_MOST_SPLITS])
+    chosen = set(sorted(loose, key=lambda node: through[node])[: min(_MOST_SPLITS, len(path.jumps) + room // 3)])
     parents = [node for node in nodes if node < corners]
     kept, finer = roadmap.corners[parents], []
     for node in firsts:
@@ -126,7 +127,7 @@ def _resample(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: 
     near: Floats | None = None
     for _ in range(_SAMPLED_ROUNDS):
         roadmap = Roadmap(problem, reachable_corners(problem), sampled_stations(problem, near), budget.check)
-        product = Product(problem, lattice, roadmap, np.arange(len(lattice.states)), None, budget.check)
+        product = Product(problem, lattice, roadmap, np.arange(len(lattice.states)), None, budget.check, False)
         before, path = incumbent.cutoff, product.best(math.inf)[1]
         if path:
             incumbent.offer(path.start, path.steps, path.goal)

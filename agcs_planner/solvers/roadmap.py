@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agcs_planner.geometry.arrays import Bools, Ints
+from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.solvers.lines import Pairing, lines_within_cells, planar_lines
 from agcs_planner.solvers.problem import Problem, Site, Step
@@ -79,6 +79,12 @@ class Roadmap:
         assert isinstance(start, Site)
         assert isinstance(goal, Site)
         return Path(start, steps, goal, dict(sorted(zip(nodes, [closing, *jumps]), key=lambda pair: pair[1])))
+
+    def steps(self) -> Floats:
+        """Each arc as a vector."""
+        line, backward = np.divmod(self._line_of, 2)
+        begins, ends = np.hsplit(self._lines.ends[line], 2)
+        return np.asarray((ends - begins) * (1 - 2 * backward)[:, None])
 
     def pairing(self, arcs: Ints, parents: list[int]) -> Pairing:
         """For stations cut from these nodes, when only these arcs can still be used.

@@ -2,6 +2,7 @@
 
 from agcs_planner.budget import Budget
 from agcs_planner.errors import OutOfBudget
+from agcs_planner.geometry.arrays import bits
 from agcs_planner.logic.lattice import explore
 from agcs_planner.solvers.branching import branch_and_bound
 from agcs_planner.solvers.incumbent import Incumbent
@@ -9,7 +10,9 @@ from agcs_planner.solvers.ordering import Ordering
 from agcs_planner.solvers.problem import Problem, distance_between
 from agcs_planner.solvers.refinement import search_lattice
 
-_FEW_KEYS = 10  # with no more than these, the exact search gives its first plan soon enough
+_FEW_KEYS = 10
+_LITTLE_WORK = 2e7  # states times pairs of the keys' corners
+_MOST_ROUNDS = 60
 _MOST_STATES = 40_000
 
 
@@ -17,7 +20,7 @@ def search(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     """Leave the best routes and bound in `incumbent`. Raises Infeasible, or OutOfBudget if it has to stop."""
     problem.require_solvable()
     incumbent.prove(problem.rate * distance_between(problem.start.sites, problem.goal.sites))
-    if problem.monitor.open_keys.bit_count() <= _FEW_KEYS:
+    if _is_small(problem):
         _exactly(problem, incumbent, budget)
         return
     with budget.stage("ordering"):
@@ -32,12 +35,25 @@ def search(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
         raise
 
 
+def _is_small(problem: Problem) -> bool:
+    """Whether the exact search gives its first plan soon enough by itself."""
+    keys = list(bits(problem.monitor.open_keys))
+    corners = sum(len(site.part.vertices) for key in keys for site in problem.sites[key])
+    return len(keys) <= _FEW_KEYS and corners**2 << len(keys) <= _LITTLE_WORK / (10 if problem.timed else 1)
+
+
 def _exactly(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     with budget.stage("lattice"):
         lattice = explore(problem.monitor, problem.layout, problem.monitor.wants, _MOST_STATES, budget.check)
     problem.require_solvable(lattice)
+    planar = problem.mission.dimension == 2
     with budget.stage("search"):
-        search_lattice(problem, lattice, incumbent, budget, incumbent.prove)
+        # Bounds know only the top speed. If it is not allowed in every direction, they rise too little to refine much.
+        directed = problem.limit.rows is not None and (problem.timed or problem.mission.objective.time > 0)
+        if directed or not planar:
+            search_lattice(problem, lattice, incumbent, budget, bounding=False, rounds=4)
+        if planar:
+            search_lattice(problem, lattice, incumbent, budget, bounding=True, rounds=2 if directed else _MOST_ROUNDS)
     impossible = incumbent.bound == float("inf")
     # Outside the plane there is no bound yet. In it, tight windows or a velocity set that is not round can leave a gap.
     if not (impossible or incumbent.settled):

@@ -11,6 +11,9 @@ from agcs_planner.geometry.arrays import Bools, Floats, Ints, offsets
 from agcs_planner.solvers.stations import GOAL, PASS, START
 
 _LATE = 1e-7  # seconds of rounding that do not miss a window
+_BEATEN = -2
+_MOST_LABELS = 2_000_000
+_MOST_WORK = 50_000_000  # comparisons of timed labels, about half a second in which no clock is looked at
 
 
 class Graph(NamedTuple):
@@ -68,8 +71,10 @@ class Rules(NamedTuple):
 class Prices(NamedTuple):
     length: float
     time: float
-    speed: float
-    timed: bool
+    speed: float  # the top one
+    durations: Floats  # of the arcs
+    timed: bool  # windows apply, or time does not follow from length
+    blur: float  # metres by which a label may be better than another and still be dropped for it
 
 
 @njit(cache=True)
@@ -134,30 +139,32 @@ def _drop_first(heap: Ints, place: Ints, value: Floats, size: int) -> int:
 
 @njit(cache=True)
 def sweep_forward(
-    graph: Graph, rules: Rules, prices: Prices, to_go: Floats, initial: int, cutoff: float, marks: Bools, most: int
+    graph: Graph, rules: Rules, prices: Prices, to_go: Floats, initial: int, cutoff: float, marks: Bools
 ) -> tuple[float, Ints, Floats, Bools, bool]:
     """A* over (length, time) labels that cost less than `cutoff`, waiting for windows to open.
 
     With empty `marks` it stops at the goal. Otherwise it goes on, and marks every state and node on such a route.
     Returns a bound on all routes, the arcs of the best one, the cheapest route through each node, the arcs on such
-    routes, and whether it got through with at most `most` labels.
+    routes, and whether it got through within its limits.
     """
     role, label, first, _, head, length, word = graph[:7]
     after_word, after_key, accepting, windows, key_windows = rules
+    blur, delay = prices.blur + 1e-12, prices.blur / prices.speed + _LATE
     rate, count = prices.length + prices.time / prices.speed, len(role)
-    # state, node, length, time, parent, arc, earlier label of that place
-    labels: list[tuple[int, int, float, float, int, int, int]] = []
-    newest, heap = np.zeros(to_go.shape, np.int32), [(0.0, 0.0, 0)][:0]  # label numbers, from 1 on
+    labels: list[tuple[int, int, float, float, int, int]] = []  # state, node, length, time, parent, arc
+    # The labels of a state and node that no other beats form a chain: `newest` (from 1 on), then `older`.
+    newest, older, heap, work = np.zeros(to_go.shape, np.int32), [initial][:0], [(0.0, 0.0, 0)][:0], 0
     for node in range(count):
         if role[node] == START and rate * to_go[initial, node] < cutoff:
             heapq.heappush(heap, (rate * to_go[initial, node], 0.0, len(labels)))
-            labels.append((initial, node, 0.0, 0.0, -1, -1, -1))
+            labels.append((initial, node, 0.0, 0.0, -1, -1))
+            older.append(-1)
     through, bound, route = np.full(count, math.inf), cutoff, [initial][:0]
     taken = np.zeros(len(head), np.bool_)
-    while heap and len(labels) <= most:
+    while heap and len(labels) <= _MOST_LABELS and work <= _MOST_WORK:
         cost, _, index = heapq.heappop(heap)
-        state, node, driven, time, _, _, _ = labels[index]
-        if not prices.timed and newest[state, node] > index + 1:
+        state, node, driven, time, _, _ = labels[index]
+        if older[index] == _BEATEN:
             continue
         through[node] = min(through[node], cost)
         if len(marks):
@@ -178,7 +185,7 @@ def sweep_forward(
             onward = after_key[crossed, role[other]] if role[other] >= 0 else crossed
             if onward < 0:
                 continue
-            further, arrival = driven + length[arc], time + length[arc] / prices.speed
+            further, arrival = driven + length[arc], time + prices.durations[arc]
             if prices.timed:
                 opens, closes = windows[crossed, label[other], 0], windows[crossed, label[other], 1]
                 if role[other] >= 0:
@@ -191,13 +198,21 @@ def sweep_forward(
             if total >= cutoff:
                 continue
             taken[arc] = True
-            rival = earlier = newest[onward, other] - 1
-            while rival >= 0 and (labels[rival][2] > further + 1e-12 or labels[rival][3] > arrival + _LATE):
-                rival = labels[rival][6] if prices.timed else -1
+            rival, younger = newest[onward, other] - 1, -1
+            while rival >= 0 and (labels[rival][2] > further + blur or labels[rival][3] > arrival + delay):
+                following, work = older[rival], work + prices.timed
+                if further > labels[rival][2] or arrival > labels[rival][3] + _LATE:
+                    younger = rival
+                elif younger < 0:
+                    older[rival], newest[onward, other] = _BEATEN, following + 1
+                else:
+                    older[rival], older[younger] = _BEATEN, following
+                rival = following
             if rival < 0:
+                older.append(newest[onward, other] - 1)
                 newest[onward, other] = len(labels) + 1
                 heapq.heappush(heap, (total, left, len(labels)))
-                labels.append((onward, other, further, arrival, index, arc, earlier))
+                labels.append((onward, other, further, arrival, index, arc))
     if len(heap) and len(route) == 0:
         bound = heap[0][0]
     return bound, np.array(route[::-1]), through, taken, len(heap) == 0

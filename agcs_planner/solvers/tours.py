@@ -109,6 +109,11 @@ def held_karp_bound(distance: Floats, check: Callable[[], None]) -> float:
     """A bound on every path through all places: the best spanning tree under penalties on the degrees."""
     size = len(distance)
     wanted = np.array([1, *[2] * (size - 2), 1])
+    left, here, upper = np.ones(size, bool), 0, 0.0
+    for _ in range(size - 1):  # the length of a greedy path sets the size of the steps
+        left[here] = False
+        nearest = int(np.where(left, distance[here], np.inf).argmin())
+        here, upper = nearest, upper + distance[here, nearest]
     penalties, best, pace = np.zeros(size), 0.0, 1.0
     for _ in range(min(150, 3_000_000 // size**2 + 1)):
         check()
@@ -119,5 +124,5 @@ def held_karp_bound(distance: Floats, check: Callable[[], None]) -> float:
         best, pace = max(best, float(bound)), pace * (1.0 if bound > best else 0.9)
         if not excess.any():
             break
-        penalties += pace * (1.2 * best - bound) / (excess @ excess) * excess
+        penalties += pace * (max(min(upper, 1.2 * best), 0.5 * upper, best) - bound) / (excess @ excess) * excess
     return best * (1 - 1e-9)

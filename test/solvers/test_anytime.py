@@ -87,3 +87,16 @@ def test_a_planner_that_has_seen_other_missions_gives_the_same_result():
         {},
     ):
         assert planner.plan(parse_mission(fields | change)).segments == solve(fields | change).segments
+
+
+def test_windows_are_met_when_the_top_speed_is_not_allowed_everywhere():
+    keys = {f"k{i}": at(1 + i / 2, 5 + (-1) ** i, required=True) for i in range(16)}
+    keys["k15"]["window"] = [0, 20]
+    result = solve(field(start=[1, 5], goal=[9, 5], keys=keys, robot={"velocity_set": {"box": [[-3, -0.2], [3, 0.2]]}}))
+    assert result.key_times[result.key_order.index("k15")] <= 20.001
+
+
+def test_a_tour_from_anywhere_has_a_bound_above_zero():
+    fields = tour(Random(0), 30)
+    result = solve(fields, start=fields["map"]["bounds"], solver={"time_limit": 1})
+    assert result.lower_bound > 0.3 * result.cost

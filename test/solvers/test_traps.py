@@ -123,3 +123,17 @@ def test_a_robot_too_near_a_wall_is_led_out(trajectory):
 def test_a_robot_in_a_door_as_it_shuts_leaves_by_the_nearer_side(x, status):
     mission = parse_mission(ROOMS | {"start": [x, 1], "doors": {"d": DOORWAY}})
     assert Planner().plan(mission, Progress(blocked={"d"}), lead_out=0.1).status == status
+
+
+@pytest.mark.parametrize("method", ["search", "relaxation"])
+def test_the_bound_holds_for_the_true_circle_of_a_key(method):
+    key = {"circle": {"center": [5, 5.2], "radius": 1}, "required": True}
+    result = solve(field(start=[1, 5], goal="start", keys={"k": key}), method)
+    assert result.lower_bound <= 2 * (hypot(4, 0.2) - 1) <= result.cost
+
+
+def test_a_point_robot_clearly_enters_a_door_that_it_pays_for():
+    rules = {"keys": {"a": at(3, 5, token="coin")}, "doors": {"d": DOORWAY | {"takes": "coin"}}}
+    segments = solve(ROOMS | rules, start=[3, 5], goal=[6, 5]).segments
+    entry = [s.control_points[1] for s in segments if 4 - 1e-6 < s.control_points[1][0] < 4.01]
+    assert max(y for _, y in entry) <= 2 - 2.5e-4
