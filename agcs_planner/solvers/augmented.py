@@ -12,7 +12,7 @@ from agcs_planner.solvers.problem import Problem, Site, Step
 class Vertex(NamedTuple):
     state: int
     cell: int
-    key: int = -1  # for the copy of a cell in which the robot has just collected this key
+    site: Site | None = None  # for the own vertex of a key or the start
 
 
 class Edge(NamedTuple):
@@ -40,7 +40,11 @@ class AugmentedGraph:
         label_of = partition.label_of.tolist()
         keys, goals = _by_cell([s for sites in problem.sites for s in sites]), _by_cell(problem.goal.sites)
         entries = [(int(lattice.step[0, label_of[site.cell]]), site) for site in problem.start.sites]
-        self.starts = [(self._number(Vertex(state, site.cell)), site) for state, site in entries if state >= 0]
+        self.starts = [
+            (self._number(Vertex(state, site.cell, site if key_vertices else None)), site)
+            for state, site in entries
+            if state >= 0
+        ]
         self.goals: list[tuple[int, Site]] = []
         for tail, (state, cell, _) in enumerate(self.vertices):
             if tail % 1024 == 0:
@@ -53,7 +57,7 @@ class AugmentedGraph:
                 if (collected := step[labels + site.key]) >= 0:
                     onward = int(lattice.step[collected, label_of[cell]])
                     if onward not in (-1, state):
-                        head = self._number(Vertex(onward, cell, site.key if key_vertices else -1))
+                        head = self._number(Vertex(onward, cell, site if key_vertices else None))
                         self.edges.append(Edge(tail, head, site))
             if lattice.accepting[state]:
                 self.goals += [(tail, site) for site in goals.get(cell, ())]

@@ -8,12 +8,19 @@ import math
 import os
 import resource
 from functools import cache
+from typing import Any
 
 import numpy as np
-from pydrake.geometry.optimization import GraphOfConvexSets, GraphOfConvexSetsOptions, HPolyhedron, Point
+from pydrake.geometry.optimization import (
+    CartesianProduct,
+    ConvexSet,
+    GraphOfConvexSets,
+    GraphOfConvexSetsOptions,
+    HPolyhedron,
+    Point,
+)
 from pydrake.solvers import (
     Binding,
-    BoundingBoxConstraint,
     Constraint,
     Cost,
     L2NormCost,
@@ -75,7 +82,8 @@ def _affordable_edges() -> int:
 
 
 class _Program:
-    """A vertex's variables are where its piece begins and ends; each followed by its time, if time matters."""
+    """A cell's vertex is a piece: where it begins and ends. A key's or an end's is a point, and the edges that leave
+    it hold the piece from there on. Each point is followed by its time, if time matters."""
 
     def __init__(
         self,
@@ -86,36 +94,35 @@ class _Program:
         budget: Budget,
     ) -> None:
         self._problem, self._gcs, self._dimension = problem, GraphOfConvexSets(), problem.mission.dimension
-        limit = problem.limit
-        self._clocked = problem.timed or (limit.rows is not None and problem.mission.objective.time > 0)
+        self._clocked = problem.timed or (problem.limit.rows is not None and problem.mission.objective.time > 0)
         self._size = size = self._dimension + self._clocked
         self._horizon = self._latest_time(graph) if self._clocked else math.inf
         self._steps: dict[object, Step] = {}
         self._source, self._target = (self._gcs.AddVertex(Point([0.0])) for _ in range(2))
-        costs, constraints = self._motion()
-        piece_in = cache(self._piece_in)
-        made = []
-        for index, vertex in enumerate(graph.vertices):
+        self._costs, self._constraints = self._motion()
+        self._joint = LinearEqualityConstraint(np.hstack([np.eye(size), -np.eye(size)]), np.zeros(size))
+        piece_in, point_in, made = cache(self._piece_in), cache(self._point_in), []
+        for index, (_, cell, site) in enumerate(graph.vertices):
             budget.check()
-            made.append(self._gcs.AddVertex(piece_in(vertex.cell, graph.stay(index) if self._clocked else ALWAYS)))
-            for cost in costs:
-                made[-1].AddCost(Binding[Cost](cost, made[-1].x()))
-            for constraint in constraints:
-                made[-1].AddConstraint(Binding[Constraint](constraint, made[-1].x()))
-        joint = LinearEqualityConstraint(np.hstack([np.eye(size), -np.eye(size)]), np.zeros(size))
+            window = graph.stay(index) if self._clocked else ALWAYS
+            made.append(self._gcs.AddVertex(point_in(site.part, window) if site else piece_in(cell, window)))
+            if not site:
+                self._drive(made[-1], made[-1].x())
         for edge in graph.edges:
             budget.check()
-            end, beginning = made[edge.tail].x()[size:], made[edge.head].x()[:size]
-            added = self._link(made[edge.tail], made[edge.head], edge.step, end)
-            added.AddConstraint(Binding[Constraint](joint, np.concatenate([end, beginning])))
-            if isinstance(edge.step, Site):
-                self._time(added, end, graph.crossing(edge))
+            added = self._link(made[edge.tail], made[edge.head], edge.step, graph.crossing(edge))
+            if graph.vertices[edge.tail].site and isinstance(edge.step, int):
+                portal = problem.partition.portal(edge.step)
+                added.AddConstraint(
+                    Binding[Constraint](_at_most(portal.A, portal.b + TOUCH), added.xv()[: self._dimension])
+                )
         for index, site in starts:
-            self._time(
-                self._link(self._source, made[index], site, made[index].x()[:size]), made[index].x()[:size], (0, 0)
-            )
+            self._link(self._source, made[index], site, (0, 0))
+        ends = {site: self._gcs.AddVertex(point_in(site.part, ALWAYS)) for site in dict.fromkeys(s for _, s in goals)}
         for index, site in goals:
-            self._link(made[index], self._target, site, made[index].x()[size:])
+            self._link(made[index], ends[site], site, graph.stay(index))
+        for end in ends.values():
+            self._gcs.AddEdge(end, self._target)
 
     def solve_and_round(self, incumbent: Incumbent, budget: Budget) -> float:
         """Offer the rounded paths, and return the relaxation's bound."""
@@ -133,7 +140,7 @@ class _Program:
             options.max_rounding_trials, options.max_rounded_paths = _TRIALS * effort**2, _PATHS * effort
             options.flow_tolerance = 1e-5 if effort == 1 else 0.0
             for edges in self._gcs.SamplePaths(self._source, self._target, relaxed, options):
-                start, *steps, goal = (self._steps[edge.id()] for edge in edges)
+                start, *steps, goal = (self._steps[edge.id()] for edge in edges[:-1])
                 assert isinstance(start, Site)
                 assert isinstance(goal, Site)
                 incumbent.offer(start, steps, goal)
@@ -162,21 +169,32 @@ class _Program:
             constraints.append(_at_most(limit.rows @ step - duration, np.zeros(len(limit.rows))))
         return costs, constraints
 
-    def _link(self, tail: object, head: object, step: Step, joint: np.ndarray) -> GraphOfConvexSets.Edge:
-        edge = self._gcs.AddEdge(tail, head)
-        self._steps[edge.id()] = step
-        if isinstance(step, Site):
-            part = step.part
-            inside = (
-                _at_most(part.A, part.b + TOUCH) if len(part.basis) else BoundingBoxConstraint(part.centre, part.centre)
-            )
-            edge.AddConstraint(Binding[Constraint](inside, joint[: self._dimension]))
-        return edge
+    def _point_in(self, region: Polytope, window: Window) -> ConvexSet:
+        place = HPolyhedron(region.A, region.b + TOUCH) if len(region.basis) else Point(region.centre)
+        during = HPolyhedron.MakeBox([window[0]], [min(window[1], self._horizon)]) if self._clocked else None
+        return CartesianProduct(place, during) if during else place
 
-    def _time(self, edge: GraphOfConvexSets.Edge, joint: np.ndarray, window: Window) -> None:
+    def _drive(self, holder: Any, piece: np.ndarray) -> None:
+        """Give a vertex or an edge the cost and the speed limit of a straight piece."""
+        for cost in self._costs:
+            holder.AddCost(Binding[Cost](cost, piece))
+        for constraint in self._constraints:
+            holder.AddConstraint(Binding[Constraint](constraint, piece))
+
+    def _link(self, tail: Any, head: Any, step: Step, window: Window) -> GraphOfConvexSets.Edge:
+        """The head begins during the window."""
+        edge, beginning = self._gcs.AddEdge(tail, head), head.x()[: self._size]
+        self._steps[edge.id()] = step
+        if tail is not self._source:
+            pair = np.concatenate([tail.x()[-self._size :], beginning])
+            if len(tail.x()) == self._size:
+                self._drive(edge, pair)
+            else:
+                edge.AddConstraint(Binding[Constraint](self._joint, pair))
         if self._clocked and window != ALWAYS:
             during = _at_most(np.array([[1.0], [-1.0]]), np.array([min(window[1], self._horizon), -window[0]]))
-            edge.AddConstraint(Binding[Constraint](during, joint[-1:]))
+            edge.AddConstraint(Binding[Constraint](during, beginning[-1:]))
+        return edge
 
     def _latest_time(self, graph: AugmentedGraph) -> float:
         """Some optimal plan has ended by then: it waits for no later window, and visits each vertex once."""
