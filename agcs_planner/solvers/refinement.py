@@ -45,25 +45,14 @@ def search_lattice(
     bounding: bool,
     rounds: int,
 ) -> None:
-    """Offer the best routes within the lattice. With `bounding` it must be the whole one, and bounds are proved."""
-    if isinstance(problem.partition, Mesh):
-        _refine(problem, lattice, incumbent, budget, bounding, rounds)
-    else:
-        _resample(problem, lattice, incumbent, budget)
+    """Offer the best routes within the lattice. With `bounding` it must be the whole one, and bounds are proved.
 
-
-def _refine(
-    problem: Problem,
-    lattice: Lattice,
-    incumbent: Incumbent,
-    budget: Budget,
-    bounding: bool,
-    rounds: int,
-) -> None:
-    """In the plane each round's route is a bound, which rises to the optimum as the stations on it shrink.
-
-    A round keeps only what lies on a route that could still win, so it is far smaller than the one before.
+    In the plane each round's route is a bound, which rises to the optimum as the stations on it shrink. A round keeps
+    only what lies on a route that could still win, so it is far smaller than the one before.
     """
+    if not isinstance(problem.partition, Mesh):
+        _resample(problem, lattice, incumbent, budget)
+        return
     corners, stations = reachable_corners(problem), covering_stations(problem)
     states, order = np.arange(len(lattice.states)), count()
     queue = [(0.0, next(order), _Frontier(corners, stations + ends, states)) for ends in end_stations(problem)]
