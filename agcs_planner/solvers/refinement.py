@@ -123,4 +123,4 @@ def _resample(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: 
         if not incumbent.cost < before:
             return
         points = incumbent.routes[0].points
-        near = np.linspace(points[:-1], points[1:], 32).reshape(-1, points.shape[1])
+        near = np.linspace(points[:-1], points[1:], 32, dtype=np.float64).reshape(-1, points.shape[1])

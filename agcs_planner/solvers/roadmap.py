@@ -124,7 +124,9 @@ class Roadmap:
         leaves, arrives = role[tail], role[met]
         # A second visit to a key, straight after the first, makes the first needless unless that opens a door.
         unlocks = np.array([self._problem.monitor.unlocking_keys >> key & 1 for key in range(role.max() + 1)] + [1] * 3)
-        arcs = np.flatnonzero((leaves != GOAL) & (arrives != START) & ((leaves != arrives) | (unlocks[leaves] == 1)))
+        arcs: Ints = np.flatnonzero(
+            (leaves != GOAL) & (arrives != START) & ((leaves != arrives) | (unlocks[leaves] == 1))
+        )
         tail, head = tail[arcs], self.twin[met[arcs]]
         code = (links[arcs // 2, 2] * 2 + arcs % 2) * labels + label[head]
         codes = np.unique(code) if len(words) * labels > len(code) else np.flatnonzero(np.bincount(code))

@@ -138,9 +138,9 @@ def _border(site: Site) -> Iterator[Floats]:
         return
     edges = np.stack([outline, np.roll(outline, -1, axis=0)], axis=1)
     on_plane = edges @ site.whole.A.T - site.whole.b >= -3 * TOUCH
-    yield from edges[on_plane.all(axis=1).any(axis=1)]
+    on_edge = (on_plane[:, 0] & on_plane[:, 1]).any(axis=1)
+    yield from edges[on_edge]
     # A corner of the cell may only just reach the border.
-    on_edge = on_plane.all(axis=1).any(axis=1)
     yield from outline[on_plane[:, 0].any(axis=1) & ~on_edge & ~np.roll(on_edge, 1), None]
 
 

@@ -87,7 +87,7 @@ class Trajectory:
     def state_at(self, time: float) -> tuple[Floats, Floats]:
         """Position and velocity; before the start and after the end, those at that end."""
         index = min(int(np.searchsorted(self.times[:, -1], time)), len(self.times) - 1)
-        segment, grid = Trajectory(self.points[[index]], self.times[[index]]), np.linspace(0, 1, 257)
+        segment, grid = Trajectory(self.points[[index]], self.times[[index]]), np.arange(257.0) / 256
         s = np.interp([time], bernstein(self.degree, grid) @ self.times[index], grid)
         return (bernstein(self.degree, s) @ self.points[index])[0], segment._motion(s)[0][0, 0]
 
