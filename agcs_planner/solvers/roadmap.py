@@ -120,14 +120,12 @@ class Roadmap:
     def _arcs(self, role: Ints, label: Ints, words: list[tuple[int, ...]]) -> tuple[Graph, list[tuple[int, ...]], Ints]:
         """Both directions of each line: arc 2 i follows line i, and arc 2 i + 1 runs against it."""
         links, ends, labels = self._lines.links, self._lines.ends, len(self._problem.partition.labels)
-        tail, met = links[:, :2].ravel(), links[:, 1::-1].ravel()
-        leaves, arrives = role[tail], role[met]
+        left, met = links[:, :2].ravel(), links[:, 1::-1].ravel()
+        leaves, arrives = role[left], role[met]
         # A second visit to a key, straight after the first, makes the first needless unless that opens a door.
         unlocks = np.array([self._problem.monitor.unlocking_keys >> key & 1 for key in range(role.max() + 1)] + [1] * 3)
-        arcs: Ints = np.flatnonzero(
-            (leaves != GOAL) & (arrives != START) & ((leaves != arrives) | (unlocks[leaves] == 1))
-        )
-        tail, head = tail[arcs], self.twin[met[arcs]]
+        arcs = np.flatnonzero((leaves != GOAL) & (arrives != START) & ((leaves != arrives) | (unlocks[leaves] == 1)))
+        tail, head = left[arcs], self.twin[met[arcs]]
         code = (links[arcs // 2, 2] * 2 + arcs % 2) * labels + label[head]
         codes = np.unique(code) if len(words) * labels > len(code) else np.flatnonzero(np.bincount(code))
         spelt: dict[tuple[int, ...], int] = {(): 0}
