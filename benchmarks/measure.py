@@ -12,11 +12,17 @@ from agcs_planner.errors import OutOfBudget
 from agcs_planner.solvers.maps import MapCache
 from agcs_planner.solvers.structure import structure_of
 
+_START_UP = 5.0  # seconds
+
 
 def measure(fields: dict[str, Any], method: str, time_limit: float) -> dict[str, Any]:
     """The result's fields, with `megabytes` at the peak and `added_megabytes` over what the imports take."""
     text = json.dumps(fields | {"solver": {"method": method, "time_limit": time_limit}})
-    done = subprocess.run([sys.executable, __file__], input=text, stdout=subprocess.PIPE, text=True, check=True)
+    try:  # Drake looks at the clock only between the solver's iterations, which on a large graph take minutes
+        options = {"input": text, "stdout": subprocess.PIPE, "text": True, "timeout": time_limit + _START_UP}
+        done = subprocess.run([sys.executable, __file__], check=True, **options)
+    except subprocess.TimeoutExpired:
+        return {"status": "timeout", "message": "", "cost": None}
     return dict(json.loads(done.stdout))
 
 

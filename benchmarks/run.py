@@ -8,13 +8,14 @@ from typing import Any
 
 from measure import measure, sizes
 
+from agcs_planner import Planner
 from agcs_planner.drawing.figures import picture
 from agcs_planner.scenarios.dungeon import dungeon
 from agcs_planner.scenarios.maze import maze
 from agcs_planner.scenarios.tour import tour
 
 Case = tuple[str, dict[str, Any]]
-_MAZES = [(9, [2], 0), (19, [5], 0), (29, [3, 3], 0), (29, [4, 6], 0), (39, [7], 0), (39, [7, 3], 8), (99, [3], 0)]
+_MAZES = [(9, [2], 0), (19, [5], 0), (29, [3, 3], 0), (29, [4, 6], 0), (39, [7], 0), (99, [3], 0)]
 _MAZES += [(199, [3], 0), (59, [10, 10], 0)]
 
 
@@ -22,10 +23,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="only the smallest cases; about a minute")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--time-limit", type=float, default=300, help="seconds for one relaxation (default 300)")
+    parser.add_argument("--time-limit", type=float, default=60, help="seconds for one relaxation (default 60)")
     parser.add_argument("--plot", metavar="PICTURE", help="draw time against the size of the augmented graph")
     options = parser.parse_args()
     logging.basicConfig()
+    Planner()  # compiles the kernels, if that is still to do
     points = []
     for title, cases in _experiments(options.seed, options.quick):
         print(f"\n### {title}\n")
@@ -70,7 +72,7 @@ def _experiments(seed: int, quick: bool) -> Iterator[tuple[str, Iterator[Case]]]
 
 def _columns(result: dict[str, Any]) -> list[str]:
     if result["cost"] is None:
-        return ["refused" if "to hold" in result["message"] else result["status"], "", "", f"{result['megabytes']:.0f}"]
+        return ["refused" if "to hold" in result["message"] else result["status"], "", "", ""]
     gap = result["cost"] / result["lower_bound"] - 1
     return [f"{result['planning_time']:.3g}", f"{result['cost']:.5g}", f"{gap:.2%}", f"{result['megabytes']:.0f}"]
 
