@@ -96,6 +96,9 @@ def _plot(points: list[tuple[Any, ...]], path: str) -> None:
                 (point[0], point[column]["planning_time"]) for point in points if point[0] and point[column]["cost"]
             ]
             axes.plot(*zip(*solved), mark, label=method)
+        for axis in (axes.xaxis, axes.yaxis):  # the default labels are math text, which our figures leave unparsed
+            axis.set_major_formatter("{x:,.10g}")
+            axis.set_minor_formatter("")
         axes.grid(alpha=0.3)
         axes.legend()
 
