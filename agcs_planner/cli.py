@@ -3,12 +3,10 @@
 import argparse
 import gc
 import json
-import locale
 import logging
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
@@ -25,9 +23,6 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny, and idle BLAS threads spin
-    if locale.getpreferredencoding(False) in ("ANSI_X3.4-1968", "US-ASCII"):  # in which Drake cannot be imported
-        with suppress(locale.Error):
-            locale.setlocale(locale.LC_CTYPE, "C.UTF-8")
     gc.set_threshold(100_000)  # a large map is mostly small tuples, which the collector would walk again and again
     logging.basicConfig(format="agcs: warning: %(message)s")
     for stream in (sys.stdout, sys.stderr):

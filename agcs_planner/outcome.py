@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 from agcs_planner.budget import Budget
 from agcs_planner.errors import BrokenRule, OutOfBudget
+from agcs_planner.motion.polyline import Route
+from agcs_planner.motion.trajectories import trajectories
+from agcs_planner.problem.problem import Problem
 from agcs_planner.result import Result, segments_of
-from agcs_planner.solvers.incumbent import Incumbent
-from agcs_planner.solvers.motion import trajectories
-from agcs_planner.solvers.polyline import Route
-from agcs_planner.solvers.problem import Problem
+from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.probe import Probe
 from agcs_planner.trajectory.verifier import cost_of, verify

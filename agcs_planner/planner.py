@@ -11,12 +11,12 @@ from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.model import Mission
 from agcs_planner.outcome import Outcome
 from agcs_planner.partition.prepared import PreparedMap
+from agcs_planner.problem.maps import MapCache
 from agcs_planner.result import Result
-from agcs_planner.scenarios.warm_up import warm_up_mission
-from agcs_planner.solvers.incumbent import Incumbent
-from agcs_planner.solvers.maps import MapCache
-from agcs_planner.solvers.relaxation import relax
-from agcs_planner.solvers.search import search
+from agcs_planner.routing.incumbent import Incumbent
+from agcs_planner.routing.relaxation.method import relax
+from agcs_planner.routing.strategy import search
+from agcs_planner.warm_up import warm_up_mission
 
 _log = logging.getLogger(__name__)
 _METHODS = {"search": search, "relaxation": relax}

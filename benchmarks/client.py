@@ -15,9 +15,9 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from agcs_planner.geometry.grid import Grid
+from agcs_planner.ros.convert.writing import grid_message, header_at
 from agcs_planner.ros.local import installed_process, isolate
-from agcs_planner.ros.outputs import LATCHED
-from agcs_planner.ros.writing import grid_message, header_at
+from agcs_planner.ros.qos import LATCHED
 
 
 class Client(Node):

@@ -9,8 +9,8 @@ from typing import Any
 
 from agcs_planner import Planner, parse_mission
 from agcs_planner.errors import OutOfBudget
-from agcs_planner.solvers.maps import MapCache
-from agcs_planner.solvers.structure import structure_of
+from agcs_planner.problem.maps import MapCache
+from agcs_planner.routing.structure import structure_of
 
 _START_UP = 5.0  # seconds
 

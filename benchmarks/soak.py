@@ -1,9 +1,13 @@
 """Mixed requests and events, a tenth of them malformed. Fails if a reply is lost or memory keeps growing."""
 
 import argparse
+import os
 import random
+import signal
+import time
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import yaml
 from agcs_planner.msg import MissionEvent
@@ -18,6 +22,7 @@ _EVENTS += [(f"KEY_{verb}", "badge") for verb in ("COLLECTED", "LOST")]
 _EVENTS += [(f"DOOR_{verb}", "fire_door") for verb in ("OPENED", "BLOCKED", "RESET")]
 _BAD_REQUESTS = ["{", "start: [1, 1]\ngoal: [.nan, 1]", "start: [5.1, 1]\ngoal: [2, 2]", "strat: [1, 1]", "[]"]
 _ALLOWED_GROWTH = 5.0  # megabytes, over the second half of the run
+_ALLOWED_OVERRUN = 0.5  # seconds
 
 
 def main() -> None:
@@ -41,25 +46,38 @@ def main() -> None:
                 client.rest(0.5)
                 memory.append(_megabytes(client))
         client.wait(lambda: all(call.done() for _, call in calls))
+        overrun = _overrun_with_hung_workers(client, rules)
     names = {getattr(PlanMission.Response, name): name for name in ("OPTIMAL", "FEASIBLE", "INFEASIBLE", "INVALID")}
     outcomes = Counter((malformed, names.get(call.result().status, "other")) for malformed, call in calls)
     print(f"{len(calls)} requests, all answered, and {count - len(calls)} events")
     for (malformed, status), times in sorted(outcomes.items()):
         print(f"  {'malformed' if malformed else 'well-formed'}: {times} {status}")
     print("resident MB of node and workers, after each tenth:", *(f"{value:.1f}" for value in memory))
+    print(f"with both workers hung, the answer came {overrun:.2f} s after the time limit")
+    if overrun > _ALLOWED_OVERRUN:
+        raise SystemExit("an answer came too late")
     if any(malformed != (status == "INVALID") or status == "other" for malformed, status in outcomes):
         raise SystemExit("a request got the wrong status")
     if memory[-1] - memory[4] > _ALLOWED_GROWTH:
         raise SystemExit("memory kept growing")
 
 
+def _overrun_with_hung_workers(client: Client, rules: dict[str, Any]) -> float:
+    for pid in _workers(client):
+        os.kill(pid, signal.SIGSTOP)
+    began, time_limit = time.monotonic(), 0.5
+    client.wait(client.call(rules | {"solver": {"time_limit": time_limit}}).done)
+    return time.monotonic() - began - time_limit
+
+
+def _workers(client: Client) -> list[int]:
+    children = Path(f"/proc/{client.planner.pid}").glob("task/*/children")
+    return [int(pid) for listed in children for pid in listed.read_text().split()]
+
+
 def _megabytes(client: Client) -> float:
-    node = Path(f"/proc/{client.planner.pid}")
-    workers = [pid for children in node.glob("task/*/children") for pid in children.read_text().split()]
-    lines = (
-        line for process in (node, *(node.with_name(pid) for pid in workers)) for line in (process / "status").open()
-    )
-    return sum(int(line.split()[1]) for line in lines if line.startswith("VmRSS")) / 1024
+    reports = [Path(f"/proc/{pid}/status").read_text() for pid in (client.planner.pid, *_workers(client))]
+    return sum(int(report.split("VmRSS:")[1].split()[0]) for report in reports) / 1024
 
 
 if __name__ == "__main__":

@@ -3,34 +3,59 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
+import pytest
 from support.missions import ROOT
 
 from agcs_planner.scenarios.examples import example_path
 
-ORDER = ["errors", "limits", "budget", "output", "geometry", "mission", "partition", "logic", "trajectory", "result"]
-ORDER += ["solvers", "scenarios", "outcome", "planner", "drawing", "commands", "cli", "msg", "srv", "action", "ros"]
+PACKAGE = ROOT / "agcs_planner"
+# The parts of each package in the order in which they may import each other.
+ORDERS = {
+    "": """errors limits budget output drake geometry mission partition logic trajectory result problem motion routing
+        outcome warm_up planner scenarios drawing execution commands cli msg srv action ros""",
+    "routing": "incumbent augmented structure search tours branching relaxation strategy",
+    "ros": "qos running local convert workers node runner demo",
+}
 
 
 def imports():
-    for path in (ROOT / "agcs_planner").rglob("*.py"):
-        part = path.relative_to(ROOT / "agcs_planner").parts[0].removesuffix(".py")
+    """Pairs of a module and one that it imports, by their names within the package."""
+    for path in PACKAGE.rglob("*.py"):
+        module = ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("agcs_planner.") and part != "__init__":
-                yield part, node.module.removeprefix("agcs_planner.")
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("agcs_planner.") and module != "__init__":
+                yield module, node.module.removeprefix("agcs_planner.")
 
 
-def test_each_part_imports_only_those_before_it():
-    assert [(part, module) for part, module in imports() if ORDER.index(module.split(".")[0]) > ORDER.index(part)] == []
+@pytest.mark.parametrize("package", ORDERS)
+def test_each_part_imports_only_those_before_it(package):
+    prefix, order = package and f"{package}.", ORDERS[package].split()
+    inside = [pair for pair in imports() if all(name.startswith(prefix) for name in pair)]
+
+    def rank(name):
+        return order.index(name.removeprefix(prefix).split(".")[0])
+
+    assert inside
+    assert [(module, other) for module, other in inside if rank(other) > rank(module)] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    sorter = TopologicalSorter()
+    for module, other in imports():
+        sorter.add(module, other)
+    assert "planner" in sorter.static_order()
 
 
 def test_the_verifier_shares_nothing_with_the_partition_or_the_monitor():
-    used = {module for part, module in imports() if part == "trajectory"}
-    assert [module for module in used if module.startswith(("partition", "logic.monitor", "logic.lattice"))] == []
+    used = {other for module, other in imports() if module.startswith("trajectory.")}
+    assert [other for other in used if other.startswith(("partition", "logic.monitor", "logic.lattice"))] == []
 
 
 def test_the_core_imports_no_ros():
-    script = "import sys, agcs_planner as a; a.plan(a.load_mission(sys.argv[1])); print(*sys.modules)"
+    script = "import sys, agcs_planner as a, agcs_planner.execution.dispatcher\n"
+    script += "a.plan(a.load_mission(sys.argv[1])); print(*sys.modules)"
     words = [sys.executable, "-c", script, example_path("key-door")]
     modules = subprocess.run(words, capture_output=True, text=True, cwd="/").stdout.split()
     assert "pydrake" in modules

@@ -5,7 +5,7 @@ from argparse import Namespace
 from agcs_planner.errors import listed
 from agcs_planner.mission.describe import as_formula, in_words
 from agcs_planner.mission.files import load_mission
-from agcs_planner.solvers.maps import MapCache
+from agcs_planner.problem.maps import MapCache
 
 
 def run(options: Namespace) -> int:

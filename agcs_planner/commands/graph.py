@@ -7,8 +7,8 @@ from pathlib import Path
 from agcs_planner.drawing.figures import check_picture
 from agcs_planner.drawing.lattice import plot_lattice
 from agcs_planner.mission.files import load_mission
-from agcs_planner.solvers.maps import MapCache
-from agcs_planner.solvers.structure import structure_of
+from agcs_planner.problem.maps import MapCache
+from agcs_planner.routing.structure import structure_of
 
 
 def run(options: Namespace) -> int:

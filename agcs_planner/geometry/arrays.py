@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -29,3 +30,8 @@ def cross(u: Floats, v: Floats) -> Floats:
 def offsets(owners: Ints, count: int) -> Ints:
     """Where each owner's entries begin once they are sorted by owner; the last value is their number."""
     return np.concatenate([[0], np.cumsum(np.bincount(owners, minlength=count))]).astype(np.int64)
+
+
+def sparse_graph(weights: np.ndarray, tails: Ints, heads: Ints, nodes: int) -> csr_array:
+    """A matrix for `scipy.sparse.csgraph`, which before scipy 1.15 refuses 64-bit indices."""
+    return csr_array((weights, (tails.astype(np.int32), heads.astype(np.int32))), shape=(nodes, nodes))

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.kernels import kernel
 from agcs_planner.geometry.mesh import Mesh
 
 _CONTACT = 5e-6  # metres within which the piece touches an edge
@@ -18,7 +18,7 @@ def border_edges(mesh: Mesh, avoided: int) -> Floats:
     return np.hstack([mesh.tail[border], mesh.head[border]])
 
 
-@njit(cache=True)
+@kernel
 def _closest(p: complex, q: complex, a: complex, b: complex) -> tuple[complex, complex]:
     """The nearest points of two segments that do not cross."""
     best = (p, a)
@@ -30,12 +30,12 @@ def _closest(p: complex, q: complex, a: complex, b: complex) -> tuple[complex, c
     return best
 
 
-@njit(cache=True)
+@kernel
 def _height(normal: complex, point: complex) -> float:
     return normal.real * point.real + normal.imag * point.imag
 
 
-@njit(cache=True)
+@kernel
 def fat_region(edges: Floats, begin: Floats, end: Floats, margin: float) -> Floats:
     """Rows (nx, ny, c) of a region n x <= c round a piece: a box with this margin, cut at the nearest edges in turn."""
     p, q = complex(begin[0], begin[1]), complex(end[0], end[1])

@@ -1,14 +1,14 @@
 """The funnel algorithm: the shortest way through a sequence of planar portals between fixed points."""
 
 import numpy as np
-from numba import njit
 
 from agcs_planner.geometry.arrays import Bools, Floats
+from agcs_planner.geometry.kernels import kernel
 
 _ON_LINE = 2e-7  # metres by which a line may miss a portal
 
 
-@njit(cache=True)
+@kernel
 def _left_of(apex: Floats, toward: Floats, point: Floats) -> float:
     """How far a point lies left of the ray from the apex; 0 if the ray has no length."""
     dx, dy = toward[0] - apex[0], toward[1] - apex[1]
@@ -16,7 +16,7 @@ def _left_of(apex: Floats, toward: Floats, point: Floats) -> float:
     return (dx * (point[1] - apex[1]) - dy * (point[0] - apex[0])) / length if length > _ON_LINE else 0.0
 
 
-@njit(cache=True)
+@kernel
 def string_pulled(portals: Floats, points: Floats, fixed: Bools) -> tuple[Floats, Bools]:
     """The point in each portal (right end, left end) of the taut string through the `fixed` ones, and its bends."""
     ends, points, bends = portals.copy(), points.copy(), np.zeros(len(points), np.bool_)

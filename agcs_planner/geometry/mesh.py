@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from agcs_planner.geometry.arrays import TOUCH, Floats, Ints, cross
+from agcs_planner.geometry.kernels import kernel
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.geometry.polytope import Polytope
 
@@ -76,7 +76,7 @@ class Mesh(Partition):
         return Corners(self.tail[edge], first, fan, np.column_stack([np.arctan2(step[edge, 1], step[edge, 0]), sweep]))
 
 
-@njit(cache=True)
+@kernel
 def _fans(twin: Ints, previous: Ints, label: Ints, angle: Floats) -> tuple[Ints, Ints, Floats]:
     """Turn counter-clockwise from every half-edge that has a wall or another label on its right."""
     fan, first, sweeps = np.empty(len(twin), np.int64), [0], [0.0]

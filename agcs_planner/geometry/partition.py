@@ -5,16 +5,15 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from agcs_planner.geometry.arrays import TOUCH, Floats, Ints
+from agcs_planner.geometry.arrays import TOUCH, Floats, Ints, sparse_graph
 from agcs_planner.geometry.polytope import Polytope
 
 
 def components(count: int, pairs: Ints) -> Ints:
     """For each of `count` items, the number of its group when every pair is joined."""
-    links = coo_array((np.ones(len(pairs), bool), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
+    links = sparse_graph(np.ones(len(pairs), bool), pairs[:, 0], pairs[:, 1], count)
     return np.asarray(connected_components(links, directed=False)[1], np.int64)
 
 

@@ -8,10 +8,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from agcs_planner.geometry.arrays import TOUCH, Bools, Floats, Ints
+from agcs_planner.geometry.kernels import inlined, kernel
 
+SOURCE, TARGET, WORD, TRAIL = range(4)  # the columns of `Lines.links`
 _SHUT = 1e-9  # metres: a narrower view is none
 _SKEW = 1e-6  # radians by which a line may miss being tangent
 
@@ -59,7 +60,7 @@ class Lines(NamedTuple):
     trails: Ints
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _clip(ax: float, ay: float, bx: float, by: float, cone: tuple, slack: float) -> tuple[float, float]:
     """The shares between which segment a b lies in the cone (right x, right y, left x, left y) at the origin."""
     low, high = 0.0, 1.0
@@ -76,7 +77,7 @@ def _clip(ax: float, ay: float, bx: float, by: float, cone: tuple, slack: float)
     return low, high
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _nearest(points: Floats, begin: int, end: int, x: float, y: float, cone: tuple) -> tuple[float, float, float]:
     """The squared distance and the step from (x, y) to the nearest point of an outline in the cone; inf if none."""
     best, best_x, best_y, inside = math.inf, 0.0, 0.0, end - begin > 2
@@ -95,7 +96,7 @@ def _nearest(points: Floats, begin: int, end: int, x: float, y: float, cone: tup
     return (0.0, 0.0, 0.0) if inside else (best, best_x, best_y)
 
 
-@njit(cache=True)
+@kernel
 def _crossing(points: Floats, a: int, b: int, begin: int, end: int) -> float:
     """The share of segment a b at which it crosses an outline, or -1."""
     dx, dy = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
@@ -109,7 +110,7 @@ def _crossing(points: Floats, a: int, b: int, begin: int, end: int) -> float:
     return -1.0
 
 
-@njit(cache=True)
+@kernel
 def _views(cells: Cells, x: float, y: float, home: int, cone: tuple, views: list, spelt: dict, words: list) -> None:
     """Append every (cell, half-edge crossed, earlier view, word, cone) that is seen from (x, y) in this cone.
 
@@ -155,7 +156,7 @@ def _views(cells: Cells, x: float, y: float, home: int, cone: tuple, views: list
         index += 1
 
 
-@njit(cache=True)
+@kernel
 def _look(cells: Cells, nodes: Nodes, labels: int, begin: int, end: int) -> tuple[Ints, Floats, Ints, Ints]:
     first, points, home, group, kind, paired, tangent, listed, shown = nodes
     corners = len(tangent)

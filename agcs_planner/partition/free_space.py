@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 import shapely
-from numba import njit
 
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import GAP, Floats
 from agcs_planner.geometry.grid import Grid, runs
+from agcs_planner.geometry.kernels import kernel
 from agcs_planner.mission.model import Map
 from agcs_planner.partition.frame import Frame
 
@@ -103,7 +103,7 @@ def _without_notches(room: shapely.Polygon, tolerance: float) -> np.ndarray:
     return np.asarray(parts[shapely.area(parts) > 0])
 
 
-@njit(cache=True)
+@kernel
 def _kept_vertices(ring: Floats, tolerance: float) -> np.ndarray:
     """With free space on the left, skip every run of vertices that lies right of its chord, within the tolerance."""
     kept = np.zeros(len(ring), np.bool_)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pythoncdt
 import shapely
-from numba import njit
 
 from agcs_planner.geometry.arrays import GAP, TOUCH, Bools, Floats, Ints, cross
+from agcs_planner.geometry.kernels import kernel
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.geometry.partition import components
 
@@ -98,7 +98,7 @@ def _absorb_slivers(labels: np.ndarray, twin: Ints, fixed: Bools, step: Floats, 
         labels[edge // 3] |= label  # _SOLID has every bit set
 
 
-@njit(cache=True)
+@kernel
 def _merge(direction: Floats, following: Ints, twin: Ints, alive: Bools, diagonals: Ints) -> tuple[Ints, Ints]:
     """Hertel and Mehlhorn's rule: drop each diagonal that no corner needs. Returns the half-edges cell by cell."""
     after, before, alive = following.copy(), following[following], alive.copy()

@@ -1,1 +1,13 @@
-"""The ROS 2 node and its helpers: the only part that imports ROS."""
+"""The only part that imports ROS. The mission logic is in `execution`; this connects it to topics and processes.
+
+topics, service, action --> node --> execution --> workers
+                             ^           |
+                             '-----------'         everything in and out goes through `convert`
+
+convert/   between messages and our own types
+workers/   the processes that solve
+node/      the planner node
+runner/    a client that drives a plan through Nav2's controller
+demo/      a client with a simulated robot
+running, local, qos   what these programs share
+"""

@@ -69,6 +69,16 @@ class Replay:
         """Whether the robot could pass now without paying."""
         return self._passable(door, self._from.time, entering=False)
 
+    def pay(self, door: str) -> bool:
+        """Use up a token for a door that takes one and is not yet paid. False if that was not done."""
+        kind, keys = self._mission.doors[door].takes, self._mission.keys
+        tokens = [key for key in sorted(self._held - self._spent) if kind and keys[key].token == kind]
+        if not tokens or door in self._paid:
+            return False
+        self._spent.add(tokens[0])
+        self._paid.add(door)
+        return True
+
     def unmet(self) -> str | None:
         """What is missing for the mission to be done at the goal."""
         mission = self._mission
@@ -108,14 +118,7 @@ class Replay:
             return True
         if not _in_window(door, now) or (lock and not lock.holds(self._held.__contains__)):
             return False
-        if door.takes and name not in self._paid:
-            keys = self._mission.keys
-            tokens = [key for key in sorted(self._held - self._spent) if keys[key].token == door.takes]
-            if not (entering and tokens):
-                return False
-            self._spent.add(tokens[0])
-            self._paid.add(name)
-        return True
+        return not door.takes or name in self._paid or (entering and self.pay(name))
 
 
 def along(points: Floats, places: Floats) -> Floats:

@@ -5,11 +5,11 @@ import shapely
 from support.missions import solve
 
 from agcs_planner import InvalidInput, parse_mission
+from agcs_planner.problem.maps import MapCache
+from agcs_planner.routing.structure import structure_of
 from agcs_planner.scenarios.dungeon import dungeon
 from agcs_planner.scenarios.maze import maze
 from agcs_planner.scenarios.tour import tour
-from agcs_planner.solvers.maps import MapCache
-from agcs_planner.solvers.structure import structure_of
 
 
 def floor_of(fields):

@@ -21,19 +21,31 @@ from agcs_planner.srv import PlanMission
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point32, Polygon, PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
-from rcl_interfaces.srv import SetParameters
+from rcl_interfaces.srv import GetParameters, SetParameters
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
+from agcs_planner.execution.coordinator import WITHDRAWN
+from agcs_planner.ros.convert.writing import header_at
 from agcs_planner.ros.local import installed_process
 
 WALLS = [(6, 0, 6.5, 1), (6, 3, 6.5, 5.5), (6, 7.5, 6.5, 8)]
 OUTPUTS = {"path": Path, "legs": Legs, "trajectory": Trajectory, "markers": MarkerArray, "status": PlanStatus}
 LATCHED = QoSProfile(depth=200, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+INPUTS = {
+    "agcs_planner/events": MissionEvent,
+    "odom": Odometry,
+    "amcl_pose": PoseWithCovarianceStamped,
+    "initialpose": PoseWithCovarianceStamped,
+    "goal_pose": PoseStamped,
+}
+PATIENCE = 120  # seconds
 _numbers = count()
 
 
@@ -76,7 +88,9 @@ def way_of(path):
 
 
 class Client(Node):
-    def __init__(self, namespace, process):
+    """Nothing here waits for a time. PATIENCE only ends a test that would hang."""
+
+    def __init__(self, namespace, process, map_quality=LATCHED):
         super().__init__("client", namespace=namespace)
         self.process, self.heard = process, {name: [] for name in (*OUTPUTS, "diagnostics")}
         self.spinner = SingleThreadedExecutor()
@@ -84,19 +98,20 @@ class Client(Node):
         for name, kind in OUTPUTS.items():
             self.create_subscription(kind, f"agcs_planner/{name}", self.heard[name].append, LATCHED)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._note_diagnostics, 10)
+        # A message that is sent before the node knows its publisher is lost. Endpoints are discovered in the order in
+        # which they were made, so once the services below answer, these are known too.
+        self._outlets = {topic: self.create_publisher(kind, topic, 100) for topic, kind in INPUTS.items()}
+        self._outlets["polygon_map"] = self.create_publisher(PolygonMap, "polygon_map", map_quality)
         self.service = self.create_client(PlanMission, "agcs_planner/plan_mission")
-        self._outlets = {}
+        self._echo = self.create_client(GetParameters, "agcs_planner/get_parameters")
+        self._setter = self.create_client(SetParameters, "agcs_planner/set_parameters")
 
-    def wait(self, condition, seconds=20):
-        deadline = time.monotonic() + seconds
+    def wait(self, condition):
+        deadline = time.monotonic() + PATIENCE
         while not (value := condition()):
             assert time.monotonic() < deadline, f"timed out; the last status is {self.heard['status'][-1:]}"
             self.spinner.spin_once(0.01)
         return value
-
-    def rest(self, seconds=0.5):
-        until = time.monotonic() + seconds
-        self.wait(lambda: time.monotonic() > until)
 
     def finish(self, future):
         self.wait(future.done)
@@ -105,36 +120,53 @@ class Client(Node):
     def call(self, request):
         return self.finish(self.service.call_async(request))
 
+    def catch_up(self):
+        """Until the node has handled what has reached it: two answers cannot come from one turn of its executor."""
+        for _ in range(2):
+            self.finish(self._echo.call_async(GetParameters.Request()))
+
     def plan(self, request=None):
         """Make this the active mission, and wait until all of it has been published."""
-        known, reply = len(self.heard["path"]), self.call(request or site_request())
+        known, reply = len(self.heard["status"]), self.call(request or site_request())
         assert reply.status <= reply.INFEASIBLE, reply.message
-        self.wait(lambda: self.heard["path"][known:] and self.heard["markers"] and self.heard["status"])
-        self.rest(0.2)
+        self.outcome("request", known)
         return reply
 
-    def after(self, action, topic="path"):
-        """The action's value, and the next message on the topic once a status has come too."""
-        known = {name: len(heard) for name, heard in self.heard.items()}
-        value = action()
-        self.wait(lambda: all(self.heard[name][known[name] :] for name in (topic, "status")))
-        self.rest(0.1)
-        return value, self.heard[topic][-1]
+    def after(self, action, cause):
+        """Do the action, and return the status that answers it."""
+        known = len(self.heard["status"])
+        action()
+        return self.outcome(cause, known)
 
-    def send(self, topic, message, quality=100):
-        if topic not in self._outlets:
-            self._outlets[topic] = outlet = self.create_publisher(type(message), topic, quality)
-            self.wait(outlet.get_subscription_count)
-            self.rest(0.3)  # the other side may be a moment later in matching
-        self._outlets[topic].publish(message)
+    def outcome(self, cause, known=0):
+        """The next status with this cause, once its plan has come too. The withdrawal of a path is no outcome."""
 
-    def send_map(self, *more, frame="map", quality=LATCHED):
+        def found():
+            return [s for s in self.heard["status"][known:] if s.cause == cause and s.message != WITHDRAWN]
+
+        status = self.wait(found)[0]
+        if status.status <= PlanStatus.INFEASIBLE and cause not in ("progress", "goal reached"):
+            for topic, field in (("path", "poses"), ("legs", "legs"), ("trajectory", "segments")):
+                wanted = (status.header.stamp, status.status != PlanStatus.INFEASIBLE)
+                heard = self.heard[topic]
+                self.wait(lambda h=heard, f=field, w=wanted: h and (h[-1].header.stamp, bool(getattr(h[-1], f))) == w)
+        return status
+
+    def send(self, topic, message, quality=100, wait=True):
+        if is_new := topic not in self._outlets:
+            self._outlets[topic] = self.create_publisher(type(message), topic, quality)
+        outlet = self._outlets[topic]
+        self.wait(outlet.get_subscription_count)
+        outlet.publish(message)
+        if is_new:
+            self.wait(lambda: outlet.wait_for_all_acked(Duration(seconds=0.01)))
+        if wait:
+            self.catch_up()
+
+    def send_map(self, *more, frame="map"):
         obstacles = [box(*wall) for wall in (*WALLS, *more)]
-        self.send(
-            "polygon_map",
-            PolygonMap(header=Header(frame_id=frame), boundary=box(0, 0, 12, 8), obstacles=obstacles),
-            quality,
-        )
+        layout = PolygonMap(header=Header(frame_id=frame), boundary=box(0, 0, 12, 8), obstacles=obstacles)
+        self.send("polygon_map", layout)
 
     def send_grid(self, cells, resolution, origin):
         grid = OccupancyGrid(header=Header(frame_id="map"), data=np.asarray(cells).ravel().tolist())
@@ -145,59 +177,90 @@ class Client(Node):
         )
         self.send("map", grid, LATCHED)
 
-    def send_event(self, kind, name="", **more):
-        self.send("agcs_planner/events", MissionEvent(type=getattr(MissionEvent, kind), name=name, **more))
+    def send_event(self, kind, name="", wait=True, **more):
+        self.send("agcs_planner/events", MissionEvent(type=getattr(MissionEvent, kind), name=name, **more), wait=wait)
 
-    def event(self, kind, name="", topic="path", **more):
-        return self.after(lambda: self.send_event(kind, name, **more), topic)[1]
+    def event(self, kind, name="", **more):
+        """The path that answers the event."""
+        self.after(lambda: self.send_event(kind, name, wait=False, **more), f"{kind} {name}".strip())
+        return self.path
 
     def send_odom(self, x, y, yaw=0.0, speed=0.0, frame="map"):
         message = Odometry(header=Header(frame_id=frame), child_frame_id="base_link")
-        message.pose.pose, message.twist.twist.linear.x = pose(x, y, yaw).pose, speed
+        message.pose.pose, message.twist.twist.linear.x = pose(x, y, yaw).pose, float(speed)
         self.send("odom", message)
-        self.rest(0.05)
 
-    def send_estimate(self, topic, x, y, rest=0.05):
+    def send_estimate(self, topic, x, y, wait=True):
         message = PoseWithCovarianceStamped(header=Header(frame_id="map"))
         message.pose.pose = pose(x, y).pose
-        self.send(topic, message)
-        if rest:
-            self.rest(rest)
+        self.send(topic, message, wait=wait)
+
+    def set_clock(self, seconds):
+        """For a node with `use_sim_time`. Its subscription may drop messages, so the first is sent until it shows."""
+        tick, is_first = Clock(clock=header_at("", seconds).stamp), "clock" not in self._outlets
+        self.send("clock", tick)
+        while is_first and not self._diagnostics_message().header.stamp.sec:
+            self.send("clock", tick)
 
     def set_parameter(self, name, value):
-        client = self.create_client(SetParameters, "agcs_planner/set_parameters")
-        self.wait(client.service_is_ready)
+        self.wait(self._setter.service_is_ready)
         request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
-        return self.finish(client.call_async(request)).results[0]
+        return self.finish(self._setter.call_async(request)).results[0]
 
     @property
     def status(self):
         return self.heard["status"][-1]
 
+    @property
+    def path(self):
+        return self.heard["path"][-1]
+
+    @property
+    def plans(self):
+        """The paths so far that were not empty."""
+        return [path for path in self.heard["path"] if path.poses]
+
     def diagnostics(self):
-        self.heard["diagnostics"].clear()
-        latest = self.wait(lambda: self.heard["diagnostics"])[-1]
+        latest = self._diagnostics_message().status[0]
         return latest, {pair.key: pair.value for pair in latest.values}
+
+    def diagnosis(self, text):
+        """Wait for diagnostics that say this."""
+        return self.wait(lambda: text in self.diagnostics()[0].message)
+
+    def idle(self):
+        """Wait until nothing is being planned."""
+        self.catch_up()
+        self.diagnostics()  # may have been on its way already
+        self.wait(lambda: self.diagnostics()[1]["solving"] == "False")
 
     def workers(self):
         tasks = FilePath(f"/proc/{self.process.pid}/task").glob("*/children")
         return [int(pid) for task in tasks for pid in task.read_text().split()]
 
+    def _diagnostics_message(self):
+        self.heard["diagnostics"].clear()
+        return self.wait(lambda: self.heard["diagnostics"])[-1]
+
     def _note_diagnostics(self, message):
-        self.heard["diagnostics"] += [
-            status for status in message.status if status.name.startswith(self.get_namespace() + "/")
-        ]
+        if message.status[0].name.startswith(self.get_namespace() + "/"):
+            self.heard["diagnostics"].append(message)
 
 
 @contextmanager
-def planner_client(*arguments, **parameters):
+def planner_client(*arguments, map_quality=LATCHED, **parameters):
     namespace = f"/test_{os.getpid()}_{next(_numbers)}"
+    parameters = {"time_limit": PATIENCE} | parameters
     settings = [word for name, value in parameters.items() for word in ("-p", f"{name}:={json.dumps(value)}")]
-    with installed_process("planner_node", "--ros-args", "-r", f"__ns:={namespace}", *settings, *arguments) as process:
+    own_clock = ["-r", f"/clock:={namespace}/clock"]
+    with installed_process(
+        "planner_node", "--ros-args", "-r", f"__ns:={namespace}", *own_clock, *settings, *arguments
+    ) as process:
         assert rclpy.ok()
-        client = Client(namespace, process)
+        client = Client(namespace, process, map_quality)
         try:
-            client.wait(client.service.service_is_ready, 60)
+            client.wait(lambda: client.service.service_is_ready() and client._echo.service_is_ready())
+            client.catch_up()
             yield client
         finally:
             client.spinner.shutdown()

@@ -1,0 +1,67 @@
+"""What can be reported to a mission under way, and how each report changes its progress."""
+
+from dataclasses import replace
+from enum import Enum
+from typing import Any, NamedTuple
+
+from agcs_planner.errors import InvalidInput, listed, unknown
+from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.model import Mission
+
+
+class EventType(Enum):
+    """The values are those of MissionEvent.msg."""
+
+    TRIGGER_FIRED = 1
+    KEY_COLLECTED = 2
+    KEY_LOST = 3
+    DOOR_OPENED = 4
+    DOOR_BLOCKED = 5
+    DOOR_RESET = 6
+    VISIT_REQUIRED = 7
+    REPLAN = 8
+
+
+class Event(NamedTuple):
+    type: EventType
+    name: str = ""
+    region: dict[str, Any] | None = None  # the fields of a shape, for a visit to a new key
+
+    def __str__(self) -> str:
+        return self.type.name if self.type is EventType.REPLAN else f"{self.type.name} {self.name}"
+
+
+def progress_after(event: EventType, name: str, mission: Mission, before: Progress) -> Progress:
+    """Raises InvalidInput for a name that the mission does not have, or a trigger that cannot fire yet."""
+    one = {name}
+    match event:
+        case EventType.TRIGGER_FIRED:
+            trigger = _known("trigger", name, mission.triggers)
+            if waiting := [other for other in trigger.after if other not in before.fired]:
+                raise InvalidInput(f"{name} fires only after {listed(waiting)}")
+            return replace(before, fired=before.fired | one, owed=before.owed.union(trigger.obliges))
+        case EventType.KEY_COLLECTED:
+            _known("key", name, mission.keys)
+            return replace(before, held=before.held | one, owed=before.owed - one)
+        case EventType.KEY_LOST:
+            _known("key", name, mission.keys)
+            return replace(before, held=before.held - one)
+        case EventType.VISIT_REQUIRED:
+            _known("key", name, mission.keys)
+            return replace(before, owed=before.owed | one)
+        case EventType.DOOR_OPENED:
+            _known("door", name, mission.doors)
+            return replace(before, opened=before.opened | one, blocked=before.blocked - one)
+        case EventType.DOOR_BLOCKED:
+            _known("door", name, mission.doors)
+            return replace(before, opened=before.opened - one, blocked=before.blocked | one)
+        case EventType.DOOR_RESET:
+            _known("door", name, mission.doors)
+            return replace(before, opened=before.opened - one, blocked=before.blocked - one)
+    return before
+
+
+def _known(kind: str, name: str, regions: dict[str, Any]) -> Any:
+    if name not in regions:
+        raise InvalidInput(unknown(kind, name, regions))
+    return regions[name]

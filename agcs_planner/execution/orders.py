@@ -1,0 +1,32 @@
+"""What the coordinator asks of a solver, and what it gets back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.model import Mission
+from agcs_planner.result import Result
+
+
+class Order(NamedTuple):
+    mission: Mission
+    progress: Progress
+    deadline: float  # on the steady clock
+    lead_out: float  # see `Planner.plan`
+    may_stop: bool  # the start velocity is measured, not demanded
+    draw: bool  # the answer is to have the cells
+    megabytes: int
+
+
+class Answer(NamedTuple):
+    result: Result
+    cells: tuple[Floats, Floats] | None = None  # see `partition_edges`
+
+
+@dataclass(eq=False, frozen=True)
+class Job:
+    order: Order
+    on_answer: Callable[[Answer], None]  # called exactly once, also after a cancel
+    on_progress: Callable[[Result], None] | None = None

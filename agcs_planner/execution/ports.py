@@ -1,0 +1,37 @@
+"""What a mission under way needs of the program that it runs in."""
+
+from typing import Protocol
+
+from agcs_planner.execution.active import ActiveMission
+from agcs_planner.execution.orders import Answer, Job
+from agcs_planner.mission.model import Mission
+
+
+class Clock(Protocol):
+    def now(self) -> float:
+        """Seconds on the robot's clock, which may be simulated. Missions run on it."""
+
+    def steady(self) -> float:
+        """Seconds on a clock that never jumps. Time limits run on it."""
+
+
+class Solver(Protocol):
+    """It makes a job's callbacks later, on the thread that submitted the job."""
+
+    def submit(self, job: Job) -> None: ...
+
+    def cancel(self, job: Job) -> None: ...
+
+
+class Display(Protocol):
+    def needs_cells(self, mission: Mission) -> bool:
+        """Whether the next answer for this mission should bring its cells."""
+
+    def show_plan(self, state: ActiveMission, answer: Answer, cause: str, began: float) -> None:
+        """This outcome stands from now on. The times of its plan count from `began`, on the robot's clock."""
+
+    def show_progress(self, state: ActiveMission) -> None:
+        """The plan stands as it is, and the robot has got further."""
+
+    def show_refusal(self, status: str, message: str, cause: str, frame: str, state: ActiveMission | None) -> None:
+        """Some input came to nothing, and whatever stood still stands."""

@@ -1,0 +1,37 @@
+"""Compiling the few loops that a profile named."""
+
+import logging
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+_log = logging.getLogger(__name__)
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on its first call, and keep the machine code on disk if there is a place for it.
+
+    `warm_up.py` must reach every kernel. The cache notices a change only in the file of the kernel that Python calls,
+    so a kernel's helpers belong in its own file.
+    """
+    try:
+        return cast(Function, njit(cache=True)(function))
+    except RuntimeError:  # neither the installation nor the home folder is writable
+        _warn_of_no_cache()
+        return cast(Function, njit(function))
+
+
+def inlined(function: Function) -> Function:
+    """A helper that is compiled into the kernels that call it."""
+    return cast(Function, njit(inline="always")(function))
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    _log.warning(
+        "there is no writable folder for the compiled kernels, so every start compiles them for about a minute; "
+        "set NUMBA_CACHE_DIR to one"
+    )

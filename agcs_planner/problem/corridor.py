@@ -1,0 +1,77 @@
+"""From steps through the cells to waypoints, under the rules of the mission."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from agcs_planner.geometry.arrays import GAP
+from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.logic.monitor import ALWAYS, State, Window, overlap
+from agcs_planner.problem.problem import Problem
+from agcs_planner.problem.sites import End, Site, Step
+
+
+class Waypoint(NamedTuple):
+    """A convex set that the robot must be in, at some time of the window."""
+
+    region: Polytope
+    window: Window = ALWAYS
+    cell: int = -1  # in which the robot goes on; -1 for off the cells
+    state: State | None = None  # in which it goes on
+    is_target: bool = False  # a key or an end, which any curve must meet, and not just a portal on the way
+
+
+def corridor_of(problem: Problem, start: Site, steps: Sequence[Step], goal: Site) -> list[Waypoint] | None:
+    """The waypoints of a path through the cells, or None if the monitor does not let it pass."""
+    monitor, partition = problem.monitor, problem.partition
+    cell, zones = start.cell, partition.zones(start.cell)
+    state = monitor.enter(monitor.initial, zones)
+    if state is None:
+        return None
+    inside = monitor.window(state, zones)  # when the robot may be in the cell that it is in
+    waypoints = [Waypoint(start.part, inside, cell, state, is_target=True)]
+    for step in steps:
+        earlier_state, window = state, inside
+        if isinstance(step, Site):
+            state = monitor.visit(state, step.key)
+            window = overlap(window, monitor.key_windows[step.key])
+            region = step.part
+        else:
+            cell = int(partition.portal_cells[step].sum()) - cell  # the portal's other cell
+            region = partition.portal(step, cell)
+        if isinstance(step, Site) or zones != partition.zones(cell):
+            zones = partition.zones(cell)
+            state = monitor.enter(state, zones)
+            if state is None:
+                return None
+            inside = monitor.window(state, zones)
+        waypoint = Waypoint(region, overlap(window, inside), cell, state, is_target=isinstance(step, Site))
+        must_enter = isinstance(step, int) and monitor.relies_on_entry(earlier_state, state)
+        waypoints += (
+            _clear_entry(problem, waypoint) if must_enter and problem.mission.robot.radius < GAP else [waypoint]
+        )
+    waypoints.append(Waypoint(goal.part, inside, is_target=True))
+    return with_ends(problem, waypoints) if monitor.accepts(state) else None
+
+
+def with_ends(problem: Problem, waypoints: list[Waypoint]) -> list[Waypoint]:
+    """Add the true start and goal where they lie off the cells."""
+    return [*_true_end(problem.start), *waypoints, *_true_end(problem.goal)]
+
+
+def _true_end(end: End) -> list[Waypoint]:
+    return [] if end.point is None else [Waypoint(Polytope.box(end.point, end.point), is_target=True)]
+
+
+def _clear_entry(problem: Problem, entry: Waypoint) -> list[Waypoint]:
+    """A portal less its ends, then a strip just inside: a point robot that hugs a wall only touches the zone."""
+    room = problem.partition.cell(entry.cell)
+    nearness = (entry.region.vertices @ room.A.T - room.b).min(axis=0)
+    face = np.arange(len(room.b)) == nearness.argmax()  # the facet of the cell on which the portal lies
+    sides = room.A @ room.A[face][0] < 1 - 1e-9
+    middle = entry.region.cut(room.A[sides], room.b[sides] - 3 * GAP)
+    strip = room.cut(np.vstack([room.A, -room.A[face]]), np.append(room.b - 3 * GAP, 6 * GAP - room.b[face]))
+    if middle and not problem.mission.trajectory.derivatives:  # a curve would have to stop between the two
+        entry = entry._replace(region=middle, is_target=True)
+    return [entry, entry._replace(region=strip, is_target=True)] if strip else [entry]

@@ -1,0 +1,103 @@
+"""Places the start and the goal in the cells, or leads to them from just outside."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from agcs_planner.errors import InvalidInput, listed
+from agcs_planner.geometry.arrays import GAP, Floats, bits
+from agcs_planner.geometry.partition import Partition
+from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.logic.monitor import Monitor
+from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.model import Mission
+from agcs_planner.partition.frame import Frame
+from agcs_planner.problem.problem import Problem
+from agcs_planner.problem.sites import End, Site, sites_of
+from agcs_planner.trajectory.probe import TOLERANCE, Probe
+
+_TRIALS = 24  # nearest cells to which a straight way is tried
+
+
+def pose_problem(
+    mission: Mission, progress: Progress, frame: Frame, partition: Partition, probe: Probe, lead_out: float
+) -> Problem:
+    """Raises InvalidInput for a start or goal where the robot cannot be. See `Planner.plan` for `lead_out`."""
+    placer = _Placer(mission, progress, frame, partition, probe)
+    start = placer.start(lead_out)
+    if mission.goal is None and not mission.start.point:
+        return Problem(mission, progress, frame, partition, start, None)
+    return Problem(mission, progress, frame, partition, start, placer.goal())
+
+
+class _Placer:
+    def __init__(self, mission: Mission, progress: Progress, frame: Frame, partition: Partition, probe: Probe) -> None:
+        self._mission, self._frame, self._partition, self._probe = mission, frame, partition, probe
+        self._monitor = Monitor(mission, progress)
+
+    def start(self, lead_out: float) -> End:
+        shape = self._mission.start
+        sites = sites_of(shape, self._frame, self._partition)
+        if usable := [site for site in sites if self._open_now(self._partition.zones(site.cell))]:
+            return End(usable)
+        doors = self._shut_doors(np.array(shape.point)) if shape.point else []
+        if shape.point and (lead_out or not doors):
+            end = self._lead(np.array(shape.point), self._open_now, lead_out, np.inf if doors else lead_out)
+            if end:
+                return end
+        if doors or sites:
+            raise InvalidInput(f"lies in {listed(doors) or 'a door'}, which is shut", ("start",))
+        raise self._in_wall("start")
+
+    def goal(self) -> End:
+        shape = self._mission.goal or self._mission.start
+        if sites := sites_of(shape, self._frame, self._partition):
+            return End(sites)
+        if shape.point and (end := self._lead(np.array(shape.point), lambda _: True, 0.0, 0.0)):
+            return end
+        raise self._in_wall("goal")
+
+    def _open_now(self, zones: int) -> bool:
+        state = self._monitor.enter(self._monitor.initial, zones)
+        return state is not None and self._monitor.window(state, zones)[0] <= 0
+
+    def _shut_doors(self, point: Floats) -> list[str]:
+        monitor, mission = self._monitor, self._mission
+        regions = [*mission.doors.values(), *mission.triggers.values()]
+        margin = self._probe.radius - TOLERANCE
+        zones = sum(
+            1 << i for i, r in enumerate(regions) if r.placed and self._probe.contains(r, margin, point[None])[0]
+        )
+        triggers = zones >> len(monitor.doors) << len(monitor.doors)
+        return [monitor.doors[door] for door in bits(zones ^ triggers) if not self._open_now(triggers | 1 << door)]
+
+    def _lead(self, point: Floats, usable: Callable[[int], bool], depth: float, reach: float) -> End | None:
+        """The nearest place in a usable cell to which the straight way gets no nearer to a wall than it must.
+
+        The point may be `depth` too near a wall. The way may be `reach` longer than the prepared map's own margin.
+        """
+        partition, probe, local = self._partition, self._probe, point - self._frame.origin
+        clearance = min(probe.clearance(point), probe.radius)
+        in_wall = probe.collision(np.array([point, point]), 0.0, []) is not None
+        if probe.radius - clearance > depth + TOLERANCE or (in_wall and depth <= probe.radius):
+            return None
+        grid = self._mission.map.occupancy
+        reach += 2 * GAP + (2 * (self._mission.map.tolerance or grid.resolution) if grid else 0)
+        if not in_wall:  # round corners, circles and sharp tips the prepared map gives more away
+            reach += 2 * probe.radius + 0.01 * (self._frame.high - self._frame.low).max()
+        labels = np.array([usable(zones) for zones in partition.labels])
+        apart = np.linalg.norm(np.maximum(partition.low - local, local - partition.high).clip(min=0), axis=1)
+        cells = np.flatnonzero(labels[partition.label_of] & (apart <= reach))
+        cells = cells[np.argsort(apart[cells], kind="stable")][: 8 * _TRIALS].tolist()
+        feet = [(partition.cell(cell).nearest(local), cell) for cell in cells]
+        for foot, cell in sorted(feet, key=lambda pair: float(np.linalg.norm(pair[0] - local)))[:_TRIALS]:
+            way = np.array([point, foot + self._frame.origin])
+            if np.linalg.norm(foot - local) <= reach and (in_wall or probe.collision(way, clearance, []) is None):
+                place = Polytope.box(foot, foot)
+                return End([Site(cell, place, place)], local)
+        return None
+
+    def _in_wall(self, field: str) -> InvalidInput:
+        radius = self._probe.radius
+        near = f", or has too little room for a robot of radius {radius:g} m" if radius else ""
+        return InvalidInput(f"lies in a wall or off the map{near}", (field,))

@@ -1,0 +1,80 @@
+"""A mission laid onto its partition: the labelled graph of convex sets that both methods start from."""
+
+import math
+from functools import cached_property
+
+from agcs_planner.errors import Infeasible
+from agcs_planner.geometry.arrays import bits
+from agcs_planner.geometry.partition import Partition
+from agcs_planner.logic.diagnosis import Diagnosis, too_late
+from agcs_planner.logic.lattice import Lattice, Layout, closure, could_finish
+from agcs_planner.logic.monitor import ALWAYS, Monitor
+from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.model import Mission
+from agcs_planner.mission.shapes import CIRCLE_SIDES
+from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.partition.frame import Frame
+from agcs_planner.problem.sites import End, distance_between, sites_of
+
+
+class Problem:
+    """`goal` is None for a closed tour from a start that the planner picks."""
+
+    def __init__(
+        self, mission: Mission, progress: Progress, frame: Frame, partition: Partition, start: End, goal: End | None
+    ) -> None:
+        self.mission, self.progress, self.frame, self.partition = mission, progress, frame, partition
+        self.start, self.goal, self.closed = start, goal or start, goal is None
+        self.monitor, self.limit = Monitor(mission, progress), SpeedLimit(mission.robot)
+        self.sites = [sites_of(key, frame, partition, index) for index, key in enumerate(mission.keys.values())]
+        objective = mission.objective
+        # No metre costs less than this: it is priced as length, and takes at least its time at the top speed.
+        self.rate = objective.length + objective.time / self.limit.fastest
+        windows = [self.monitor.key_windows[key] for key in bits(self.monitor.open_keys)]
+        self.timed = bool(self.monitor.timed_zones) or any(window != ALWAYS for window in windows)  # windows apply
+
+    @property
+    def directed(self) -> bool:
+        """Whether time matters, and a metre takes longer in some directions than in others."""
+        return self.limit.rows is not None and (self.timed or self.mission.objective.time > 0)
+
+    @property
+    def clocked(self) -> bool:
+        """Whether time needs variables of its own. Otherwise a plan simply costs `rate` times its length."""
+        return self.timed or self.directed
+
+    @property
+    def lead_cost(self) -> float:
+        """The least that the leads cost. Graphs on the cells leave them out, so their bounds add this."""
+        return self.rate * (self.start.detour + self.goal.detour)
+
+    @cached_property
+    def allowance(self) -> float:
+        """How much less than the solvers' bound a plan can cost, by not going to the places that stand in for the
+        true ones and back: cells beside a start or goal that is off them, and the polygons inside round keys."""
+        keys = list(self.mission.keys.values())
+        shapes = [self.mission.start, self.mission.goal, *(keys[key] for key in bits(self.monitor.open_keys))]
+        radii = sum(shape.circle.radius for shape in shapes if shape and shape.circle)
+        return 2 * self.rate * (self.start.detour + self.goal.detour + radii * (1 - math.cos(math.pi / CIRCLE_SIDES)))
+
+    @cached_property
+    def layout(self) -> Layout:
+        partition = self.partition
+        keys = [0] * len(partition.rooms)
+        for sites in self.sites:
+            for site in sites:
+                keys[partition.room_of[site.cell]] |= 1 << site.key
+        starts, goals = ({int(partition.room_of[site.cell]) for site in end.sites} for end in (self.start, self.goal))
+        return Layout(partition.labels, partition.rooms, keys, starts, goals)
+
+    def require_solvable(self, lattice: Lattice | None = None) -> None:
+        """Raise Infeasible, with the cause, if the rules alone leave no plan. Without the lattice, a quick test."""
+        if lattice.solvable if lattice else could_finish(self.monitor, self.layout):
+            return
+        reach = list(zip(lattice.states, lattice.rooms)) if lattice else [closure(self.monitor, self.layout)]
+        raise Infeasible(Diagnosis(self.mission, self.progress, self.monitor, self.layout, reach).explain())
+
+    def out_of_time(self) -> Infeasible:
+        """The refusal once it is proved that the windows cannot be met."""
+        earliest = [distance_between(self.start.sites, sites) / self.limit.fastest for sites in self.sites]
+        return Infeasible(too_late(self.mission, self.monitor, earliest))

@@ -1,0 +1,214 @@
+"""From ROS messages to maps and missions. Everything here raises InvalidInput for a message at fault."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Polygon, Pose, PoseStamped
+from nav_msgs.msg import OccupancyGrid, Odometry
+from std_msgs.msg import Header
+
+from agcs_planner import limits
+from agcs_planner.errors import InvalidInput, Location
+from agcs_planner.execution.active import Request
+from agcs_planner.execution.dispatcher import NoMap, World
+from agcs_planner.execution.events import Event, EventType
+from agcs_planner.execution.settings import Settings
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.grid import Grid, classify
+from agcs_planner.mission.consistency import check_map
+from agcs_planner.mission.fields import validated
+from agcs_planner.mission.files import from_document, parse_mission
+from agcs_planner.mission.map_files import load_grid
+from agcs_planner.mission.model import Map, Mission
+from agcs_planner.mission.text import Document, read_text
+from agcs_planner.msg import Mission as MissionMessage
+from agcs_planner.msg import MissionEvent, PolygonMap
+from agcs_planner.msg import Trajectory as TrajectoryMessage
+from agcs_planner.trajectory.bezier import Trajectory
+
+_FLOAT32_LIMIT = 16384.0  # metres; from here on a float32 has steps of 2 mm
+
+
+def frame_of(header: Header, default: str) -> str:
+    return str(header.frame_id).lstrip("/") or default
+
+
+def check_frame(header: Header, frame: str, what: str) -> None:
+    if frame_of(header, frame) != frame:
+        raise InvalidInput(f"{what} is in frame '{header.frame_id}', but the map is in '{frame}'")
+
+
+def position_of(pose: Pose, what: str) -> Floats:
+    position = np.array([pose.position.x, pose.position.y, pose.position.z])
+    if not (np.abs(position) <= limits.COORDINATE).all():
+        raise InvalidInput(f"{what} has a position that is not a finite number")
+    return position
+
+
+def yaw_of(pose: Pose) -> float | None:
+    """None if the orientation is no rotation."""
+    x, y, z, w = pose.orientation.x, pose.orientation.y, pose.orientation.z, pose.orientation.w
+    if not 1e-6 < math.hypot(x, y, z, w) < 1e6:
+        return None
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def velocity_of(odometry: Odometry) -> Floats:
+    """In the header's frame; the message has it in the robot's."""
+    linear, turn = odometry.twist.twist.linear, odometry.pose.pose.orientation
+    velocity, axis = np.array([linear.x, linear.y, linear.z]), np.array([turn.x, turn.y, turn.z])
+    if not (np.abs(velocity) <= limits.COORDINATE).all():
+        raise InvalidInput("odom has a velocity that is not a finite number")
+    if yaw_of(odometry.pose.pose) is None or odometry.child_frame_id == odometry.header.frame_id:
+        return velocity
+    return np.asarray(
+        velocity + 2 * np.cross(axis, np.cross(axis, velocity) + turn.w * velocity) / (axis @ axis + turn.w**2)
+    )
+
+
+def shape_of(polygon: Polygon, location: Location) -> dict[str, Any]:
+    """The fields of a shape; none for an empty polygon."""
+    points = [[_decimal(point.x), _decimal(point.y)] for point in polygon.points]
+    if any(_FLOAT32_LIMIT <= abs(value) < math.inf for point in points for value in point):
+        raise InvalidInput(
+            f"a Polygon is float32, too coarse beyond {_FLOAT32_LIMIT:g} m; use a nearer origin, or mission_yaml",
+            location,
+        )
+    if not points:
+        return {}
+    return {"point": points[0]} if len(points) == 1 else {"hull" if len(points) == 2 else "polygon": points}
+
+
+def event_of(message: MissionEvent, frame: str) -> Event:
+    try:
+        kind = EventType(message.type)
+    except ValueError:
+        raise InvalidInput(f"unknown event type {message.type} for '{message.name}'; see MissionEvent.msg") from None
+    region = None if kind is EventType.REPLAN else shape_of(message.region, ("region",))
+    if region:
+        check_frame(message.header, frame, f"the region of {message.name}")
+    return Event(kind, message.name, region)
+
+
+def trajectory_in(message: TrajectoryMessage) -> Trajectory:
+    """In three dimensions, with times from the header's stamp."""
+    points = [[(point.x, point.y, point.z) for point in segment.control_points] for segment in message.segments]
+    return Trajectory(np.array(points), np.array([segment.times for segment in message.segments]))
+
+
+def map_of(message: PolygonMap | OccupancyGrid | Map, settings: Settings) -> Map:
+    """A Map stands for one that was read from a file."""
+    unknown = "free" if settings.unknown_is_free else "obstacle"
+    if isinstance(message, Map):
+        return message if "unknown" in message.model_fields_set else message.model_copy(update={"unknown": unknown})
+    if isinstance(message, OccupancyGrid):
+        info = message.info
+        if len(message.data) != info.width * info.height:
+            raise InvalidInput(f"the grid has {len(message.data)} values for {info.width} x {info.height} cells")
+        cells = classify(np.asarray(message.data, np.int8).reshape(info.height, info.width), settings.free_threshold)
+        x, y, _ = position_of(info.origin, "the grid's origin").tolist()
+        grid = Grid(cells, _decimal(info.resolution), (x, y, yaw_of(info.origin) or 0.0), "map topic")
+        return validated(Map, {"occupancy": grid, "unknown": unknown})
+    obstacles = [shape_of(polygon, ("obstacles", index)) for index, polygon in enumerate(message.obstacles)]
+    layout = validated(Map, {"bounds": shape_of(message.boundary, ("boundary",)), "obstacles": obstacles})
+    check_map(layout)
+    return layout
+
+
+def read_map_file(settings: Settings) -> Map | Request:
+    path = Path(settings.map_file).expanduser()
+    document = Document(read_text(path), str(path))
+    if isinstance(document.data, dict) and "image" in document.data:
+        return Map(occupancy=load_grid(path.parent, path.name))
+    mission = from_document(document, path.parent, settings.completed)
+    # Its map becomes the node's, which a newer one replaces.
+    return Request(mission, {name: value for name, value in document.data.items() if name != "map"})
+
+
+def request_of(message: Any, world: World, settings: Settings, robot: Floats | None) -> Request:
+    """The mission of a service request or an action's goal. `robot` is where the robot is, if that is known."""
+
+    def complete(fields: dict[str, Any]) -> dict[str, Any]:
+        if "map" not in fields and world.layout is None:
+            raise NoMap("no map has arrived on 'map' or 'polygon_map'; publish one, or put it in mission_yaml")
+        ends = {}
+        for name, fallback in (("start", robot), ("goal", None)):
+            check_frame(getattr(message, name).header, world.frame, name)
+            if name not in fields and fields.keys() <= Mission.model_fields.keys():  # else it may be misspelt
+                ends[name] = _end(getattr(message, name), name, fallback)[: _dimension(fields, world)].tolist()
+        return settings.completed({"map": world.layout, **ends, **fields})
+
+    if not message.mission_yaml.strip():
+        given = _fields(message.mission)
+        mission = parse_mission(complete(given))
+    elif message.mission != MissionMessage():
+        raise InvalidInput("give mission or mission_yaml, not both")
+    else:
+        document = Document(message.mission_yaml, "mission_yaml")
+        mission, given = from_document(document, Path(), complete), document.data
+    return Request(mission, given, yaw_of(message.goal.pose) if "goal" not in given or _is_set(message.goal) else None)
+
+
+def _dimension(fields: dict[str, Any], world: World) -> int:
+    """As far as it can be told before validation."""
+    if "map" not in fields and world.layout:
+        return world.layout.dimension
+    try:
+        return validated(Map, {"bounds": fields["map"]["bounds"]}).dimension
+    except (InvalidInput, KeyError, TypeError):
+        return 2
+
+
+def _is_set(pose: PoseStamped) -> bool:
+    return bool(pose.header.frame_id or pose.pose.position.x or pose.pose.position.y or pose.pose.position.z)
+
+
+def _end(pose: PoseStamped, name: str, fallback: Floats | None) -> Floats:
+    if _is_set(pose):
+        return position_of(pose.pose, name)
+    if fallback is None:
+        raise InvalidInput("is not set; give a position, or for the origin a header.frame_id", (name,))
+    return fallback
+
+
+def _fields(message: MissionMessage) -> dict[str, Any]:
+    fields = _set_fields(message, ())
+    for section in ("keys", "doors", "triggers"):
+        regions: dict[str, Any] = {}
+        for index, entry in enumerate(fields.pop(section, [])):
+            if not entry.name or entry.name in regions:
+                raise InvalidInput(f"'{entry.name}' is given twice" if entry.name else "needs a name", (section, index))
+            rules = _set_fields(entry, (section, entry.name))
+            del rules["name"]
+            regions[entry.name] = rules.pop("region", {}) | rules
+        fields[section] = regions
+    if "collect" in fields:
+        fields["collect"] = {"at_least": 0, "of": []} | fields["collect"]
+    if fields.pop("closed_tour", False):
+        if "goal_region" in fields:
+            raise InvalidInput("give closed_tour or goal_region, not both")
+        fields["goal"] = "start"
+    return {name.removesuffix("_region"): value for name, value in fields.items()}
+
+
+def _set_fields(message: Any, location: Location) -> dict[str, Any]:
+    """The fields that are not at their zero value, under their own names."""
+    fields = {}
+    for name in message.get_fields_and_field_types():
+        value = getattr(message, name)
+        if isinstance(value, Polygon):
+            value = shape_of(value, (*location, name))
+        elif hasattr(value, "get_fields_and_field_types"):
+            value = _set_fields(value, (*location, name))
+        elif not isinstance(value, str | int | float):
+            value = list(value)
+        if value:
+            fields[name] = value
+    return fields
+
+
+def _decimal(value: float) -> float:
+    """The shortest decimal that gives this float32: most likely what its sender meant."""
+    return float(str(np.float32(value)))

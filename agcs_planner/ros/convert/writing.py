@@ -1,0 +1,64 @@
+"""From results to ROS messages. Every number goes through float(), because rclpy corrupts anything else."""
+
+import math
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point, Pose, Quaternion
+from nav_msgs.msg import OccupancyGrid, Path
+from rclpy.serialization import deserialize_message
+from std_msgs.msg import Header
+
+from agcs_planner.drawing.scene import in_space
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.grid import Grid
+from agcs_planner.msg import BezierSegment, Legs, Trajectory
+from agcs_planner.result import Result
+from agcs_planner.ros.convert.paths import poses_of, serialised_legs, serialised_path
+
+
+def header_at(frame: str, seconds: float) -> Header:
+    header = Header(frame_id=frame)
+    header.stamp.sec, header.stamp.nanosec = divmod(round(seconds * 1e9), 1_000_000_000)
+    return header
+
+
+def points_of(coordinates: Floats) -> list[Point]:
+    return [Point(x=x, y=y, z=z) for x, y, z in in_space(coordinates).reshape(-1, 3).astype(float).tolist()]
+
+
+def pose_of(position: Floats, yaw: float) -> Pose:
+    return Pose(position=points_of(position)[0], orientation=Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2)))
+
+
+def trajectory_message(result: Result, header: Header) -> Trajectory:
+    segments = [
+        BezierSegment(control_points=points_of(np.array(s.control_points)), times=s.times) for s in result.segments
+    ]
+    return Trajectory(header=header, segments=segments)
+
+
+def fill_outcome(message: Any, status: str, text: str, result: Result | None = None) -> Any:
+    """The fields that the status message, the response and the action's result share."""
+    message.status, message.message = getattr(message, status.upper()), text
+    if result:
+        message.key_order, message.planning_time = result.key_order, float(result.planning_time)
+        message.cost, message.lower_bound = float(result.cost or 0), float(result.lower_bound or 0)
+    return message
+
+
+def fill_plan(message: Any, result: Result, header: Header, spacing: float, goal_yaw: float | None) -> Any:
+    poses = poses_of(result, spacing, goal_yaw)
+    message.path = deserialize_message(serialised_path(poses, header), Path)
+    message.legs = deserialize_message(serialised_legs(poses, header, []), Legs).legs
+    message.trajectory = trajectory_message(result, header)
+    return fill_outcome(message, result.status, result.message, result)
+
+
+def grid_message(grid: Grid, header: Header) -> OccupancyGrid:
+    message = OccupancyGrid(header=header)
+    message.info.height, message.info.width = grid.cells.shape
+    message.info.resolution = float(grid.resolution)
+    message.info.origin = pose_of(np.array(grid.origin[:2]), grid.origin[2])
+    message.data.frombytes(np.array([0, 100, -1], np.int8)[grid.cells].tobytes())
+    return message

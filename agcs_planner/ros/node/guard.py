@@ -1,0 +1,36 @@
+"""An exception in a callback would end the node, so it becomes a status."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+
+from agcs_planner.errors import AgcsError
+from agcs_planner.execution.dispatcher import Dispatcher
+
+
+class Guard:
+    def __init__(self, dispatcher: Dispatcher, logger: Any) -> None:
+        self._dispatcher, self._logger = dispatcher, logger
+
+    @contextmanager
+    def __call__(self, cause: str) -> Iterator[None]:
+        """Guards a block, or as a decorator a callback."""
+        try:
+            yield
+        except Exception as fault:
+            self.refuse(cause, fault)
+
+    def refuse(self, cause: str, fault: Exception) -> tuple[str, str]:
+        """Report a fault, and return its status and message."""
+        if not rclpy.ok():
+            raise fault
+        if isinstance(fault, AgcsError):
+            status, message = fault.status, str(fault)
+        else:
+            status, message = "error", f"{type(fault).__name__}: {fault}"
+            self._logger.error("".join(traceback.format_exception(fault)))
+        self._dispatcher.refuse(status, message, cause)
+        return status, message

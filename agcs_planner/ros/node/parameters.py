@@ -1,0 +1,43 @@
+"""The settings as ROS parameters."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from agcs_planner.errors import InvalidInput
+from agcs_planner.execution.settings import READ_ONLY, Settings
+from agcs_planner.mission.fields import validated
+
+
+def declare_settings(node: Node, on_change: Callable[[Settings], None]) -> Settings:
+    """Declare the parameters. `on_change` is called for every valid change. Raises InvalidInput."""
+    values: dict[str, Any] = {}
+    for name, field in Settings.model_fields.items():
+        # Dynamic typing lets `time_limit:=2` stand for 2.0; the settings' own validation does the rest.
+        descriptor = ParameterDescriptor(
+            description=field.description, read_only=name in READ_ONLY, dynamic_typing=True
+        )
+        if field.metadata:
+            low, high = field.metadata[0].ge, field.metadata[1].le
+            if isinstance(field.default, int):
+                descriptor.integer_range = [IntegerRange(from_value=low, to_value=high, step=1)]
+            else:
+                descriptor.floating_point_range = [FloatingPointRange(from_value=float(low), to_value=float(high))]
+        values[name] = node.declare_parameter(name, field.default, descriptor).value
+
+    def consider(parameters: list[Parameter]) -> SetParametersResult:
+        changes = {parameter.name: parameter.value for parameter in parameters if parameter.name in values}
+        try:
+            if None in changes.values():
+                raise InvalidInput("a parameter of the planner cannot be unset")
+            on_change(validated(Settings, values | changes))
+        except InvalidInput as fault:
+            return SetParametersResult(successful=False, reason=str(fault))
+        values.update(changes)
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(consider)
+    return validated(Settings, values)

@@ -1,0 +1,101 @@
+"""Makes the parts of the planner node, and runs it."""
+
+import gc
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import ExitStack
+
+import rclpy
+from rclpy.node import Node
+
+from agcs_planner.errors import AgcsError
+from agcs_planner.execution.dispatcher import Dispatcher
+from agcs_planner.execution.settings import Settings
+from agcs_planner.ros.convert.writing import header_at
+from agcs_planner.ros.node.clocks import Clocks
+from agcs_planner.ros.node.guard import Guard
+from agcs_planner.ros.node.inputs import Inputs
+from agcs_planner.ros.node.outputs import Outputs
+from agcs_planner.ros.node.parameters import declare_settings
+from agcs_planner.ros.node.requests import Requests
+from agcs_planner.ros.running import forward_warnings, run
+from agcs_planner.ros.workers.pool import Pool
+
+_HOPELESS = 4  # workers that die while starting, before the node gives up
+
+
+class PlannerNode(Node):
+    def __init__(self, at_exit: ExitStack) -> None:
+        super().__init__("agcs_planner")
+        forward_warnings(self)
+        settings = declare_settings(self, self._change_settings)
+        self._posted: deque[Callable[[], None]] = deque()
+        self._bell = self.create_guard_condition(self._run_posted)
+        self._pool = Pool(self._post)
+        at_exit.callback(self._pool.close)
+
+        self._clocks = Clocks(self)
+        self._outputs = Outputs(self, self._clocks, settings.path_spacing)
+        self._dispatcher = Dispatcher(settings, self._clocks, self._pool, self._outputs)
+        self._guard = Guard(self._dispatcher, self.get_logger())
+        self._inputs = Inputs(self, self._dispatcher, self._outputs, self._guard)
+        self._requests = Requests(self, self._dispatcher, self._clocks, self._guard)
+        self._clocks.every(0.1, self._guard("watch")(self._dispatcher.coordinator.watch))
+        self._clocks.every(1.0, self._guard("diagnostics")(self._diagnose))
+
+    def warm_up(self) -> None:
+        """Wait for a worker, then serve."""
+        self.get_logger().info("starting the solver")
+        while rclpy.ok() and not self._pool.ready:
+            if self._pool.failed_starts >= _HOPELESS:
+                raise AgcsError("the solver's process does not start; the cause is printed above")
+            time.sleep(0.02)
+        if rclpy.ok():
+            if self._dispatcher.settings.map_file:
+                with self._guard("map_file"):
+                    self._inputs.load_map_file()
+            self._requests.offer()
+            gc.freeze()  # or collections that walk every imported module stall a replan
+            self.get_logger().info("ready")
+
+    def _post(self, work: Callable[[], None]) -> None:
+        """From any thread: have the executor's thread do this."""
+        self._posted.append(work)
+        if rclpy.ok():
+            self._bell.trigger()
+
+    def _run_posted(self) -> None:
+        while self._posted:
+            with self._guard("solver"):
+                self._posted.popleft()()
+
+    def _change_settings(self, settings: Settings) -> None:
+        before = self._dispatcher.settings
+        self._dispatcher.change_settings(settings)
+        self._outputs.path_spacing = settings.path_spacing
+        if (before.free_threshold, before.unknown_is_free) != (settings.free_threshold, settings.unknown_is_free):
+            self._inputs.reread_map()
+
+    def _diagnose(self) -> None:
+        pool, world = self._pool, self._dispatcher.world
+        values: dict[str, object] = {
+            "requests": self._requests.count,
+            "solving": self._dispatcher.coordinator.busy,
+            "workers ready": pool.ready,
+            "worker restarts": pool.restarts,
+            "worker pids": " ".join(map(str, pool.process_ids)),
+        }
+        header = header_at(world.frame, self._clocks.now())
+        self._outputs.show_diagnostics(header, world.layout is not None, pool.ready, values)
+
+
+def main() -> int:
+    at_exit = ExitStack()
+
+    def serve() -> None:
+        node = PlannerNode(at_exit)
+        node.warm_up()
+        rclpy.spin(node)
+
+    return run(serve, at_exit.close)

@@ -1,0 +1,215 @@
+"""Warm worker processes with hard deadlines. One thread owns them all."""
+
+import math
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from multiprocessing.connection import Connection, wait
+from queue import SimpleQueue
+from weakref import WeakValueDictionary
+
+from agcs_planner.execution.orders import Answer, Job, Order
+from agcs_planner.mission.model import Map
+from agcs_planner.result import Result
+from agcs_planner.ros.workers import PREPARED, READY
+
+_WORKERS = 2  # the second serves a second client, and stands in at once for one that dies
+_GRACE = 0.25  # seconds after a deadline or a cancel in which a worker may still answer
+_MAP_GRACE = 30.0  # for a worker that is preparing a map, which the next order will need
+_RESPAWN = 1.0  # seconds between attempts to start a worker that dies at once
+_BOOT = (
+    "import sys; sys.path[:] = sys.argv[2:]; from agcs_planner.ros.workers.worker import serve; serve(int(sys.argv[1]))"
+)
+
+
+Post = Callable[[Callable[[], None]], None]
+
+
+@dataclass(eq=False)
+class _Ticket:
+    """A job, and what has become of it."""
+
+    job: Job
+    post: Post
+    cancelled_at: float = math.inf
+    best: Result | None = None
+    answered: bool = False
+
+    @property
+    def due(self) -> float:
+        return min(self.job.order.deadline, self.cancelled_at)
+
+    def note(self, plan: Result) -> None:
+        self.best = plan if plan.segments else self.best
+        if self.job.on_progress and not self.answered:
+            self.post(partial(self.job.on_progress, plan))
+
+    def finish(self, answer: Answer | None = None) -> None:
+        """Without an answer: the best plan so far, or a timeout."""
+        if self.answered:
+            return
+        self.answered = True
+        cause = "the work was cancelled" if self.cancelled_at < self.job.order.deadline else "the time limit ran out"
+        fallback = self.best or Result(status="timeout", message=f"no plan was found: {cause}")
+        self.post(partial(self.job.on_answer, answer or Answer(fallback)))
+
+
+class _Worker:
+    def __init__(self) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            self.process = subprocess.Popen(
+                [sys.executable, "-c", _BOOT, str(theirs.fileno()), *sys.path],
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                start_new_session=True,  # Ctrl-C is the node's to handle
+            )
+        self.connection = Connection(ours.detach())
+        self.ready = self.prepared = self.told_to_stop = False
+        self.ticket: _Ticket | None = None
+        self.map: Map | None = None
+        self.used_at = -math.inf
+
+    def begin(self, ticket: _Ticket) -> None:
+        """A map that the worker has already is not sent again."""
+        order, mission = ticket.job.order, ticket.job.order.mission
+        known = mission.model_copy(update={"map": None}) if mission.map is self.map else mission
+        self.ticket, self.map, self.prepared, self.told_to_stop = ticket, mission.map, False, False
+        self.used_at = time.monotonic()
+        self.tell(order._replace(mission=known))
+
+    def tell(self, message: Order | None) -> None:
+        with suppress(OSError):  # its death shows when it is next listened to
+            self.connection.send(message)
+
+    def end(self) -> str:
+        """Make sure that the process is gone, and say how it went."""
+        self.connection.close()
+        self.process.kill()
+        code = self.process.wait()
+        return f"signal {-code}" if code < 0 else f"status {code}"
+
+
+class Pool:
+    """A `Solver`. Deadlines are on `time.monotonic`, which all processes share. Callbacks are handed to `post`."""
+
+    def __init__(self, post: Post) -> None:
+        self._post = post
+        self._tickets: WeakValueDictionary[Job, _Ticket] = WeakValueDictionary()  # for as long as one waits or runs
+        self.restarts, self.failed_starts = 0, 0
+        self._workers: list[_Worker] = []
+        self._inbox: SimpleQueue[_Ticket] = SimpleQueue()
+        self._waiting: list[_Ticket] = []
+        self._bell, self._ringer = socket.socketpair()
+        self._closing, self._next_start = False, 0.0
+        self._thread = threading.Thread(target=self._run, name="pool", daemon=True)
+        self._thread.start()
+
+    @property
+    def ready(self) -> int:
+        """How many workers are warm."""
+        return sum(worker.ready for worker in self._workers)
+
+    @property
+    def process_ids(self) -> list[int]:
+        return [worker.process.pid for worker in self._workers]
+
+    def submit(self, job: Job) -> None:
+        self._tickets[job] = ticket = _Ticket(job, self._post)
+        self._inbox.put(ticket)
+        self._ringer.send(b".")
+
+    def cancel(self, job: Job) -> None:
+        if ticket := self._tickets.get(job):
+            ticket.cancelled_at = min(ticket.cancelled_at, time.monotonic())
+            self._ringer.send(b".")
+
+    def close(self) -> None:
+        self._closing = True
+        self._ringer.send(b".")
+        self._thread.join()
+        self._bell.close()
+        self._ringer.close()
+
+    def _run(self) -> None:
+        try:
+            while not self._closing:
+                while len(self._workers) < _WORKERS and time.monotonic() >= self._next_start:
+                    self._start_worker()
+                busy = self._waiting or any(worker.ticket for worker in self._workers)
+                heard = wait([self._bell, *(worker.connection for worker in self._workers)], 0.02 if busy else _RESPAWN)
+                if self._bell in heard:
+                    self._bell.recv(4096)
+                for worker in [worker for worker in self._workers if worker.connection in heard]:
+                    self._listen(worker)
+                self._enforce_deadlines()
+                self._hand_out()
+        finally:
+            for worker in self._workers:
+                worker.end()
+
+    def _start_worker(self) -> None:
+        try:
+            self._workers = [*self._workers, _Worker()]
+        except OSError:  # no memory or process is to be had right now
+            self.failed_starts, self._next_start = self.failed_starts + 1, time.monotonic() + _RESPAWN
+
+    def _listen(self, worker: _Worker) -> None:
+        try:
+            message = worker.connection.recv()
+        except (EOFError, OSError):
+            with suppress(subprocess.TimeoutExpired):
+                worker.process.wait(0.05)
+            cause = f"the solver's process ended ({self._retire(worker)}); it may have run out of memory"
+            if worker.ticket:
+                worker.ticket.finish(Answer(Result(status="error", message=cause)))
+            return
+        worker.ready |= message == READY
+        worker.prepared |= message == PREPARED
+        if (ticket := worker.ticket) and isinstance(message, Answer):
+            worker.ticket = None
+            ticket.finish(message)
+        elif ticket and isinstance(message, Result):
+            ticket.note(message)
+
+    def _enforce_deadlines(self) -> None:
+        now = time.monotonic()
+        for worker in self._workers:
+            if (ticket := worker.ticket) is None:
+                continue
+            if now >= ticket.cancelled_at and not worker.told_to_stop:
+                worker.told_to_stop = True
+                worker.tell(None)
+            if now > ticket.due + _GRACE:
+                ticket.finish()
+                if not worker.prepared and now < ticket.due + _MAP_GRACE:
+                    worker.used_at = now
+                elif now > worker.used_at + _GRACE:
+                    self._retire(worker)
+
+    def _hand_out(self) -> None:
+        while not self._inbox.empty():
+            self._waiting.append(self._inbox.get())
+        waiting, self._waiting = self._waiting, []
+        for ticket in waiting:
+            idle = [worker for worker in self._workers if worker.ready and not worker.ticket]
+            layout = ticket.job.order.mission.map
+            if time.monotonic() >= ticket.due:
+                ticket.finish()
+            elif idle:  # the one with this map prepared, or else the one that worked last
+                max(idle, key=lambda worker: (worker.map is layout, worker.used_at)).begin(ticket)
+            else:
+                self._waiting.append(ticket)
+
+    def _retire(self, worker: _Worker) -> str:
+        self._workers = [other for other in self._workers if other is not worker]
+        self.restarts += 1
+        if not worker.ready:
+            self.failed_starts, self._next_start = self.failed_starts + 1, time.monotonic() + _RESPAWN
+        return worker.end()

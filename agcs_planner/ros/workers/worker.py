@@ -1,0 +1,74 @@
+"""The main loop of a worker process."""
+
+import ctypes
+import gc
+import resource
+import signal
+import sys
+import time
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+from agcs_planner.drawing.cells import partition_edges
+from agcs_planner.errors import OUT_OF_MEMORY, AgcsError
+from agcs_planner.execution.orders import Answer, Order
+from agcs_planner.mission.model import Mission
+from agcs_planner.planner import Planner, prepared_map
+from agcs_planner.result import Result
+from agcs_planner.ros.workers import PREPARED, READY
+
+_PR_SET_PDEATHSIG = 1
+
+
+def serve(descriptor: int) -> None:
+    """Answer each Order until the node goes away. A None during the work cancels it."""
+    if sys.platform == "linux":  # also die with a node that is killed in the middle of a native call
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    connection, planner, layout = Connection(descriptor), Planner(), None
+    gc.freeze()
+    with suppress(EOFError, ConnectionError):
+        connection.send(READY)
+        while True:
+            if (order := connection.recv()) is not None:
+                layout = order.mission.map or layout
+                answer = _answer(planner, order, order.mission.model_copy(update={"map": layout}), connection)
+                if answer.result.cost is None and OUT_OF_MEMORY in answer.result.message:
+                    sys.exit(OUT_OF_MEMORY)
+                connection.send(answer)
+
+
+def _answer(planner: Planner, order: Order, mission: Mission, connection: Connection) -> Answer:
+    hard = resource.getrlimit(resource.RLIMIT_AS)[1]
+    wanted = order.megabytes << 20
+    resource.setrlimit(resource.RLIMIT_AS, (wanted if hard == resource.RLIM_INFINITY else min(wanted, hard), hard))
+    cancelled, cells, began = _Cancellation(connection), None, time.perf_counter()
+    with suppress(AgcsError):  # planning reports it
+        prepared = prepared_map(planner, mission)
+        partition = prepared.partition(mission)
+        cells = partition_edges(partition, prepared.frame) if order.draw else None
+    connection.send(PREPARED)
+
+    def attempt(mission: Mission) -> Result:
+        solver = mission.solver.model_copy(update={"time_limit": max(order.deadline - time.monotonic(), 1e-9)})
+        mission = mission.model_copy(update={"solver": solver})
+        return planner.plan(
+            mission, order.progress, lead_out=order.lead_out, on_progress=connection.send, cancelled=cancelled
+        )
+
+    result = attempt(mission)
+    # A robot that is heading into a wall at no distance has no smooth way on; it gets the plan from rest.
+    if order.may_stop and result.status in ("timeout", "error") and any(mission.start_velocity or ()):
+        result = attempt(mission.model_copy(update={"start_velocity": (0.0,) * mission.dimension}))
+    return Answer(result.model_copy(update={"planning_time": time.perf_counter() - began}), cells)
+
+
+class _Cancellation:
+    """The solvers ask very often, so the connection is looked at only now and then."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection, self._asked, self._next_look = connection, False, 0.0
+
+    def __call__(self) -> bool:
+        if not self._asked and (now := time.monotonic()) >= self._next_look:
+            self._asked, self._next_look = self._connection.poll(), now + 0.005
+        return self._asked

@@ -1,0 +1,39 @@
+r"""The exact search: a coarse graph gives a bound and its best path a plan, and it is refined until they meet.
+
+In the plane a shortest path is straight except at corners, in keys, and on the borders of timed doors. Corners are
+points. The other places are covered by stations, and the graph lets a path cheat there: it may arrive at one point of
+a station and leave from another, for free.
+
+        round 1                            round 2
+        a===========b    one station       a==+==+==+==b    split in four
+       /             \                          / \
+      /               \   the jump from        /   \        the jump is now a quarter
+     S                 G  a to b is free      S     G       as long, so the bound rises
+
+Every true plan is a path of this graph that is charged no more than it costs, so the best path's cost is a bound. The
+same cells, solved with no jumps, are a plan. Smaller stations mean shorter jumps, so the two close in.
+
+One round, in `rounds.search_lattice`:
+
+    1. roadmap      join corners and stations by the lines of sight of `lines`
+    2. tightening   charge straight legs between keys more closely
+    3. product      pair the nodes with the states, and have `sweeps` find the best path: the bound
+    4. (incumbent)  solve that path's corridor with Drake: a plan
+    5. refinement   drop all that cannot beat the plan, and split the stations that let paths jump far
+
+Terms:
+
+    corner      a vertex of a wall or a zone round which a path can bend
+    station     a segment, a small polygon or a point, on a site or on a portal of a timed door
+    node        a corner or a station; corners are numbered first
+    role        what arriving at a node does: PASS, START, GOAL, or from 0 on, collect that key
+    home        the cell from which a node's lines set out
+    twin        the station on the other side of the same piece of a portal; any other node is its own twin
+    line        the shortest straight way between two nodes. Its two directions are arcs.
+    word        the labels that an arc enters, in order: all that the monitor needs to know of it
+    trail       the half-edges that a line crosses, from which its portals are read
+    jump        the distance between where a path arrives at a station and where it leaves
+    survivor    a node, state or arc that lies on some path below the cutoff
+    frontier    the survivors of a round after splitting: the input of the next round
+    pairing     which stations still need lines between them
+"""

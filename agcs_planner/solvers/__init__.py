@@ -1,1 +1,0 @@
-"""The two methods, their bounds and the Drake programs."""

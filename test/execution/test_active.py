@@ -1,0 +1,79 @@
+"""What poses, events and the clock mean for a mission under way."""
+
+import pytest
+from support.bench import Bench
+from support.missions import HALL, across
+
+from agcs_planner import InvalidInput
+
+TOLL = HALL | {
+    "keys": {"coin": across(2, 3, token="c"), "spare": across(3.2, 3.4, token="c")},
+    "doors": {"gate": across(5, 6, takes="c")},
+}
+
+
+def under_way(fields, **settings):
+    bench = Bench(fields["map"], **settings)
+    bench.request(fields)
+    assert bench.settle().segments
+    return bench
+
+
+def test_driving_collects_pays_and_ends_the_mission():
+    bench = under_way(TOLL)
+    for x in (0.5, 4, 7):
+        bench.drive(3, x, 0.5)
+    assert (bench.settle().cost, bench.shown[-1].cause) == (pytest.approx(2.5), "odom")
+    bench.drive(3, 9.5, 0.5)
+    progress, complete = bench.progress[-1]
+    assert (progress.held, progress.spent, progress.paid, complete) == ({"coin", "spare"}, {"coin"}, {"gate"}, True)
+
+
+def test_a_jump_that_could_not_be_driven_collects_nothing():
+    bench = under_way(TOLL)
+    bench.drive(1, 0.5, 0.5)
+    bench.drive(0.1, 4, 0.5)
+    assert bench.active.progress.held == set()
+
+
+def test_without_tracking_an_opened_door_takes_one_token_once():
+    bench = under_way(TOLL, track_progress=False)
+    for event in (
+        "KEY_COLLECTED coin",
+        "KEY_COLLECTED spare",
+        "DOOR_OPENED gate",
+        "DOOR_RESET gate",
+        "DOOR_OPENED gate",
+    ):
+        bench.event(*event.split())
+    assert (bench.active.progress.spent, bench.active.progress.paid) == ({"coin"}, {"gate"})
+
+
+def test_windows_count_from_the_request():
+    bench = under_way(HALL | {"doors": {"gate": across(5, 6, window=[0, 20])}})
+    for seconds, has_a_plan in ((14, True), (1, False)):
+        bench.time += seconds
+        bench.event("REPLAN")
+        assert bool(bench.settle().segments) == has_a_plan
+
+
+def test_a_measured_velocity_is_believed_for_a_second():
+    bench = under_way(HALL)
+    bench.drive(1, 1, 0.5)
+    bench.drive(0.5, 1.25, 0.5)
+    for seconds, velocity in ((0.9, (0.5, 0)), (0.2, (0, 0))):
+        bench.time += seconds
+        assert bench.active.remaining(bench.time)[0].start_velocity == pytest.approx(velocity)
+
+
+def test_a_refused_event_changes_nothing():
+    bench = under_way(HALL | {"triggers": {"first": {}, "second": {"after": "first"}}})
+    before = bench.active.mission, bench.active.progress
+    for event, cause in [
+        (("TRIGGER_FIRED", "second"), "fires only after first"),
+        (("KEY_LOST", "first"), "unknown key"),
+        (("VISIT_REQUIRED", "first", across(1, 2)), "already the name"),
+    ]:
+        with pytest.raises(InvalidInput, match=cause):
+            bench.event(*event)
+    assert ((bench.active.mission, bench.active.progress), bench.jobs) == (before, [])

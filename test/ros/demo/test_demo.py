@@ -1,0 +1,17 @@
+"""The demo, from start to picture."""
+
+import subprocess
+
+from PIL import Image
+
+from agcs_planner.ros.local import installed_process
+
+
+def test_the_demo_drives_replans_and_draws(ros, tmp_path):
+    with installed_process("demo", cwd=tmp_path, stdout=subprocess.PIPE, text=True) as demo:
+        summary = demo.communicate(timeout=200)[0]
+    assert demo.returncode == 0
+    assert "replan after the alarm: keys badge" in summary
+    assert "holding badge, parcel" in summary
+    with Image.open(tmp_path / "demo.png") as picture:
+        assert picture.width > 1000
