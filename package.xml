@@ -26,7 +26,7 @@
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- Drake, pythoncdt, and recent enough numba, pydantic and shapely come from pip: see docs/install.md. -->
+  <!-- The rest, and newer versions of some of these, come from pip: see requirements/runtime.txt. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>

@@ -1,0 +1,55 @@
+"""The package starts where installations differ from ours."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+from support.missions import ROOT
+
+from agcs_planner.scenarios.examples import example_path
+
+
+def python(script, *arguments, cwd="/", **variables):
+    environment = {name: value for name, value in (os.environ | variables).items() if value is not None}
+    done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, cwd=cwd, env=environment)
+    assert done.returncode == 0, done.stderr.decode()
+    return done.stdout.decode().strip(), done.stderr.decode()
+
+
+def test_the_python_api_plans_in_an_ascii_locale_and_leaves_it_alone():
+    script = """
+import agcs_planner as a, locale, sys
+print(a.plan(a.load_mission(sys.argv[1])).status, locale.setlocale(locale.LC_CTYPE))
+"""
+    assert (
+        python(script, example_path("key-door"), LC_ALL="C", PYTHONUTF8="0", PYTHONCOERCECLOCALE="0")[0] == "optimal C"
+    )
+
+
+def test_kernels_run_with_nowhere_to_cache_them(tmp_path):
+    """A file in the place of each cache folder keeps out even root."""
+    shutil.copytree(ROOT / "agcs_planner", tmp_path / "agcs_planner", ignore=shutil.ignore_patterns("__pycache__"))
+    for package in (tmp_path / "agcs_planner").rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
+    (tmp_path / "home").touch()
+    script = """
+import numpy as np, agcs_planner.planner
+from agcs_planner.routing.search.graph import make_graph
+three, arcs = np.zeros(3, int), np.array([2, 0, 1])
+print(make_graph(three, three, arcs, arcs, np.ones(3), three)[1])
+"""
+    nowhere = {"HOME": str(tmp_path / "home"), "NUMBA_CACHE_DIR": None, "XDG_CACHE_HOME": None}
+    printed, warned = python(script, cwd=tmp_path, **nowhere)
+    assert (printed, warned.count("set NUMBA_CACHE_DIR")) == ("[1 2 0]", 1)
+
+
+def test_three_dimensions_are_drawn_although_an_old_mpl_toolkits_comes_first(tmp_path):
+    (tmp_path / "mpl_toolkits" / "mplot3d").mkdir(parents=True)
+    (tmp_path / "mpl_toolkits" / "__init__.py").touch()
+    (tmp_path / "mpl_toolkits" / "mplot3d" / "__init__.py").write_text("raise ImportError('made for another version')")
+    (tmp_path / "m.yaml").write_text(
+        "{map: {bounds: {box: [[0, 0, 0], [2, 2, 2]]}}, start: [1, 1, 1], goal: [1, 1, 2]}"
+    )
+    python("from agcs_planner.cli import main; exit(main(['plan', 'm.yaml', '--plot', 'm.png']))", cwd=tmp_path)
+    assert (tmp_path / "m.png").stat().st_size > 10_000
