@@ -2,21 +2,34 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from agcs_planner.budget import Budget
 from agcs_planner.errors import BrokenRule, OutOfBudget
+from agcs_planner.logic.diagnosis import time_limits
+from agcs_planner.motion.candidate import Candidate, Late
 from agcs_planner.motion.polyline import Route
 from agcs_planner.motion.trajectories import trajectories
 from agcs_planner.problem.problem import Problem
 from agcs_planner.result import Result, segments_of
+from agcs_planner.routing.guidance import Guide
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.depth import deepest_times
 from agcs_planner.trajectory.probe import Probe
 from agcs_planner.trajectory.verifier import cost_of, verify
 
 _log = logging.getLogger(__name__)
 _QUIET = 0.2  # seconds between two reports; a search that ends sooner makes none
+_MOST_DETOURS = 12  # routes that are tried after the cheapest ones were late
+
+
+class _Attempt(NamedTuple):
+    route: Route
+    with_preferences: bool
+    plan: Result | None
+    missed: int | None  # the waypoint at which it was late
 
 
 class Outcome:
@@ -24,7 +37,7 @@ class Outcome:
         self, problem: Problem, probe: Probe, budget: Budget, on_progress: Callable[[Result], None] | None
     ) -> None:
         self._problem, self._probe, self._budget, self._on_progress = problem, probe, budget, on_progress
-        self._plans: list[tuple[Route, Result | None]] = []
+        self._attempts: list[_Attempt] = []
         self._fault: BrokenRule | None = None
         self._next_report = budget.elapsed + min(_QUIET, budget.left / 4)
 
@@ -40,13 +53,17 @@ class Outcome:
 
     def final(self, incumbent: Incumbent, stopped: OutOfBudget | None) -> Result:
         """The plan of the best route that has one. Raises BrokenRule or OutOfBudget if none has."""
-        plan = (
-            self._best() if stopped and self._budget.left < 0 and self._problem.mission.trajectory.derivatives else None
-        )
-        if plan := plan or next(filter(None, map(self._plan_of, incumbent.routes)), None) or self._best():
+        has_no_time_for_a_curve = stopped and self._budget.left < 0 and self._problem.mission.continuity
+        plan = self._best() if has_no_time_for_a_curve else None
+        if plan := plan or next(filter(None, self._plans_in_turn(incumbent)), None) or self._best():
             return self._certified(plan, incumbent.bound, str(stopped or ""))
         if self._fault:
             raise BrokenRule(f"the verifier refused the plan, which {self._fault}; please report this mission")
+        if any(attempt.missed is not None for attempt in self._attempts):
+            raise OutOfBudget(
+                f"no route that was tried is in time for {time_limits(self._problem.mission)} once the robot's "
+                "limits and stops apply, though it is not proved that none is"
+            )
         if incumbent.routes:
             raise OutOfBudget(
                 "a route exists, but none that was tried admits the continuity asked for together with "
@@ -54,36 +71,69 @@ class Outcome:
             )
         raise OutOfBudget(f"no plan was found: {stopped or 'no corridor that was tried could be driven'}")
 
+    def _plans_in_turn(self, incumbent: Incumbent) -> Iterator[Result | None]:
+        """The route with the most room, then the cheapest ones, then others for as long as they are only late."""
+        if not incumbent.routes:
+            return
+        guide = Guide(self._problem, incumbent, self._budget)
+        if self._problem.mission.robot.margin and (roomy := guide.roomy_route()):
+            yield self._driven(roomy, with_preferences=True).plan
+        yield from map(self._plan_of, incumbent.routes)
+        route: Route | None = incumbent.routes[0]
+        for _ in range(_MOST_DETOURS):
+            missed = self._driven(route, with_preferences=False).missed if route else None
+            if route is None or missed is None:
+                return
+            route = guide.route_after(route, missed)
+            yield self._plan_of(route) if route else None
+
     def _best(self) -> Result | None:
-        return min((plan for _, plan in self._plans if plan), key=lambda plan: plan.cost or 0.0, default=None)
+        plans = (attempt.plan for attempt in self._attempts if attempt.plan)
+        return min(plans, key=lambda plan: plan.cost or 0.0, default=None)
 
     def _plan_of(self, route: Route) -> Result | None:
-        if not any(route is known for known, _ in self._plans):
-            with self._budget.stage("trajectory"):
-                self._plans.append((route, self._verified(route)))
-        return next(plan for known, plan in self._plans if known is route)
+        """Whatever plan a route has without the preferences, it still has when they have all given way."""
+        preferred = self._driven(route, with_preferences=True).plan if self._problem.has_preferences else None
+        return preferred or self._driven(route, with_preferences=False).plan
 
-    def _verified(self, route: Route) -> Result | None:
-        problem, mission = self._problem, self._problem.mission
-        for local, led_out in trajectories(problem, route):
-            trajectory = Trajectory(local.points + problem.frame.origin, local.times)
+    def _driven(self, route: Route, *, with_preferences: bool) -> _Attempt:
+        for attempt in self._attempts:
+            if attempt.route is route and attempt.with_preferences == with_preferences:
+                return attempt
+        plan, missed = None, None
+        with self._budget.stage("trajectory"):
             try:
-                with self._budget.stage("verification"):
-                    visits = verify(mission, trajectory, self._probe, problem.progress, led_out)
-            except BrokenRule as fault:
-                _log.debug("dropped a trajectory that %s", fault)
-                self._fault = fault
-                continue
-            return Result.model_construct(
-                status="feasible",
-                cost=cost_of(mission, local),
-                length=local.length,
-                duration=local.duration,
-                key_order=[name for name, _ in visits],
-                key_times=[time for _, time in visits],
-                segments=segments_of(trajectory),
-            )
-        return None
+                candidates = trajectories(self._problem, route, with_preferences=with_preferences)
+                plan = next(filter(None, map(self._verified, candidates)), None)
+            except Late as late:
+                missed = late.waypoint
+        self._attempts.append(_Attempt(route, with_preferences, plan, missed))
+        return self._attempts[-1]
+
+    def _verified(self, candidate: Candidate) -> Result | None:
+        problem, mission, local = self._problem, self._problem.mission, candidate.trajectory
+        trajectory, origin = Trajectory(local.points + problem.frame.origin, local.times), problem.frame.origin
+        stops = [stop.model_copy(update={"position": (stop.position + origin).tolist()}) for stop in candidate.stops]
+        try:
+            with self._budget.stage("verification"):
+                visits = verify(mission, trajectory, self._probe, problem.progress, candidate.led_out, stops)
+        except BrokenRule as fault:
+            _log.debug("dropped a trajectory that %s", fault)
+            self._fault = self._fault if candidate.is_a_guess else fault
+            return None
+        key_times = [time for _, time in visits]
+        if mission.robot.key_depth:
+            key_times = deepest_times(mission, trajectory, self._probe, visits, problem.progress.time)
+        return Result.model_construct(
+            status="feasible",
+            cost=cost_of(mission, local),
+            length=local.length,
+            duration=local.duration,
+            key_order=[name for name, _ in visits],
+            key_times=key_times,
+            segments=segments_of(trajectory),
+            stops=stops,
+        )
 
     def _certified(self, plan: Result, bound: float, reason: str) -> Result:
         problem = self._problem

@@ -12,6 +12,7 @@ from agcs_planner.errors import InvalidInput
 from agcs_planner.mission.fields import validated
 from agcs_planner.mission.text import read_text
 from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.stops import Stop
 
 Status = Literal["optimal", "feasible", "infeasible", "invalid", "timeout", "error"]
 
@@ -46,6 +47,7 @@ class Result(BaseModel):
     segments: list[Segment] = []
     planning_time: float = 0.0
     timings: dict[str, float] = {}
+    stops: list[Stop] = []
 
 
 def segments_of(trajectory: Trajectory) -> list[Segment]:

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.arrays import Floats, Ints
 from agcs_planner.geometry.kernels import kernel
 from agcs_planner.geometry.mesh import Mesh
 
+BOX_ROWS = 4  # the first rows of a region are its box, and the others stand for walls
+_CHUNK = 16  # points for which the nearby edges are gathered together
 _CONTACT = 5e-6  # metres within which the piece touches an edge
 
 
@@ -81,3 +83,43 @@ def fat_region(edges: Floats, begin: Floats, end: Floats, margin: float) -> Floa
             near.pop(chosen)
             planes.append(plane)
     return np.array(rows)
+
+
+@kernel
+def fat_regions(edges: Floats, begins: Floats, ends: Floats, margins: Floats) -> tuple[Floats, Ints]:
+    """The `fat_region` of each piece of a path: piece i has rows `first[i]` to `first[i + 1]`."""
+    rows, first = [(0.0, 0.0, 0.0)][:0], [0]
+    for chunk in range(0, len(begins), _CHUNK):
+        own = slice(chunk, min(chunk + _CHUNK, len(begins)))
+        near = _edges_near(edges, np.vstack((begins[own], ends[own])), 1.5 * margins[own].max())
+        for piece in range(own.start, own.stop):
+            for nx, ny, offset in fat_region(near, begins[piece], ends[piece], margins[piece]):
+                rows.append((nx, ny, offset))
+            first.append(len(rows))
+    return np.array(rows), np.array(first)
+
+
+@kernel
+def edge_distances(edges: Floats, points: Floats, reach: float) -> Floats:
+    """From each point of a path to the nearest edge, or `reach` if that is less."""
+    squared = np.full(len(points), reach**2)
+    for chunk in range(0, len(points), _CHUNK):
+        for ax, ay, bx, by in _edges_near(edges, points[chunk : chunk + _CHUNK], reach):
+            dx, dy = bx - ax, by - ay
+            for index in range(chunk, min(chunk + _CHUNK, len(points))):
+                x, y = points[index, 0] - ax, points[index, 1] - ay
+                share = min(1.0, max(0.0, (x * dx + y * dy) / (dx * dx + dy * dy + 1e-300)))
+                squared[index] = min(squared[index], (x - share * dx) ** 2 + (y - share * dy) ** 2)
+    return np.sqrt(squared)
+
+
+@kernel
+def _edges_near(edges: Floats, points: Floats, reach: float) -> Floats:
+    """Those whose boxes come within reach of the points' box."""
+    left, right = points[:, 0].min() - reach, points[:, 0].max() + reach
+    bottom, top = points[:, 1].min() - reach, points[:, 1].max() + reach
+    is_near = np.empty(len(edges), np.bool_)
+    for index in range(len(edges)):
+        ax, ay, bx, by = edges[index, 0], edges[index, 1], edges[index, 2], edges[index, 3]
+        is_near[index] = max(ax, bx) >= left and min(ax, bx) <= right and max(ay, by) >= bottom and min(ay, by) <= top
+    return edges[is_near]

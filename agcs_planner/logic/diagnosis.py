@@ -133,10 +133,23 @@ class Diagnosis:
         return f"{subject} needs {lock or 'its window'}, which the robot cannot have on its way there"
 
 
-def too_late(mission: Mission, monitor: Monitor, earliest: Sequence[float]) -> str:
-    """The cause when only time is short. `earliest` bounds the time at which each key can be reached."""
-    for (name, key), window, time in zip(mission.keys.items(), monitor.key_windows, earliest):
-        if key.required and key.window and 0 <= window[1] < time < math.inf:
-            return f"{name} counts only {during(key.window)}, and the robot needs at least {time:.3g} s to get there"
+def too_late(mission: Mission, monitor: Monitor, at_keys: Sequence[float], at_goal: float) -> str:
+    """The cause when only time is short. The last two bound the times at which each key and the goal can be reached."""
+    for (name, key), (opens, closes), time in zip(mission.keys.items(), monitor.key_windows, at_keys):
+        if key.required and key.window and 0 <= closes < max(time, opens) + key.dwell < math.inf:
+            needs = [f"at least {time:.3g} s to get there"] if time > opens else []
+            needs += [f"{key.dwell:g} s to dwell in it"] if key.dwell else []
+            return f"{name} counts only {during(key.window)}, and the robot needs {listed(needs)}"
+    if monitor.deadline < 0:
+        return f"the deadline passed at {mission.deadline:g} s"
+    if at_goal > monitor.deadline:
+        return f"the deadline leaves {monitor.deadline:.3g} s, and the robot needs at least {at_goal:.3g} s"
+    return f"no route is in time for {time_limits(mission)}"
+
+
+def time_limits(mission: Mission) -> str:
+    """All windows and the deadline, as a phrase."""
     windows = [f"{name} ({during(window)})" for name, window in mission.windows().items()]
-    return f"no route is in time for the window{'s' * (len(windows) > 1)} of {listed(windows)}"
+    parts = [f"the window{'s' * (len(windows) > 1)} of {listed(windows)}"] if windows else []
+    parts += [] if mission.deadline is None else [f"the deadline of {mission.deadline:g} s"]
+    return ", and ".join(parts)

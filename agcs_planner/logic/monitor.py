@@ -52,6 +52,7 @@ class Monitor:
         self._triggers = [(self._mask(t.after), self._mask(t.obliges)) for t in mission.triggers.values()]
         self._after = [self._mask(key.after) for key in mission.keys.values()]
         self.key_windows = [self._window(key.window) for key in mission.keys.values()]
+        self.deadline = self._window(None if mission.deadline is None else (0.0, mission.deadline))[1]
         self.required = self._mask(name for name, key in mission.keys.items() if key.required)
         self._quota = (self._mask(mission.collect.of), mission.collect.at_least) if mission.collect else (0, 0)
         self.initial = State(self._mask(progress.held), self._mask(progress.fired), self._mask(progress.owed), 0)
@@ -102,6 +103,11 @@ class Monitor:
         """The zones that the robot may enter at any time without changing anything."""
         zones = (1 << index for index in range(len(self.doors) + len(self.triggers)))
         return sum(zone for zone in zones if self.enter(state, zone) == state and self.window(state, zone) == ALWAYS)
+
+    def awaited_door(self, state: State, zones: int) -> str | None:
+        """Of the doors among these zones, the one that opens last; None if all are open from the start."""
+        later = [(door.window[0], index) for index, door in self._in_force(state.fired, zones) if door.window[0] > 0]
+        return self.doors[max(later)[1]] if later else None
 
     @staticmethod
     def relies_on_entry(before: State, after: State) -> bool:

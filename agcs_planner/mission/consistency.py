@@ -7,6 +7,7 @@ import numpy as np
 
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput, Location, unknown
+from agcs_planner.geometry.angles import SAME_HEADING, heading_of, turn_between
 from agcs_planner.mission.model import Key, Map, Mission, Trigger
 from agcs_planner.mission.shapes import Region
 from agcs_planner.mission.speed import SpeedLimit
@@ -57,6 +58,28 @@ def check_geometry(mission: Mission) -> None:
             _same_dimension(len(velocity), mission.dimension, (field,))
             if limit.time_for(np.array(velocity)) > 1 + 1e-9:
                 raise InvalidInput("is more than the robot's max_speed or velocity_set allows", (field,))
+    _check_motion(mission)
+
+
+def _check_motion(mission: Mission) -> None:
+    """The limits on motion suit the map, the trajectory and each other."""
+    robot = mission.robot
+    angles: dict[Location, float | None] = {("robot", "max_turn_rate"): robot.max_turn_rate}
+    angles |= {("start_heading",): mission.start_heading, ("goal_heading",): mission.goal_heading}
+    angles |= {("keys", name, "heading"): key.heading for name, key in mission.keys.items()}
+    for location, value in angles.items():
+        if value is not None and mission.dimension != 2:
+            raise InvalidInput(
+                f"has a meaning only in the plane, and the map has {mission.dimension} dimensions", location
+            )
+    if robot.max_acceleration and mission.trajectory.degree == 1:
+        cause = "cannot be kept by trajectory.order 1, whose velocity jumps; use a higher order, or leave it out"
+        raise InvalidInput(cause, ("robot", "max_acceleration"))
+    for end in ("start", "goal") if robot.max_turn_rate else ():
+        velocity, heading = getattr(mission, f"{end}_velocity"), getattr(mission, f"{end}_heading")
+        if heading is not None and any(velocity or ()) and turn_between(heading, heading_of(velocity)) > SAME_HEADING:
+            cause = f"differs from the direction of {end}_velocity, and under max_turn_rate the robot drives forward"
+            raise InvalidInput(cause, (f"{end}_heading",))
 
 
 def check_map(layout: Map) -> None:

@@ -14,6 +14,8 @@ def in_words(mission: Mission) -> Iterator[str]:
         rules = ["must be collected" if key.required else "may be collected"]
         rules += [f"after {listed(key.after)}"] if key.after else []
         rules += [during(key.window)] if key.window else []
+        rules += ["by standing in it" + (f" for {key.dwell:g} s" if key.dwell else "")] if key.needs_a_stop else []
+        rules += [f"with heading {key.heading:g}"] if key.heading is not None else []
         yield f"Key {name} {' '.join(rules)}{f', and gives one {key.token} token' if key.token else ''}."
     for name, door in mission.doors.items():
         rules = [f"needs {lock}"] if (lock := mission.lock(name)) else []
@@ -28,7 +30,8 @@ def in_words(mission: Mission) -> Iterator[str]:
         yield f"Trigger {name} {fires}{after}{obliges}."
     if quota := mission.collect:
         yield f"At least {quota.at_least} of {listed(quota.of)} must be collected."
-    yield "The robot ends at the goal." if mission.goal else "The robot ends where it starts."
+    in_time = "" if mission.deadline is None else f" within {mission.deadline:g} s"
+    yield f"The robot ends {'at the goal' if mission.goal else 'where it starts'}{in_time}."
 
 
 def during(window: tuple[float, float]) -> str:
@@ -43,6 +46,8 @@ def as_formula(mission: Mission) -> tuple[str, list[str]]:
             clauses.append(Term("F", (Term(name=name),), window=key.window))
         elif key.window:
             beyond.append(f"the window of {name}")
+        if key.needs_a_stop:
+            beyond.append(f"the stop in {name}")
         for earlier in key.after:
             if key.required or mission.keys[earlier].required:
                 clauses.append(Term("U", (_not(name), Term(name=earlier))))
@@ -63,6 +68,8 @@ def as_formula(mission: Mission) -> tuple[str, list[str]]:
         clauses.append(Term("F", (joined("|", [Term(name=name) for name in quota.of]),)))
     elif quota and quota.at_least:
         beyond.append(f"at least {quota.at_least} of {listed(quota.of)}")
+    if mission.deadline is not None:
+        beyond.append("the deadline")
     if "goal" not in mission.keys:
         clauses.append(Term("F", (Term(name="goal"),)))
     return str(joined("&", clauses)) if clauses else "", beyond

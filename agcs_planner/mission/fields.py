@@ -56,6 +56,7 @@ def _not_empty(window: tuple[float, float]) -> tuple[float, float]:
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-limits.COORDINATE, le=limits.COORDINATE)]
 Amount = Annotated[float, Field(allow_inf_nan=False, ge=0, le=limits.COORDINATE)]
 Seconds = Annotated[float, Field(allow_inf_nan=False, ge=0, le=limits.SECONDS)]
+Rate = Annotated[Amount, Field(ge=1e-6)]
 Vector = Annotated[tuple[Number, ...], Field(min_length=1, max_length=limits.DIMENSION)]
 Name = Annotated[str, AfterValidator(clean_name)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]

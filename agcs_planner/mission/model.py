@@ -10,7 +10,19 @@ from agcs_planner import limits
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.grid import Grid
 from agcs_planner.mission.expression import Term, parse_condition
-from agcs_planner.mission.fields import Amount, Name, Names, Section, Vector, Window, clean_name, clean_text
+from agcs_planner.mission.fields import (
+    Amount,
+    Name,
+    Names,
+    Number,
+    Rate,
+    Seconds,
+    Section,
+    Vector,
+    Window,
+    clean_name,
+    clean_text,
+)
 from agcs_planner.mission.map_files import load_grid
 from agcs_planner.mission.shapes import Place, Region, Shape
 
@@ -46,6 +58,7 @@ def _known_version(version: Any) -> int:
 Occupancy = Annotated[
     Grid, PlainValidator(_grid), PlainSerializer(lambda grid: grid.source), WithJsonSchema({"type": "string"})
 ]
+Length = Annotated[Amount, Field(le=limits.EXTENT)]
 _REGIONS = (BeforeValidator(_distinct), Field(max_length=limits.REGIONS))
 
 
@@ -73,10 +86,12 @@ class Map(Section):
 
 class Robot(Section):
     radius: Amount = 0.0
-    max_speed: Annotated[Amount, Field(ge=1e-6)] | None = Field(
-        default=None, description="1 unless velocity_set is given."
-    )
+    max_speed: Rate | None = Field(default=None, description="1 unless velocity_set is given.")
     velocity_set: Shape | None = Field(default=None, description="A convex set of velocities with zero inside it.")
+    max_acceleration: Rate | None = Field(default=None, description="A hard limit on its norm.")
+    max_turn_rate: Rate | None = Field(default=None, description="Radians per second, in the plane: a hard limit.")
+    margin: Length = Field(default=0.0, description="Room to keep beyond the radius, where there is room.")
+    key_depth: Length = Field(default=0.0, description="How far to go into each key and goal region, if it allows.")
 
 
 class Key(Shape):
@@ -84,6 +99,12 @@ class Key(Shape):
     after: Names = Field(default=(), description="Keys that must be held first.")
     window: Window | None = Field(default=None, description="When it can be collected.")
     token: Name | None = Field(default=None, description="The kind of token that it gives, once.")
+    dwell: Seconds = Field(default=0.0, description="It counts once the robot has stood in it this long.")
+    heading: Number | None = Field(default=None, description="Radians: the robot stops in it and faces this way.")
+
+    @property
+    def needs_a_stop(self) -> bool:
+        return self.dwell > 0 or self.heading is not None
 
 
 class Door(Shape):
@@ -177,10 +198,24 @@ class Mission(Section):
     objective: Objective = Objective()
     trajectory: TrajectoryOptions = TrajectoryOptions()
     solver: SolverOptions = SolverOptions()
+    start_heading: Number | None = Field(default=None, description="Radians: how the robot faces at the start.")
+    goal_heading: Number | None = Field(default=None, description="Radians: how it is to face at the goal.")
+    deadline: Seconds | None = Field(default=None, description="The mission is over by then, on its own clock.")
 
     @property
     def dimension(self) -> int:
         return self.map.dimension
+
+    @property
+    def continuity(self) -> int:
+        """The derivatives that a plan keeps continuous. A velocity that jumps would break any acceleration limit."""
+        return max(self.trajectory.derivatives, 1 if self.robot.max_acceleration else 0)
+
+    @property
+    def end_velocities(self) -> tuple[tuple[float, ...] | None, tuple[float, ...] | None]:
+        """At the start and at the goal; None where it is free. Under an acceleration limit that means at rest."""
+        default = (0.0,) * self.dimension if self.robot.max_acceleration else None
+        return self.start_velocity or default, self.goal_velocity or default
 
     def windows(self) -> dict[str, tuple[float, float]]:
         """Of the keys and doors that have one, by name."""

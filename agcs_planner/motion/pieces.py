@@ -17,7 +17,7 @@ from agcs_planner.trajectory.sampling import turning_points
 
 STRAIGHT = 1e-6  # metres off a line that still count as on it; also seconds too few to be a wait
 _ASIDE = np.array([[0], [0.1], [-0.1], [0.25], [-0.25], [0.5], [-0.5]])  # in corner radii
-_SHORTEST = 2e-5  # metres: a shorter piece is left out
+SHORTEST = 2e-5  # metres: a shorter piece is left out
 
 
 @dataclass
@@ -32,13 +32,19 @@ class Piece:
     targets: list[Polytope] = field(default_factory=list)
     window: Window = ALWAYS
     is_lead: bool = False
+    place: int = -1  # of a course, if it ends at one that must stay
+
+
+def avoided_zones(problem: Problem, route: Route) -> list[int]:
+    """From each waypoint to the next: the zones that the robot is not in, and that are shut or would change its state."""
+    harmless = cache(problem.monitor.harmless)
+    return [~(harmless(w.state) | problem.partition.zones(w.cell)) if w.state else 0 for w in route.waypoints]
 
 
 def pieces_of(problem: Problem, route: Route, scale: float, wide: bool) -> list[Piece]:
     """With `wide`, regions are grown by some `scale`s where that is possible; otherwise they are the route's cells."""
-    partition, monitor, waypoints, points = problem.partition, problem.monitor, route.waypoints, route.points
-    harmless = cache(monitor.harmless)
-    avoided = [~(harmless(w.state) | partition.zones(w.cell)) if w.state else 0 for w in waypoints]
+    partition, waypoints, points = problem.partition, route.waypoints, route.points
+    avoided = avoided_zones(problem, route)
     joints = list(range(len(points)))
     fat = wide and isinstance(partition, Mesh)
     if fat:
@@ -52,7 +58,7 @@ def pieces_of(problem: Problem, route: Route, scale: float, wide: bool) -> list[
         if cell < 0:
             line = Polytope.hull(np.array([begin, end]))
             pieces.append(Piece(line.A, line.b, begin, end, driving, is_lead=True))
-        elif fat and length > _SHORTEST:
+        elif fat and length > SHORTEST:
             rows = fat_region(borders(avoided[first]), begin, end, max(0.25 * length, 10 * scale))
             pieces.append(Piece(rows[:, :2], rows[:, 2], begin, end, driving))
         elif not fat or (last == len(points) - 1 and not pieces):
@@ -65,17 +71,17 @@ def pieces_of(problem: Problem, route: Route, scale: float, wide: bool) -> list[
             if waypoints[last].is_target and not (wide and _beside_lead(problem, route, last)):
                 pieces[-1].targets.append(waypoints[last].region)
     if wide:
-        _widen_leads(pieces, scale)
-    return _without_short_pieces(pieces, scale) if fat else pieces
+        widen_leads(pieces, scale)
+    return without_short_pieces(pieces, scale) if fat else pieces
 
 
-def _without_short_pieces(pieces: list[Piece], scale: float) -> list[Piece]:
+def without_short_pieces(pieces: list[Piece], scale: float) -> list[Piece]:
     """Round a corner the route has many short pieces. One can go if its neighbours meet just outside it."""
     kept = pieces[:1]
     for piece, after in pairwise([*pieces[1:], None]):
         assert piece is not None
         before, step = kept[-1], piece.end - piece.begin
-        plain = not any(one.targets or one.is_lead or one.window != ALWAYS for one in (before, piece))
+        plain = not any(one.targets or one.is_lead or one.window != ALWAYS or one.place >= 0 for one in (before, piece))
         if after and plain and not after.is_lead and 0 < (length := np.hypot(*step)) < 2 * scale:
             trials = (piece.begin + piece.end) / 2 + _ASIDE * scale * step[::-1] * [1, -1] / length
             inside = [(trials @ one.A.T <= one.b).all(axis=1) for one in (before, after)]
@@ -93,7 +99,7 @@ def _beside_lead(problem: Problem, route: Route, index: int) -> bool:
     return led_out or (index == len(route.points) - 2 and problem.goal.point is not None)
 
 
-def _widen_leads(pieces: list[Piece], scale: float) -> None:
+def widen_leads(pieces: list[Piece], scale: float) -> None:
     """A lead may curve in its neighbour's region, pushed out just far enough to hold the true start or goal."""
     for lead, neighbour in ((pieces[0], pieces[:2][-1]), (pieces[-1], pieces[-2:][0])):
         if lead.is_lead and not neighbour.is_lead:

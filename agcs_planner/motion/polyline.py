@@ -27,6 +27,14 @@ class Route(NamedTuple):
     departures: Floats
     cost: float
 
+    @property
+    def length(self) -> float:
+        return _length(self.points)
+
+    def wait_at(self, index: int) -> float:
+        """The seconds for which the robot waits for this waypoint's window."""
+        return float(self.departures[index] - self.arrivals[index] - self.waypoints[index].call.stay)
+
 
 def best_polyline(problem: Problem, waypoints: list[Waypoint]) -> Route:
     """Raises Unsolved."""
@@ -36,12 +44,12 @@ def best_polyline(problem: Problem, waypoints: list[Waypoint]) -> Route:
     points = _best_points(problem, waypoints)
     if problem.closed:
         points[-1] = points[0]
-    steps = np.diff(points, axis=0)
-    driven = np.concatenate([[0], np.cumsum(problem.limit.time_for(steps))])
-    waited = np.maximum.accumulate((opens - driven).clip(min=0))
+    stays = np.array([waypoint.call.stay for waypoint in waypoints])
+    busy = np.cumsum(np.append(0, problem.limit.time_for(np.diff(points, axis=0))) + stays)
+    waited = np.maximum.accumulate((opens - busy).clip(min=0))
     objective = problem.mission.objective
-    cost = objective.length * _length(points) + objective.time * (driven[-1] + waited[-1])
-    return Route(waypoints, points, driven + np.append(0, waited[:-1]), driven + waited, float(cost))
+    cost = objective.length * _length(points) + objective.time * (busy[-1] + waited[-1])
+    return Route(waypoints, points, busy - stays + np.append(0, waited[:-1]), busy + waited, float(cost))
 
 
 def _best_points(problem: Problem, waypoints: list[Waypoint]) -> Floats:
@@ -71,11 +79,12 @@ def _solved(problem: Problem, waypoints: list[Waypoint]) -> Floats:
 class _Program:
     """Point i is its set's centre plus some offsets along the set's own axes, so flat sets cost nothing.
 
-    The variables are those offsets, the length of each leg, and if there is a clock, the time at each point.
+    The variables are those offsets, the length of each leg, and if there is a clock, the time of leaving each point.
     """
 
     def __init__(self, problem: Problem, waypoints: list[Waypoint]) -> None:
         self._problem, self._regions = problem, [waypoint.region for waypoint in waypoints]
+        self._stays = [waypoint.call.stay for waypoint in waypoints]
         # These few waypoints may have no window although the mission has some.
         self._clocked = problem.directed or any(waypoint.window != ALWAYS for waypoint in waypoints)
         first = np.cumsum([0, *(len(region.basis) for region in self._regions)]).tolist()
@@ -130,7 +139,8 @@ class _Program:
         if limit.rows is not None:
             pace = np.vstack([pace, np.insert(limit.rows, 0, 0, axis=1)])
         needed_less_taken = np.hstack([pace @ cone, np.tile([1, -1], (len(pace), 1))])
-        self._rows.add(needed_less_taken, np.array([*columns, *self._times[leg : leg + 2]]), -pace @ shift)
+        variables = np.array([*columns, *self._times[leg : leg + 2]])
+        self._rows.add(needed_less_taken, variables, -pace @ shift - self._stays[leg + 1])
 
     def _end_at_the_start(self) -> None:
         first, last = self._regions[0], self._regions[-1]
@@ -140,7 +150,7 @@ class _Program:
 
     def _keep_windows(self, waypoints: list[Waypoint]) -> None:
         opens, closes = np.array([waypoint.window for waypoint in waypoints]).T
-        self._rows.bounds += zip(self._times, opens, [0, *closes[1:]])
+        self._rows.bounds += zip(self._times, [self._stays[0], *opens[1:]], [self._stays[0], *closes[1:]])
 
     def _price(self) -> None:
         """In metres: the cost over the problem's rate."""

@@ -18,19 +18,21 @@ from pydrake.solvers import MathematicalProgram
 from agcs_planner.geometry.arrays import TOUCH, Floats, Ints
 from agcs_planner.motion.conic import Rows, solve
 from agcs_planner.motion.pieces import Piece
-from agcs_planner.motion.spans import Spans, spans_of
+from agcs_planner.motion.spans import Ends, Spans, spans_of
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory, bernstein
 
 _TOLERANCES = {"tol_gap_rel": 1e-5, "tol_gap_abs": 1e-5}
 _LATE = 1e-5  # seconds by which a window may be missed, so that one which the route only just meets stays feasible
-_HURRY = 0.3  # with no weight on time, a second still costs this share of what driving for a second does
+HURRY = 0.3  # with no weight on time, a second still costs this share of what driving for a second does
 
 
 class Style(NamedTuple):
     smoothness: float  # the weight in force
     scale: float  # metres: about the radius at which rounding a corner further stops paying
     clock: float = 0.6  # the least h'; below about this, the cost no longer tells the true acceleration
+    repeats: int = 1  # see `spans_of`
+    least_piece: float = 2.0  # in scales: on the nominal clock, a shorter piece takes as long as one of this length
 
 
 def style_of(problem: Problem, length: float) -> Style:
@@ -43,15 +45,34 @@ def style_of(problem: Problem, length: float) -> Style:
     return Style(problem.rate * scale**2 / speed**3, scale)
 
 
-def best_spline(problem: Problem, pieces: list[Piece], style: Style, repeats: int) -> tuple[Trajectory, float]:
-    """The trajectory, and the time at which it has been led out. See `spans_of` for `repeats`. Raises Unsolved."""
-    spans = spans_of(problem, pieces, style.scale, repeats)
-    moved = _Program(problem, pieces, spans, style).solve()
-    moved[0] = 0
+class Spline(NamedTuple):
+    trajectory: Trajectory
+    spans: Spans  # one for each of its segments
+
+
+def best_spline(problem: Problem, pieces: list[Piece], ends: Ends, style: Style) -> Spline:
+    """Raises Unsolved."""
+    spans = _spans(problem, pieces, ends, style)
+    return _spline(spans, _Program(problem, pieces, ends, spans, style).solve())
+
+
+def straight_spline(problem: Problem, piece: Piece, ends: Ends, style: Style) -> Spline:
+    """Along one piece, which needs no program. Its times are only those of the nominal clock."""
+    spans = _spans(problem, [piece], ends, style)
+    return _spline(spans, np.zeros(spans.guess.shape))
+
+
+def _spans(problem: Problem, pieces: list[Piece], ends: Ends, style: Style) -> Spans:
+    least_time = style.least_piece * style.scale / problem.limit.fastest
+    return spans_of(problem, pieces, ends, style.scale, least_time, style.repeats)
+
+
+def _spline(spans: Spans, moved: Floats) -> Spline:
+    """What is meant to be equal is made so, whatever the solver's tolerance and rounding have left."""
+    moved[0] = moved[spans.pinned, :-1] = 0
     control = spans.extraction @ (spans.guess + moved)[spans.columns]
-    control[1:, 0], control[0, 0] = control[:-1, -1], spans.guess[0]  # so that rounding leaves no gap at a joint
-    led_out = control[spans.piece == 0][-1, -1, -1] if problem.start.point is not None else 0.0
-    return Trajectory(control[..., :-1], control[..., -1]), float(led_out)
+    control[1:, 0], control[0, 0] = control[:-1, -1], spans.guess[0]
+    return Spline(Trajectory(control[..., :-1], control[..., -1]), spans)
 
 
 class _Span(NamedTuple):
@@ -77,7 +98,7 @@ class _Span(NamedTuple):
 class _Program:
     """The variables are how far each B-spline point moves from the guess, then the lengths of steps."""
 
-    def __init__(self, problem: Problem, pieces: list[Piece], spans: Spans, style: Style) -> None:
+    def __init__(self, problem: Problem, pieces: list[Piece], ends: Ends, spans: Spans, style: Style) -> None:
         self._problem, self._style, self._guess = problem, style, spans.guess
         self._dimension, self._degree = problem.mission.dimension, problem.mission.trajectory.degree
         self._points = np.arange(spans.guess.size).reshape(spans.guess.shape)
@@ -100,8 +121,8 @@ class _Program:
             if is_last:
                 self._meet_targets(span, pieces[number])
                 self._keep_the_window(span, pieces[number])
-        self._fix_the_ends()
-        self._meet_velocities()
+        self._fix_the_ends(ends, spans.pinned)
+        self._meet_velocities(ends)
         self._rows.apply(self._program, self._z)
         self._price_length_and_time()
 
@@ -168,16 +189,17 @@ class _Program:
         if closes < math.inf:
             self._rows.add(to_end, span.clock, np.array([closes - time + _LATE]))
 
-    def _fix_the_ends(self) -> None:
+    def _fix_the_ends(self, ends: Ends, pinned: Ints) -> None:
         """The curve begins where and when the route does, and a closed tour ends there too."""
         self._rows.add(np.eye(self._dimension + 1), self._points[0], np.zeros(self._dimension + 1), equal=True)
-        if self._problem.closed:
+        if len(positions := self._points[pinned[pinned > 0], :-1].ravel()):
+            self._rows.add(np.eye(len(positions)), positions, np.zeros(len(positions)), equal=True)
+        if ends.closed:
             self._rows.add(np.eye(self._dimension), self._points[-1, :-1], np.zeros(self._dimension), equal=True)
 
-    def _meet_velocities(self) -> None:
+    def _meet_velocities(self, ends: Ends) -> None:
         """The first step is the start velocity times its tick; likewise the last."""
-        mission = self._problem.mission
-        for velocity, pair in ((mission.start_velocity, [0, 1]), (mission.goal_velocity, [-2, -1])):
+        for velocity, pair in zip(ends.velocities, ([0, 1], [-2, -1])):
             if velocity is not None:
                 within_the_limit = np.array(velocity) * (1 - 1e-6)
                 miss = np.column_stack([np.eye(self._dimension), -within_the_limit])  # of a step with its tick
@@ -188,7 +210,7 @@ class _Program:
         """In metres: the cost over the problem's rate."""
         problem, objective = self._problem, self._problem.mission.objective
         per_metre = max(objective.length / problem.rate, 1e-4)
-        per_second = objective.time / problem.rate or _HURRY * problem.limit.fastest
+        per_second = objective.time / problem.rate or HURRY * problem.limit.fastest
         self._program.AddLinearCost(np.full(self._lengths.size, per_metre), 0.0, self._z[self._lengths.ravel()])
         self._program.AddLinearCost(np.array([per_second]), 0.0, self._z[self._points[-1, -1:]])
 

@@ -4,38 +4,62 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from agcs_planner.geometry.angles import heading_of
+from agcs_planner.motion.candidate import Candidate
 from agcs_planner.motion.conic import Unsolved
+from agcs_planner.motion.driving.attempts import driven
+from agcs_planner.motion.driving.straight import BLINK
 from agcs_planner.motion.pieces import STRAIGHT, pieces_of
 from agcs_planner.motion.polyline import Route
+from agcs_planner.motion.spans import Ends
 from agcs_planner.motion.spline import Style, best_spline, style_of
+from agcs_planner.problem.corridor import awaited_door
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.sampling import turning_points
+from agcs_planner.trajectory.stops import Stop
 from agcs_planner.trajectory.verifier import missed_velocity
 
-_BLINK = 1e-5  # metres driven at a given start or goal velocity when the velocity may jump
+_TIGHTENINGS = (2, 4, 8, 16)  # the factors by which corners shrink, one after the other, until the windows are met
 
 
-def trajectories(problem: Problem, route: Route) -> Iterator[tuple[Trajectory, float]]:
-    """Each in the map's frame, with the time at which the robot has been led out."""
-    if not problem.mission.trajectory.derivatives:
-        yield _straight(problem, route)
-        return
-    style = style_of(problem, float(np.linalg.norm(np.diff(route.points, axis=0), axis=1).sum()))
-    # Tight windows can leave time only for tight corners, and tight places room only for more spans.
-    tight = Style(style.smoothness / 900, style.scale / 30, clock=0.02)
-    for chosen, wide, repeats in ((style, True, 1), (tight, True, 2), (style, False, 1), (tight, False, 2)):
+def trajectories(problem: Problem, route: Route, *, with_preferences: bool) -> Iterator[Candidate]:
+    """Raises Late after the last one, if a window was among the reasons why there are no more."""
+    if with_preferences or problem.has_limits:
+        return driven(problem, route, with_preferences)
+    return _curves(problem, route) if problem.mission.continuity else iter([_straight(problem, route)])
+
+
+def _curves(problem: Problem, route: Route) -> Iterator[Candidate]:
+    """Without limits, one program finds the curve and its timing together."""
+    ends = Ends(problem.mission.end_velocities, problem.closed)
+    for style, wide in _styles(problem, route):
         try:
-            trajectory, led_out = best_spline(problem, pieces_of(problem, route, chosen.scale, wide), chosen, repeats)
+            trajectory, spans = best_spline(problem, pieces_of(problem, route, style.scale, wide), ends, style)
         except Unsolved:
             continue
         # Where a velocity cannot be met, the solver may still find a span so short that the miss is in its tolerance.
         if not missed_velocity(problem.mission, trajectory):
             slower = _slowing(problem, trajectory)
-            yield Trajectory(trajectory.points, trajectory.times * slower), led_out * slower
+            led_out = 0.0 if problem.start.point is None else float(trajectory.times[spans.piece == 0][-1, -1])
+            yield Candidate(Trajectory(trajectory.points, trajectory.times * slower), led_out * slower)
 
 
-def _straight(problem: Problem, route: Route) -> tuple[Trajectory, float]:
+def _styles(problem: Problem, route: Route) -> Iterator[tuple[Style, bool]]:
+    """Each with whether its regions are wide.
+
+    Tight windows can leave time only for tight corners, and tight places room only for more spans.
+    """
+    style = style_of(problem, route.length)
+    yield style, True
+    for factor in _TIGHTENINGS if problem.timed else ():
+        yield style._replace(scale=style.scale / factor), True
+    tightest = Style(style.smoothness / 900, style.scale / 30, clock=0.02, repeats=2)
+    yield from ((tightest, True), (style, False), (tightest, False))
+
+
+def _straight(problem: Problem, route: Route) -> Candidate:
+    """Without limits, the route itself is the trajectory."""
     mission, waits = problem.mission, route.departures - route.arrivals > STRAIGHT
     stops = [index for index, waypoint in enumerate(route.waypoints) if waypoint.is_target or waits[index]]
     knots = [np.append(route.points[0], 0)]
@@ -49,15 +73,32 @@ def _straight(problem: Problem, route: Route) -> tuple[Trajectory, float]:
     led_out = route.arrivals[1] if problem.start.point is not None else 0.0
     for velocity, end, inward in ((mission.start_velocity, 0, 1), (mission.goal_velocity, -1, -1)):
         if velocity is not None:
-            knot = knots[end] + inward * np.append(velocity, 1) * min(1e-5, _BLINK / problem.limit.fastest)
+            knot = knots[end] + inward * np.append(velocity, 1) * min(1e-5, BLINK / problem.limit.fastest)
             knots.insert(1 if end == 0 else len(knots) - 1, knot)
     track = np.array(knots)
     # Leaving out tiny pieces and adding the blinks must not make any piece too fast.
     ticks = np.maximum(np.diff(track[:, -1]), problem.limit.time_for(np.diff(track[:, :-1], axis=0)))
     times = np.append(0, np.cumsum(ticks))
-    return Trajectory.straight(track[:, :-1], times, mission.trajectory.degree), float(
-        led_out + times[-1] - track[-1, -1]
-    )
+    trajectory = Trajectory.straight(track[:, :-1], times, mission.trajectory.degree)
+    return Candidate(trajectory, float(led_out + times[-1] - track[-1, -1]), tuple(_waits(problem, route, trajectory)))
+
+
+def _waits(problem: Problem, route: Route, trajectory: Trajectory) -> Iterator[Stop]:
+    """The segments that stand still, each for the waypoint whose wait ends nearest to its own end."""
+    waiting = [index for index in range(len(route.points)) if route.wait_at(index) > STRAIGHT]
+    ends, times = trajectory.points[:, [0, -1]], trajectory.times[:, [0, -1]]
+    is_standing = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) <= 2 * BLINK
+    for segment in np.flatnonzero(is_standing & (times[:, 1] - times[:, 0] > 2 * BLINK)) if waiting else ():
+        index = min(waiting, key=lambda index: abs(route.departures[index] - times[segment, 1]))
+        waypoint, onward = route.waypoints[index], np.diff(ends[segment:][~is_standing[segment:]], axis=1)
+        yield Stop(
+            time=times[segment, 0],
+            duration=times[segment, 1] - times[segment, 0],
+            position=ends[segment, 0].tolist(),
+            heading=heading_of(onward[0, 0]) if len(onward) and problem.mission.dimension == 2 else None,
+            key=problem.monitor.keys[waypoint.key] if waypoint.key >= 0 else None,
+            door=awaited_door(problem, waypoint),
+        )
 
 
 def _slowing(problem: Problem, trajectory: Trajectory) -> float:

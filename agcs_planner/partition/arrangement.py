@@ -13,6 +13,7 @@ from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import GAP, TOUCH, Floats
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.geometry.solids import Solid
 from agcs_planner.mission.model import Map
 from agcs_planner.mission.shapes import Region
 from agcs_planner.partition.frame import Frame
@@ -22,7 +23,9 @@ _Cell = tuple[Polytope, int]  # with its zones
 
 
 class Arrangement(Partition):
-    def __init__(self, cells: list[_Cell], dimension: int) -> None:
+    def __init__(self, cells: list[_Cell], dimension: int, bounds: Polytope | None, solids: list[Solid]) -> None:
+        """The cells fill `bounds` less the walls among `solids`. Both allow for the robot's radius."""
+        self.bounds, self.solids = bounds, solids
         self._cells = [cell for cell, _ in cells]
         low, high = _boxes(self._cells, dimension)
         found = [
@@ -54,12 +57,14 @@ def partition_space(
     solids = [(part, zone) for shape, zone in shapes for part in frame.convex_parts(shape, radius + 1)]
     solids.sort(key=lambda solid: -solid[0].size)
     cells: list[_Cell] = [(room, 0)] if room and room.volume else []
-    for (A, b), (_, zone) in zip(_without_seams([_inflated(part, radius) for part, _ in solids], room), solids):
+    halfspaces, reach = _without_seams([_inflated(part, radius) for part, _ in solids], room), radius + 2 * GAP
+    grown = [Solid(A, b, part.low - reach, part.high + reach, zone) for (A, b), (part, zone) in zip(halfspaces, solids)]
+    for solid in grown:
         check()
-        cells = [piece for cell in cells for piece in _split(cell, A, b, zone)]
+        cells = [piece for cell in cells for piece in _split(cell, solid.A, solid.b, solid.zone)]
         if len(cells) > limits.SPATIAL_CELLS:
             raise InvalidInput(f"the partition has more than the limit of {limits.SPATIAL_CELLS} cells", ("map",))
-    return Arrangement(_merged(cells, layout.dimension, check), layout.dimension)
+    return Arrangement(_merged(cells, layout.dimension, check), layout.dimension, room, grown)
 
 
 def _inflated(solid: Polytope, radius: float) -> _Halfspaces:

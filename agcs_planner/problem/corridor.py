@@ -8,18 +8,31 @@ import numpy as np
 from agcs_planner.geometry.arrays import GAP
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.logic.monitor import ALWAYS, State, Window, overlap
+from agcs_planner.problem.calls import Call
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import End, Site, Step
 
 
 class Waypoint(NamedTuple):
-    """A convex set that the robot must be in, at some time of the window."""
+    """A convex set that the robot must be in while its zones let it, and what it does there."""
 
     region: Polytope
-    window: Window = ALWAYS
+    zone_window: Window = ALWAYS  # when the doors here let the robot be here
     cell: int = -1  # in which the robot goes on; -1 for off the cells
     state: State | None = None  # in which it goes on
     is_target: bool = False  # a key or an end, which any curve must meet, and not just a portal on the way
+    step: Step | None = None  # the portal or the site that it stands for
+    call: Call = Call()
+
+    @property
+    def window(self) -> Window:
+        """When the robot may leave it."""
+        return overlap(self.zone_window, self.call.window)
+
+    @property
+    def key(self) -> int:
+        """The one that is collected here, or -1."""
+        return self.step.key if isinstance(self.step, Site) else -1
 
 
 def corridor_of(problem: Problem, start: Site, steps: Sequence[Step], goal: Site) -> list[Waypoint] | None:
@@ -30,13 +43,11 @@ def corridor_of(problem: Problem, start: Site, steps: Sequence[Step], goal: Site
     if state is None:
         return None
     inside = monitor.window(state, zones)  # when the robot may be in the cell that it is in
-    waypoints = [Waypoint(start.part, inside, cell, state, is_target=True)]
+    waypoints = [Waypoint(start.part, inside, cell, state, is_target=True, step=start)]
     for step in steps:
-        earlier_state, window = state, inside
+        earlier_state, earlier_window = state, inside
         if isinstance(step, Site):
-            state = monitor.visit(state, step.key)
-            window = overlap(window, monitor.key_windows[step.key])
-            region = step.part
+            state, region = monitor.visit(state, step.key), step.part
         else:
             cell = int(partition.portal_cells[step].sum()) - cell  # the portal's other cell
             region = partition.portal(step, cell)
@@ -46,18 +57,26 @@ def corridor_of(problem: Problem, start: Site, steps: Sequence[Step], goal: Site
             if state is None:
                 return None
             inside = monitor.window(state, zones)
-        waypoint = Waypoint(region, overlap(window, inside), cell, state, is_target=isinstance(step, Site))
+        window = overlap(earlier_window, inside)
+        waypoint = Waypoint(region, window, cell, state, isinstance(step, Site), step, problem.call_at(step))
         must_enter = isinstance(step, int) and monitor.relies_on_entry(earlier_state, state)
-        waypoints += (
-            _clear_entry(problem, waypoint) if must_enter and problem.mission.robot.radius < GAP else [waypoint]
-        )
-    waypoints.append(Waypoint(goal.part, inside, is_target=True))
+        is_a_point = problem.mission.robot.radius < GAP
+        waypoints += _clear_entry(problem, waypoint) if must_enter and is_a_point else [waypoint]
+    waypoints.append(Waypoint(goal.part, inside, is_target=True, step=goal))
     return with_ends(problem, waypoints) if monitor.accepts(state) else None
 
 
 def with_ends(problem: Problem, waypoints: list[Waypoint]) -> list[Waypoint]:
-    """Add the true start and goal where they lie off the cells."""
-    return [*_true_end(problem.start), *waypoints, *_true_end(problem.goal)]
+    """Add the true start and goal where they lie off the cells, and give both ends their calls."""
+    first, *between, last = [*_true_end(problem.start), *waypoints, *_true_end(problem.goal)]
+    return [first._replace(call=problem.calls.start), *between, last._replace(call=problem.calls.goal)]
+
+
+def awaited_door(problem: Problem, waypoint: Waypoint) -> str | None:
+    """The door that is entered at a waypoint, if it opens only later."""
+    if waypoint.state is None or not isinstance(waypoint.step, int):
+        return None
+    return problem.monitor.awaited_door(waypoint.state, problem.partition.zones(waypoint.cell))
 
 
 def _true_end(end: End) -> list[Waypoint]:
@@ -72,6 +91,6 @@ def _clear_entry(problem: Problem, entry: Waypoint) -> list[Waypoint]:
     sides = room.A @ room.A[face][0] < 1 - 1e-9
     middle = entry.region.cut(room.A[sides], room.b[sides] - 3 * GAP)
     strip = room.cut(np.vstack([room.A, -room.A[face]]), np.append(room.b - 3 * GAP, 6 * GAP - room.b[face]))
-    if middle and not problem.mission.trajectory.derivatives:  # a curve would have to stop between the two
+    if middle and not problem.mission.continuity:  # a curve would have to stop between the two
         entry = entry._replace(region=middle, is_target=True)
     return [entry, entry._replace(region=strip, is_target=True)] if strip else [entry]

@@ -14,7 +14,11 @@ from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import CIRCLE_SIDES
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.partition.frame import Frame
-from agcs_planner.problem.sites import End, distance_between, sites_of
+from agcs_planner.problem.calls import Call, calls_of
+from agcs_planner.problem.sites import End, Site, Step, distance_between, sites_of
+from agcs_planner.problem.walls import Walls
+
+_NO_CALL = Call()
 
 
 class Problem:
@@ -31,7 +35,9 @@ class Problem:
         # No metre costs less than this: it is priced as length, and takes at least its time at the top speed.
         self.rate = objective.length + objective.time / self.limit.fastest
         windows = [self.monitor.key_windows[key] for key in bits(self.monitor.open_keys)]
+        windows.append((0.0, self.monitor.deadline))
         self.timed = bool(self.monitor.timed_zones) or any(window != ALWAYS for window in windows)  # windows apply
+        self.calls = calls_of(mission, self.monitor, partition, self.sites, self.start, self.goal)
 
     @property
     def directed(self) -> bool:
@@ -42,6 +48,21 @@ class Problem:
     def clocked(self) -> bool:
         """Whether time needs variables of its own. Otherwise a plan simply costs `rate` times its length."""
         return self.timed or self.directed
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether a hard rule tells the robot how to move, beyond its speed."""
+        robot, keys = self.mission.robot, list(self.mission.keys.values())
+        must_stop = any(keys[key].needs_a_stop for key in bits(self.monitor.open_keys))
+        return bool(robot.max_acceleration or robot.max_turn_rate or must_stop)
+
+    @property
+    def has_preferences(self) -> bool:
+        return bool(self.mission.robot.margin or self.mission.robot.key_depth)
+
+    @cached_property
+    def walls(self) -> Walls:
+        return Walls(self.partition)
 
     @property
     def lead_cost(self) -> float:
@@ -67,6 +88,10 @@ class Problem:
         starts, goals = ({int(partition.room_of[site.cell]) for site in end.sites} for end in (self.start, self.goal))
         return Layout(partition.labels, partition.rooms, keys, starts, goals)
 
+    def call_at(self, step: Step) -> Call:
+        """That of the key which a step collects; an empty one for any other step."""
+        return self.calls.keys[step.key] if isinstance(step, Site) and step.key >= 0 else _NO_CALL
+
     def require_solvable(self, lattice: Lattice | None = None) -> None:
         """Raise Infeasible, with the cause, if the rules alone leave no plan. Without the lattice, a quick test."""
         if lattice.solvable if lattice else could_finish(self.monitor, self.layout):
@@ -76,5 +101,8 @@ class Problem:
 
     def out_of_time(self) -> Infeasible:
         """The refusal once it is proved that the windows cannot be met."""
-        earliest = [distance_between(self.start.sites, sites) / self.limit.fastest for sites in self.sites]
-        return Infeasible(too_late(self.mission, self.monitor, earliest))
+        *at_keys, at_goal = (
+            self.calls.start.stay + distance_between(self.start.sites, sites) / self.limit.fastest
+            for sites in (*self.sites, self.goal.sites)
+        )
+        return Infeasible(too_late(self.mission, self.monitor, at_keys, at_goal + self.calls.goal.stay))

@@ -66,11 +66,8 @@ class AugmentedGraph:
         return opens, closes
 
     def crossing(self, edge: Edge) -> Window:
-        """When the robot may take an edge."""
-        window = overlap(self.window(edge.tail), self.window(edge.head))
-        return (
-            overlap(window, self._problem.monitor.key_windows[edge.step.key]) if isinstance(edge.step, Site) else window
-        )
+        """When the doors let the robot take an edge."""
+        return overlap(self.window(edge.tail), self.window(edge.head))
 
     def _add_crossings(self, tail: int, vertex: Vertex) -> None:
         after_label = self._lattice.step[vertex.state]

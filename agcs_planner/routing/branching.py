@@ -131,7 +131,10 @@ class _Tree:
         return [(s, g) for s, g in pairs if not self._problem.closed or self._links[s].step is self._links[g].step]
 
     def waypoints(self, node: tuple[int, ...]) -> list[Waypoint]:
-        return with_ends(self._problem, [Waypoint(self._links[i].region, self._links[i].window) for i in node])
+        links = [self._links[index] for index in node]
+        return with_ends(
+            self._problem, [Waypoint(k.region, k.window, call=self._problem.call_at(k.step)) for k in links]
+        )
 
     def estimate(self, node: tuple[int, ...]) -> float:
         """A quick bound that, unlike the program, counts the keys still to come.

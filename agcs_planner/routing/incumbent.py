@@ -21,9 +21,9 @@ class Incumbent:
         self._problem, self._budget, self._on_change = problem, budget, on_change
         self.routes: list[Route] = []  # cheapest first
         self.bound = 0.0
-        self._tried: set[tuple[Step, ...]] = set()
+        self.tried: set[tuple[Step, ...]] = set()
         mission = problem.mission
-        self._gap = max(0.95 * mission.solver.gap, _SMOOTH_GAP if mission.trajectory.derivatives else 1e-6)
+        self._gap = max(0.95 * mission.solver.gap, _SMOOTH_GAP if mission.continuity else 1e-6)
 
     @property
     def cost(self) -> float:
@@ -43,11 +43,11 @@ class Incumbent:
     def settled(self) -> bool:
         return bool(self.routes) and self.bound >= self.cutoff
 
-    def offer(self, start: Site, steps: Sequence[Step], goal: Site) -> None:
-        """Have Drake solve this path through the cells, and keep it if it is among the best."""
-        if (path := (start, *steps, goal)) in self._tried:
+    def offer(self, start: Site, steps: Sequence[Step], goal: Site, toll: float = 0.0) -> None:
+        """Have Drake solve this path through the cells, and keep it if its cost with the toll is among the best."""
+        if (path := (start, *steps, goal)) in self.tried:
             return
-        self._tried.add(path)
+        self.tried.add(path)
         if (waypoints := corridor_of(self._problem, start, steps, goal)) is None:
             return
         try:
@@ -55,6 +55,7 @@ class Incumbent:
                 route = best_polyline(self._problem, waypoints)
         except Unsolved:
             return
+        route = route._replace(cost=route.cost + toll)
         self.routes = sorted([*self.routes, route], key=lambda found: found.cost)[:_KEPT]
         self._on_change(self)
 

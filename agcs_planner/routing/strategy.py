@@ -3,7 +3,7 @@
 from agcs_planner.budget import Budget
 from agcs_planner.errors import OutOfBudget
 from agcs_planner.geometry.arrays import bits
-from agcs_planner.logic.lattice import explore
+from agcs_planner.logic.lattice import Lattice, explore
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import distance_between
 from agcs_planner.routing.branching import branch_and_bound
@@ -22,7 +22,7 @@ def search(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     problem.require_solvable()
     # Every plan gets from the start to the goal, and no metre costs less than the rate.
     incumbent.prove(problem.rate * distance_between(problem.start.sites, problem.goal.sites))
-    if _is_small(problem):
+    if is_small(problem):
         _exactly(problem, incumbent, budget)
         return
     with budget.stage("ordering"):
@@ -37,7 +37,7 @@ def search(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
         raise
 
 
-def _is_small(problem: Problem) -> bool:
+def is_small(problem: Problem) -> bool:
     """Whether the exact search gives its first plan soon enough by itself."""
     keys = list(bits(problem.monitor.open_keys))
     corners = sum(len(site.part.vertices) for key in keys for site in problem.sites[key])
@@ -47,9 +47,13 @@ def _is_small(problem: Problem) -> bool:
     return bool(work <= _LITTLE_WORK / (10 if problem.timed else 1))
 
 
+def whole_lattice(problem: Problem, budget: Budget) -> Lattice:
+    return explore(problem.monitor, problem.layout, problem.monitor.wants, _MOST_STATES, budget.check)
+
+
 def _exactly(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     with budget.stage("lattice"):
-        lattice = explore(problem.monitor, problem.layout, problem.monitor.wants, _MOST_STATES, budget.check)
+        lattice = whole_lattice(problem, budget)
     problem.require_solvable(lattice)
     planar = problem.mission.dimension == 2
     with budget.stage("search"):

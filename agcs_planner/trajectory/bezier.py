@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cache, cached_property
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,13 @@ def _binomials(degree: int) -> Floats:
 @cache
 def _even_basis(degree: int, pieces: int) -> Floats:
     return bernstein(degree, np.arange(1, pieces + 1) / pieces)
+
+
+class Samples(NamedTuple):
+    times: Floats
+    positions: Floats
+    velocities: Floats
+    accelerations: Floats
 
 
 @dataclass(frozen=True)
@@ -83,6 +91,15 @@ class Trajectory:
     def at_ends(self) -> tuple[Floats, Floats]:
         """Velocity and acceleration at both ends of each segment, as `[segment, end, axis]`."""
         return self._motion(np.array([0.0, 1.0]))
+
+    def sampled(self, count: int) -> Samples:
+        """At this many even parameters of each segment, its ends included, in the order of time."""
+        s = np.linspace(0, 1, count)
+        basis, dimension = bernstein(self.degree, s), self.points.shape[2]
+        position, velocity, acceleration = (
+            part.reshape(-1, dimension) for part in (basis @ self.points, *self._motion(s))
+        )
+        return Samples((self.times @ basis.T).ravel(), position, velocity, acceleration)
 
     def state_at(self, time: float) -> tuple[Floats, Floats]:
         """Position and velocity; before the start and after the end, those at that end."""

@@ -39,6 +39,12 @@ class PlanarProbe(Probe):
         step = points[index + 1] - points[index]
         return np.asarray(index + (((places - points[index]) * step).sum(axis=1) / (step**2).sum(axis=1)).clip(0, 1))
 
+    def depths(self, shape: Region, points: Floats) -> Floats:
+        region = self._original(shape)
+        if not region.area:
+            return np.zeros(len(points))
+        return np.asarray(shapely.distance(region.boundary, shapely.points(points - self.origin)))
+
     def clearance(self, point: Floats) -> float:
         distances = self._walls.query_nearest(shapely.Point(point - self.origin), return_distance=True)[1]
         return float(distances.min()) if self._frame.intersects(shapely.Point(point - self.origin)) else 0.0

@@ -33,6 +33,10 @@ class Probe(ABC):
         """Where `contains` may change along a track: the number of a piece plus the share of it."""
 
     @abstractmethod
+    def depths(self, shape: Region, points: Floats) -> Floats:
+        """How far inside the shape each of these points of it is."""
+
+    @abstractmethod
     def clearance(self, point: Floats) -> float:
         """The distance to the nearest wall; 0 inside one."""
 

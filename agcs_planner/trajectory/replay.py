@@ -1,5 +1,6 @@
 """The rules of a mission applied to a timed track. Written apart from the monitor, so that each checks the other."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,8 @@ from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Door, Key, Mission
 from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
+
+_INSTANT = 1e-5  # seconds
 
 
 @dataclass
@@ -40,14 +43,18 @@ class Replay:
         sets = {name: frozenset(getattr(self, f"_{name}")) for name in ("held", "fired", "owed", "spent", "paid")}
         return replace(self._from, **sets)  # type: ignore[arg-type]
 
-    def follow(self, points: Floats, times: Floats) -> list[Stretch]:
-        """Apply the rules along a track whose times count from `progress.time`."""
+    def follow(self, points: Floats, times: Floats, served: Sequence[tuple[str, float]] = ()) -> list[Stretch]:
+        """Apply the rules along a track whose times count from `progress.time`.
+
+        A key that needs a stop counts only at the times at which `served` says that the robot has made it.
+        """
         mission, numbers = self._mission, np.arange(len(points), dtype=float)
         edges = [
             edge + side * TIME_TOLERANCE - self._from.time
             for window in mission.windows().values()
             for edge, side in zip(window, (-1, 1))
         ]
+        edges += [time + side for _, time in served for side in (-_INSTANT, 0)]
         cuts = [self._probe.crossings(shape, margin, points) for _, shape, margin in self._regions]
         places = np.unique(np.concatenate([numbers[[0, -1]], np.interp(edges, times, numbers), *cuts]))
         middles = (places[:-1] + places[1:]) / 2
@@ -57,7 +64,9 @@ class Replay:
         stretches = []
         for index, now in enumerate(clock):
             here = [name for name, marks in inside if marks[index]]
-            collected = self._collect([name for name in here if name in mission.keys], now)
+            stood = {name for name, time in served if -2 * _INSTANT <= now - self._from.time - time <= _INSTANT}
+            on_keys = [name for name in here if name in mission.keys]
+            collected = self._collect([n for n in on_keys if n in stood or not mission.keys[n].needs_a_stop], now)
             obliged = self._fire([name for name in here if name in mission.triggers])
             shut = [name for name in mission.doors if not self._passable(name, now, name in here)]
             visited = [name for name, first in collected if first or name not in obliged]

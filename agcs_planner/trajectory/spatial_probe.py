@@ -42,6 +42,11 @@ class SpatialProbe(Probe):
             found += [piece + root for root in roots]
         return np.array(found)
 
+    def depths(self, shape: Region, points: Floats) -> Floats:
+        body = self._body(shape)
+        assert body is not None
+        return np.asarray((body.b - (points - self.origin) @ body.A.T).min(axis=1))
+
     def clearance(self, point: Floats) -> float:
         point = point - self.origin
         bodies = filter(None, map(self._body, self.layout.obstacles))

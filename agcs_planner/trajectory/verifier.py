@@ -1,5 +1,6 @@
 """Replays a finished trajectory against the mission's original shapes and rules."""
 
+from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
@@ -10,10 +11,12 @@ from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.limits import check_limits
 from agcs_planner.trajectory.planar_probe import PlanarProbe
 from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
 from agcs_planner.trajectory.replay import Replay, Stretch, along
 from agcs_planner.trajectory.spatial_probe import SpatialProbe
+from agcs_planner.trajectory.stops import Stop
 
 _VELOCITY_TOLERANCE = 1e-3  # of the top speed
 
@@ -23,12 +26,17 @@ def make_probe(layout: Map, radius: float) -> Probe:
 
 
 def verify(
-    mission: Mission, trajectory: Trajectory, probe: Probe, progress: Progress, lead_time: float = 0.0
+    mission: Mission,
+    trajectory: Trajectory,
+    probe: Probe,
+    progress: Progress,
+    lead_time: float = 0.0,
+    stops: Sequence[Stop] = (),
 ) -> list[tuple[str, float]]:
     """Return each key that the trajectory collects or revisits, with the time, or raise BrokenRule.
 
     For its first `lead_time` seconds the robot is being led out: it may stay in the doors that it starts in, and as
-    near to the walls as it starts.
+    near to the walls as it starts. A key that needs a stop counts only if one of `stops` names it and bears checking.
     """
     if not (np.isfinite(trajectory.points).all() and np.isfinite(trajectory.times).all()):
         raise BrokenRule("holds a NaN or an infinity")
@@ -40,8 +48,9 @@ def verify(
     closed = np.linalg.norm(points[-1] - points[0]) <= TOLERANCE
     if not (probe.contains(mission.goal, TOLERANCE, points[-1:])[0] if mission.goal else closed):
         raise BrokenRule("does not end at the goal")
+    served = check_limits(mission, trajectory, stops, progress.time)
     replay = Replay(mission, probe, progress)
-    stretches = replay.follow(points, times)
+    stretches = replay.follow(points, times, served)
     led_out = int(np.searchsorted(times, lead_time - 1e-9))
     excused = {name for name in stretches[0].trespassed if lead_time}
     for stretch in stretches:
@@ -64,8 +73,9 @@ def cost_of(mission: Mission, trajectory: Trajectory) -> float:
 def missed_velocity(mission: Mission, trajectory: Trajectory) -> str | None:
     """The field of a given velocity that the trajectory does not have."""
     velocity, allowed = trajectory.at_ends()[0], _VELOCITY_TOLERANCE * SpeedLimit(mission.robot).fastest
-    for field, found in (("start_velocity", velocity[0, 0]), ("goal_velocity", velocity[-1, 1])):
-        if (wanted := getattr(mission, field)) is not None and np.linalg.norm(found - wanted) > allowed:
+    ends = zip(("start_velocity", "goal_velocity"), mission.end_velocities, (velocity[0, 0], velocity[-1, 1]))
+    for field, wanted, found in ends:
+        if wanted is not None and np.linalg.norm(found - wanted) > allowed:
             return field
     return None
 

@@ -30,8 +30,9 @@ from agcs_planner.budget import Budget
 from agcs_planner.errors import OutOfBudget
 from agcs_planner.geometry.arrays import TOUCH, Floats
 from agcs_planner.geometry.polytope import Polytope
-from agcs_planner.logic.monitor import ALWAYS, Window
+from agcs_planner.logic.monitor import ALWAYS, Window, overlap
 from agcs_planner.motion import conic
+from agcs_planner.problem.calls import Call
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import Site, Step
 from agcs_planner.routing.augmented import AugmentedGraph
@@ -54,12 +55,11 @@ class Program:
     ) -> None:
         self._problem, self._graph, self._gcs = problem, graph, GraphOfConvexSets()
         self._dimension, self._clocked = problem.mission.dimension, problem.clocked
-        self._size = size = self._dimension + self._clocked  # of a point with its time
+        self._size = self._dimension + self._clocked  # of a point with its time
         self._horizon = self._latest_time(graph) if self._clocked else math.inf
         self._steps: dict[object, Step] = {}  # by the id of Drake's edge
         self._source, self._target = (self._gcs.AddVertex(Point([0.0])) for _ in range(2))
-        self._costs, self._constraints = self._motion()
-        self._joint = LinearEqualityConstraint(np.hstack([np.eye(size), -np.eye(size)]), np.zeros(size))
+        self._motion, self._joint = cache(self._motion_before), cache(self._joint_before)
 
         vertices = self._add_vertices(budget)
         self._add_edges(vertices, budget)
@@ -107,19 +107,21 @@ class Program:
         graph = self._graph
         for edge in graph.edges:
             budget.check()
-            added = self._link(vertices[edge.tail], vertices[edge.head], edge.step, graph.crossing(edge))
+            call = self._problem.call_at(edge.step)
+            added = self._link(vertices[edge.tail], vertices[edge.head], edge.step, graph.crossing(edge), call)
             if graph.vertices[edge.tail].site and isinstance(edge.step, int):  # the piece from a point ends on a portal
                 portal = self._problem.partition.portal(edge.step)
                 on_portal = _at_most(portal.A, portal.b + TOUCH)
                 added.AddConstraint(Binding[Constraint](on_portal, added.xv()[: self._dimension]))
 
     def _add_ends(self, vertices: list[Any], starts: list[tuple[int, Site]], goals: list[tuple[int, Site]]) -> None:
+        calls = self._problem.calls
         for index, site in starts:
-            self._link(self._source, vertices[index], site, (0, 0))
+            self._link(self._source, vertices[index], site, (calls.start.stay, calls.start.stay), calls.start)
         sites = dict.fromkeys(site for _, site in goals)
         ends = {site: self._gcs.AddVertex(self._point_in(site.part, ALWAYS)) for site in sites}
         for index, site in goals:
-            self._link(vertices[index], ends[site], site, self._graph.window(index))
+            self._link(vertices[index], ends[site], site, self._graph.window(index), calls.goal)
         for end in ends.values():
             self._gcs.AddEdge(end, self._target)
 
@@ -129,42 +131,55 @@ class Program:
             A, b = block_diag(A, [[1], [-1]]), np.append(b, [min(window[1], self._horizon), -window[0]])
         return HPolyhedron(block_diag(A, A), np.tile(b, 2))
 
-    def _motion(self) -> tuple[list[Cost], list[Constraint]]:
-        """The costs and the speed limit of one straight piece, over its beginning and its end."""
+    def _motion_before(self, stay: float) -> tuple[list[Cost], list[Constraint]]:
+        """The costs and the speed limit of one straight piece, over its beginning and the end of the stay after it."""
         problem, dimension = self._problem, self._dimension
         change = np.hstack([-np.eye(self._size), np.eye(self._size)])
         step, duration = change[:dimension], change[-1]
         if not self._clocked:
             return [L2NormCost(problem.rate * step, np.zeros(dimension))], []
         objective, limit = problem.mission.objective, problem.limit
-        costs = [L2NormCost(objective.length * step, np.zeros(dimension)), LinearCost(objective.time * duration, 0.0)]
-        constraints = [LorentzConeConstraint(np.vstack([limit.fastest * duration, step]), np.zeros(dimension + 1))]
+        costs = [
+            L2NormCost(objective.length * step, np.zeros(dimension)),
+            LinearCost(objective.time * duration, -objective.time * stay),  # `_link` prices the stay
+        ]
+        standing = np.append(-limit.fastest * stay, np.zeros(dimension))
+        constraints = [LorentzConeConstraint(np.vstack([limit.fastest * duration, step]), standing)]
         if limit.rows is not None:
-            constraints.append(_at_most(limit.rows @ step - duration, np.zeros(len(limit.rows))))
+            constraints.append(_at_most(limit.rows @ step - duration, np.full(len(limit.rows), -stay)))
         return costs, constraints
+
+    def _joint_before(self, stay: float) -> Constraint:
+        """The next vertex begins where this one ends, after the stay."""
+        apart = np.append(np.zeros(self._dimension), -stay)[: self._size]
+        return LinearEqualityConstraint(np.hstack([np.eye(self._size), -np.eye(self._size)]), apart)
 
     def _point_in(self, region: Polytope, window: Window) -> ConvexSet:
         place = HPolyhedron(region.A, region.b + TOUCH) if len(region.basis) else Point(region.centre)
         during = HPolyhedron.MakeBox([window[0]], [min(window[1], self._horizon)]) if self._clocked else None
         return CartesianProduct(place, during) if during else place
 
-    def _drive(self, holder: Any, piece: np.ndarray) -> None:
+    def _drive(self, holder: Any, piece: np.ndarray, stay: float = 0.0) -> None:
         """Give a vertex or an edge the cost and the speed limit of a straight piece."""
-        for cost in self._costs:
+        costs, constraints = self._motion(stay)
+        for cost in costs:
             holder.AddCost(Binding[Cost](cost, piece))
-        for constraint in self._constraints:
+        for constraint in constraints:
             holder.AddConstraint(Binding[Constraint](constraint, piece))
 
-    def _link(self, tail: Any, head: Any, step: Step, window: Window) -> GraphOfConvexSets.Edge:
-        """The head begins during the window."""
+    def _link(self, tail: Any, head: Any, step: Step, window: Window, call: Call) -> GraphOfConvexSets.Edge:
+        """The head begins when the call is over, during its window and that of the doors."""
         edge, beginning = self._gcs.AddEdge(tail, head), head.x()[: self._size]
         self._steps[edge.id()] = step
         if tail is not self._source:
             pair = np.concatenate([tail.x()[-self._size :], beginning])
             if len(tail.x()) == self._size:
-                self._drive(edge, pair)
+                self._drive(edge, pair, call.stay)
             else:
-                edge.AddConstraint(Binding[Constraint](self._joint, pair))
+                edge.AddConstraint(Binding[Constraint](self._joint(call.stay), pair))
+        if price := self._problem.mission.objective.time * call.stay:
+            edge.AddCost(Binding[Cost](LinearCost(np.zeros(1), price), beginning[:1]))
+        window = overlap(window, call.window)
         if self._clocked and window != ALWAYS:
             during = _at_most(np.array([[1.0], [-1.0]]), np.array([min(window[1], self._horizon), -window[0]]))
             edge.AddConstraint(Binding[Constraint](during, beginning[-1:]))
@@ -172,10 +187,12 @@ class Program:
 
     def _latest_time(self, graph: AugmentedGraph) -> float:
         """Some optimal plan has ended by then: it waits for no later window, and visits each vertex once."""
-        problem, limit = self._problem, self._problem.limit
-        windows = [*problem.monitor.key_windows, *map(graph.window, range(len(graph.vertices)))]
+        problem, limit, calls = self._problem, self._problem.limit, self._problem.calls
+        windows = [*(call.window for call in calls.keys), *map(graph.window, range(len(graph.vertices)))]
         sizes = np.linalg.norm(problem.partition.high - problem.partition.low, axis=1)
-        return float(max(opens for opens, _ in windows) + sizes[[v.cell for v in graph.vertices]].sum() / limit.slowest)
+        driving = sizes[[vertex.cell for vertex in graph.vertices]].sum() / limit.slowest
+        standing = sum(problem.call_at(vertex.site).stay for vertex in graph.vertices if vertex.site)
+        return float(max(opens for opens, _ in windows) + driving + calls.start.stay + standing + calls.goal.stay)
 
 
 def _at_most(A: Floats, b: Floats) -> Constraint:

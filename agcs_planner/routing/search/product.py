@@ -8,11 +8,14 @@ import numpy as np
 from agcs_planner.errors import OutOfBudget
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.logic.lattice import Lattice, layer
+from agcs_planner.problem.calls import Call
 from agcs_planner.problem.problem import Problem
+from agcs_planner.routing.search.graph import Graph
 from agcs_planner.routing.search.roadmap import Path, Roadmap
-from agcs_planner.routing.search.stations import PASS, SPECIAL_ROLES, START
+from agcs_planner.routing.search.stations import GOAL, PASS, SPECIAL_ROLES, START
 from agcs_planner.routing.search.sweeps import BARRED, Prices, Rules, Swept, sweep_back, sweep_forward
 from agcs_planner.routing.search.tightening import tighten, untightened
+from agcs_planner.routing.search.tolls import Tolls
 
 MOST_VERTICES = 30_000_000  # states times nodes
 _BLUR = 2e-3  # of the map's width; see `Prices`
@@ -34,7 +37,7 @@ class Product:
 
     `alive[i, node]` says whether a path may leave the node in state i; None stands for all that the rules allow.
     Unless `bounding`, an arc takes the time that its direction allows, and labels that are nearly alike are merged.
-    That gives good paths sooner, and no bound.
+    That gives good paths sooner, and no bound. Only such a search may have `tolls`.
     """
 
     def __init__(
@@ -47,6 +50,7 @@ class Product:
         check: Callable[[], None],
         *,
         bounding: bool,
+        tolls: Tolls | None = None,
     ) -> None:
         self._problem, self._roadmap = problem, roadmap
         by_direction = not bounding and problem.limit.rows is not None
@@ -54,15 +58,25 @@ class Product:
         self._tight = untightened(roadmap) if timed else tighten(roadmap)
         if len(states) * max(len(self._tight.graph.role), len(roadmap.words)) > MOST_VERTICES:
             raise OutOfBudget("the search outgrew its memory budget")
-        self._rules = _rules(problem, lattice, roadmap, states)
+        self._rules = _rules(problem, lattice, roadmap, states, tolls or Tolls())
 
-        objective, width = problem.mission.objective, float((problem.frame.high - problem.frame.low).max())
+        graph, objective = self._tight.graph, problem.mission.objective
+        durations, per_metre = self._durations(by_direction), objective.length
+        self._tolls = tolls.metres(problem, roadmap)[self._tight.arc_of] if tolls else np.zeros(len(graph.head))
+        self._priced = graph
+        if tolls:  # these cost even if length does not, so a label's length becomes its cost in metres, time aside
+            durations = durations + tolls.seconds(problem, roadmap)[self._tight.arc_of]
+            per_metre = problem.rate
+            self._priced = graph._replace(length=graph.length * (objective.length / problem.rate) + self._tolls)
+        width = float((problem.frame.high - problem.frame.low).max())
         blur = _BLUR * width if timed and not bounding else 0.0
-        durations = self._durations(by_direction)
-        self._prices = Prices(objective.length, objective.time, problem.limit.fastest, durations, timed, blur)
+        self._prices = Prices(per_metre, objective.time, problem.limit.fastest, problem.rate, durations, timed, blur)
 
-        alive = self._allowed_by_the_rules() if alive is None else alive
-        self._to_go = self._lengths_to_go(lattice, states, np.ascontiguousarray(alive[:, self._tight.node_of]), check)
+        # The lengths to go count all else that is certain to be paid, as the metres that would cost the same.
+        stays = np.array([call.stay for call in _calls_by_role(problem)])
+        as_metres = graph.length + self._tolls + stays[graph.role[graph.head]] * (objective.time / problem.rate)
+        alive = np.ascontiguousarray((self._allowed_by_the_rules() if alive is None else alive)[:, self._tight.node_of])
+        self._to_go = self._lengths_to_go(graph._replace(length=as_metres), lattice, states, alive, check)
 
     def best(self, cutoff: float) -> tuple[float, Path | None]:
         """A bound on all paths, at most `cutoff`, and the path that has it."""
@@ -76,7 +90,7 @@ class Product:
         path = self._roadmap.path(arcs, self._tight.is_linear(arcs))
         for node, loss in self._tight.linear_losses(self._roadmap, arcs):
             path.jumps[node] = max(path.jumps.get(node, 0.0), loss)
-        return bound, path
+        return bound, path._replace(toll=self._problem.rate * float(self._tolls[swept.arcs].sum()))
 
     def survivors(self, cutoff: float) -> Survivors:
         """Whatever is left out lies only on paths that cost at least `cutoff`, and so only on plans that do."""
@@ -97,7 +111,7 @@ class Product:
 
     def _sweep(self, cutoff: float, marks: Bools) -> Swept:
         on_the_cells = cutoff - self._problem.lead_cost
-        return sweep_forward(self._tight.graph, self._rules, self._prices, self._to_go, on_the_cells, marks)
+        return sweep_forward(self._priced, self._rules, self._prices, self._to_go, on_the_cells, marks)
 
     def _durations(self, by_direction: bool) -> Floats:
         """The time that each arc takes. At the top speed it is a bound, whichever points of its nodes a plan joins."""
@@ -115,12 +129,14 @@ class Product:
         by_role[:, PASS] = by_role[0, START] = True
         return np.asarray(by_role[:-1, self._roadmap.graph.role])
 
-    def _lengths_to_go(self, lattice: Lattice, states: Ints, alive: Bools, check: Callable[[], None]) -> Floats:
+    def _lengths_to_go(
+        self, graph: Graph, lattice: Lattice, states: Ints, alive: Bools, check: Callable[[], None]
+    ) -> Floats:
         """No step leads to a lower layer, so they are swept from the top down.
 
         Within a layer, only owed visits lead from state to state. Then it is swept until nothing falls any more.
         """
-        graph, to_go = self._tight.graph, np.full(alive.shape, np.inf)
+        to_go = np.full(alive.shape, np.inf)
         layers = np.array([layer(lattice.states[state]) for state in states.tolist()])
         has_cycles = any(lattice.states[state].owed for state in states.tolist())
         for height in np.unique(layers)[::-1]:
@@ -144,7 +160,7 @@ class Product:
         return np.flatnonzero(in_use[:-1])
 
 
-def _rules(problem: Problem, lattice: Lattice, roadmap: Roadmap, states: Ints) -> Rules:
+def _rules(problem: Problem, lattice: Lattice, roadmap: Roadmap, states: Ints, tolls: Tolls) -> Rules:
     """A line can pass through states that no path stops in, so its word is read in the whole lattice."""
     own_number = np.full(len(lattice.states) + 1, BARRED)  # the last entry keeps BARRED barred
     own_number[states] = range(len(states))
@@ -155,5 +171,13 @@ def _rules(problem: Problem, lattice: Lattice, roadmap: Roadmap, states: Ints) -
             current = np.where(current == BARRED, BARRED, lattice.step[current, label])
         after_word[:, index] = own_number[current]
     after_key = np.ascontiguousarray(own_number[lattice.step[states, len(problem.partition.labels) :]])
-    key_windows = np.array(problem.monitor.key_windows, float).reshape(-1, 2)
-    return Rules(after_word, after_key, lattice.accepting[states], lattice.windows[states], key_windows)
+    calls = _calls_by_role(problem)
+    delays = tolls.key_delays([lattice.states[state] for state in states.tolist()], len(problem.sites))
+    stays, windows = delays + [call.stay for call in calls], np.array([call.window for call in calls], float)
+    return Rules(after_word, after_key, lattice.accepting[states], lattice.windows[states], stays, windows)
+
+
+def _calls_by_role(problem: Problem) -> list[Call]:
+    calls = [*problem.calls.keys, *[Call()] * SPECIAL_ROLES]
+    calls[START], calls[GOAL] = problem.calls.start, problem.calls.goal
+    return calls

@@ -22,6 +22,7 @@ class Path(NamedTuple):
     steps: list[Step]
     goal: Site
     jumps: dict[int, float]  # for each node on it, the most length that the path was not charged there
+    toll: float = 0.0  # what it was charged for narrow places
 
 
 class Roadmap:
@@ -47,21 +48,25 @@ class Roadmap:
         on_portal = len(corners) + np.flatnonzero(role[len(corners) :] == PASS)
         self.twin = np.arange(len(role))
         self.twin[on_portal] = on_portal.reshape(-1, 2)[:, ::-1].ravel()  # they come in pairs
-        self._homes = np.concatenate([_homes_of(problem, corners), [s.cell for s in stations]]).astype(np.int64)
+        self.homes = np.concatenate([_homes_of(problem, corners), [s.cell for s in stations]]).astype(np.int64)
 
-        places = Places(corners, stations, self._homes, self._groups(role, on_portal))
+        places = Places(corners, stations, self.homes, self._groups(role, on_portal))
         if isinstance(problem.partition, Mesh):
-            self._lines, line_words = planar_lines(problem, places, pairing, check)
+            self.lines, line_words = planar_lines(problem, places, pairing, check)
         else:
-            self._lines, line_words = lines_within_cells(problem.partition, places)
+            self.lines, line_words = lines_within_cells(problem.partition, places)
 
-        label = problem.partition.label_of[self._homes]
+        label = problem.partition.label_of[self.homes]
         directions, tail, head = self._worthwhile_directions(role)
         word, self.words = self._words_along(directions, label[head], line_words)
         length = self._line_lengths()[directions // 2]
         kept = self._without_repeats(tail, head, length, word)
         self.graph, order = make_graph(role, label, tail[kept], head[kept], length[kept], word[kept])
         self._direction_of_arc = directions[kept[order]]
+
+    @property
+    def line_of_arc(self) -> Ints:
+        return self._direction_of_arc // 2
 
     def station(self, node: int) -> Station:
         return self.stations[node - len(self.corners)]
@@ -89,7 +94,7 @@ class Roadmap:
     def ends_of(self, arcs: Ints) -> tuple[Floats, Floats]:
         """The points at which these arcs begin, and those at which they end."""
         line, backward = np.divmod(self._direction_of_arc[arcs], 2)
-        at_source, at_target = np.hsplit(self._lines.ends[line], 2)
+        at_source, at_target = np.hsplit(self.lines.ends[line], 2)
         backward = backward[:, None] == 1
         return np.where(backward, at_target, at_source), np.where(backward, at_source, at_target)
 
@@ -117,7 +122,7 @@ class Roadmap:
 
     def _worthwhile_directions(self, role: Ints) -> tuple[Ints, Ints, Ints]:
         """The directions that a shortest path may take, with their tails and heads."""
-        links = self._lines.links
+        links = self.lines.links
         left, met = links[:, [SOURCE, TARGET]].ravel(), links[:, [TARGET, SOURCE]].ravel()
         leaves, arrives = role[left], role[met]
         # A second visit to a key, straight after the first, makes the first needless unless that opens a door.
@@ -131,7 +136,7 @@ class Roadmap:
         labels = len(self._problem.partition.labels)
         # Few of the many directions differ, so each (line's word, backward, last label) is spelt only once.
         line, backward = np.divmod(directions, 2)
-        code = (self._lines.links[line, WORD] * 2 + backward) * labels + last_label
+        code = (self.lines.links[line, WORD] * 2 + backward) * labels + last_label
         is_sparse = len(line_words) * labels > len(code)
         codes = np.unique(code) if is_sparse else np.flatnonzero(np.bincount(code))
         numbers: dict[Word, int] = {(): 0}
@@ -144,7 +149,7 @@ class Roadmap:
         return np.array(number_of_code, np.int64)[np.searchsorted(codes, code)], list(numbers)
 
     def _line_lengths(self) -> Floats:
-        begins, ends = np.hsplit(self._lines.ends, 2)
+        begins, ends = np.hsplit(self.lines.ends, 2)
         return np.asarray(np.sqrt(((ends - begins) ** 2).sum(axis=1)))
 
     def _without_repeats(self, tail: Ints, head: Ints, length: Floats, word: Ints) -> Ints:
@@ -169,16 +174,16 @@ class Roadmap:
         mesh = self._problem.partition
         if not isinstance(mesh, Mesh):
             return []
-        source, target, _, trail = self._lines.links[line].tolist()
+        source, target, _, trail = self.lines.links[line].tolist()
         edges = []
         while trail >= 0:
-            trail, edge = self._lines.trails[trail].tolist()
+            trail, edge = self.lines.trails[trail].tolist()
             edges.append(edge)
         edges.reverse()
         if target < len(self.corners):  # turn round the corner, from the cell that saw it back to its home
             fans, corner = mesh.corners, self.corners[target]
             fan = fans.fan[fans.first[corner] : fans.first[corner + 1]]
-            last_cell = mesh.owner[mesh.twin[edges[-1]]] if edges else self._homes[source]
+            last_cell = mesh.owner[mesh.twin[edges[-1]]] if edges else self.homes[source]
             place_in_fan = mesh.owner[fan].tolist().index(last_cell)
             edges += fan[place_in_fan:0:-1].tolist()
         return list(mesh.portal_of[edges].tolist())

@@ -25,6 +25,7 @@ from agcs_planner.routing.search.stations import (
     end_stations,
     sampled_stations,
 )
+from agcs_planner.routing.search.tolls import Tolls
 
 _FEW_STATIONS = 200  # up to here the first round joins all of them, which makes its lines fit every replan
 _SAMPLED_ROUNDS = 4
@@ -32,16 +33,23 @@ _TRACK_POINTS = 32  # on each piece of the best route, near which the next round
 
 
 def search_lattice(
-    problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget, *, bounding: bool, rounds: int
+    problem: Problem,
+    lattice: Lattice,
+    incumbent: Incumbent,
+    budget: Budget,
+    *,
+    bounding: bool,
+    rounds: int,
+    tolls: Tolls | None = None,
 ) -> None:
     """Offer the best routes within the lattice, refining at most `rounds` times.
 
     With `bounding` the lattice must be the whole one, and in the plane bounds are proved.
     """
     if isinstance(problem.partition, Mesh):
-        _refine(problem, lattice, incumbent, budget, bounding, rounds)
+        _refine(problem, lattice, incumbent, budget, bounding, rounds, tolls)
     else:
-        _resample(problem, lattice, incumbent, budget)
+        _resample(problem, lattice, incumbent, budget, tolls)
 
 
 class _Queue:
@@ -79,7 +87,13 @@ class _Queue:
 
 
 def _refine(
-    problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget, bounding: bool, rounds: int
+    problem: Problem,
+    lattice: Lattice,
+    incumbent: Incumbent,
+    budget: Budget,
+    bounding: bool,
+    rounds: int,
+    tolls: Tolls | None,
 ) -> None:
     """A round keeps only what lies on a path that could still win, so it is far smaller than the one before."""
     prove = incumbent.prove if bounding else lambda _: None
@@ -93,14 +107,16 @@ def _refine(
         roadmap = Roadmap(
             problem, frontier.corners, frontier.stations, budget.check, _pairing(problem, lattice, frontier)
         )
-        product = Product(problem, lattice, roadmap, frontier.states, frontier.alive, budget.check, bounding=bounding)
+        product = Product(
+            problem, lattice, roadmap, frontier.states, frontier.alive, budget.check, bounding=bounding, tolls=tolls
+        )
         bound, path = product.best(incumbent.cost)
         bound = max(bound, inherited_bound)
         prove(min(bound, queue.bound))
 
         # The plan: the same cells with no jumps. This may lower the cutoff.
         if path and bound < incumbent.cutoff:
-            incumbent.offer(path.start, path.steps, path.goal)
+            incumbent.offer(path.start, path.steps, path.goal, path.toll)
 
         # The next round, if the two are still apart.
         finer = []
@@ -112,16 +128,17 @@ def _refine(
     prove(queue.bound)
 
 
-def _resample(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
+def _resample(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget, tolls: Tolls | None) -> None:
     """Outside the plane stations are points, which give routes but no bound. Each round adds some near the best."""
     near: Floats | None = None
     states = np.arange(len(lattice.states))
     for _ in range(_SAMPLED_ROUNDS):
         roadmap = Roadmap(problem, reachable_corners(problem), sampled_stations(problem, near), budget.check)
-        _, path = Product(problem, lattice, roadmap, states, None, budget.check, bounding=False).best(math.inf)
+        product = Product(problem, lattice, roadmap, states, None, budget.check, bounding=False, tolls=tolls)
+        _, path = product.best(math.inf)
         to_beat = incumbent.cutoff
         if path:
-            incumbent.offer(path.start, path.steps, path.goal)
+            incumbent.offer(path.start, path.steps, path.goal, path.toll)
         if not incumbent.cost < to_beat:
             return
         points = incumbent.routes[0].points

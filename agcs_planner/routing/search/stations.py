@@ -126,11 +126,13 @@ def _border_suffices(problem: Problem, key: int) -> bool:
     """A key can be collected on entering it, unless it counts only on leaving a zone or when its window opens.
 
     For a window it can be collected on leaving, provided that nothing keeps the robot inside until too late.
+    A stay may not fit into a timed door, so a key that reaches into one is covered whole.
     """
     monitor, sites = problem.monitor, problem.sites[key]
-    opens, closes = monitor.key_windows[key]
+    stay, (first_done, last_done) = problem.calls.keys[key]
+    opens, closes = first_done - stay, last_done - stay  # when the call may begin
     every_zone = -1
-    hindering = every_zone if opens > 0 else monitor.waits_on(key)[1]
+    hindering = every_zone if opens > 0 else monitor.waits_on(key)[1] | (monitor.timed_zones if stay else 0)
     if any(problem.partition.zones(site.cell) & hindering for site in sites):
         return False
     if opens <= 0 or not sites:

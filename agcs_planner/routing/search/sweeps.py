@@ -27,13 +27,15 @@ class Rules(NamedTuple):
     after_key: Ints  # likewise
     accepting: Bools
     windows: Floats  # by state and label
-    key_windows: Floats
+    stays: Floats  # by state and role: the seconds that the robot stands on arriving
+    call_windows: Floats  # by role: when it may be done with that
 
 
 class Prices(NamedTuple):
     length: float  # per metre
     time: float  # per second
     speed: float  # the top one
+    rate: float  # per metre of `to_go`
     durations: Floats  # of the arcs
     timed: bool  # windows apply, or time does not follow from length
     blur: float  # metres by which a label may be better than another and still be dropped for it
@@ -115,8 +117,8 @@ def sweep_forward(graph: Graph, rules: Rules, prices: Prices, to_go: Floats, cut
     With empty `marks` the sweep stops there. Otherwise it goes on to the cutoff, and marks all that it meets.
     """
     role, zones, first, _, head, length, word = graph[:7]
-    after_word, after_key, accepting, windows, key_windows = rules
-    rate = prices.length + prices.time / prices.speed
+    after_word, after_key, accepting, windows, stays, call_windows = rules
+    rate = prices.rate
     length_slack, time_slack = prices.blur + 1e-12, prices.blur / prices.speed + _LATE
     through, taken = np.full(len(role), math.inf), np.zeros(len(head), np.bool_)
     bound, best_arcs, work = cutoff, np.empty(0, np.int64), 0
@@ -126,9 +128,10 @@ def sweep_forward(graph: Graph, rules: Rules, prices: Prices, to_go: Floats, cut
     newest = np.zeros(to_go.shape, np.int32)
     queue = [(0.0, 0.0, 0)][:0]  # estimate, length to go, label
     for node in range(len(role)):
-        if role[node] == START and rate * to_go[_INITIAL, node] < cutoff:
-            heapq.heappush(queue, (rate * to_go[_INITIAL, node], 0.0, len(labels)))
-            labels.append(_Label(_INITIAL, node, 0.0, 0.0, _NONE, _NONE))
+        estimate = prices.time * stays[_INITIAL, START] + rate * to_go[_INITIAL, node]
+        if role[node] == START and estimate < cutoff:
+            heapq.heappush(queue, (estimate, 0.0, len(labels)))
+            labels.append(_Label(_INITIAL, node, 0.0, stays[_INITIAL, START], _NONE, _NONE))
             older.append(_NONE)
 
     while queue and len(labels) <= _MOST_LABELS and work <= _MOST_WORK:
@@ -155,12 +158,11 @@ def sweep_forward(graph: Graph, rules: Rules, prices: Prices, to_go: Floats, cut
             if onward == BARRED:
                 continue
 
-            # The clock: wait for the head to open, and be gone before it or the tail's zones close.
-            further, arrival = driven + length[arc], time + prices.durations[arc]
+            # The clock: make the call, wait for the head to open, and be gone before it or the tail's zones close.
+            further, arrival = driven + length[arc], time + prices.durations[arc] + stays[crossed, role[other]]
             if prices.timed:
-                opens, closes = windows[crossed, zones[other], 0], windows[crossed, zones[other], 1]
-                if role[other] >= 0:
-                    opens, closes = max(opens, key_windows[role[other], 0]), min(closes, key_windows[role[other], 1])
+                opens = max(windows[crossed, zones[other], 0], call_windows[role[other], 0])
+                closes = min(windows[crossed, zones[other], 1], call_windows[role[other], 1])
                 arrival = max(arrival, opens)
                 if arrival > min(closes, windows[state, zones[node], 1]) + _LATE:
                     continue

@@ -1,6 +1,6 @@
 """Chooses the keys, puts them in order, and searches the band round that order."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import reduce
 from itertools import pairwise
@@ -12,8 +12,9 @@ from agcs_planner.budget import Budget
 from agcs_planner.errors import OutOfBudget
 from agcs_planner.geometry.arrays import bits
 from agcs_planner.geometry.mesh import Mesh
-from agcs_planner.logic.lattice import closure, could_finish, explore, roam
-from agcs_planner.logic.monitor import ALWAYS, State
+from agcs_planner.logic.lattice import Lattice, closure, could_finish, explore, roam
+from agcs_planner.logic.monitor import State
+from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import distance_between
 from agcs_planner.routing.incumbent import Incumbent
@@ -27,6 +28,22 @@ _MOST_BACKTRACKS = 2_000
 # To meet windows, ever more of a key's size is added to each way to or from it, and the speed falls to the slowest.
 _CAUTIONS = (0.0, 0.1, 0.25, 0.5)
 _BANDS = ((1, 2), (3, 3), (4, 3))  # width, and rounds of refinement
+
+
+def order_of(route: Route) -> list[int]:
+    held = [waypoint.state.held for waypoint in route.waypoints if waypoint.state]
+    return [key for before, after in pairwise(held) for key in bits(after & ~before)]
+
+
+def band(problem: Problem, order: list[int], width: int, check: Callable[[], None]) -> Lattice:
+    """The states of the orders in which no key overtakes one that is `width` or more places before it."""
+    masks = [1 << key for key in order]
+
+    def wanted(state: State) -> int:
+        first = next((place for place, mask in enumerate(masks) if not state.held & mask), len(masks))
+        return problem.monitor.wants(state) & (sum(masks[first : first + width]) | state.owed)
+
+    return explore(problem.monitor, problem.layout, wanted, _MOST_STATES, check)
 
 
 class Ordering:
@@ -54,21 +71,12 @@ class Ordering:
         """Search ever wider bands, each round the best order so far."""
         for width, rounds in _BANDS if order else ():
             if routes := self._incumbent.routes:
-                held = [waypoint.state.held for waypoint in routes[0].waypoints if waypoint.state]
-                order = [key for before, after in pairwise(held) for key in bits(after & ~before)]
+                order = order_of(routes[0])
             self._search_near(order, width, rounds)
 
     def _search_near(self, order: list[int], width: int, rounds: int) -> None:
-        """Search the orders in which no key overtakes one that is `width` or more places before it."""
-        problem, monitor = self._problem, self._problem.monitor
-        masks = [1 << key for key in order]
-
-        def wanted(state: State) -> int:
-            first = next((place for place, mask in enumerate(masks) if not state.held & mask), len(masks))
-            return monitor.wants(state) & (sum(masks[first : first + width]) | state.owed)
-
-        lattice = explore(monitor, problem.layout, wanted, _MOST_STATES, self._budget.check)
-        search_lattice(problem, lattice, self._incumbent, self._budget, bounding=False, rounds=rounds)
+        lattice = band(self._problem, order, width, self._budget.check)
+        search_lattice(self._problem, lattice, self._incumbent, self._budget, bounding=False, rounds=rounds)
 
     def _prove(self) -> None:
         """Every plan visits the needed keys in some order, and no leg of it is shorter than the table says."""
@@ -77,7 +85,9 @@ class Ordering:
         if not isinstance(problem.partition, Mesh):  # distances between samples bound nothing
             sites = [problem.start.sites, *(problem.sites[key] for key in self._needed), problem.goal.sites]
             distance = np.array([[distance_between(one, other) for other in sites] for one in sites])
-        self._incumbent.prove(problem.rate * held_karp_bound(distance, self._budget.check))
+        calls = [problem.calls.start, *(problem.calls.keys[key] for key in self._needed), problem.calls.goal]
+        standing = problem.mission.objective.time * sum(call.stay for call in calls)
+        self._incumbent.prove(problem.rate * held_karp_bound(distance, self._budget.check) + standing)
 
     def _can_do_without(self, keys: int) -> bool:
         self._budget.check()
@@ -142,13 +152,17 @@ class Ordering:
         return pairs
 
     def _improved(self, order: list[int], caution: float) -> list[int]:
-        problem, monitor = self._problem, self._problem.monitor
+        problem = self._problem
         pairs = self._precedences(order)
         places = self._places(order)
         speed = problem.limit.fastest + 2 * caution * (problem.limit.slowest - problem.limit.fastest)
-        windows = np.array([ALWAYS, *(monitor.key_windows[key] for key in order), ALWAYS]) * speed
+        calls = [problem.calls.start, *(problem.calls.keys[key] for key in order), problem.calls.goal]
+        # A stay counts as driving, half on the way there and half on the way on.
+        half_stays = np.array([call.stay for call in calls]) * speed / 2
+        windows = np.array([call.window for call in calls]) * speed - half_stays[:, None]
         # The table holds the least distances between regions. Crossing them takes time too.
         sizes = np.array([0, *(max(site.part.size for site in problem.sites[key]) * caution for key in order), 0])
+        sizes = sizes + half_stays
         distance = self._distance[np.ix_(places, places)] + sizes + sizes[:, None]
         visits = Visits(distance, np.array(pairs, np.int64).reshape(-1, 2), windows)
         return [order[place - 1] for place in improve_order(visits, np.arange(len(places)), self._budget.check)[1:-1]]

@@ -1,0 +1,23 @@
+"""What the motion stage hands to the verifier, and how it says that a route is too slow."""
+
+from typing import NamedTuple
+
+from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.stops import Stop
+
+
+class Candidate(NamedTuple):
+    """A trajectory in the map's frame, not yet verified."""
+
+    trajectory: Trajectory
+    led_out: float = 0.0  # the time at which the robot has been led out
+    stops: tuple[Stop, ...] = ()
+    is_a_guess: bool = False  # it is not safe by construction, so the verifier may refuse it without any fault of ours
+
+
+class Late(Exception):
+    """The robot cannot be at this waypoint of a route in time. That proves nothing about the mission."""
+
+    def __init__(self, waypoint: int) -> None:
+        super().__init__(f"late at waypoint {waypoint}")
+        self.waypoint = waypoint

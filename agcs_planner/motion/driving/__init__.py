@@ -1,0 +1,27 @@
+r"""A route made fit for a real robot: room to the walls, depth in keys, stops, and limits on acceleration and turning.
+
+        route                  shaped                   runs                     paced
+     S-.   ####             S-.    ####              S-.    ####              speed  ___      ____
+        `--####                 \  ####                 \   ####                    /   \    /    \
+          kk`--G               kKk-----G                 [K]------G             ___/     \__/      \_
+     hugs the wall,          keeps the margin,        a curve from each         as fast as the limits
+     touches the key         goes into the key        halt to the next          and the windows allow
+
+    course     the route as joints
+    shaping    moves the joints away from walls and into keys
+    halts      where the robot stops, for how long, and when it may go on
+    runs       the curves between halts, from `motion.spline`
+    pacing     the times along those curves; `profile` prepares them for it
+    straight   in place of the last two, for trajectories of straight pieces
+    attempts   what is tried, and what gives way when the robot is late
+
+Terms:
+
+    joint    a point of the course. An anchor is one that stands for a waypoint: a key, an end, or a zone's border.
+    room     the distance from the robot's body to the nearest wall or avoided zone
+    place    the joints that lie on one spot
+    halt     a place at which the robot comes to rest
+    stand    what the robot does for one joint of a place: turn, wait, dwell. One that takes time is a stop.
+    run      the curve from one halt to the next
+    pace     seconds of real time for each second of a curve's nominal clock
+"""

@@ -1,0 +1,117 @@
+"""A course driven in curves: its runs and its stands, joined into one trajectory."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from pydrake.solvers import SolutionResult
+
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.motion.candidate import Candidate
+from agcs_planner.motion.conic import Unsolved
+from agcs_planner.motion.driving.course import Joint, Place, led_out_place, places_of, point_between
+from agcs_planner.motion.driving.halts import NO_TIME, Stand, halts_of, headings_at, stands_at
+from agcs_planner.motion.driving.pacing import Timing, paced
+from agcs_planner.motion.driving.runs import Run, runs_of
+from agcs_planner.motion.driving.straight import straight_motion
+from agcs_planner.motion.pieces import SHORTEST
+from agcs_planner.motion.polyline import Route
+from agcs_planner.motion.spline import Style
+from agcs_planner.problem.problem import Problem
+from agcs_planner.trajectory.bezier import Trajectory
+
+_NOISE = 5e-5  # seconds of standing that the solver leaves where none are needed
+_BRAKING = 1.2  # times the least distance, since the deceleration must build up and ebb
+
+
+class Manner(NamedTuple):
+    """How to drive a course."""
+
+    style: Style
+    acceleration: float  # the hard limit, or less for comfort
+    eases_leads: bool = True  # a lead joins the course at a slant, and not by the shortest way
+    brakes: bool = False  # a given velocity is shed or gathered in a straight line, to or from a halt
+    halts_at_bends: bool = False
+
+
+def curved_motion(problem: Problem, route: Route, joints: list[Joint], margins: Floats, manner: Manner) -> Candidate:
+    """`margins` has the room that is wanted at each waypoint. Raises Late or Unsolved."""
+    mission, brakes = problem.mission, manner.brakes
+    is_moving = [any(velocity or ()) for velocity in mission.end_velocities]
+    if manner.eases_leads:
+        joints = _with_eased_leads(joints, 2 * manner.style.scale)
+    if brakes:
+        joints = _with_braking(problem, joints, manner.acceleration)
+    places = places_of(joints)
+    halts = halts_of(problem, route, places, manner.halts_at_bends)
+    for end, inward in ((0, 1), (-1, -1)):
+        if is_moving[end] and (halts[end] or len(places) == 1):
+            raise Unsolved(SolutionResult.kInfeasibleConstraints)
+        if is_moving[end] and brakes:
+            halts[end + inward] = True
+    if len(places) == 1:
+        return straight_motion(problem, route, joints)
+
+    wanted = margins[[place.joints[-1].origin for place in places[:-1]]]
+    runs = runs_of(problem, places, halts, wanted, manner.style, problem.limit.fastest / manner.acceleration)
+    stands = _stands(problem, route, places, halts, runs)
+    return _joined(places, stands, paced(problem, runs, stands, halts, manner.acceleration))
+
+
+def _with_eased_leads(joints: list[Joint], reach: float) -> list[Joint]:
+    """The foot of a lead moves some way along the piece next to it, or the robot would turn twice in a centimetre."""
+    joints = list(joints)
+    for lead, foot, beyond in ((0, 1, 2), (-2, -2, -3)) if len(joints) > 2 else ():
+        length = float(np.linalg.norm(joints[beyond].point - joints[foot].point))
+        if joints[lead].is_lead and not joints[min(foot, beyond)].is_lead and length > SHORTEST:
+            moved = point_between(joints[foot], joints[beyond], min(0.4, reach / length))
+            joints[foot] = joints[foot]._replace(point=moved, target=None)
+    return joints
+
+
+def _with_braking(problem: Problem, joints: list[Joint], acceleration: float) -> list[Joint]:
+    """The robot stops straight ahead and comes back to the start; likewise, backward in time, for the goal."""
+    first, last = joints[0], joints[-1]
+    before, after = [], []
+    start_velocity, goal_velocity = (np.array(velocity or [0.0]) for velocity in problem.mission.end_velocities)
+
+    def braking_way(velocity: Floats) -> Floats:
+        speed = math.hypot(*velocity)
+        return velocity / speed * max(_BRAKING * speed**2 / (2 * acceleration), 50 * SHORTEST)
+
+    if start_velocity.any():
+        before = [first.plain_at(first.point), first.plain_at(first.point + braking_way(start_velocity))]
+    if goal_velocity.any():
+        plain = joints[-2].plain_at(last.point)
+        joints, after = [*joints[:-1], plain], [plain.plain_at(last.point - braking_way(goal_velocity)), last]
+    return [*before, *joints, *after]
+
+
+def _stands(
+    problem: Problem, route: Route, places: list[Place], halts: list[bool], runs: list[Run]
+) -> list[list[Stand]]:
+    between_runs = [0, *(int(run.places[-1]) for run in runs)]
+    headings = headings_at(problem, [run.last_direction for run in runs], [run.first_direction for run in runs])
+    at_halts = {number: pair for number, pair in zip(between_runs, headings) if halts[number]}
+    return [
+        stands_at(problem, route, place, *at_halts.get(number, (None, None))) for number, place in enumerate(places)
+    ]
+
+
+def _joined(places: list[Place], stands: list[list[Stand]], timing: Timing) -> Candidate:
+    curve = timing.curve
+    points, times, stops, arrivals = [], [], [], {0: 0.0}
+    clock, even = 0.0, np.linspace(0, 1, curve.control.shape[1])
+    for segment, place in enumerate([0, *curve.places.tolist()], -1):
+        if segment >= 0:
+            points.append(curve.control[segment])
+            times.append(clock + np.append(0, np.cumsum(timing.ticks[segment])))
+            clock = arrivals[place] = float(times[-1][-1])
+        for stand, duration in zip(stands[place], timing.standing[place]) if place >= 0 else ():
+            duration = max(duration, stand.least) if duration else 0.0
+            if duration > _NOISE or (duration and stand.least > NO_TIME):
+                points.append(np.tile(places[place].point, (len(even), 1)))
+                times.append(clock + even * duration)
+                stops.append(stand.stop(places[place], clock, duration))
+                clock += duration
+    return Candidate(Trajectory(np.array(points), np.array(times)), arrivals[led_out_place(places)], tuple(stops))

@@ -1,0 +1,140 @@
+"""Where the robot comes to rest, what it does there, and when it may go on."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agcs_planner.geometry.angles import heading_of, turn_between
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.logic.monitor import ALWAYS, Window
+from agcs_planner.mission.model import Key
+from agcs_planner.motion.driving.course import Joint, Place, distances_along, point_between
+from agcs_planner.motion.polyline import Route
+from agcs_planner.problem.corridor import awaited_door
+from agcs_planner.problem.problem import Problem
+from agcs_planner.trajectory.stops import Stop
+
+NO_TIME = 1e-6  # seconds that are too few to be a stop
+_TURN_BACK = math.radians(120)  # a sharper bend is a stop and a turn on the spot
+_BRIEFEST = 0.01  # seconds in a key that needs a stop, however little there is to do
+
+
+class Stand(NamedTuple):
+    """The robot arrives, stands for at least `least` seconds if this is a halt, and leaves."""
+
+    waypoint: int
+    least: float
+    arrive_by: float
+    leave: Window
+    heading: float | None
+    key: str | None
+    door: str | None
+
+    def stop(self, place: Place, arrival: float, duration: float) -> Stop:
+        position = place.point.tolist()
+        return Stop(
+            time=arrival, duration=duration, position=position, heading=self.heading, key=self.key, door=self.door
+        )
+
+
+def with_waits(problem: Problem, route: Route, joints: list[Joint], awaited: set[int]) -> list[Joint]:
+    """Mark where the robot stops for these waypoints: in a key, or a margin before a door."""
+    joints, is_moving = list(joints), any(problem.mission.start_velocity or ())
+    for waypoint in sorted(awaited):
+        index = next((i for i, joint in enumerate(joints) if joint.is_anchor and joint.origin == waypoint), 0)
+        if not index:
+            continue
+        along = distances_along(joints)
+        wanted = along[index] - (problem.mission.robot.margin if route.waypoints[waypoint].key < 0 else 0.0)
+        while along[index] > wanted:
+            index -= 1
+            before = joints[index]
+            if along[index] < wanted and not before.is_lead:
+                share = (wanted - along[index]) / (along[index + 1] - along[index])
+                joints.insert(index + 1, before.plain_at(point_between(before, joints[index + 1], share)))
+                index += 1
+                break
+            if before.is_anchor:
+                index += index == 0 and is_moving
+                break
+        joints[index] = joints[index]._replace(waits_for=waypoint)
+    return joints
+
+
+def halts_of(problem: Problem, route: Route, places: list[Place], at_every_bend: bool) -> list[bool]:
+    """For each place, whether the robot is at rest there."""
+    mission = problem.mission
+    halts = [any(joint.waits_for >= 0 or _needs_a_stop(problem, route, joint) for joint in p.joints) for p in places]
+    steps = np.diff([place.point for place in places], axis=0)
+    for index in range(1, len(places) - 1):
+        turns_back = (
+            mission.dimension == 2 and turn_between(*map(heading_of, steps[index - 1 : index + 1])) > _TURN_BACK
+        )
+        halts[index] |= at_every_bend or turns_back
+    for end, velocity, heading in zip((0, -1), mission.end_velocities, (mission.start_heading, mission.goal_heading)):
+        must_turn = bool(mission.robot.max_turn_rate) and heading is not None
+        halts[end] |= must_turn if velocity is None else not any(velocity)
+    return halts
+
+
+def stands_at(problem: Problem, route: Route, place: Place, facing: float | None, onward: float | None) -> list[Stand]:
+    """For a robot that arrives with one heading and leaves with another; None where that is free or has no meaning.
+
+    It turns to a key's heading before it dwells, and on from it afterwards. Where a key has none, it turns meanwhile.
+    """
+    rate = problem.mission.robot.max_turn_rate or math.inf
+    joints = [joint for joint in place.joints if joint.is_anchor or joint.waits_for >= 0] or place.joints[:1]
+    keys = [_key_at(problem, route, joint) for joint in joints]
+    last_to_turn = max((i for i, key in enumerate(keys) if key and key.needs_a_stop), default=None)
+    if last_to_turn is None:
+        last_to_turn = next((i for i, joint in enumerate(joints) if joint.waits_for >= 0 or keys[i]), 0)
+    stands = []
+    for index, (joint, key) in enumerate(zip(joints, keys)):
+        dwell, wanted = (key.dwell, key.heading) if key else (0.0, None)
+        leaving = onward if index == last_to_turn else None
+        turn_in, turn_out = turn_between(facing, wanted) / rate, turn_between(wanted, leaving) / rate
+        least = turn_in + dwell + turn_out if wanted is not None else max(dwell, turn_between(facing, leaving) / rate)
+        heading = next((one for one in (wanted, leaving, facing) if one is not None), None)
+        facing = heading if leaving is None else leaving
+        if key and key.needs_a_stop:
+            least = max(least, _BRIEFEST)
+
+        waypoint = route.waypoints[joint.origin]
+        opens, closes = waypoint.zone_window if joint.is_anchor else ALWAYS
+        counts_from, counts_until = problem.monitor.key_windows[waypoint.key] if key else ALWAYS
+        if counts_from > 0:
+            opens = max(opens, counts_from + dwell + turn_out)
+        awaited = route.waypoints[joint.waits_for] if joint.waits_for >= 0 else waypoint
+        if joint.waits_for >= 0:
+            opens = max(opens, awaited.zone_window[0])
+        if joint.is_anchor and joint.origin == len(route.waypoints) - 1:
+            closes = min(closes, problem.monitor.deadline)
+        name = problem.monitor.keys[waypoint.key] if key else None
+        door = awaited_door(problem, awaited) if joint.is_anchor or joint.waits_for >= 0 else None
+        stands.append(Stand(joint.origin, least, counts_until - dwell - turn_in, (opens, closes), heading, name, door))
+    return stands
+
+
+def headings_at(
+    problem: Problem, arriving: list[Floats], leaving: list[Floats]
+) -> list[tuple[float | None, float | None]]:
+    """With which the robot comes to each place and goes on, from its directions after the first and before the last."""
+    mission = problem.mission
+    if mission.dimension != 2:
+        return [(None, None)] * (len(arriving) + 1)
+    first, last = (
+        heading_of(velocity) if velocity and any(velocity) else heading
+        for velocity, heading in zip(mission.end_velocities, (mission.start_heading, mission.goal_heading))
+    )
+    return list(zip([first, *map(heading_of, arriving)], [*map(heading_of, leaving), last]))
+
+
+def _key_at(problem: Problem, route: Route, joint: Joint) -> Key | None:
+    key = route.waypoints[joint.origin].key
+    return problem.mission.keys[problem.monitor.keys[key]] if joint.is_anchor and key >= 0 else None
+
+
+def _needs_a_stop(problem: Problem, route: Route, joint: Joint) -> bool:
+    key = _key_at(problem, route, joint)
+    return bool(key and key.needs_a_stop)

@@ -1,0 +1,240 @@
+"""The times along a fixed curve: as early as the limits and the windows allow.
+
+The pace is a spline on each run, and time is its integral, so windows, speed and turning are linear in its
+coefficients. The acceleration limit |r'' p - r' p'| <= a p^3 is not convex. With the tangent of p^3 at an earlier pace
+in its place it is, and it only gets stricter, as the tangent lies below. A few such programs, each from the pace of the
+last, come close to the quickest timing. They hold the limit at a few samples; many more then check it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from pydrake.solvers import MathematicalProgram, SolutionResult
+
+from agcs_planner.geometry.arrays import Floats, Ints
+from agcs_planner.motion.candidate import Late
+from agcs_planner.motion.conic import Rows, Unsolved, solve
+from agcs_planner.motion.driving.halts import Stand
+from agcs_planner.motion.driving.profile import Curve, fine_curve, geometry_of, guessed_pace
+from agcs_planner.motion.driving.runs import Run
+from agcs_planner.motion.spans import b_spline
+from agcs_planner.problem.problem import Problem
+from agcs_planner.trajectory.bezier import bernstein
+
+_HELD = np.linspace(0, 1, 5)  # the parameters of each segment at which the program holds the limits
+_CHECKED = np.linspace(0, 1, 33)
+_RESERVE = 0.98  # the share of a limit that is used at those, for what lies between them
+_FACETS = np.radians([22.5, 67.5, 112.5, 157.5])  # of a polygon inside the limit on (along, across)
+_CALM = 0.02  # full acceleration costs this share of the time that it lasts, so that the speed does not chase ripples
+_LATE = 1e3  # what a second of lateness costs, in seconds
+_IN_TIME = 2e-5  # seconds
+_MOST_PROGRAMS = 8
+_WORTHWHILE = 0.01  # the share of the duration that one more program must promise
+
+
+class Timing(NamedTuple):
+    curve: Curve
+    ticks: Floats  # by segment: the steps between its control points of time
+    standing: list[list[float]]  # by place and stand: for how long
+
+
+def paced(
+    problem: Problem, runs: list[Run], stands: list[list[Stand]], halts: list[bool], acceleration: float
+) -> Timing:
+    """`stands` and `halts` are by place. Raises Late, or Unsolved if a given velocity cannot be met."""
+    mission = problem.mission
+    degree = min(max(2, mission.continuity), mission.trajectory.degree - 1)
+    pacer = _Pacer(problem, fine_curve(problem, runs, acceleration, degree), degree, stands, halts, acceleration)
+    earlier, earlier_lateness, best = guessed_pace(problem, pacer.curve, _HELD, acceleration), math.inf, None
+    for _ in range(_MOST_PROGRAMS):
+        values = pacer.solve(earlier)
+        pace, lateness = pacer.pace_at(values, _HELD), pacer.lateness(values)
+        holds, in_time = pacer.check(values), lateness.max(initial=0) <= _IN_TIME
+        if holds and in_time:
+            best = values
+            if pacer.promise(earlier, pace) < _WORTHWHILE:
+                break
+        elif best is not None or (not in_time and lateness.sum() > 0.9 * earlier_lateness):
+            break
+        earlier, earlier_lateness = pace, math.inf if in_time else lateness.sum()
+    if best is not None:
+        return pacer.timing(best)
+    if not in_time:
+        raise Late(pacer.deadlines[int((lateness > _IN_TIME).argmax())])
+    raise Unsolved(SolutionResult.kIterationLimit)
+
+
+class _Pacer:
+    """The variables are the pace's coefficients, the duration of each stand at a halt, and each lateness."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        curve: Curve,
+        degree: int,
+        stands: list[list[Stand]],
+        halts: list[bool],
+        acceleration: float,
+    ) -> None:
+        self._problem, self.curve, self._degree, self._acceleration = problem, curve, degree, acceleration
+        self._columns, self._to_control = _pace_spline(curve, degree)
+        self._variables = int(self._columns.max()) + 1
+        self._shape = geometry_of(problem, curve, _HELD)
+        self._dense = geometry_of(problem, curve, _CHECKED)
+        self._allowed = np.full((len(curve.durations), 1), _RESERVE * acceleration)  # by segment
+
+        order = curve.control.shape[1] - 1
+        nodes = np.linspace(0, 1, order)
+        raised = np.linalg.solve(bernstein(order - 1, nodes), bernstein(degree, nodes)) @ self._to_control
+        self._to_ticks = raised * (curve.durations / order)[:, None, None]
+        self._seconds = self._to_ticks.sum(axis=1)  # by segment and coefficient
+
+        self._rows = Rows()
+        self._keep_speed_and_turning(raised)
+        self._meet_velocities()
+        self._standing = [[self._new_variable() if halt else -1 for _ in own] for own, halt in zip(stands, halts)]
+        self.deadlines: list[int] = []  # the waypoint of each lateness
+        self._lateness: list[int] = []
+        self._total = self._keep_windows(stands)
+
+    def solve(self, earlier: Floats) -> Floats:
+        program, rows = MathematicalProgram(), Rows()
+        z = program.NewContinuousVariables(self._variables)
+        self._keep_acceleration(rows, earlier)
+        self._rows.apply(program, z)
+        rows.apply(program, z)
+        prices = np.zeros(self._variables)
+        prices[: len(self._total)], prices[self._lateness] = self._total, _LATE
+        program.AddLinearCost(prices, 0.0, z)
+        self._price_acceleration(program, z, earlier)
+        return solve(program, tol_gap_rel=1e-6, tol_gap_abs=1e-6)
+
+    def pace_at(self, values: Floats, s: Floats) -> Floats:
+        return np.einsum("ijk,ik->ij", self._value_at(s), values[self._columns])
+
+    def lateness(self, values: Floats) -> Floats:
+        return values[self._lateness]
+
+    def check(self, values: Floats) -> bool:
+        """Whether the acceleration keeps its limit between the samples. Where not, the next program allows less."""
+        shape, pace = self._dense, self.pace_at(values, _CHECKED)
+        slope = np.einsum("ijk,ik->ij", self._slope_at(_CHECKED), values[self._columns])
+        peaks = (np.hypot(shape.along * pace - shape.speed * slope, shape.across * pace) / pace**3).max(axis=1)
+        excess = peaks / self._acceleration
+        self._allowed[excess > 0.999] *= _RESERVE / excess[excess > 0.999, None]
+        return bool((excess <= 0.999).all()) or self._acceleration != self._problem.mission.robot.max_acceleration
+
+    def promise(self, earlier: Floats, pace: Floats) -> float:
+        """About the share of the time that was lost because the tangent lay below p^3."""
+        shortfall = 1 - (3 * earlier**2 * pace - 2 * earlier**3) / pace**3
+        return float(
+            (shortfall / 3 * pace).mean(axis=1) @ self.curve.durations / (pace.mean(axis=1) @ self.curve.durations)
+        )
+
+    def timing(self, values: Floats) -> Timing:
+        ticks = np.einsum("ijk,ik->ij", self._to_ticks, values[self._columns])
+        standing = [[float(values[variable]) if variable >= 0 else 0.0 for variable in own] for own in self._standing]
+        return Timing(self.curve, ticks, standing)
+
+    def _new_variable(self) -> int:
+        self._variables += 1
+        return self._variables - 1
+
+    def _value_at(self, s: Floats) -> Floats:
+        """From each segment's coefficients to the pace at these parameters."""
+        return bernstein(self._degree, s) @ self._to_control
+
+    def _slope_at(self, s: Floats) -> Floats:
+        steps = np.diff(self._to_control, axis=1) / self.curve.durations[:, None, None]
+        return np.asarray(self._degree * bernstein(self._degree - 1, s) @ steps)
+
+    def _keep_speed_and_turning(self, raised: Floats) -> None:
+        """The speed holds everywhere if each step of the control polygon has its time.
+
+        Each sample takes the sharpest turning of the stretch round it, up to its neighbours.
+        """
+        curve, order = self.curve, raised.shape[1]
+        for_speed = self._problem.limit.time_for(np.diff(curve.control, axis=1)) * order / curve.durations[:, None]
+        for_speed = np.maximum(for_speed * (1 + 1e-6), 0.05 * for_speed.max(axis=1, keepdims=True))
+        for_turning = self._dense.turning / (_RESERVE * (self._problem.mission.robot.max_turn_rate or math.inf))
+        is_round = np.abs(_CHECKED - _HELD[:, None]) <= 0.75 * _HELD[1]
+        for_turning = (for_turning[:, None] * is_round).max(axis=2)
+        matters = for_turning > 0.9 * self._shape.for_speed
+        value = self._value_at(_HELD)
+        for segment, columns in enumerate(self._columns):
+            self._rows.add(-raised[segment], columns, -for_speed[segment])
+            if (own := matters[segment] & (for_turning[segment] > 0)).any():
+                self._rows.add(-value[segment, own], columns, -for_turning[segment, own])
+
+    def _meet_velocities(self) -> None:
+        for end, velocity in zip((0, -1), self._problem.mission.end_velocities):
+            if velocity and any(velocity):
+                pace = self._shape.speed[end, end] / (math.hypot(*velocity) * (1 - 1e-5))
+                self._rows.add(np.ones((1, 1)), self._columns[end, [end]], np.array([pace]), equal=True)
+
+    def _keep_windows(self, stands: list[list[Stand]]) -> Floats:
+        """Walk the course, with the clock as weights on the variables. Returns the clock at its end."""
+        clock = np.zeros(self._variables)
+        last_segments = {place: segment for segment, place in enumerate(self.curve.places.tolist())}
+        driven = 0  # segments
+        for place, (own, durations) in enumerate(zip(stands, self._standing)):
+            if place and place not in last_segments:
+                continue
+            reached = last_segments[place] + 1 if place else 0
+            np.add.at(clock, self._columns[driven:reached], self._seconds[driven:reached])
+            driven = reached
+            for stand, duration in zip(own, durations):
+                self._keep_before(clock, stand.arrive_by, stand.waypoint)
+                if duration >= 0:
+                    clock[duration] = 1
+                    self._rows.bounds.append((duration, stand.least, math.inf))
+                self._keep_before(clock, stand.leave[1], stand.waypoint)
+                if stand.leave[0] > 0:
+                    if not clock.any():  # it would have to wait at the start, and does not halt there
+                        raise Unsolved(SolutionResult.kInfeasibleConstraints)
+                    self._rows.add(-clock[None], np.arange(len(clock)), np.array([-stand.leave[0]]))
+        return clock
+
+    def _keep_before(self, clock: Floats, time: float, waypoint: int) -> None:
+        if time < math.inf:
+            self._lateness.append(lateness := self._new_variable())
+            self.deadlines.append(waypoint)
+            self._rows.bounds.append((lateness, 0.0, math.inf))
+            self._rows.add(np.append(clock, -1)[None], np.append(np.arange(len(clock)), lateness), np.array([time]))
+
+    def _forward_acceleration(self, earlier: Floats) -> Floats:
+        """From each segment's coefficients to (r'' p - r' p') along r', over the earlier p^3."""
+        shape = self._shape
+        forward = shape.along[..., None] * self._value_at(_HELD) - shape.speed[..., None] * self._slope_at(_HELD)
+        return np.asarray(forward / earlier[..., None] ** 3)
+
+    def _keep_acceleration(self, rows: Rows, earlier: Floats) -> None:
+        """For each facet (cos, sin): cos forward + sin sideways <= allowed (3 p / earlier - 2)."""
+        ratio = self._value_at(_HELD) / earlier[..., None]
+        allowed = self._allowed * math.cos(_FACETS[0])
+        forward = self._forward_acceleration(earlier) / allowed[..., None]
+        sideways = self._shape.across / earlier**2 / allowed
+        facets = np.stack([math.cos(a) * forward + (math.sin(a) * sideways - 3)[..., None] * ratio for a in _FACETS], 2)
+        matters = (sideways[..., None] > 0.4) | (np.abs(np.cos(_FACETS)) > 0.5)  # the steep facets only in curves
+        for own, chosen, columns in zip(facets, matters, self._columns):
+            rows.add(own[chosen], columns, np.full(chosen.sum(), -2.0))
+
+    def _price_acceleration(self, program: MathematicalProgram, z: np.ndarray, earlier: Floats) -> None:
+        forward = self._forward_acceleration(earlier) / self._acceleration
+        seconds = earlier * self.curve.durations[:, None] / len(_HELD)
+        hessians = 2 * _CALM * np.einsum("ij,ijk,ijl->ikl", seconds, forward, forward)
+        nothing = np.zeros(self._degree + 1)
+        for hessian, columns in zip(hessians, self._columns):
+            program.AddQuadraticCost(hessian, nothing, 0.0, z[columns], True)
+
+
+def _pace_spline(curve: Curve, degree: int) -> tuple[Ints, Floats]:
+    """For each segment, its coefficients, and the matrix from those to its Bezier control points."""
+    columns, to_control, known = [], [], 0
+    for run in range(curve.runs[-1] + 1):
+        _, own, extraction = b_spline(curve.durations[curve.runs == run], degree, degree - 1)
+        columns.append(own + known)
+        to_control.append(extraction)
+        known += own.max() + 1
+    return np.concatenate(columns), np.concatenate(to_control)

@@ -1,0 +1,68 @@
+"""Extra prices and delays that steer a search. A search with tolls finds routes, and proves nothing."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.mesh import Mesh
+from agcs_planner.geometry.narrows import crossed_tolls, rungs_of, tightness
+from agcs_planner.logic.monitor import State
+from agcs_planner.problem.problem import Problem
+from agcs_planner.routing.search.roadmap import Roadmap
+from agcs_planner.routing.search.stations import PASS, SPECIAL_ROLES
+
+_SAME_CORNER = 1e-4  # metres
+
+
+@dataclass
+class Tolls:
+    """Narrow places cost metres, if there is a margin. Places at which a robot was seen to lose time cost seconds."""
+
+    margin: float = 0.0
+    at_corners: list[tuple[Floats, float]] = field(default_factory=list)  # point, seconds
+    at_portals: dict[int, float] = field(default_factory=dict)
+    at_keys: dict[tuple[int, int], float] = field(default_factory=dict)  # by the keys held on arriving, and the key
+
+    def metres(self, problem: Problem, roadmap: Roadmap) -> Floats:
+        """By arc: the detour that it would be worth to avoid the narrow places on it."""
+        if not self.margin:
+            return np.zeros(len(roadmap.graph.tail))
+        if isinstance(problem.partition, Mesh):
+            return self._across_rungs(problem, problem.partition, roadmap)
+        return self._through_portals(problem, roadmap)
+
+    def seconds(self, problem: Problem, roadmap: Roadmap) -> Floats:
+        """By arc: the delay at its head."""
+        by_node = np.zeros(len(roadmap.graph.role))
+        if isinstance(problem.partition, Mesh):
+            corners = problem.partition.corners.points[roadmap.corners]
+            for point, seconds in self.at_corners:
+                by_node[np.flatnonzero(np.abs(corners - point).max(axis=1) < _SAME_CORNER)] += seconds
+        for node, station in enumerate(roadmap.stations, len(roadmap.corners)):
+            if isinstance(station.place, int):
+                by_node[node] = self.at_portals.get(station.place, 0.0)
+        return by_node[roadmap.graph.head]
+
+    def key_delays(self, states: list[State], keys: int) -> Floats:
+        """By state and role."""
+        delays = np.zeros((len(states), keys + SPECIAL_ROLES))
+        for (held, key), seconds in self.at_keys.items():
+            delays[[state.held == held for state in states], key] = seconds
+        return delays
+
+    def _across_rungs(self, problem: Problem, mesh: Mesh, roadmap: Roadmap) -> Floats:
+        """The zones that are shut or avoided at the start count as walls."""
+        rungs = rungs_of(mesh, ~problem.monitor.harmless(problem.monitor.initial), self.margin)
+        by_line = crossed_tolls(mesh, rungs, roadmap.lines, roadmap.homes)
+        by_node = np.append(rungs.at_corners[roadmap.corners], np.zeros(len(roadmap.stations)))
+        return np.asarray(by_line[roadmap.line_of_arc] + by_node[roadmap.graph.head])
+
+    def _through_portals(self, problem: Problem, roadmap: Roadmap) -> Floats:
+        """Outside the plane the room is measured at the middle of each portal, and taken to last for a margin."""
+        partition, graph = problem.partition, roadmap.graph
+        centres = np.array([partition.portal(portal).centre for portal in range(len(partition.portal_cells))])
+        by_portal = tightness(problem.walls.half_widths(centres.reshape(-1, problem.mission.dimension)), self.margin)
+        by_node = np.array([by_portal[s.place] if s.role == PASS else 0.0 for s in roadmap.stations])
+        along = np.minimum(by_node[graph.tail], by_node[graph.head]) * graph.length
+        return np.asarray(along + by_node[graph.head] * self.margin)
