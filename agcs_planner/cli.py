@@ -65,6 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     plan.add_argument("--time-limit", type=float, metavar="S", help="in place of solver.time_limit")
     plan.add_argument("--gap", type=float, metavar="FRACTION", help="in place of solver.gap")
     plan.add_argument("--plot", metavar="PICTURE", help="draw the mission and the plan (.png, .svg, .pdf)")
+    plan.add_argument("--profiles", action="store_true", help="with --plot: speed, acceleration and room over time")
     plan.add_argument("-o", "--output", metavar="RESULT", help="save the result file")
 
     command("check", "validate a mission, and print its rules in words and as a formula")

@@ -16,7 +16,7 @@ from agcs_planner.result import Result, segments_of
 from agcs_planner.routing.guidance import Guide
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.trajectory.bezier import Trajectory
-from agcs_planner.trajectory.depth import deepest_times
+from agcs_planner.trajectory.depth import deepest_visits
 from agcs_planner.trajectory.probe import Probe
 from agcs_planner.trajectory.verifier import cost_of, verify
 
@@ -75,11 +75,16 @@ class Outcome:
         """The route with the most room, then the cheapest ones, then others for as long as they are only late."""
         if not incumbent.routes:
             return
-        guide = Guide(self._problem, incumbent, self._budget)
-        if self._problem.mission.robot.margin and (roomy := guide.roomy_route()):
+        problem = self._problem
+        guide = Guide(problem, incumbent, self._budget)
+        if problem.mission.robot.margin and (roomy := guide.roomy_route()):
             yield self._driven(roomy, with_preferences=True).plan
-        yield from map(self._plan_of, incumbent.routes)
-        route: Route | None = incumbent.routes[0]
+        cheapest, *others = incumbent.routes
+        yield self._plan_of(cheapest)
+        for other in others:
+            if self._budget.has_time() or not problem.is_driven:  # which would take many attempts
+                yield self._plan_of(other)
+        route: Route | None = cheapest
         for _ in range(_MOST_DETOURS):
             missed = self._driven(route, with_preferences=False).missed if route else None
             if route is None or missed is None:
@@ -103,7 +108,9 @@ class Outcome:
         plan, missed = None, None
         with self._budget.stage("trajectory"):
             try:
-                candidates = trajectories(self._problem, route, with_preferences=with_preferences)
+                candidates = trajectories(
+                    self._problem, route, self._budget.has_time, with_preferences=with_preferences
+                )
                 plan = next(filter(None, map(self._verified, candidates)), None)
             except Late as late:
                 missed = late.waypoint
@@ -121,16 +128,16 @@ class Outcome:
             _log.debug("dropped a trajectory that %s", fault)
             self._fault = self._fault if candidate.is_a_guess else fault
             return None
-        key_times = [time for _, time in visits]
         if mission.robot.key_depth:
-            key_times = deepest_times(mission, trajectory, self._probe, visits, problem.progress.time)
+            planned = visits if candidate.planned is None else candidate.planned
+            visits = deepest_visits(mission, trajectory, self._probe, visits, planned, problem.progress.time)
         return Result.model_construct(
             status="feasible",
             cost=cost_of(mission, local),
             length=local.length,
             duration=local.duration,
             key_order=[name for name, _ in visits],
-            key_times=key_times,
+            key_times=[time for _, time in visits],
             segments=segments_of(trajectory),
             stops=stops,
         )

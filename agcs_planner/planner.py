@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from functools import cache
 
+from agcs_planner import limits
 from agcs_planner.budget import Budget
 from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget
 from agcs_planner.logic.progress import Progress
@@ -19,6 +20,7 @@ from agcs_planner.routing.strategy import search
 from agcs_planner.warm_up import warm_up_mission
 
 _log = logging.getLogger(__name__)
+_FOR_DRIVING = 0.25  # of the time limit, for finding a route with room and one that a real robot is in time on
 _METHODS = {"search": search, "relaxation": relax}
 
 
@@ -85,7 +87,8 @@ def _solve(
     outcome = Outcome(problem, maps.prepared(mission)[1], budget, on_progress)
     incumbent, stopped = Incumbent(problem, budget, outcome.report), None
     try:
-        _METHODS[mission.solver.method](problem, incumbent, budget)
+        with budget.reserving(_FOR_DRIVING if problem.is_driven else 0.0):
+            _METHODS[mission.solver.method](problem, incumbent, budget)
     except OutOfBudget as fault:
         stopped = fault
     except MemoryError:
@@ -96,4 +99,4 @@ def _solve(
 @cache
 def _warm_up() -> None:
     """Run every compiled kernel once, so that no plan's time limit pays for loading or compiling them."""
-    _solve(MapCache(), parse_mission(warm_up_mission()), None, 0.0, Budget(float("inf")), None)
+    _solve(MapCache(), parse_mission(warm_up_mission()), None, 0.0, Budget(limits.SECONDS), None)

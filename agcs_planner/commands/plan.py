@@ -10,17 +10,23 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from agcs_planner.commands import EXIT_CODES
+from agcs_planner.errors import InvalidInput
 from agcs_planner.mission.fields import validated
 from agcs_planner.mission.files import load_mission
 from agcs_planner.mission.model import SolverOptions
 from agcs_planner.output import check_writable, write_text
 from agcs_planner.result import Result
+from agcs_planner.trajectory.stops import Stop
+
+_MOST_STOPS = 8  # in the summary
 
 
 def run(options: Namespace) -> int:
     mission = load_mission(options.mission)
     flags = {name: value for name in SolverOptions.model_fields if (value := getattr(options, name)) is not None}
     mission = mission.model_copy(update={"solver": validated(SolverOptions, {**dict(mission.solver), **flags})})
+    if options.profiles and not options.plot:
+        raise InvalidInput("--profiles adds to a picture, so it needs --plot PICTURE")
     if options.output:
         check_writable(options.output)
     if options.plot:
@@ -39,7 +45,7 @@ def run(options: Namespace) -> int:
     if options.plot:
         from agcs_planner.drawing.plot import plot_plan
 
-        plot_plan(mission, result, prepared_map(planner, mission), options.plot)
+        plot_plan(mission, result, prepared_map(planner, mission), options.plot, profiles=options.profiles)
     print(text if options.json else summary(result))
     return EXIT_CODES[result.status]
 
@@ -47,14 +53,21 @@ def run(options: Namespace) -> int:
 def summary(result: Result) -> str:
     if result.cost is None:
         return f"{result.status}: {result.message}"
+    more = f", and {len(result.stops) - _MOST_STOPS} more" if result.stops[_MOST_STOPS:] else ""
     lines = [
         f"{result.status}: cost {result.cost:.4f}, lower bound {result.lower_bound:.4f}",
         *([f"  {result.message}"] if result.message else []),
         f"  keys:  {', '.join(result.key_order) or 'none'}",
         f"  path:  {result.length:.2f} m in {result.duration:.1f} s, {len(result.segments)} segments",
+        *([f"  stops: {', '.join(map(_in_words, result.stops[:_MOST_STOPS]))}{more}"] if result.stops else []),
         f"  planned and verified in {result.planning_time:.3f} s",
     ]
     return "\n".join(lines)
+
+
+def _in_words(stop: Stop) -> str:
+    cause = f"in {stop.key}" if stop.key else f"for {stop.door}" if stop.door else "to turn"
+    return f"{stop.duration:.1f} s {cause}"
 
 
 @contextmanager

@@ -14,7 +14,8 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from agcs_planner.drawing.cells import partition_edges
 from agcs_planner.drawing.figures import BACKDROP, draw_grid, picture, short
-from agcs_planner.drawing.scene import CELL, PATH, WALL, Body, Colour, body_of, colours, in_space
+from agcs_planner.drawing.profiles import draw_profiles
+from agcs_planner.drawing.scene import CELL, PATH, STOP, WALL, Body, Colour, body_of, colours, in_space
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.mission.describe import during
@@ -25,10 +26,16 @@ from agcs_planner.partition.prepared import PreparedMap
 from agcs_planner.result import Result, trajectory_of
 
 _MOST_NAMES = 45
+_PROFILES_HEIGHT = 4.4  # inches
 
 
-def plot_plan(mission: Mission, result: Result, prepared: PreparedMap, path: str | Path) -> None:
-    """Draws the mission alone if the result has no plan. Beyond three dimensions, the first three."""
+def plot_plan(
+    mission: Mission, result: Result, prepared: PreparedMap, path: str | Path, *, profiles: bool = False
+) -> None:
+    """Draws the mission alone if the result has no plan. Beyond three dimensions, the first three.
+
+    With `profiles`, the plan's motion over time goes below the map.
+    """
     frame, flat = prepared.frame, mission.dimension <= 2
     low, high = in_space(frame.low + frame.origin), in_space(frame.high + frame.origin)
     cells = None
@@ -39,8 +46,13 @@ def plot_plan(mission: Mission, result: Result, prepared: PreparedMap, path: str
             low, high = walls.min(axis=(0, 1)) - margin, walls.max(axis=(0, 1)) + margin
     extent = np.maximum(high - low, 0.1 * (high - low).max())
     width, height = 7.5 * extent[:2] / extent[:2].max() + [0.8, 1.0] if flat else (9, 6.5)
-    with picture(path, max(width, 5), height) as figure:
-        canvas = _Canvas(figure.add_subplot(projection=None if flat else "3d"), flat)
+    below = _PROFILES_HEIGHT if profiles and result.segments else 0
+    with picture(path, max(width, 8 if below else 5), height + below) as figure:
+        upper: Any = figure
+        if below:
+            upper, lower = figure.subfigures(2, height_ratios=[height, below], squeeze=False)[:, 0]
+            draw_profiles(lower, mission, result)
+        canvas = _Canvas(upper.add_subplot(projection=None if flat else "3d"), flat)
         canvas.limit(low, high)
         if mission.dimension == 2:
             _draw_planar_map(canvas.axes, mission.map, frame)
@@ -56,6 +68,7 @@ def plot_plan(mission: Mission, result: Result, prepared: PreparedMap, path: str
             canvas.line(track, color=PATH, linewidth=1.8, zorder=5)
             canvas.line(track[:1], marker="o", color=PATH, markeredgecolor="white", markersize=9, zorder=6)
             canvas.line(track[-1:], marker="*", color=PATH, markeredgecolor="white", markersize=15, zorder=6)
+            _draw_stops(canvas, mission, result, track)
             title = f"{result.status}: cost {result.cost:.2f}, bound {result.lower_bound:.2f}, {result.duration:.1f} s"
         canvas.axes.set_title(fill(title[:300], int(11 * max(width, 5))))
 
@@ -95,13 +108,19 @@ class _Canvas:
         else:
             self.line(body.centre[None], marker="D", color=colour, markersize=6)
 
-    def label(self, body: Body, text: str) -> None:
-        """In the middle of the body, or above it if the text would hide it."""
+    def label(self, body: Body, text: str, *, above: bool = False) -> None:
+        """In the middle of the body, or above it if asked or if the text would hide it."""
         point, up = body.centre.copy(), self._size - 1
-        if small := np.ptp(body.edges, axis=(0, 1)).max() < 0.06 * self._extent or not self._flat:
+        if small := above or np.ptp(body.edges, axis=(0, 1)).max() < 0.06 * self._extent or not self._flat:
             point[up] = body.edges[..., up].max() + 0.008 * self._extent
         style = {"ha": "center", "fontsize": 8, "bbox": BACKDROP, "zorder": 7}
         self.axes.text(*point[: self._size], text, va="bottom" if small else "center", **style)
+
+    def arrow(self, point: Floats, heading: float) -> None:
+        """In the plane; as long on paper whatever the map's size."""
+        tip = 24 * np.array([np.cos(heading), np.sin(heading)])
+        look = {"arrowstyle": "<|-", "color": STOP, "linewidth": 1.3, "shrinkA": 0, "shrinkB": 0}
+        self.axes.annotate("", point[:2], tuple(tip), textcoords="offset points", arrowprops=look, zorder=5.4)
 
     def _add(self, collection: Any) -> None:
         (self.axes.add_collection if self._flat else self.axes.add_collection3d)(collection)
@@ -135,8 +154,22 @@ def _draw_regions(canvas: _Canvas, mission: Mission, result: Result, frame: Fram
                 turns = ", ".join(str(turn) for turn, key in enumerate(result.key_order, 1) if key == name)
                 text = f"{turns}. {short(name)}" if turns else short(name)
                 text += f"\n{during(region.window)}" if getattr(region, "window", None) else ""
-                canvas.label(body, text if len(palette) <= _MOST_NAMES else turns)
+                text += f"\ndwell {region.dwell:g} s" if getattr(region, "dwell", 0) else ""
+                has_a_stop = any(name in (stop.key, stop.door) for stop in result.stops)
+                canvas.label(body, text if len(palette) <= _MOST_NAMES else turns, above=has_a_stop)
     for name, shape in (("start", mission.start), ("goal", mission.goal)):
         if shape and not (shape.point and result.segments) and (body := body_of(shape, frame)):
             canvas.body(body, PATH, 0.12)
             canvas.label(body, name)
+
+
+def _draw_stops(canvas: _Canvas, mission: Mission, result: Result, track: Floats) -> None:
+    """A square for each stop, and an arrow for each heading: those of the stops, and those given for the ends."""
+    facing = [(track[0], mission.start_heading), (track[-1], mission.goal_heading)]
+    for stop in result.stops:
+        point = in_space(np.array(stop.position))
+        canvas.line(point[None], marker="s", color=STOP, markeredgecolor="white", markersize=6, zorder=5.5)
+        facing += [(point, stop.heading)] if stop.time > 0 or stop.key else []
+    for point, heading in facing:
+        if heading is not None:
+            canvas.arrow(point, heading)

@@ -17,6 +17,7 @@ _PALETTE = ("e69f00", "009e73", "cc79a7", "56b4e9", "9467bd", "8c564b", "bcbd22"
 WALL: Colour = (0.27, 0.29, 0.33)
 CELL: Colour = (0.75, 0.78, 0.82)
 PATH: Colour = (0.0, 0.33, 0.75)
+STOP: Colour = (0.1, 0.1, 0.12)
 ALARM: Colour = (0.85, 0.15, 0.15)
 _KEYLESS: Colour = (0.5, 0.5, 0.5)
 

@@ -52,7 +52,7 @@ def tightness(room: Any, margin: float) -> Any:
     It rises gently while a robot still has some room for error, and steeply where it has next to none.
     """
     lack = np.clip(1 - room / margin, 0, 1)
-    return 3 * lack**2 + 60 * lack**6
+    return 3 * lack**2 + 600 * lack**6
 
 
 def rungs_of(mesh: Mesh, avoided: int, margin: float) -> Rungs:

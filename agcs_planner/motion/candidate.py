@@ -12,12 +12,13 @@ class Candidate(NamedTuple):
     trajectory: Trajectory
     led_out: float = 0.0  # the time at which the robot has been led out
     stops: tuple[Stop, ...] = ()
+    planned: tuple[tuple[str, float], ...] | None = None  # if known: each key that it goes for, and when it is there
     is_a_guess: bool = False  # it is not safe by construction, so the verifier may refuse it without any fault of ours
 
 
 class Late(Exception):
     """The robot cannot be at this waypoint of a route in time. That proves nothing about the mission."""
 
-    def __init__(self, waypoint: int) -> None:
-        super().__init__(f"late at waypoint {waypoint}")
-        self.waypoint = waypoint
+    def __init__(self, waypoint: int, seconds: float) -> None:
+        super().__init__(f"{seconds:.3g} s late at waypoint {waypoint}")
+        self.waypoint, self.seconds = waypoint, seconds

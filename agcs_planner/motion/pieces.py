@@ -36,7 +36,7 @@ class Piece:
 
 
 def avoided_zones(problem: Problem, route: Route) -> list[int]:
-    """From each waypoint to the next: the zones that the robot is not in, and that are shut or would change its state."""
+    """From each waypoint to the next: the zones that the robot is not in, and that are shut or change its state."""
     harmless = cache(problem.monitor.harmless)
     return [~(harmless(w.state) | problem.partition.zones(w.cell)) if w.state else 0 for w in route.waypoints]
 

@@ -1,6 +1,6 @@
 """From a route to the trajectories that could be made of it, best first."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -23,10 +23,12 @@ from agcs_planner.trajectory.verifier import missed_velocity
 _TIGHTENINGS = (2, 4, 8, 16)  # the factors by which corners shrink, one after the other, until the windows are met
 
 
-def trajectories(problem: Problem, route: Route, *, with_preferences: bool) -> Iterator[Candidate]:
+def trajectories(
+    problem: Problem, route: Route, has_time: Callable[[], bool], *, with_preferences: bool
+) -> Iterator[Candidate]:
     """Raises Late after the last one, if a window was among the reasons why there are no more."""
     if with_preferences or problem.has_limits:
-        return driven(problem, route, with_preferences)
+        return driven(problem, route, with_preferences, has_time)
     return _curves(problem, route) if problem.mission.continuity else iter([_straight(problem, route)])
 
 

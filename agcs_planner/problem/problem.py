@@ -60,6 +60,11 @@ class Problem:
     def has_preferences(self) -> bool:
         return bool(self.mission.robot.margin or self.mission.robot.key_depth)
 
+    @property
+    def is_driven(self) -> bool:
+        """Whether a route is only the first step to a trajectory, and may have to give way to another."""
+        return self.has_limits or self.has_preferences
+
     @cached_property
     def walls(self) -> Walls:
         return Walls(self.partition)

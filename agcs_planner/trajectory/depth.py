@@ -1,43 +1,62 @@
 """When the robot is deepest in each key that it collects."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from agcs_planner.mission.model import Key, Mission
 from agcs_planner.trajectory.bezier import Trajectory
-from agcs_planner.trajectory.probe import TOLERANCE, Probe
+from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
 from agcs_planner.trajectory.replay import along
 
-_SAMPLES = 65  # along a visit, besides the track's own points
+Visit = tuple[str, float]  # a key and a time
+_SAMPLES = 65  # along a pass, besides the track's own points
 _AS_DEEP = 1e-7  # metres
+_GRAZE = 0.5  # of key_depth
 
 
-def deepest_times(
-    mission: Mission, trajectory: Trajectory, probe: Probe, visits: list[tuple[str, float]], clock: float
-) -> list[float]:
-    """For each visit that the verifier found. They keep their order, and a key that needs a stop keeps its time.
+def deepest_visits(
+    mission: Mission, trajectory: Trajectory, probe: Probe, visits: list[Visit], planned: Sequence[Visit], clock: float
+) -> list[Visit]:
+    """The visits that the verifier found, each moved to its deepest moment. A key that needs a stop keeps its time.
 
-    `clock` is the mission's time at the trajectory's start.
+    A real robot may well miss a key that the curve only grazes, and the plan does not rely on any. So such a visit
+    gives way to the one that is `planned` for that key, or is left out. `clock` is the mission's time at the start.
     """
-    times: list[float] = []
-    for name, touched in reversed(visits):
+    waiting, chosen = list(planned), []
+    for number, (name, touched) in enumerate(visits):
+        again = next((time for other, time in visits[number + 1 :] if other == name), math.inf)
+        aims = [visit for visit in waiting if visit[0] == name and touched - TIME_TOLERANCE <= visit[1] < again]
+        waiting = [visit for visit in waiting if visit not in aims]
+        chosen.append((aims[0][1] if aims else touched, name, touched, bool(aims)))
+
+    deepest: list[Visit] = []
+    for inside, name, touched, is_meant in sorted(chosen, key=lambda choice: choice[0])[::-1]:
         key = mission.keys[name]
-        latest = min(times[0] if times else math.inf, key.window[1] - clock if key.window else math.inf)
-        times.insert(0, touched if key.needs_a_stop else _deepest_time(key, trajectory, probe, touched, latest))
-    return times
+        latest = min(deepest[0][1] if deepest else math.inf, key.window[1] - clock if key.window else math.inf)
+        time, depth = (
+            (touched, math.inf) if key.needs_a_stop else _deepest(key, trajectory, probe, touched, inside, latest)
+        )
+        if is_meant or depth >= _GRAZE * mission.robot.key_depth:
+            deepest.insert(0, (name, time))
+    return deepest
 
 
-def _deepest_time(key: Key, trajectory: Trajectory, probe: Probe, touched: float, latest: float) -> float:
-    """Between the time at which the key was collected, and `latest` or when the robot leaves it."""
+def _deepest(
+    key: Key, trajectory: Trajectory, probe: Probe, earliest: float, inside: float, latest: float
+) -> tuple[float, float]:
+    """The time and the depth, on the pass through the key that is under way at `inside`, within the other two times."""
     points, times = trajectory.track
     numbers = np.arange(len(points), dtype=float)
-    first, last = np.interp([touched, max(touched, latest)], times, numbers)
+    first, middle, last = np.interp([earliest, inside, max(earliest, latest)], times, numbers)
+    middle = min(max(first, middle), last)
     crossings = probe.crossings(key, TOLERANCE, points)
     cuts = np.unique([first, *crossings[(crossings > first + 1e-6) & (crossings < last)], last])
     is_outside = ~probe.contains(key, TOLERANCE, along(points, (cuts[:-1] + cuts[1:]) / 2))
-    if is_outside.any():
-        last = cuts[is_outside.argmax()]
+    first = cuts[1:][is_outside & (cuts[:-1] < middle - 1e-6)].max(initial=first)
+    last = cuts[:-1][is_outside & (cuts[:-1] >= first)].min(initial=last)
     places = np.union1d(np.linspace(first, last, _SAMPLES), numbers[(numbers > first) & (numbers < last)])
     depths = probe.depths(key, along(points, places))
-    return float(np.interp(places[(depths >= depths.max() - _AS_DEEP).argmax()], numbers, times))
+    best = (depths >= depths.max() - _AS_DEEP).argmax()
+    return float(np.interp(places[best], numbers, times)), float(depths[best])

@@ -1,14 +1,14 @@
 """What is tried for one route, and what gives way when the robot is late: first comfort, then the preferences."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
-from agcs_planner.geometry.arrays import Floats
 from agcs_planner.motion.candidate import Candidate, Late
 from agcs_planner.motion.conic import Unsolved
-from agcs_planner.motion.driving.course import Joint, course_of
+from agcs_planner.motion.driving.course import course_of
 from agcs_planner.motion.driving.curved import Manner, curved_motion
 from agcs_planner.motion.driving.halts import with_waits
 from agcs_planner.motion.driving.shaping import shaped
@@ -20,84 +20,130 @@ from agcs_planner.problem.problem import Problem
 
 _GIVING_WAY = (0.5, 0.2, 0.0)  # the shares of the preferences that are left, up to a waypoint that is missed
 _MOST_COURSES = 6
+_HASTE = (1, 3, 10, 30)  # times the comfortable acceleration, as far as the hard limit allows
+_TIGHTENINGS = (3, 10)  # the factors by which corners shrink
+_NEAR_MISS = 0.15  # of the time so far: other curves along the same course will not make up more than this
 _WIDE_CURVES = 0.6  # the scale, as a share of the radius that can be driven at the top speed
 _LEAST_PIECE = 0.5  # see `Style`
 
 
-def driven(problem: Problem, route: Route, with_preferences: bool) -> Iterator[Candidate]:
-    """Best first. Raises Late after the last one, if a window was among the reasons why there are no more."""
-    joints, shares = course_of(problem, route), np.full(len(route.waypoints), float(with_preferences))
-    if not with_preferences:
-        yield from _along(problem, route, joints, shares)
-    for _ in range(_MOST_COURSES if with_preferences else 0):
-        try:
-            yield from _along(problem, route, shaped(problem, route, joints, shares), shares)
-            return
-        except Unsolved:
-            return
-        except Late as late:
-            so_far = shares[: late.waypoint + 1]  # a view
-            if not so_far.any():
-                raise
-            so_far[:] = np.minimum(so_far, next(share for share in _GIVING_WAY if share < so_far.max()))
+def driven(problem: Problem, route: Route, with_preferences: bool, has_time: Callable[[], bool]) -> Iterator[Candidate]:
+    """Best first. Raises Late after the last one, if a window was among the reasons why there are no more.
+
+    Once `has_time` is false, only the few attempts are made that are most likely to give a plan.
+    """
+    attempts = _Attempts(problem, route, has_time)
+    return attempts.giving_way() if with_preferences else attempts.in_each_manner()
 
 
-def _along(problem: Problem, route: Route, joints: list[Joint], shares: Floats) -> Iterator[Candidate]:
-    """One course in each manner. A robot that stops to wait can be late where one that only slows down is not."""
-    awaited = {index for index in range(len(route.waypoints)) if route.wait_at(index) > STRAIGHT}
-    late = None
-    for manner in _manners(problem, route) if problem.mission.continuity else [None]:
-        for waits in [awaited, set()] if awaited else [awaited]:
+class _Attempts:
+    def __init__(self, problem: Problem, route: Route, has_time: Callable[[], bool]) -> None:
+        self._problem, self._route, self._has_time = problem, route, has_time
+        self._joints = course_of(problem, route)
+        self._shares = np.zeros(len(route.waypoints))  # of the preferences, by waypoint
+        self._awaited = frozenset(index for index in range(len(route.waypoints)) if route.wait_at(index) > STRAIGHT)
+        self._is_moving = any(any(velocity or ()) for velocity in problem.mission.end_velocities)
+
+    def giving_way(self) -> Iterator[Candidate]:
+        """With the preferences. Where the robot is late they shrink, but only on the way there."""
+        plain_course, self._shares[:] = self._joints, 1
+        for _ in range(_MOST_COURSES):
             try:
-                yield _waiting(problem, route, joints, shares, manner, waits)
-            except Late as fault:
-                late = fault if late is None or fault.waypoint > late.waypoint else late
+                self._joints = shaped(self._problem, self._route, plain_course, self._shares)
+                yield from self.in_each_manner()
+                return
+            except Unsolved:
+                return
+            except Late as late:
+                so_far = self._shares[: late.waypoint + 1]  # a view
+                if not (so_far.any() and self._has_time()):
+                    raise
+                so_far[:] = np.minimum(so_far, next(share for share in _GIVING_WAY if share < so_far.max()))
+
+    def in_each_manner(self) -> Iterator[Candidate]:
+        if not self._problem.mission.continuity:
+            yield self._in_straight_pieces()
+            return
+        late = None
+        for manner in self._manners():
+            try:
+                yield self._in_time(manner)
             except Unsolved:
                 continue
-    if late:
+            except Late as fault:
+                late = fault
+                if not self._is_a_near_miss(late):
+                    break
+        if late:
+            raise late
+
+    def _manners(self) -> Iterator[Manner]:
+        """The last one drives straight from halt to halt, which keeps every limit and fails only by being late."""
+        problem = self._problem
+        hardest = problem.mission.robot.max_acceleration or math.inf
+        gentle = Manner(_style(problem, self._route), min(hardest, _comfortable_acceleration(problem, self._route)))
+        yield gentle
+        if problem.start.point is not None or problem.goal.point is not None:
+            yield gentle._replace(eases_leads=False)
+        if self._is_moving:
+            yield gentle._replace(brakes=True)
+            yield self._hastened(gentle, _HASTE[-1])._replace(brakes=True)
+        yield gentle._replace(eases_leads=False, brakes=self._is_moving, halts_at_bends=True)
+
+    def _in_straight_pieces(self) -> Candidate:
+        with suppress(Late):
+            return straight_motion(
+                self._problem, self._route, with_waits(self._problem, self._route, self._joints, self._awaited)
+            )
+        return straight_motion(self._problem, self._route, self._joints)
+
+    def _in_time(self, manner: Manner) -> Candidate:
+        """As gently as the windows allow. A robot that stops to wait can be late where one that slows down is not."""
+        with suppress(Late):
+            return self._curved(manner, self._awaited)
+        hastiest = self._hastened(manner, _HASTE[-1])
+        found = self._with_tighter_corners(hastiest)
+        for factor in _HASTE if self._awaited else _HASTE[1:]:
+            gentler = self._hastened(manner, factor)
+            if gentler != hastiest and self._has_time():
+                with suppress(Late, Unsolved):
+                    return self._curved(gentler, frozenset())
+        return found
+
+    def _with_tighter_corners(self, manner: Manner) -> Candidate:
+        """If it takes those to be in time."""
+        style = manner.style
+        for factor in (1, *_TIGHTENINGS):
+            tighter = style._replace(smoothness=style.smoothness / factor**2, scale=style.scale / factor)
+            try:
+                return self._curved(manner._replace(style=tighter), frozenset())
+            except Late as fault:
+                late = fault
+                if manner.halts_at_bends or not self._is_a_near_miss(late):
+                    break
         raise late
 
+    def _curved(self, manner: Manner, awaited: frozenset[int]) -> Candidate:
+        """With a stop for each of these waypoints, unless the real robot comes so late that it need not wait."""
+        problem = self._problem
+        joints = with_waits(problem, self._route, self._joints, awaited)
+        candidate = curved_motion(problem, self._route, joints, problem.mission.robot.margin * self._shares, manner)
+        needless = {
+            joint.waits_for
+            for joint in joints
+            if joint.waits_for >= 0 and all(math.dist(stop.position, joint.point) > 1e-4 for stop in candidate.stops)
+        }
+        if needless:
+            return self._curved(manner, awaited - needless)
+        is_safe = manner.halts_at_bends and not manner.brakes and not self._shares.any()
+        return candidate._replace(is_a_guess=not is_safe)
 
-def _waiting(
-    problem: Problem, route: Route, joints: list[Joint], shares: Floats, manner: Manner | None, awaited: set[int]
-) -> Candidate:
-    """With a stop for each of these waypoints, unless the real robot comes so late that it need not wait."""
-    marked = with_waits(problem, route, joints, awaited)
-    if manner is None:
-        return straight_motion(problem, route, marked)
-    candidate = curved_motion(problem, route, marked, problem.mission.robot.margin * shares, manner)
-    stood = np.array([stop.position for stop in candidate.stops]).reshape(-1, problem.mission.dimension)
-    needless = {
-        j.waits_for for j in marked if j.waits_for >= 0 and not (np.abs(stood - j.point).max(axis=1) < 1e-4).any()
-    }
-    if needless:
-        return _waiting(problem, route, joints, shares, manner, awaited - needless)
-    is_safe = manner.halts_at_bends and not manner.brakes and not shares.any()
-    return candidate._replace(is_a_guess=not is_safe)
+    def _hastened(self, manner: Manner, factor: float) -> Manner:
+        hardest = self._problem.mission.robot.max_acceleration or math.inf
+        return manner._replace(acceleration=min(hardest, factor * manner.acceleration))
 
-
-def _manners(problem: Problem, route: Route) -> Iterator[Manner]:
-    """The last one drives straight from halt to halt, which keeps every limit and fails only by being late."""
-    mission = problem.mission
-    style, hardest = _style(problem, route), mission.robot.max_acceleration or math.inf
-    gentle = Manner(style, min(hardest, _comfortable_acceleration(problem, route)))
-    has_leads = problem.start.point is not None or problem.goal.point is not None
-    is_moving = any(any(velocity or ()) for velocity in mission.end_velocities)
-
-    yield gentle
-    if has_leads:
-        yield gentle._replace(eases_leads=False)
-    brisk = gentle
-    for factor in (3, 10, 100) if problem.timed or is_moving else ():
-        tighter = style._replace(smoothness=style.smoothness / factor**2, scale=style.scale / factor)
-        if factor * gentle.acceleration < 3 * hardest or factor == 3:
-            brisk = Manner(tighter, min(hardest, factor * gentle.acceleration))
-            if brisk.acceleration > gentle.acceleration:
-                yield brisk._replace(style=style)
-            yield brisk
-    if is_moving:
-        yield gentle._replace(brakes=True)
-    yield Manner(style, brisk.acceleration, eases_leads=False, brakes=is_moving, halts_at_bends=True)
+    def _is_a_near_miss(self, late: Late) -> bool:
+        return late.seconds < _NEAR_MISS * self._route.departures[late.waypoint] and self._has_time()
 
 
 def _style(problem: Problem, route: Route) -> Style:

@@ -100,7 +100,7 @@ def _stands(
 
 def _joined(places: list[Place], stands: list[list[Stand]], timing: Timing) -> Candidate:
     curve = timing.curve
-    points, times, stops, arrivals = [], [], [], {0: 0.0}
+    points, times, stops, planned, arrivals = [], [], [], [], {0: 0.0}
     clock, even = 0.0, np.linspace(0, 1, curve.control.shape[1])
     for segment, place in enumerate([0, *curve.places.tolist()], -1):
         if segment >= 0:
@@ -114,4 +114,6 @@ def _joined(places: list[Place], stands: list[list[Stand]], timing: Timing) -> C
                 times.append(clock + even * duration)
                 stops.append(stand.stop(places[place], clock, duration))
                 clock += duration
-    return Candidate(Trajectory(np.array(points), np.array(times)), arrivals[led_out_place(places)], tuple(stops))
+            planned += [(stand.key, clock)] if stand.key else []
+    trajectory = Trajectory(np.array(points), np.array(times))
+    return Candidate(trajectory, arrivals[led_out_place(places)], tuple(stops), tuple(planned))

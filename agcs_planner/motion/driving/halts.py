@@ -38,7 +38,7 @@ class Stand(NamedTuple):
         )
 
 
-def with_waits(problem: Problem, route: Route, joints: list[Joint], awaited: set[int]) -> list[Joint]:
+def with_waits(problem: Problem, route: Route, joints: list[Joint], awaited: frozenset[int]) -> list[Joint]:
     """Mark where the robot stops for these waypoints: in a key, or a margin before a door."""
     joints, is_moving = list(joints), any(problem.mission.start_velocity or ())
     for waypoint in sorted(awaited):

@@ -29,6 +29,8 @@ _FACETS = np.radians([22.5, 67.5, 112.5, 157.5])  # of a polygon inside the limi
 _CALM = 0.02  # full acceleration costs this share of the time that it lasts, so that the speed does not chase ripples
 _LATE = 1e3  # what a second of lateness costs, in seconds
 _IN_TIME = 2e-5  # seconds
+_SLOW = 1e5  # what it costs to take twice the pace that a given velocity asks for
+_FAST_ENOUGH = 1e-4  # as a share of that pace
 _MOST_PROGRAMS = 8
 _WORTHWHILE = 0.01  # the share of the duration that one more program must promise
 
@@ -46,27 +48,31 @@ def paced(
     mission = problem.mission
     degree = min(max(2, mission.continuity), mission.trajectory.degree - 1)
     pacer = _Pacer(problem, fine_curve(problem, runs, acceleration, degree), degree, stands, halts, acceleration)
-    earlier, earlier_lateness, best = guessed_pace(problem, pacer.curve, _HELD, acceleration), math.inf, None
+    earlier, earlier_miss, best = guessed_pace(problem, pacer.curve, _HELD, acceleration), math.inf, None
     for _ in range(_MOST_PROGRAMS):
         values = pacer.solve(earlier)
-        pace, lateness = pacer.pace_at(values, _HELD), pacer.lateness(values)
+        pace, lateness, shortfall = pacer.pace_at(values, _HELD), pacer.lateness(values), pacer.shortfall(values)
         holds, in_time = pacer.check(values), lateness.max(initial=0) <= _IN_TIME
-        if holds and in_time:
+        miss = 0.0 if in_time and shortfall <= _FAST_ENOUGH else lateness.sum() + shortfall
+        if holds and not miss:
             best = values
             if pacer.promise(earlier, pace) < _WORTHWHILE:
                 break
-        elif best is not None or (not in_time and lateness.sum() > 0.9 * earlier_lateness):
+        elif best is not None or miss > 0.9 * earlier_miss:
             break
-        earlier, earlier_lateness = pace, math.inf if in_time else lateness.sum()
+        earlier, earlier_miss = pace, miss or math.inf
     if best is not None:
         return pacer.timing(best)
-    if not in_time:
-        raise Late(pacer.deadlines[int((lateness > _IN_TIME).argmax())])
+    if not in_time and shortfall <= _FAST_ENOUGH:
+        raise Late(pacer.deadlines[int((lateness > _IN_TIME).argmax())], float(lateness.max()))
     raise Unsolved(SolutionResult.kIterationLimit)
 
 
 class _Pacer:
-    """The variables are the pace's coefficients, the duration of each stand at a halt, and each lateness."""
+    """The variables are the pace's coefficients, the duration of each stand at a halt, and each miss.
+
+    A window or a given velocity may be missed at a high price, so that a poor first guess does not end the search.
+    """
 
     def __init__(
         self,
@@ -92,7 +98,7 @@ class _Pacer:
 
         self._rows = Rows()
         self._keep_speed_and_turning(raised)
-        self._meet_velocities()
+        self._too_slow = self._meet_velocities()
         self._standing = [[self._new_variable() if halt else -1 for _ in own] for own, halt in zip(stands, halts)]
         self.deadlines: list[int] = []  # the waypoint of each lateness
         self._lateness: list[int] = []
@@ -105,7 +111,7 @@ class _Pacer:
         self._rows.apply(program, z)
         rows.apply(program, z)
         prices = np.zeros(self._variables)
-        prices[: len(self._total)], prices[self._lateness] = self._total, _LATE
+        prices[: len(self._total)], prices[self._lateness], prices[self._too_slow] = self._total, _LATE, _SLOW
         program.AddLinearCost(prices, 0.0, z)
         self._price_acceleration(program, z, earlier)
         return solve(program, tol_gap_rel=1e-6, tol_gap_abs=1e-6)
@@ -115,6 +121,10 @@ class _Pacer:
 
     def lateness(self, values: Floats) -> Floats:
         return values[self._lateness]
+
+    def shortfall(self, values: Floats) -> float:
+        """By what share the pace at the ends is slower than their given velocities ask for."""
+        return float(values[self._too_slow].sum())
 
     def check(self, values: Floats) -> bool:
         """Whether the acceleration keeps its limit between the samples. Where not, the next program allows less."""
@@ -167,11 +177,17 @@ class _Pacer:
             if (own := matters[segment] & (for_turning[segment] > 0)).any():
                 self._rows.add(-value[segment, own], columns, -for_turning[segment, own])
 
-    def _meet_velocities(self) -> None:
+    def _meet_velocities(self) -> list[int]:
+        """Returns the variables for their shortfall."""
+        shortfalls = []
         for end, velocity in zip((0, -1), self._problem.mission.end_velocities):
             if velocity and any(velocity):
                 pace = self._shape.speed[end, end] / (math.hypot(*velocity) * (1 - 1e-5))
-                self._rows.add(np.ones((1, 1)), self._columns[end, [end]], np.array([pace]), equal=True)
+                shortfalls.append(self._new_variable())
+                variables = np.array([self._columns[end, end], shortfalls[-1]])
+                self._rows.add(np.array([[1 / pace, -1]]), variables, np.ones(1), equal=True)
+                self._rows.bounds.append((shortfalls[-1], 0.0, math.inf))
+        return shortfalls
 
     def _keep_windows(self, stands: list[list[Stand]]) -> Floats:
         """Walk the course, with the clock as weights on the variables. Returns the clock at its end."""

@@ -22,6 +22,7 @@ _MOST_HALVINGS = 8
 _COARSE = np.linspace(0, 1, 9)  # the parameters at which it is decided whether to halve a segment
 _MOST_TURN = 0.5  # radians in one segment
 _MISFIT = 0.015  # of the run-up: the time that a segment may lose because the pace is a polynomial on it
+_GRADING = 6  # times its neighbour's time; the pace is smooth, so a longer segment would follow a brief slowing far
 _RESERVE = 0.9  # the share of the acceleration that the guess uses
 
 
@@ -101,6 +102,8 @@ def fine_curve(problem: Problem, runs: list[Run], acceleration: float, degree: i
         misfit = np.abs(pace @ to_residual).max(axis=1) * curve.durations
         turn = geometry_of(problem, curve, _COARSE).turning.mean(axis=1) * curve.durations
         too_long = (misfit > np.maximum(_MISFIT * run_up, 0.005 * times)) | (turn > _MOST_TURN)
+        beside = np.pad(times, 1, constant_values=np.inf)
+        too_long |= times > np.maximum(_GRADING * np.minimum(beside[:-2], beside[2:]), 2 * run_up)
         if not too_long.any():
             break
         curve = _halved(curve, too_long)

@@ -15,6 +15,7 @@ from agcs_planner.motion.spline import Style, best_spline, straight_spline
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.walls import FreeRegion
 
+_MERGED = 0.2  # of the scale; leaving out longer pieces would turn a wall's round corner into a sharp one
 _NARROW_GIVE = 0.15  # of the room that a piece has, if that is less than the give of the whole margin
 
 
@@ -45,7 +46,7 @@ def runs_of(
 def _run(problem: Problem, pieces: list[Piece], ends: Ends, style: Style) -> Run:
     pieces[-1].targets = [] if ends.rests[1] else [Polytope.box(pieces[-1].end, pieces[-1].end)]
     if problem.mission.dimension == 2:
-        pieces = without_short_pieces(pieces, style.scale)
+        pieces = without_short_pieces(pieces, _MERGED * style.scale)
     steps = [piece.end - piece.begin for piece in pieces]
     if len(pieces) == 1 and all(_is_along(velocity, steps[0]) for velocity in ends.velocities):
         trajectory, spans = straight_spline(problem, pieces[0], ends, style)
@@ -80,7 +81,7 @@ def _pieces(problem: Problem, places: list[Place], halts: list[bool], margins: F
         targets = [one.target for one in end.joints if one.target]
         must_stay = halts[number + 1] or any(one.is_anchor for one in end.joints)
         place = number + 1 if must_stay else -1
-        pieces.append(Piece(A, b, *ends, float(duration), targets, is_lead=joint.is_lead, place=place))
+        pieces.append(Piece(A, b, ends[0], ends[1], float(duration), targets, is_lead=joint.is_lead, place=place))
     widen_leads(pieces, scale)
     return pieces
 

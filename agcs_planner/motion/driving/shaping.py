@@ -1,8 +1,8 @@
 """Moves a course away from the walls and into its keys, as far as there is room.
 
 The course is an elastic band. In each round every piece gets a free convex region, and one quadratic program moves
-all joints within their regions, so the band cannot cross a wall. It prices the band's tension, and far more dearly the
-room and the depth that each joint lacks. A joint has the room of its nearest wall, so where the walls are close it
+all joints within their regions, so the band cannot cross a wall. It prices the band's tension and bending, and far more
+dearly the room and the depth that each joint lacks. A joint has the room of its nearest wall, so where the walls are close it
 comes to lie in the middle.
 """
 
@@ -25,6 +25,7 @@ from agcs_planner.trajectory.sampling import turning_points
 GIVE = 0.04  # of the margin: what dropping joints may cost of it, and then again what the curve may
 _ROUNDS = 3
 _STIFFNESS = 100.0  # against a tension of 1, so that the band gives up about 1% of the room or depth
+_RIGIDITY = 6.0  # the band rounds a bend to about the root of this many margins
 _DEPARTURE = 0.5  # metres of room gained for each metre driven from a point that is too near a wall
 _MOST_JOINTS = 1_500  # near walls; past this they stand further apart than a margin
 
@@ -184,27 +185,24 @@ class _Band:
             self._rows.add(np.eye(len(fixed)), fixed, np.zeros(len(fixed)), equal=True)
         self._rows.apply(program, z)
         self._price_tension(program, z)
+        self._price_bending(program, z)
         self._price_lack(program, z)
         moves = solve(program)[self._moves]
         return np.asarray(self._points + moves * ~self._is_fixed[:, None])
 
     def _wanted_room(self, problem: Problem, margins: Floats) -> Floats:
         """A little more than the margin, for what later steps give up. From a fixed point it is gained gradually."""
-        wanted, fixed = margins * (1 + GIVE), np.flatnonzero(self._is_fixed)
-        masks = [self._joints[min(index, len(self._joints) - 2)].shunned for index in fixed]
-        room = _room_at(problem, self._points[fixed], masks, float(wanted.max()))
-        room[
-            [
-                any(joint.is_lead for joint in self._joints[max(i - 1, 0) : i + 1][: len(self._joints) - max(i, 1)])
-                for i in fixed
-            ]
-        ] = 0
+        wanted, fixed = margins * (1 + GIVE), np.flatnonzero(self._is_fixed).tolist()
+        pieces = self._joints[:-1]
+        masks = [pieces[min(index, len(pieces) - 1)].shunned for index in fixed]
+        is_on_a_lead = [any(joint.is_lead for joint in pieces[max(index - 1, 0) : index + 1]) for index in fixed]
+        room = np.where(is_on_a_lead, 0, _room_at(problem, self._points[fixed], masks, float(wanted.max())))
         gained = room[:, None] + _DEPARTURE * np.abs(self._along - self._along[fixed, None])
         return np.asarray(np.vstack([wanted, gained]).min(axis=0))
 
     def _keep_room(self, regions: list[FreeRegion], wanted: Floats) -> None:
         """A joint stays in the regions on both sides of it, and its wanted room less its lack inside their walls."""
-        for index in np.flatnonzero(~self._is_fixed):
+        for index in np.flatnonzero(~self._is_fixed).tolist():
             for region in regions[max(index - 1, 0) : index + 1]:
                 is_wall = np.arange(len(region.b)) >= region.first_wall
                 slack = (region.b - region.A @ self._points[index]).clip(min=0)
@@ -242,6 +240,22 @@ class _Band:
             hessian[:dimension, :dimension] += holds[piece]
             slope = np.concatenate([-step, step]) / length
             program.AddQuadraticCost(hessian, slope, 0.0, z[self._moves[piece : piece + 2].ravel()], True)
+
+    def _price_bending(self, program: MathematicalProgram, z: np.ndarray) -> None:
+        """The squared change of direction at each joint that is no target, so that the band lines up for a doorway."""
+        lengths, dimension = np.diff(self._along).clip(min=self._size / 2), self._points.shape[1]
+        for index in range(1, len(self._joints) - 1):
+            if self._joints[index].target is None:
+                before, after = 1 / lengths[index - 1 : index + 1]
+                to_turn = np.array([before, -before - after, after])
+                turn = to_turn @ self._points[index - 1 : index + 2]
+                hessian = (np.outer(to_turn, to_turn)[:, None, :, None] * np.eye(dimension)[:, None]).reshape(
+                    3 * dimension, -1
+                )
+                weight, variables = 2 * _RIGIDITY * self._size, z[self._moves[index - 1 : index + 2].ravel()]
+                program.AddQuadraticCost(
+                    weight * hessian, weight * np.outer(to_turn, turn).ravel(), 0.0, variables, True
+                )
 
     def _price_lack(self, program: MathematicalProgram, z: np.ndarray) -> None:
         lacking = [*self._lacks, *self._shallows]

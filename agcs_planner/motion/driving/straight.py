@@ -23,7 +23,7 @@ def straight_motion(problem: Problem, route: Route, joints: list[Joint]) -> Cand
         places[0] = places[0]._replace(point=knots[-1][:-1])
     steps = list(np.diff([place.point for place in places], axis=0))
 
-    stops, arrivals = [], []
+    stops, arrivals, planned = [], [], []
     for number, (place, headings) in enumerate(zip(places, headings_at(problem, steps, steps))):
         if number:
             knots.append(np.append(place.point, knots[-1][-1] + problem.limit.time_for(steps[number - 1])))
@@ -31,8 +31,9 @@ def straight_motion(problem: Problem, route: Route, joints: list[Joint]) -> Cand
         for stand in stands_at(problem, route, place, *headings):
             arrival = float(knots[-1][-1])
             departure = max(arrival + stand.least, stand.leave[0])
-            if arrival > stand.arrive_by + _LATE or departure > stand.leave[1] + _LATE:
-                raise Late(stand.waypoint)
+            if (lateness := max(arrival - stand.arrive_by, departure - stand.leave[1])) > _LATE:
+                raise Late(stand.waypoint, lateness)
+            planned += [(stand.key, departure)] if stand.key else []
             if departure - arrival > NO_TIME:
                 knots.append(np.append(place.point, departure))
                 stops.append(stand.stop(place, arrival, departure - arrival))
@@ -41,7 +42,7 @@ def straight_motion(problem: Problem, route: Route, joints: list[Joint]) -> Cand
         knots.append(knots[-1] + _blink(problem, goal_velocity))
     track = np.array(knots if len(knots) > 1 else knots * 2)
     trajectory = Trajectory.straight(track[:, :-1], track[:, -1], problem.mission.trajectory.degree)
-    return Candidate(trajectory, arrivals[led_out_place(places)], tuple(stops))
+    return Candidate(trajectory, arrivals[led_out_place(places)], tuple(stops), tuple(planned))
 
 
 def _blink(problem: Problem, velocity: tuple[float, ...]) -> Floats:

@@ -1,0 +1,44 @@
+"""A plan's speed, acceleration, turning and room, over time."""
+
+from typing import Any
+
+import numpy as np
+
+from agcs_planner.drawing.scene import ALARM, PATH, WALL
+from agcs_planner.geometry.arrays import Floats, cross
+from agcs_planner.mission.model import Mission
+from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.result import Result, trajectory_of
+from agcs_planner.trajectory.verifier import make_probe
+
+_SAMPLES = 4_000  # in all, or more if the segments are many
+_ROOM_SAMPLES = 1_000
+
+
+def draw_profiles(figure: Any, mission: Mission, result: Result) -> None:
+    """Each limit or preference is a dashed line, and each stop a grey band."""
+    robot, trajectory = mission.robot, trajectory_of(result)
+    times, positions, velocities, accelerations = trajectory.sampled(max(9, _SAMPLES // len(result.segments)))
+    speed, top_speed = np.linalg.norm(velocities, axis=1), SpeedLimit(robot).fastest
+    rows: list[tuple[str, Floats, Floats, float | None]] = [
+        ("speed\n(m/s)", times, speed, top_speed),
+        ("acceleration\n(m/s²)", times, np.linalg.norm(accelerations, axis=1), robot.max_acceleration),
+    ]
+    if robot.max_turn_rate:
+        turning = np.abs(cross(velocities, accelerations)) / np.where(speed > 1e-3 * top_speed, speed, np.nan) ** 2
+        rows.append(("turning while\ndriving (rad/s)", times, turning, robot.max_turn_rate))
+    probe, even = make_probe(mission.map, robot.radius), np.linspace(0, trajectory.duration, _ROOM_SAMPLES)
+    places = np.column_stack([np.interp(even, times, axis) for axis in positions.T])
+    room = np.array([probe.clearance(point) for point in places]) - robot.radius
+    rows.append(("room to\nwalls (m)", even, room, robot.margin))
+
+    for axes, (name, moments, values, limit) in zip(figure.subplots(len(rows), sharex=True), rows):
+        axes.plot(moments, values, color=PATH, linewidth=1.1)
+        if limit:
+            axes.axhline(limit, color=ALARM, linestyle="--", linewidth=0.8)
+        for stop in result.stops:
+            axes.axvspan(stop.time, stop.end, color=WALL, alpha=0.15, linewidth=0)
+        axes.set(ylabel=name, xlim=(0, max(trajectory.duration, 1e-3)))
+        axes.set_ylim(bottom=min(0.0, float(np.nanmin(values, initial=0))))
+    axes.set_xlabel("time (s)")
+    figure.align_ylabels()
