@@ -45,7 +45,7 @@ def main() -> None:
 def _variants(fields: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Without any of it; and with all limits, both headings, and a dwell and a heading in each required key."""
     plain = {name: value for name, value in fields.items() if not name.endswith("_heading")}
-    plain["robot"] = {name: value for name, value in fields["robot"].items() if name not in _REAL_ROBOT}
+    plain["robot"] = {name: value for name, value in fields.get("robot", {}).items() if name not in _REAL_ROBOT}
     stop = {"dwell": 5, "heading": 1.0}
     keys = {name: key | stop if key.get("required") else key for name, key in fields["keys"].items()}
     return plain, plain | {"robot": plain["robot"] | _REAL_ROBOT, "keys": keys, "start_heading": 0, "goal_heading": 2}

@@ -73,6 +73,12 @@ def crossed_tolls(mesh: Mesh, rungs: Rungs, lines: Lines, homes: Ints) -> Floats
     return _crossed(rungs, lines.ends, home, trail, np.ascontiguousarray(lines.trails[:, 0]), entered)
 
 
+def toll_along(rungs: Rungs, points: Floats, cells: Ints) -> float:
+    """Of a path whose piece i lies in `cells[i]`. The rungs that begin on its own bends are not counted."""
+    lines, no_trail = np.hstack([points[:-1], points[1:]]), np.full(len(cells), -1)
+    return float(_crossed(rungs, lines, cells, no_trail, no_trail, no_trail).sum())
+
+
 def _rungs(mesh: Mesh, blocks: Bools, margin: float) -> Rungs:
     both: Any = zip(_rays_from_edges(mesh, blocks, margin), _rays_from_corners(mesh))
     rays = _Rays._make(map(np.concatenate, both))

@@ -28,12 +28,12 @@ class Rows:
         self._blocks: dict[bool, list[tuple[Floats, Ints, Floats]]] = {False: [], True: []}
 
     def add(self, A: Floats, columns: Ints, b: Floats, equal: bool = False) -> None:
-        """A z[columns] <= b, or == b."""
+        """A z[columns] <= b, or == b. If `columns` has the shape of A, each row has its own."""
         self._blocks[equal].append((A, columns, b))
 
     def hold_at(self, values: Floats) -> bool:
         """Whether the inequalities do."""
-        return all((A @ values[columns] <= b).all() for A, columns, b in self._blocks[False])
+        return all(((A * values[columns]).sum(axis=1) <= b).all() for A, columns, b in self._blocks[False])
 
     def apply(self, program: MathematicalProgram, z: np.ndarray) -> None:
         if self.bounds:
@@ -44,7 +44,7 @@ class Rows:
                 continue
             b = np.concatenate([block[2] for block in blocks])
             values = np.concatenate([A.ravel() for A, _, _ in blocks])
-            columns = np.concatenate([own for A, own, _ in blocks for _ in range(len(A))])
+            columns = np.concatenate([row for A, own, _ in blocks for row in _by_row(own, len(A))])
             heights, widths = np.array([A.shape for A, _, _ in blocks]).T
             rows = np.repeat(np.arange(len(b)), np.repeat(widths, heights))
             # Rows of zeros only say in which plane a flat set lies, which its own axes already see to.
@@ -56,6 +56,10 @@ class Rows:
                 program.AddLinearEqualityConstraint(matrix, b, z)
             elif len(b):
                 program.AddLinearConstraint(matrix, np.full(len(b), -np.inf), b, z)
+
+
+def _by_row(columns: Ints, rows: int) -> list[Ints]:
+    return [columns] * rows if columns.ndim == 1 else [columns.ravel()]
 
 
 def options(**settings: float) -> SolverOptions:
@@ -73,3 +77,24 @@ def solve(program: MathematicalProgram, **settings: float) -> Floats:
     if not result.is_success():
         raise Unsolved(result.get_solution_result())
     return np.asarray(result.get_x_val())
+
+
+def solve_lazily(program: MathematicalProgram, z: np.ndarray, unlikely: Rows, **settings: float) -> Floats:
+    """As `solve`, with further inequalities that are added only if the solution without them breaks one."""
+    values = solve(program, **settings)
+    if unlikely.hold_at(values):
+        return values
+    unlikely.apply(program, z)
+    return solve(program, **settings)
+
+
+def add_quadratic_costs(program: MathematicalProgram, hessians: Floats, slopes: Floats, variables: np.ndarray) -> None:
+    """Many small convex ones, x' H x / 2 + slope x each, since Drake takes no sparse matrix."""
+    for hessian, slope, own in zip(hessians, slopes, variables):
+        program.AddQuadraticCost(hessian, slope, 0.0, own, True)
+
+
+def on_each_axis(matrices: Floats, dimension: int) -> Floats:
+    """From matrices over points to matrices over their coordinates, point by point."""
+    count, rows, _ = matrices.shape
+    return (matrices[:, :, None, :, None] * np.eye(dimension)[:, None]).reshape(count, rows * dimension, -1)

@@ -24,7 +24,6 @@ class Ends(NamedTuple):
     """
 
     velocities: tuple[tuple[float, ...] | None, tuple[float, ...] | None] = (None, None)
-    closed: bool = False  # it ends where it begins
     rests: tuple[bool, bool] = (False, False)
     run_up: float = 0.0  # seconds from a rest to the top speed
 
@@ -39,16 +38,26 @@ class Spans(NamedTuple):
     guess: Floats  # B-spline points of the straight route, time last
     pinned: Ints  # the points that stay where the guess has them, as they make the spans next to a rest
 
+    def control_points(self, moves: Floats) -> Floats:
+        """By span, once the B-spline's points have moved this far from the guess. The first point stays put."""
+        moves[0] = 0
+        control = self.extraction @ (self.guess + moves)[self.columns]
+        control[1:, 0], control[0, 0] = control[:-1, -1], self.guess[0]  # so that rounding leaves no gap at a joint
+        return np.asarray(control)
 
-def spans_of(problem: Problem, pieces: list[Piece], ends: Ends, scale: float, least_time: float, repeats: int) -> Spans:
+
+def spans_of(
+    problem: Problem, pieces: list[Piece], ends: Ends, scale: float, *, least_length: float, repeats: int
+) -> Spans:
     """Each piece gets `repeats` times the fewest spans with which the curve can always stop at the corners.
 
-    On the nominal clock, no piece takes less than `least_time`.
+    On the nominal clock, no piece takes less time than one of `least_length` would.
     """
     degree, continuity = problem.mission.trajectory.degree, problem.mission.continuity
     new_points = degree - continuity  # that each span adds
     fewest = math.ceil((continuity + 1) / new_points) * repeats
     brief = 2 * scale / problem.limit.fastest  # about the time for rounding a corner
+    least_time = least_length / problem.limit.fastest
 
     owners, parts, corners = list[int](), list[float](), [np.append(pieces[0].begin, 0)]
     for number, piece in enumerate(pieces):
@@ -137,3 +146,11 @@ def _collocation(degree: int) -> tuple[Floats, Floats]:
     """Chebyshev nodes, and the matrix from a polynomial's values there to its Bezier control points."""
     nodes = (1 - np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))) / 2
     return nodes, np.linalg.inv(bernstein(degree, nodes)).astype(float)
+
+
+@cache
+def bending_matrix(degree: int) -> Floats:
+    """G with c' G c the integral of the squared second derivative of the Bezier curve c."""
+    nodes, weights = np.polynomial.legendre.leggauss(degree)
+    second = degree * (degree - 1) * bernstein(degree - 2, (nodes + 1) / 2) @ np.diff(np.eye(degree + 1), 2, axis=0)
+    return np.asarray(second.T @ (weights[:, None] / 2 * second))

@@ -9,18 +9,17 @@ continuous by construction, and their Bezier control points are linear in the va
 """
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from pydrake.solvers import MathematicalProgram
 
 from agcs_planner.geometry.arrays import TOUCH, Floats, Ints
-from agcs_planner.motion.conic import Rows, solve
+from agcs_planner.motion.conic import Rows, solve_lazily
 from agcs_planner.motion.pieces import Piece
-from agcs_planner.motion.spans import Ends, Spans, spans_of
+from agcs_planner.motion.spans import Ends, Spans, bending_matrix, spans_of
 from agcs_planner.problem.problem import Problem
-from agcs_planner.trajectory.bezier import Trajectory, bernstein
+from agcs_planner.trajectory.bezier import Trajectory
 
 _TOLERANCES = {"tol_gap_rel": 1e-5, "tol_gap_abs": 1e-5}
 _LATE = 1e-5  # seconds by which a window may be missed, so that one which the route only just meets stays feasible
@@ -31,8 +30,6 @@ class Style(NamedTuple):
     smoothness: float  # the weight in force
     scale: float  # metres: about the radius at which rounding a corner further stops paying
     clock: float = 0.6  # the least h'; below about this, the cost no longer tells the true acceleration
-    repeats: int = 1  # see `spans_of`
-    least_piece: float = 2.0  # in scales: on the nominal clock, a shorter piece takes as long as one of this length
 
 
 def style_of(problem: Problem, length: float) -> Style:
@@ -45,34 +42,13 @@ def style_of(problem: Problem, length: float) -> Style:
     return Style(problem.rate * scale**2 / speed**3, scale)
 
 
-class Spline(NamedTuple):
-    trajectory: Trajectory
-    spans: Spans  # one for each of its segments
-
-
-def best_spline(problem: Problem, pieces: list[Piece], ends: Ends, style: Style) -> Spline:
-    """Raises Unsolved."""
-    spans = _spans(problem, pieces, ends, style)
-    return _spline(spans, _Program(problem, pieces, ends, spans, style).solve())
-
-
-def straight_spline(problem: Problem, piece: Piece, ends: Ends, style: Style) -> Spline:
-    """Along one piece, which needs no program. Its times are only those of the nominal clock."""
-    spans = _spans(problem, [piece], ends, style)
-    return _spline(spans, np.zeros(spans.guess.shape))
-
-
-def _spans(problem: Problem, pieces: list[Piece], ends: Ends, style: Style) -> Spans:
-    least_time = style.least_piece * style.scale / problem.limit.fastest
-    return spans_of(problem, pieces, ends, style.scale, least_time, style.repeats)
-
-
-def _spline(spans: Spans, moved: Floats) -> Spline:
-    """What is meant to be equal is made so, whatever the solver's tolerance and rounding have left."""
-    moved[0] = moved[spans.pinned, :-1] = 0
-    control = spans.extraction @ (spans.guess + moved)[spans.columns]
-    control[1:, 0], control[0, 0] = control[:-1, -1], spans.guess[0]
-    return Spline(Trajectory(control[..., :-1], control[..., -1]), spans)
+def best_spline(problem: Problem, pieces: list[Piece], style: Style, repeats: int) -> tuple[Trajectory, float]:
+    """The trajectory, and the time at which it has been led out. See `spans_of` for `repeats`. Raises Unsolved."""
+    ends = Ends(problem.mission.end_velocities)
+    spans = spans_of(problem, pieces, ends, style.scale, least_length=2 * style.scale, repeats=repeats)
+    control = spans.control_points(_Program(problem, pieces, spans, style).solve())
+    led_out = control[spans.piece == 0][-1, -1, -1] if problem.start.point is not None else 0.0
+    return Trajectory(control[..., :-1], control[..., -1]), float(led_out)
 
 
 class _Span(NamedTuple):
@@ -98,7 +74,7 @@ class _Span(NamedTuple):
 class _Program:
     """The variables are how far each B-spline point moves from the guess, then the lengths of steps."""
 
-    def __init__(self, problem: Problem, pieces: list[Piece], ends: Ends, spans: Spans, style: Style) -> None:
+    def __init__(self, problem: Problem, pieces: list[Piece], spans: Spans, style: Style) -> None:
         self._problem, self._style, self._guess = problem, style, spans.guess
         self._dimension, self._degree = problem.mission.dimension, problem.mission.trajectory.degree
         self._points = np.arange(spans.guess.size).reshape(spans.guess.shape)
@@ -121,18 +97,15 @@ class _Program:
             if is_last:
                 self._meet_targets(span, pieces[number])
                 self._keep_the_window(span, pieces[number])
-        self._fix_the_ends(ends, spans.pinned)
-        self._meet_velocities(ends)
+        self._fix_the_ends()
+        self._meet_velocities()
         self._rows.apply(self._program, self._z)
         self._price_length_and_time()
 
     def solve(self) -> Floats:
         """How far each B-spline point moves."""
-        values = solve(self._program, **_TOLERANCES)
-        if not self._far_rows.hold_at(values):  # most walls are too far to matter, and would double the solver's time
-            self._far_rows.apply(self._program, self._z)
-            values = solve(self._program, **_TOLERANCES)
-        return values[self._points]
+        # Most walls are too far to matter, and would double the solver's time.
+        return solve_lazily(self._program, self._z, self._far_rows, **_TOLERANCES)[self._points]
 
     def _keep_off_the_walls(self, span: _Span, piece: Piece) -> None:
         """A Bezier curve lies in the hull of its control points, so it is enough that those are in the region."""
@@ -168,7 +141,7 @@ class _Program:
             self._program.AddLorentzConeConstraint(cone, shift, variables)
 
     def _price_bending(self, span: _Span) -> None:
-        bending = span.to_control.T @ _bending(self._degree) / span.duration**3
+        bending = span.to_control.T @ bending_matrix(self._degree) / span.duration**3
         hessian = _kron(bending @ span.to_control, np.diag(self._bending_weights))
         slope = bending @ (span.control - span.control[0]) * self._bending_weights
         self._program.AddQuadraticCost(hessian, slope.ravel(), 0.0, self._z[span.variables.ravel()], True)
@@ -189,17 +162,15 @@ class _Program:
         if closes < math.inf:
             self._rows.add(to_end, span.clock, np.array([closes - time + _LATE]))
 
-    def _fix_the_ends(self, ends: Ends, pinned: Ints) -> None:
+    def _fix_the_ends(self) -> None:
         """The curve begins where and when the route does, and a closed tour ends there too."""
         self._rows.add(np.eye(self._dimension + 1), self._points[0], np.zeros(self._dimension + 1), equal=True)
-        if len(positions := self._points[pinned[pinned > 0], :-1].ravel()):
-            self._rows.add(np.eye(len(positions)), positions, np.zeros(len(positions)), equal=True)
-        if ends.closed:
+        if self._problem.closed:
             self._rows.add(np.eye(self._dimension), self._points[-1, :-1], np.zeros(self._dimension), equal=True)
 
-    def _meet_velocities(self, ends: Ends) -> None:
+    def _meet_velocities(self) -> None:
         """The first step is the start velocity times its tick; likewise the last."""
-        for velocity, pair in zip(ends.velocities, ([0, 1], [-2, -1])):
+        for velocity, pair in zip(self._problem.mission.end_velocities, ([0, 1], [-2, -1])):
             if velocity is not None:
                 within_the_limit = np.array(velocity) * (1 - 1e-6)
                 miss = np.column_stack([np.eye(self._dimension), -within_the_limit])  # of a step with its tick
@@ -218,11 +189,3 @@ class _Program:
 def _kron(left: Floats, right: Floats) -> Floats:
     """numpy's own is several times slower on blocks this small."""
     return (left[:, None, :, None] * right[:, None]).reshape(len(left) * len(right), -1)
-
-
-@cache
-def _bending(degree: int) -> Floats:
-    """G with c' G c the integral of the squared second derivative of the Bezier curve c."""
-    nodes, weights = np.polynomial.legendre.leggauss(degree)
-    second = degree * (degree - 1) * bernstein(degree - 2, (nodes + 1) / 2) @ np.diff(np.eye(degree + 1), 2, axis=0)
-    return np.asarray(second.T @ (weights[:, None] / 2 * second))

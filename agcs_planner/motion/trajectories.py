@@ -11,7 +11,6 @@ from agcs_planner.motion.driving.attempts import driven
 from agcs_planner.motion.driving.straight import BLINK
 from agcs_planner.motion.pieces import STRAIGHT, pieces_of
 from agcs_planner.motion.polyline import Route
-from agcs_planner.motion.spans import Ends
 from agcs_planner.motion.spline import Style, best_spline, style_of
 from agcs_planner.problem.corridor import awaited_door
 from agcs_planner.problem.problem import Problem
@@ -34,30 +33,28 @@ def trajectories(
 
 def _curves(problem: Problem, route: Route) -> Iterator[Candidate]:
     """Without limits, one program finds the curve and its timing together."""
-    ends = Ends(problem.mission.end_velocities, problem.closed)
-    for style, wide in _styles(problem, route):
+    for style, wide, repeats in _styles(problem, route):
         try:
-            trajectory, spans = best_spline(problem, pieces_of(problem, route, style.scale, wide), ends, style)
+            trajectory, led_out = best_spline(problem, pieces_of(problem, route, style.scale, wide), style, repeats)
         except Unsolved:
             continue
         # Where a velocity cannot be met, the solver may still find a span so short that the miss is in its tolerance.
         if not missed_velocity(problem.mission, trajectory):
             slower = _slowing(problem, trajectory)
-            led_out = 0.0 if problem.start.point is None else float(trajectory.times[spans.piece == 0][-1, -1])
             yield Candidate(Trajectory(trajectory.points, trajectory.times * slower), led_out * slower)
 
 
-def _styles(problem: Problem, route: Route) -> Iterator[tuple[Style, bool]]:
-    """Each with whether its regions are wide.
+def _styles(problem: Problem, route: Route) -> Iterator[tuple[Style, bool, int]]:
+    """Each with whether its regions are wide, and with `repeats` for its spans.
 
     Tight windows can leave time only for tight corners, and tight places room only for more spans.
     """
     style = style_of(problem, route.length)
-    yield style, True
+    yield style, True, 1
     for factor in _TIGHTENINGS if problem.timed else ():
-        yield style._replace(scale=style.scale / factor), True
-    tightest = Style(style.smoothness / 900, style.scale / 30, clock=0.02, repeats=2)
-    yield from ((tightest, True), (style, False), (tightest, False))
+        yield style._replace(scale=style.scale / factor), True, 1
+    tightest = Style(style.smoothness / 900, style.scale / 30, clock=0.02)
+    yield from ((tightest, True, 2), (style, False, 1), (tightest, False, 2))
 
 
 def _straight(problem: Problem, route: Route) -> Candidate:

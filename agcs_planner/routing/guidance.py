@@ -34,7 +34,13 @@ class Guide:
 
     def roomy_route(self) -> Route | None:
         """The cheapest route when narrow places have their price; None if there is no time to find it."""
-        return self._best(Tolls(self._problem.mission.robot.margin), set(), _ROOMY_ROUNDS)
+        tolls = Tolls(self._problem.mission.robot.margin)
+        with self._budget.stage("guidance"):
+            return (
+                self._cheapest
+                if tolls.spares(self._problem, self._cheapest)
+                else self._best(tolls, set(), _ROOMY_ROUNDS)
+            )
 
     def route_after(self, late: Route, missed: int) -> Route | None:
         """A route that was not tried yet, now that a real robot is known to miss waypoint `missed` of this one.

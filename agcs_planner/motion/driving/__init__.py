@@ -8,11 +8,12 @@ r"""A route made fit for a real robot: room to the walls, depth in keys, stops, 
      touches the key         goes into the key        halt to the next          and the windows allow
 
     course     the route as joints
-    shaping    moves the joints away from walls and into keys
+    shaping    moves the joints away from walls and into keys, in rounds of `band`
     halts      where the robot stops, for how long, and when it may go on
-    runs       the curves between halts, from `motion.spline`
+    runs       the curves between halts, each from the program in `rounding`
     pacing     the times along those curves; `profile` prepares them for it
-    straight   in place of the last two, for trajectories of straight pieces
+    curved     puts the last three together
+    straight   in place of that, for trajectories of straight pieces
     attempts   what is tried, and what gives way when the robot is late
 
 Terms:

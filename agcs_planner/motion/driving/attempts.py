@@ -8,14 +8,14 @@ import numpy as np
 
 from agcs_planner.motion.candidate import Candidate, Late
 from agcs_planner.motion.conic import Unsolved
-from agcs_planner.motion.driving.course import course_of
+from agcs_planner.motion.driving.course import course_of, places_of
 from agcs_planner.motion.driving.curved import Manner, curved_motion
 from agcs_planner.motion.driving.halts import with_waits
 from agcs_planner.motion.driving.shaping import shaped
 from agcs_planner.motion.driving.straight import straight_motion
 from agcs_planner.motion.pieces import STRAIGHT
 from agcs_planner.motion.polyline import Route
-from agcs_planner.motion.spline import HURRY, Style, style_of
+from agcs_planner.motion.spline import HURRY, style_of
 from agcs_planner.problem.problem import Problem
 
 _GIVING_WAY = (0.5, 0.2, 0.0)  # the shares of the preferences that are left, up to a waypoint that is missed
@@ -23,8 +23,8 @@ _MOST_COURSES = 6
 _HASTE = (1, 3, 10, 30)  # times the comfortable acceleration, as far as the hard limit allows
 _TIGHTENINGS = (3, 10)  # the factors by which corners shrink
 _NEAR_MISS = 0.15  # of the time so far: other curves along the same course will not make up more than this
+_OFF_COURSE = math.cos(math.radians(100))
 _WIDE_CURVES = 0.6  # the scale, as a share of the radius that can be driven at the top speed
-_LEAST_PIECE = 0.5  # see `Style`
 
 
 def driven(problem: Problem, route: Route, with_preferences: bool, has_time: Callable[[], bool]) -> Iterator[Candidate]:
@@ -81,14 +81,26 @@ class _Attempts:
         """The last one drives straight from halt to halt, which keeps every limit and fails only by being late."""
         problem = self._problem
         hardest = problem.mission.robot.max_acceleration or math.inf
-        gentle = Manner(_style(problem, self._route), min(hardest, _comfortable_acceleration(problem, self._route)))
+        gentle = Manner(_scale(problem, self._route), min(hardest, _comfortable_acceleration(problem, self._route)))
+        if self._heads_away():
+            yield gentle._replace(brakes=True)
         yield gentle
         if problem.start.point is not None or problem.goal.point is not None:
             yield gentle._replace(eases_leads=False)
         if self._is_moving:
-            yield gentle._replace(brakes=True)
-            yield self._hastened(gentle, _HASTE[-1])._replace(brakes=True)
+            hastiest = self._hastened(gentle, _HASTE[-1])
+            braking = dict.fromkeys([hastiest] if self._heads_away() else [gentle, hastiest])
+            yield from (manner._replace(brakes=True) for manner in braking)
         yield gentle._replace(eases_leads=False, brakes=self._is_moving, halts_at_bends=True)
+
+    def _heads_away(self) -> bool:
+        """Whether a given velocity is so far off the course that a curve from it would be a loop."""
+        points = np.array([place.point for place in places_of(self._joints)])
+        ways = np.diff(points, axis=0)[[0, -1]] if len(points) > 1 else ()
+        return any(
+            velocity and np.dot(velocity, way) < _OFF_COURSE * math.hypot(*velocity) * math.hypot(*way)
+            for velocity, way in zip(self._problem.mission.end_velocities, ways)
+        )
 
     def _in_straight_pieces(self) -> Candidate:
         with suppress(Late):
@@ -112,11 +124,9 @@ class _Attempts:
 
     def _with_tighter_corners(self, manner: Manner) -> Candidate:
         """If it takes those to be in time."""
-        style = manner.style
         for factor in (1, *_TIGHTENINGS):
-            tighter = style._replace(smoothness=style.smoothness / factor**2, scale=style.scale / factor)
             try:
-                return self._curved(manner._replace(style=tighter), frozenset())
+                return self._curved(manner._replace(scale=manner.scale / factor), frozenset())
             except Late as fault:
                 late = fault
                 if manner.halts_at_bends or not self._is_a_near_miss(late):
@@ -146,13 +156,11 @@ class _Attempts:
         return late.seconds < _NEAR_MISS * self._route.departures[late.waypoint] and self._has_time()
 
 
-def _style(problem: Problem, route: Route) -> Style:
+def _scale(problem: Problem, route: Route) -> float:
     """Corners are rounded about as widely as the limits need at the top speed."""
-    robot, speed, style = problem.mission.robot, problem.limit.fastest, style_of(problem, route.length)
+    robot, speed = problem.mission.robot, problem.limit.fastest
     radius = max(speed**2 / (robot.max_acceleration or math.inf), speed / (robot.max_turn_rate or math.inf))
-    scale = max(style.scale, min(_WIDE_CURVES * radius, 0.03 * route.length))
-    smoothness = max(style.smoothness, problem.rate * scale**2 / speed**3)
-    return Style(smoothness, scale, least_piece=_LEAST_PIECE)
+    return max(style_of(problem, route.length).scale, min(_WIDE_CURVES * radius, 0.03 * route.length))
 
 
 def _comfortable_acceleration(problem: Problem, route: Route) -> float:

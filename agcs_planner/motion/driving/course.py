@@ -103,6 +103,15 @@ def regions_of(problem: Problem, leaving: list[Joint], ends: Floats, reaches: Fl
     return [regions[index] for index in range(len(leaving))]
 
 
+def room_at(problem: Problem, points: Floats, on_pieces: list[Joint], reach: float) -> Floats:
+    """Of each point, which lies on the piece after its joint; at most `reach`."""
+    room = np.empty(len(points))
+    for shunned in {joint.shunned for joint in on_pieces}:
+        own = np.array([joint.shunned == shunned for joint in on_pieces])
+        room[own] = problem.walls.room_at(points[own], shunned, reach)
+    return room
+
+
 def points_of(joints: list[Joint]) -> Floats:
     return np.array([joint.point for joint in joints])
 

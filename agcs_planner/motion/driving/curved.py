@@ -16,7 +16,6 @@ from agcs_planner.motion.driving.runs import Run, runs_of
 from agcs_planner.motion.driving.straight import straight_motion
 from agcs_planner.motion.pieces import SHORTEST
 from agcs_planner.motion.polyline import Route
-from agcs_planner.motion.spline import Style
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory
 
@@ -27,7 +26,7 @@ _BRAKING = 1.2  # times the least distance, since the deceleration must build up
 class Manner(NamedTuple):
     """How to drive a course."""
 
-    style: Style
+    scale: float
     acceleration: float  # the hard limit, or less for comfort
     eases_leads: bool = True  # a lead joins the course at a slant, and not by the shortest way
     brakes: bool = False  # a given velocity is shed or gathered in a straight line, to or from a halt
@@ -39,7 +38,7 @@ def curved_motion(problem: Problem, route: Route, joints: list[Joint], margins: 
     mission, brakes = problem.mission, manner.brakes
     is_moving = [any(velocity or ()) for velocity in mission.end_velocities]
     if manner.eases_leads:
-        joints = _with_eased_leads(joints, 2 * manner.style.scale)
+        joints = _with_eased_leads(joints, 2 * manner.scale)
     if brakes:
         joints = _with_braking(problem, joints, manner.acceleration)
     places = places_of(joints)
@@ -53,7 +52,7 @@ def curved_motion(problem: Problem, route: Route, joints: list[Joint], margins: 
         return straight_motion(problem, route, joints)
 
     wanted = margins[[place.joints[-1].origin for place in places[:-1]]]
-    runs = runs_of(problem, places, halts, wanted, manner.style, problem.limit.fastest / manner.acceleration)
+    runs = runs_of(problem, places, halts, wanted, manner.scale, problem.limit.fastest / manner.acceleration)
     stands = _stands(problem, route, places, halts, runs)
     return _joined(places, stands, paced(problem, runs, stands, halts, manner.acceleration))
 

@@ -14,7 +14,7 @@ from pydrake.solvers import MathematicalProgram, SolutionResult
 
 from agcs_planner.geometry.arrays import Floats, Ints
 from agcs_planner.motion.candidate import Late
-from agcs_planner.motion.conic import Rows, Unsolved, solve
+from agcs_planner.motion.conic import Rows, Unsolved, add_quadratic_costs, solve
 from agcs_planner.motion.driving.halts import Stand
 from agcs_planner.motion.driving.profile import Curve, fine_curve, geometry_of, guessed_pace
 from agcs_planner.motion.driving.runs import Run
@@ -172,10 +172,12 @@ class _Pacer:
         for_turning = (for_turning[:, None] * is_round).max(axis=2)
         matters = for_turning > 0.9 * self._shape.for_speed
         value = self._value_at(_HELD)
-        for segment, columns in enumerate(self._columns):
-            self._rows.add(-raised[segment], columns, -for_speed[segment])
-            if (own := matters[segment] & (for_turning[segment] > 0)).any():
-                self._rows.add(-value[segment, own], columns, -for_turning[segment, own])
+        self._add_by_segment(self._rows, -raised, -for_speed, np.ones(for_speed.shape, bool))
+        self._add_by_segment(self._rows, -value, -for_turning, matters & (for_turning > 0))
+
+    def _add_by_segment(self, rows: Rows, A: Floats, b: Floats, chosen: np.ndarray) -> None:
+        """The chosen ones of some rows for each segment, over its coefficients."""
+        rows.add(A[chosen], self._columns[np.nonzero(chosen)[0]], b[chosen])
 
     def _meet_velocities(self) -> list[int]:
         """Returns the variables for their shortfall."""
@@ -233,16 +235,13 @@ class _Pacer:
         sideways = self._shape.across / earlier**2 / allowed
         facets = np.stack([math.cos(a) * forward + (math.sin(a) * sideways - 3)[..., None] * ratio for a in _FACETS], 2)
         matters = (sideways[..., None] > 0.4) | (np.abs(np.cos(_FACETS)) > 0.5)  # the steep facets only in curves
-        for own, chosen, columns in zip(facets, matters, self._columns):
-            rows.add(own[chosen], columns, np.full(chosen.sum(), -2.0))
+        self._add_by_segment(rows, facets, np.full(matters.shape, -2.0), matters)
 
     def _price_acceleration(self, program: MathematicalProgram, z: np.ndarray, earlier: Floats) -> None:
         forward = self._forward_acceleration(earlier) / self._acceleration
         seconds = earlier * self.curve.durations[:, None] / len(_HELD)
         hessians = 2 * _CALM * np.einsum("ij,ijk,ijl->ikl", seconds, forward, forward)
-        nothing = np.zeros(self._degree + 1)
-        for hessian, columns in zip(hessians, self._columns):
-            program.AddQuadraticCost(hessian, nothing, 0.0, z[columns], True)
+        add_quadratic_costs(program, hessians, np.zeros(self._columns.shape), z[self._columns])
 
 
 def _pace_spline(curve: Curve, degree: int) -> tuple[Ints, Floats]:

@@ -8,13 +8,14 @@ import numpy as np
 from agcs_planner.geometry.arrays import Floats, Ints
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.motion.driving.course import Place, regions_of
+from agcs_planner.motion.driving.rounding import rounded
 from agcs_planner.motion.driving.shaping import GIVE
 from agcs_planner.motion.pieces import Piece, widen_leads, without_short_pieces
-from agcs_planner.motion.spans import Ends
-from agcs_planner.motion.spline import Style, best_spline, straight_spline
+from agcs_planner.motion.spans import Ends, spans_of
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.walls import FreeRegion
 
+_LEAST_LENGTH = 0.25  # of the scale; see `spans_of`
 _MERGED = 0.2  # of the scale; leaving out longer pieces would turn a wall's round corner into a sharp one
 _NARROW_GIVE = 0.15  # of the room that a piece has, if that is less than the give of the whole margin
 
@@ -30,31 +31,29 @@ class Run(NamedTuple):
 
 
 def runs_of(
-    problem: Problem, places: list[Place], halts: list[bool], margins: Floats, style: Style, run_up: float
+    problem: Problem, places: list[Place], halts: list[bool], margins: Floats, scale: float, run_up: float
 ) -> list[Run]:
     """`margins` has the room that is wanted from each place to the next. Raises Unsolved."""
-    pieces = _pieces(problem, places, halts, margins, style.scale)
+    pieces = _pieces(problem, places, halts, margins, scale)
     start_velocity, goal_velocity = problem.mission.end_velocities
     runs = []
     for first, last in pairwise(sorted({0, *np.flatnonzero(halts).tolist(), len(places) - 1})):
         velocities = (None if halts[first] else start_velocity, None if halts[last] else goal_velocity)
         ends = Ends(velocities, rests=(halts[first], halts[last]), run_up=run_up)
-        runs.append(_run(problem, pieces[first:last], ends, style))
+        runs.append(_run(problem, pieces[first:last], ends, scale))
     return runs
 
 
-def _run(problem: Problem, pieces: list[Piece], ends: Ends, style: Style) -> Run:
-    pieces[-1].targets = [] if ends.rests[1] else [Polytope.box(pieces[-1].end, pieces[-1].end)]
+def _run(problem: Problem, pieces: list[Piece], ends: Ends, scale: float) -> Run:
     if problem.mission.dimension == 2:
-        pieces = without_short_pieces(pieces, _MERGED * style.scale)
+        pieces = without_short_pieces(pieces, _MERGED * scale)
     steps = [piece.end - piece.begin for piece in pieces]
-    if len(pieces) == 1 and all(_is_along(velocity, steps[0]) for velocity in ends.velocities):
-        trajectory, spans = straight_spline(problem, pieces[0], ends, style)
-    else:
-        trajectory, spans = best_spline(problem, pieces, ends, style)
+    spans = spans_of(problem, pieces, ends, scale, least_length=_LEAST_LENGTH * scale, repeats=1)
+    is_straight = len(pieces) == 1 and all(_is_along(velocity, steps[0]) for velocity in ends.velocities)
+    moves = np.zeros(spans.guess.shape) if is_straight else rounded(problem, pieces, ends, spans, scale)
     ends_a_piece = np.diff(spans.piece, append=-1) != 0
     places = np.where(ends_a_piece, np.array([piece.place for piece in pieces])[spans.piece], -1)
-    return Run(trajectory.points, spans.durations, places, steps[0], steps[-1])
+    return Run(spans.control_points(moves)[..., :-1], spans.durations, places, steps[0], steps[-1])
 
 
 def _is_along(velocity: tuple[float, ...] | None, step: Floats) -> bool:
@@ -68,7 +67,7 @@ def _pieces(problem: Problem, places: list[Place], halts: list[bool], margins: F
     reaches = np.maximum(0.25 * np.linalg.norm(steps, axis=1), 3 * scale) + margins
     # Between two halts the curve is the piece itself, and a lead is not in free space.
     grown = [i for i, joint in enumerate(leaving) if not (joint.is_lead or (halts[i] and halts[i + 1]))]
-    found = regions_of(problem, [leaving[i] for i in grown], points[1:][grown], reaches[grown]) if grown else []
+    found = regions_of(problem, [leaving[i] for i in grown], points[1:][grown], reaches[grown])
     regions = dict(zip(grown, found))
 
     pieces = []

@@ -6,12 +6,14 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.mesh import Mesh
-from agcs_planner.geometry.narrows import crossed_tolls, rungs_of, tightness
+from agcs_planner.geometry.narrows import Rungs, crossed_tolls, rungs_of, tightness, toll_along
 from agcs_planner.logic.monitor import State
+from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.search.roadmap import Roadmap
 from agcs_planner.routing.search.stations import PASS, SPECIAL_ROLES
 
+_NEXT_TO_NOTHING = 2e-3  # of a route's length
 _SAME_CORNER = 1e-4  # metres
 
 
@@ -32,6 +34,13 @@ class Tolls:
             return self._across_rungs(problem, problem.partition, roadmap)
         return self._through_portals(problem, roadmap)
 
+    def spares(self, problem: Problem, route: Route) -> bool:
+        """Whether a route is known to pay next to nothing for narrow places."""
+        if not isinstance(mesh := problem.partition, Mesh):
+            return False
+        cells = np.array([waypoint.cell for waypoint in route.waypoints[:-1]]).clip(min=0)
+        return toll_along(self._rungs(problem, mesh), route.points, cells) <= _NEXT_TO_NOTHING * route.length
+
     def seconds(self, problem: Problem, roadmap: Roadmap) -> Floats:
         """By arc: the delay at its head."""
         by_node = np.zeros(len(roadmap.graph.role))
@@ -51,9 +60,12 @@ class Tolls:
             delays[[state.held == held for state in states], key] = seconds
         return delays
 
-    def _across_rungs(self, problem: Problem, mesh: Mesh, roadmap: Roadmap) -> Floats:
+    def _rungs(self, problem: Problem, mesh: Mesh) -> Rungs:
         """The zones that are shut or avoided at the start count as walls."""
-        rungs = rungs_of(mesh, ~problem.monitor.harmless(problem.monitor.initial), self.margin)
+        return rungs_of(mesh, ~problem.monitor.harmless(problem.monitor.initial), self.margin)
+
+    def _across_rungs(self, problem: Problem, mesh: Mesh, roadmap: Roadmap) -> Floats:
+        rungs = self._rungs(problem, mesh)
         by_line = crossed_tolls(mesh, rungs, roadmap.lines, roadmap.homes)
         by_node = np.append(rungs.at_corners[roadmap.corners], np.zeros(len(roadmap.stations)))
         return np.asarray(by_line[roadmap.line_of_arc] + by_node[roadmap.graph.head])
