@@ -53,3 +53,19 @@ def test_three_dimensions_are_drawn_although_an_old_mpl_toolkits_comes_first(tmp
     )
     python("from agcs_planner.cli import main; exit(main(['plan', 'm.yaml', '--plot', 'm.png']))", cwd=tmp_path)
     assert (tmp_path / "m.png").stat().st_size > 10_000
+
+
+def test_a_kernel_cache_of_an_earlier_version_does_no_harm(tmp_path):
+    source = """
+from typing import NamedTuple
+from agcs_planner.geometry.kernels import kernel
+class NAME(NamedTuple):
+    value: int
+@kernel
+def twice(one):
+    return 2 * one.value
+print(twice(NAME(21)))
+"""
+    for name in ("Old", "Newer"):
+        (tmp_path / "mine.py").write_text(source.replace("NAME", name))
+        assert python("import mine", cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))[0] == "42"

@@ -1,8 +1,10 @@
 """Compiling the few loops that a profile named."""
 
 import logging
+import zlib
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
@@ -17,6 +19,9 @@ def kernel(function: Function) -> Function:
     `warm_up.py` must reach every kernel. The cache notices a change only in the file of the kernel that Python calls,
     so a kernel's helpers belong in its own file.
     """
+    # numba unpickles a cache's index before it sees that it is stale, and fails if a type in it has since been renamed.
+    # It names the cache after the function, so each version of the file gets its own.
+    function.__qualname__ += f"_{zlib.crc32(Path(function.__code__.co_filename).read_bytes()):x}"
     try:
         return cast(Function, njit(cache=True)(function))
     except RuntimeError:  # neither the installation nor the home folder is writable
