@@ -19,3 +19,7 @@
     free_threshold: 25        # Grid values below this many percent are free.
     unknown_is_free: false    # Plan through unknown cells of a grid.
     memory_limit: 8000        # Megabytes of address space for each worker.
+    max_acceleration: 0.0     # Metres per second squared; 0 for no limit.
+    max_turn_rate: 0.0        # Radians per second, for planar missions; 0 for no limit.
+    margin: 0.0               # Metres of room to keep beyond the radius, where there is room.
+    key_depth: 0.0            # Metres to go into each key and goal region.

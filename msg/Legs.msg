@@ -2,3 +2,4 @@
 std_msgs/Header header
 nav_msgs/Path[] legs
 string[] key_order
+Stage[] stages  # the same path, split at the stops too

@@ -15,3 +15,5 @@ Robot robot
 Objective objective
 TrajectoryOptions trajectory
 SolverOptions solver
+
+float64 deadline  # seconds from the start of the mission by which it is over

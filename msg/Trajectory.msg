@@ -1,3 +1,4 @@
 # No segments: no valid plan stands.
 std_msgs/Header header
 BezierSegment[] segments
+Stop[] stops

@@ -15,7 +15,8 @@ PACKAGE = ROOT / "agcs_planner"
 ORDERS = {
     "": """errors limits budget output drake geometry mission partition logic trajectory result problem motion routing
         outcome warm_up planner scenarios drawing execution commands cli msg srv action ros""",
-    "routing": "incumbent augmented structure search tours branching relaxation strategy",
+    "routing": "incumbent augmented structure search tours branching relaxation strategy guidance",
+    "motion": "conic candidate polyline pieces spans spline driving trajectories",
     "ros": "qos running local convert workers node runner demo",
 }
 
@@ -32,7 +33,9 @@ def imports():
 @pytest.mark.parametrize("package", ORDERS)
 def test_each_part_imports_only_those_before_it(package):
     prefix, order = package and f"{package}.", ORDERS[package].split()
-    inside = [pair for pair in imports() if all(name.startswith(prefix) for name in pair)]
+    inside = [
+        pair for pair in imports() if all(name.startswith(prefix) and name != f"{prefix}__init__" for name in pair)
+    ]
 
     def rank(name):
         return order.index(name.removeprefix(prefix).split(".")[0])

@@ -8,6 +8,7 @@ from agcs_planner.execution.active import ActiveMission, Request
 from agcs_planner.execution.coordinator import Coordinator, Task
 from agcs_planner.execution.events import Event, EventType
 from agcs_planner.execution.ports import Clock, Display, Solver
+from agcs_planner.execution.pose import RobotPose
 from agcs_planner.execution.settings import Settings
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.mission.files import parse_mission
@@ -33,7 +34,7 @@ class Dispatcher:
         self._clock, self._display = clock, display
         self.coordinator = Coordinator(settings, clock, solver, display)
         self.world = World(None, settings.frame_id.lstrip("/"))
-        self.robot: Floats | None = None  # where it was last seen
+        self.robot: RobotPose | None = None  # where it was last seen
 
     @property
     def settings(self) -> Settings:
@@ -76,19 +77,19 @@ class Dispatcher:
         else:
             self.coordinator.change(str(event), lambda state: state.apply(event, self.settings))
 
-    def move(self, cause: str, position: Floats, velocity: Floats | None = None) -> None:
+    def move(self, cause: str, pose: RobotPose) -> None:
         """The robot has driven here."""
         active, now = self.coordinator.active, self._clock.now()
         before = active and (active.progress, active.complete)
-        self.robot = position
-        self.coordinator.change(cause, lambda state: state.move(position, velocity, now, self.settings))
+        self.robot = pose
+        self.coordinator.change(cause, lambda state: state.move(pose, now, self.settings))
         if active and before != (active.progress, active.complete) and not self.coordinator.busy:
             self._display.show_progress(active)
 
-    def place(self, cause: str, position: Floats) -> None:
+    def place(self, cause: str, pose: RobotPose) -> None:
         """The robot stands here, wherever it was thought to be."""
-        self.robot = position
-        self.coordinator.change(cause, lambda state: state.place(position, self._clock.now(), self.settings))
+        self.robot = pose
+        self.coordinator.change(cause, lambda state: state.place(pose, self._clock.now(), self.settings))
 
     def send_to(self, cause: str, goal: Floats, yaw: float | None) -> None:
         """Move the goal of the mission. With no mission, begin one that has no rules."""
@@ -100,7 +101,7 @@ class Dispatcher:
         elif self.robot is None:
             raise InvalidInput("a goal came before any mission or pose; set the start with 2D Pose Estimate")
         else:
-            ends = {"start": self.robot[: layout.dimension].tolist(), "goal": goal[: layout.dimension].tolist()}
+            ends = self.robot.as_end("start", layout.dimension) | RobotPose(goal, yaw).as_end("goal", layout.dimension)
             self.begin(Request(parse_mission(self.settings.completed({"map": layout, **ends})), {}, yaw))
 
     def refuse(self, status: str, message: str, cause: str) -> None:

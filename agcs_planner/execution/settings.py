@@ -5,7 +5,9 @@ from typing import Any, Literal
 from pydantic import Field, model_validator
 
 from agcs_planner import limits
-from agcs_planner.mission.fields import Section
+from agcs_planner.errors import InvalidInput
+from agcs_planner.mission.fields import Section, validated
+from agcs_planner.mission.model import Map
 
 READ_ONLY = ("map_file", "frame_id")
 DEFAULTED = ("robot", "objective", "trajectory", "solver")
@@ -40,6 +42,14 @@ class Settings(Section):
     free_threshold: int = Field(default=25, ge=1, le=100, description="Grid values below this many percent are free.")
     unknown_is_free: bool = Field(default=False, description="Plan through unknown cells of a grid.")
     memory_limit: int = Field(default=8000, ge=1, le=1 << 20, description="Megabytes of address space for each worker.")
+    max_acceleration: float = Field(default=0.0, ge=0, le=1e4, description="Metres per second squared; 0 for no limit.")
+    max_turn_rate: float = Field(
+        default=0.0, ge=0, le=1e3, description="Radians per second, for planar missions; 0 for no limit."
+    )
+    margin: float = Field(
+        default=0.0, ge=0, le=100, description="Metres of room to keep beyond the radius, where there is room."
+    )
+    key_depth: float = Field(default=0.0, ge=0, le=100, description="Metres to go into each key and goal region.")
 
     @model_validator(mode="after")
     def _named_frame(self) -> "Settings":
@@ -59,8 +69,21 @@ class Settings(Section):
             "trajectory": {},
             "solver": {"method": self.method, "time_limit": self.time_limit, "gap": self.gap},
         }
+        limits_and_preferences = ["max_acceleration", "margin", "key_depth"]
+        limits_and_preferences += ["max_turn_rate"] if dimension_of(fields.get("map")) == 2 else []
+        defaults["robot"] |= {name: value for name in limits_and_preferences if (value := getattr(self, name))}
         if "velocity_set" not in given["robot"]:
             defaults["robot"]["max_speed"] = self.max_speed
         if not given["trajectory"]:
             defaults["trajectory"] = {"order": self.order, "continuity": min(self.continuity, self.order - 1)}
         return fields | {name: defaults[name] | given[name] for name in DEFAULTED}
+
+
+def dimension_of(layout: Any) -> int:
+    """Of a mission's `map` field, as far as that can be told before it is validated."""
+    if isinstance(layout, Map):
+        return layout.dimension
+    try:
+        return validated(Map, {"bounds": layout["bounds"]}).dimension
+    except (InvalidInput, KeyError, TypeError):
+        return 2

@@ -15,6 +15,7 @@ Terms:
     site       the part of a key, the start or the goal that lies in one cell
     lead       the short straight way between the cells and a start or goal that lies just off them
     step       crossing one portal, or collecting a key at one site
+    call       the time that the robot must spend at a key or an end, and the window for it
     corridor   the steps of one way through the cells, as waypoints: convex sets, each with its window of time
 
 Coordinates are those of the map's `Frame`, and times count from the beginning of the plan.

@@ -16,6 +16,7 @@ curve is shorter or quicker than the best polyline, so the bounds hold for every
     tours/        a plan and a bound when the keys are too many for it
     branching     branch and bound, for the gap that the search leaves outside the plane or under windows
     relaxation/   the paper's method, on the graph that `augmented` writes out
+    guidance      other routes for a real robot: one with more room, or one that is in time
     incumbent     where all of them leave their routes and bounds
 
 Terms:
@@ -24,5 +25,5 @@ Terms:
     lattice    the states that the robot can reach, with the steps between them
     route      a corridor with a point in each waypoint: a plan of straight pieces, and so an upper bound
     bound      a cost that no plan on the prepared map can beat
-    cutoff     the cost of the best route less the gap asked for; nothing dearer needs a look
+    cutoff     the bound that would put the best route within the gap; nothing dearer needs a look
 """

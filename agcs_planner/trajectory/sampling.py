@@ -18,7 +18,7 @@ _DUPLICATE = 1e-3  # metres: nearer poses would make the heading jitter
 class Poses(NamedTuple):
     points: Floats
     yaws: Floats  # along the way to the next pose
-    splits: list[int]  # the pose at each key
+    splits: list[int]  # the pose at each of the times that were asked for
 
 
 def turning_points(points: Floats, fixed: list[int], tolerance: float) -> list[int]:
@@ -41,14 +41,14 @@ def turning_points(points: Floats, fixed: list[int], tolerance: float) -> list[i
     return list(numbers[kept].tolist())
 
 
-def sample_poses(trajectory: Trajectory, key_times: Sequence[float], spacing: float) -> Poses:
-    """At least two poses, at most `spacing` apart, with one on every corner and key."""
+def sample_poses(trajectory: Trajectory, moments: Sequence[float], spacing: float) -> Poses:
+    """At least two poses, at most `spacing` apart, with one on every corner and one at each of these moments."""
     points, times = trajectory.track
     driven = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
     if driven[-1] / spacing > limits.POSES:
         raise InvalidInput(f"the path needs more than the limit of {limits.POSES} poses; raise path_spacing")
     # A moment after its first touch the robot is truly on a key, even if it turns back there.
-    keys = np.minimum(np.interp(key_times, times, driven) + 1e-4, driven[-1])
+    keys = np.minimum(np.interp(moments, times, driven) + 1e-4, driven[-1])
     marks = [0.0]
     for mark in np.sort(keys):
         marks += [mark] * bool(min(mark - marks[-1], driven[-1] - mark) >= _DUPLICATE)

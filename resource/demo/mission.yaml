@@ -1,9 +1,7 @@
 # The demo's mission. Its map, map.yaml, reaches the planner on the map topic.
-robot: {radius: 0.25, max_speed: 2}
+robot: {radius: 0.25, max_speed: 2, max_acceleration: 3, max_turn_rate: 4, margin: 0.3, key_depth: 0.3}
 start: [1.2, 1.4]
 goal: [18.4, 2]
-start_velocity: [0, 0]
-goal_velocity: [0, 0]
 keys:
   parcel: {box: [[2.2, 7], [3.4, 8]], required: true}
   badge: {box: [[10.6, 9.8], [11.8, 10.8]]}

@@ -31,7 +31,7 @@ map:
     # Upper floor: a cabinet and a table
     - {box: [[6.5, 4, 3.2], [7.5, 6, 5.2]]}
     - {box: [[1, 3.5, 3.2], [3, 5, 4]]}
-robot: {radius: 0.2, max_speed: 1.5}
+robot: {radius: 0.2, max_speed: 1.5, max_acceleration: 2, margin: 0.2, key_depth: 0.2}
 start: [1, 1, 0.5]
 goal: [1.5, 1.5, 4]
 start_velocity: [0, 0, 0]

@@ -5,7 +5,7 @@ map:
     - {box: [[7, 0], [7.4, 2.5]]}
     - {box: [[7, 4], [7.4, 7]]}
     - {box: [[3, 2.6], [4.2, 4.4]]}
-robot: {radius: 0.2}
+robot: {radius: 0.2, max_acceleration: 1, margin: 0.2, key_depth: 0.25}
 start: [1, 3.2]
 goal: [11, 3.2]
 start_velocity: [0, 0]

@@ -87,7 +87,7 @@ def test_verify_refuses_a_plan_for_another_mission(agcs):
 
 def test_files_of_format_version_one_open_whole(agcs):
     mission, saved = (ROOT / "test" / "formats" / "v1" / name for name in ("mission.yaml", "result.json"))
-    assert load_result(saved).model_dump() == json.loads(saved.read_text())
+    assert load_result(saved).model_dump(exclude_unset=True) == json.loads(saved.read_text())
     assert agcs("verify", mission, saved)[0] == agcs("plan", mission)[0] == 0
 
 
@@ -177,3 +177,12 @@ def test_a_map_of_noise_is_refused_under_a_memory_cap(tmp_path):
     )
     assert done.returncode == 2
     assert "limit of 500000" in done.stdout
+
+
+def test_a_plan_with_stops_is_summed_up_drawn_saved_and_verified(agcs, tmp_path):
+    mission, saved, picture = example_path("real-robot"), tmp_path / "plan.json", tmp_path / "plan.svg"
+    code, out = agcs("plan", mission, "-o", saved, "--plot", picture, "--profiles")[:2]
+    assert (code, "s in shelf, " in out, "s for lift" in out) == (0, True, True)
+    assert all(label in picture.read_text() for label in ("dwell 5 s", "acceleration", "walls (m)"))
+    assert agcs("verify", mission, saved)[0] == 0
+    assert agcs("plan", mission, "--profiles")[0] == 2

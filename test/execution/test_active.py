@@ -1,5 +1,6 @@
 """What poses, events and the clock mean for a mission under way."""
 
+import numpy as np
 import pytest
 from support.bench import Bench
 from support.missions import HALL, across
@@ -77,3 +78,29 @@ def test_a_refused_event_changes_nothing():
         with pytest.raises(InvalidInput, match=cause):
             bench.event(*event)
     assert ((bench.active.mission, bench.active.progress), bench.jobs) == (before, [])
+
+
+def test_a_key_with_a_dwell_counts_only_once_the_robot_has_stood_in_it_facing_the_right_way():
+    bench = under_way(HALL | {"keys": {"shelf": across(2, 3, required=True, dwell=2, heading=1)}})
+    still, rolling = np.zeros(3), np.array([0.5, 0, 0])
+    for seconds, x, heading, velocity in [
+        (2, 2.1, 1, rolling),
+        (3, 2.9, 1, rolling),
+        (1, 2.5, 0, still),
+        (3, 2.5, 1, still),
+    ]:
+        bench.drive(seconds, x, 0.5, heading=heading, velocity=velocity)
+    bench.drive(1.9, 2.5, 0.5, heading=1.1, velocity=still)
+    assert bench.active.progress.held == set()
+    bench.drive(0.2, 2.5, 0.5, heading=1.1, velocity=still)
+    assert bench.active.progress.held == {"shelf"}
+
+
+@pytest.mark.parametrize(("measured", "taken"), [((0.5, 0.1), (0.5, 0)), ((-0.3, 0), (0, 0)), ((0.02, 0.03), (0, 0))])
+def test_under_a_turn_rate_a_replan_begins_with_the_robots_heading_and_forward_speed(measured, taken):
+    bench = under_way(HALL | {"trajectory": {"order": 5}}, max_turn_rate=1, max_acceleration=1)
+    bench.drive(2, 2, 0.5, heading=0.0, velocity=np.array([*measured, 0]))
+    bench.event("REPLAN")
+    mission = bench.jobs[0].order.mission
+    assert (mission.start_heading, mission.start_velocity) == (0, pytest.approx(taken))
+    assert bench.settle().segments

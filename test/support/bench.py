@@ -9,6 +9,7 @@ from agcs_planner.execution.active import Request
 from agcs_planner.execution.dispatcher import Dispatcher
 from agcs_planner.execution.events import Event, EventType
 from agcs_planner.execution.orders import Answer
+from agcs_planner.execution.pose import RobotPose
 from agcs_planner.execution.settings import Settings
 
 
@@ -40,7 +41,7 @@ class Bench:
 
     def drive(self, seconds, *position, **more):
         self.time += seconds
-        self.dispatcher.move("odom", np.array([*position, 0.0]), **more)
+        self.dispatcher.move("odom", RobotPose(np.array([*position, 0.0]), **more))
 
     def answer(self, number=0, result=None):
         """Finish one of the waiting jobs."""

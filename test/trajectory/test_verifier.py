@@ -7,6 +7,7 @@ from support.tile_world import extruded
 
 from agcs_planner import Progress, outcome, parse_mission
 from agcs_planner.errors import BrokenRule
+from agcs_planner.motion.candidate import Candidate
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.verifier import make_probe, verify
 
@@ -86,8 +87,8 @@ def test_a_kink_is_not_continuous():
 
 
 def test_a_plan_that_fails_is_an_error_and_never_output(monkeypatch):
-    def shortcut(problem, route):
-        yield Trajectory.straight(route.points[[0, -1]], np.array([0, 99.0]), 1), 0.0
+    def shortcut(problem, route, *_, **__):
+        yield Candidate(Trajectory.straight(route.points[[0, -1]], np.array([0, 99.0]), 1))
 
     solve(GATED)
     monkeypatch.setattr(outcome, "trajectories", shortcut)

@@ -23,6 +23,7 @@ _MOST_COURSES = 6
 _HASTE = (1, 3, 10, 30)  # times the comfortable acceleration, as far as the hard limit allows
 _TIGHTENINGS = (3, 10)  # the factors by which corners shrink
 _NEAR_MISS = 0.15  # of the time so far: other curves along the same course will not make up more than this
+_AMPLE_BRAKING, _TIGHT_BRAKING = 1.5, 1.2  # times the least distance, since the deceleration must build up and ebb
 _OFF_COURSE = math.cos(math.radians(100))
 _WIDE_CURVES = 0.6  # the scale, as a share of the radius that can be driven at the top speed
 
@@ -82,16 +83,18 @@ class _Attempts:
         problem = self._problem
         hardest = problem.mission.robot.max_acceleration or math.inf
         gentle = Manner(_scale(problem, self._route), min(hardest, _comfortable_acceleration(problem, self._route)))
-        if self._heads_away():
-            yield gentle._replace(brakes=True)
-        yield gentle
+        if not self._heads_away():
+            yield gentle
+        if self._is_moving:
+            yield gentle._replace(braking=_AMPLE_BRAKING)
         if problem.start.point is not None or problem.goal.point is not None:
             yield gentle._replace(eases_leads=False)
         if self._is_moving:
             hastiest = self._hastened(gentle, _HASTE[-1])
-            braking = dict.fromkeys([hastiest] if self._heads_away() else [gentle, hastiest])
-            yield from (manner._replace(brakes=True) for manner in braking)
-        yield gentle._replace(eases_leads=False, brakes=self._is_moving, halts_at_bends=True)
+            if hastiest != gentle:
+                yield hastiest
+            yield (gentle := hastiest._replace(braking=_TIGHT_BRAKING))
+        yield gentle._replace(eases_leads=False, halts_at_bends=True)
 
     def _heads_away(self) -> bool:
         """Whether a given velocity is so far off the course that a curve from it would be a loop."""
@@ -145,7 +148,7 @@ class _Attempts:
         }
         if needless:
             return self._curved(manner, awaited - needless)
-        is_safe = manner.halts_at_bends and not manner.brakes and not self._shares.any()
+        is_safe = manner.halts_at_bends and not manner.braking and not self._shares.any()
         return candidate._replace(is_a_guess=not is_safe)
 
     def _hastened(self, manner: Manner, factor: float) -> Manner:
@@ -157,10 +160,17 @@ class _Attempts:
 
 
 def _scale(problem: Problem, route: Route) -> float:
-    """Corners are rounded about as widely as the limits need at the top speed."""
-    robot, speed = problem.mission.robot, problem.limit.fastest
-    radius = max(speed**2 / (robot.max_acceleration or math.inf), speed / (robot.max_turn_rate or math.inf))
-    return max(style_of(problem, route.length).scale, min(_WIDE_CURVES * radius, 0.03 * route.length))
+    """Corners are rounded about as widely as the limits need at the top speed, or on a short route at its ends'."""
+    robot = problem.mission.robot
+
+    def for_speed(speed: float) -> float:
+        radius = max(speed**2 / (robot.max_acceleration or math.inf), speed / (robot.max_turn_rate or math.inf))
+        return _WIDE_CURVES * radius
+
+    at_the_ends = [for_speed(math.hypot(*(velocity or ()))) for velocity in problem.mission.end_velocities]
+    return max(
+        style_of(problem, route.length).scale, min(for_speed(problem.limit.fastest), 0.03 * route.length), *at_the_ends
+    )
 
 
 def _comfortable_acceleration(problem: Problem, route: Route) -> float:

@@ -1,6 +1,7 @@
 """A course driven in curves: its runs and its stands, joined into one trajectory."""
 
 import math
+from itertools import dropwhile
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,6 @@ from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory
 
 _NOISE = 5e-5  # seconds of standing that the solver leaves where none are needed
-_BRAKING = 1.2  # times the least distance, since the deceleration must build up and ebb
 
 
 class Manner(NamedTuple):
@@ -29,29 +29,29 @@ class Manner(NamedTuple):
     scale: float
     acceleration: float  # the hard limit, or less for comfort
     eases_leads: bool = True  # a lead joins the course at a slant, and not by the shortest way
-    brakes: bool = False  # a given velocity is shed or gathered in a straight line, to or from a halt
+    braking: float = 0.0  # if set, a given velocity is shed in a straight line, of this many times the least length
     halts_at_bends: bool = False
 
 
 def curved_motion(problem: Problem, route: Route, joints: list[Joint], margins: Floats, manner: Manner) -> Candidate:
     """`margins` has the room that is wanted at each waypoint. Raises Late or Unsolved."""
-    mission, brakes = problem.mission, manner.brakes
+    mission = problem.mission
     is_moving = [any(velocity or ()) for velocity in mission.end_velocities]
     if manner.eases_leads:
         joints = _with_eased_leads(joints, 2 * manner.scale)
-    if brakes:
-        joints = _with_braking(problem, joints, manner.acceleration)
+    if manner.braking:
+        joints = _with_braking(problem, joints, manner)
     places = places_of(joints)
     halts = halts_of(problem, route, places, manner.halts_at_bends)
     for end, inward in ((0, 1), (-1, -1)):
         if is_moving[end] and (halts[end] or len(places) == 1):
             raise Unsolved(SolutionResult.kInfeasibleConstraints)
-        if is_moving[end] and brakes:
+        if is_moving[end] and manner.braking:
             halts[end + inward] = True
     if len(places) == 1:
         return straight_motion(problem, route, joints)
 
-    wanted = margins[[place.joints[-1].origin for place in places[:-1]]]
+    wanted = margins[[place.joints[-1].origin for place in places[:-1]]] * ~_near_a_moving_end(problem, places, manner)
     runs = runs_of(problem, places, halts, wanted, manner.scale, problem.limit.fastest / manner.acceleration)
     stands = _stands(problem, route, places, halts, runs)
     return _joined(places, stands, paced(problem, runs, stands, halts, manner.acceleration))
@@ -68,22 +68,41 @@ def _with_eased_leads(joints: list[Joint], reach: float) -> list[Joint]:
     return joints
 
 
-def _with_braking(problem: Problem, joints: list[Joint], acceleration: float) -> list[Joint]:
-    """The robot stops straight ahead and comes back to the start; likewise, backward in time, for the goal."""
-    first, last = joints[0], joints[-1]
-    before, after = [], []
+def _with_braking(problem: Problem, joints: list[Joint], manner: Manner) -> list[Joint]:
+    """The robot stops straight ahead; likewise, backward in time, for the goal. The verifier tells if there is room.
+
+    From there it heads for the next joint that is not behind it. If it halts at bends, it goes back to the start.
+    """
     start_velocity, goal_velocity = (np.array(velocity or [0.0]) for velocity in problem.mission.end_velocities)
 
-    def braking_way(velocity: Floats) -> Floats:
+    def way_for(velocity: Floats) -> Floats:
         speed = math.hypot(*velocity)
-        return velocity / speed * max(_BRAKING * speed**2 / (2 * acceleration), 50 * SHORTEST)
+        return velocity / speed * max(manner.braking * speed**2 / (2 * manner.acceleration), 50 * SHORTEST)
+
+    def beyond(joints: list[Joint], end: Floats, way: Floats) -> list[Joint]:
+        """Without the plain joints at the front of the list that the braking way passes."""
+        reach = 0.0 if manner.halts_at_bends else np.linalg.norm(way)
+        return list(dropwhile(lambda joint: not joint.is_anchor and np.linalg.norm(joint.point - end) < reach, joints))
 
     if start_velocity.any():
-        before = [first.plain_at(first.point), first.plain_at(first.point + braking_way(start_velocity))]
+        first, way = joints[0], way_for(start_velocity)
+        onward = beyond([first.plain_at(first.point), *joints[1:]], first.point, way)
+        joints = [first, first.plain_at(first.point + way), *onward]
     if goal_velocity.any():
-        plain = joints[-2].plain_at(last.point)
-        joints, after = [*joints[:-1], plain], [plain.plain_at(last.point - braking_way(goal_velocity)), last]
-    return [*before, *joints, *after]
+        last, way, before = joints[-1], way_for(goal_velocity), joints[-2]
+        earlier = beyond([before.plain_at(last.point), *joints[-2::-1]], last.point, way)[::-1]
+        joints = [*earlier, before.plain_at(last.point - way), last]
+    return joints
+
+
+def _near_a_moving_end(problem: Problem, places: list[Place], manner: Manner) -> np.ndarray:
+    """By piece. There the robot cannot slow down for a tight curve, so the curve may use the margin."""
+    along = np.append(0, np.cumsum(np.linalg.norm(np.diff([place.point for place in places], axis=0), axis=1)))
+    start, goal = (
+        math.hypot(*(velocity or ())) ** 2 / manner.acceleration for velocity in problem.mission.end_velocities
+    )
+    is_short = np.diff(along) < 3 * max(start, goal)  # a long piece has room for the curve, and keeps its margin
+    return np.asarray(is_short & ((along[:-1] < start) | (along[-1] - along[1:] < goal)))
 
 
 def _stands(

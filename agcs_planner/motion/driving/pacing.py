@@ -23,7 +23,7 @@ from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import bernstein
 
 _HELD = np.linspace(0, 1, 5)  # the parameters of each segment at which the program holds the limits
-_CHECKED = np.linspace(0, 1, 33)
+_CHECKED = np.linspace(0, 1, 97)
 _RESERVE = 0.98  # the share of a limit that is used at those, for what lies between them
 _FACETS = np.radians([22.5, 67.5, 112.5, 157.5])  # of a polygon inside the limit on (along, across)
 _CALM = 0.02  # full acceleration costs this share of the time that it lasts, so that the speed does not chase ripples
@@ -102,7 +102,7 @@ class _Pacer:
         self._standing = [[self._new_variable() if halt else -1 for _ in own] for own, halt in zip(stands, halts)]
         self.deadlines: list[int] = []  # the waypoint of each lateness
         self._lateness: list[int] = []
-        self._total = self._keep_windows(stands)
+        self._prices = self._keep_windows(stands)
 
     def solve(self, earlier: Floats) -> Floats:
         program, rows = MathematicalProgram(), Rows()
@@ -110,8 +110,8 @@ class _Pacer:
         self._keep_acceleration(rows, earlier)
         self._rows.apply(program, z)
         rows.apply(program, z)
-        prices = np.zeros(self._variables)
-        prices[: len(self._total)], prices[self._lateness], prices[self._too_slow] = self._total, _LATE, _SLOW
+        prices = np.pad(self._prices, (0, len(self._lateness)))
+        prices[self._lateness], prices[self._too_slow] = _LATE, _SLOW
         program.AddLinearCost(prices, 0.0, z)
         self._price_acceleration(program, z, earlier)
         return solve(program, tol_gap_rel=1e-6, tol_gap_abs=1e-6)
@@ -192,8 +192,12 @@ class _Pacer:
         return shortfalls
 
     def _keep_windows(self, stands: list[list[Stand]]) -> Floats:
-        """Walk the course, with the clock as weights on the variables. Returns the clock at its end."""
-        clock = np.zeros(self._variables)
+        """Walk the course, with the clock as weights on the variables. Returns the prices of those variables.
+
+        What is priced is the time at the end, and at each halt at which the robot may have to wait. So it waits there,
+        and does not dawdle on the way or stand longer somewhere else.
+        """
+        clock, before_waits = np.zeros(self._variables), np.zeros(self._variables)
         last_segments = {place: segment for segment, place in enumerate(self.curve.places.tolist())}
         driven = 0  # segments
         for place, (own, durations) in enumerate(zip(stands, self._standing)):
@@ -205,6 +209,7 @@ class _Pacer:
             for stand, duration in zip(own, durations):
                 self._keep_before(clock, stand.arrive_by, stand.waypoint)
                 if duration >= 0:
+                    before_waits += clock * (stand.leave[0] > 0)
                     clock[duration] = 1
                     self._rows.bounds.append((duration, stand.least, math.inf))
                 self._keep_before(clock, stand.leave[1], stand.waypoint)
@@ -212,7 +217,7 @@ class _Pacer:
                     if not clock.any():  # it would have to wait at the start, and does not halt there
                         raise Unsolved(SolutionResult.kInfeasibleConstraints)
                     self._rows.add(-clock[None], np.arange(len(clock)), np.array([-stand.leave[0]]))
-        return clock
+        return clock + before_waits
 
     def _keep_before(self, clock: Floats, time: float, waypoint: int) -> None:
         if time < math.inf:

@@ -104,10 +104,20 @@ def fine_curve(problem: Problem, runs: list[Run], acceleration: float, degree: i
         too_long = (misfit > np.maximum(_MISFIT * run_up, 0.005 * times)) | (turn > _MOST_TURN)
         beside = np.pad(times, 1, constant_values=np.inf)
         too_long |= times > np.maximum(_GRADING * np.minimum(beside[:-2], beside[2:]), 2 * run_up)
+        too_long |= _in_a_given_run_up(problem, times, acceleration)
         if not too_long.any():
             break
         curve = _halved(curve, too_long)
     return curve
+
+
+def _in_a_given_run_up(problem: Problem, times: Floats, acceleration: float) -> np.ndarray:
+    """The segments that are too long for the robot to shed or gather a given velocity in about the least distance."""
+    too_long = np.zeros(len(times), bool)
+    for velocity, inward in zip(problem.mission.end_velocities, (1, -1)):
+        run_up = math.hypot(*(velocity or ())) / acceleration
+        too_long[::inward] |= (np.cumsum(times[::inward]) - times[::inward] < run_up) & (times[::inward] > run_up / 8)
+    return too_long
 
 
 def _halved(curve: Curve, chosen: np.ndarray) -> Curve:

@@ -1,6 +1,6 @@
 """The curve of one run: short, bending little, and in the regions of its pieces.
 
-It is the position half of `motion.spline`. Time is left to `pacing`, which makes this a plain quadratic program.
+It is the position half of `motion.spline`. Time is left to `pacing`, which makes this a much smaller program.
 """
 
 import numpy as np
@@ -12,6 +12,7 @@ from agcs_planner.motion.pieces import Piece
 from agcs_planner.motion.spans import Ends, Spans, bending_matrix
 from agcs_planner.problem.problem import Problem
 
+_RESERVE = 0.85  # of the acceleration; `pacing` keeps some back, and needs some to change the pace
 _TOLERANCES = {"tol_gap_rel": 1e-6, "tol_gap_abs": 1e-6}
 
 
@@ -37,6 +38,8 @@ def rounded(problem: Problem, pieces: list[Piece], ends: Ends, spans: Spans, sca
             else:
                 rows.add(to_end, variables[own[-1]], target.centre - end, equal=True)
     rows.apply(program, z)
+    for span, most in _bending_limits(spans, ends, guess + moves, speed).items():
+        _limit_bending(program, spans.extraction[span], control[span], z[variables[span]], most)
     add_quadratic_costs(program, *_length_and_bending(spans, control, scale, speed), z[variables])
 
     solved = solve_lazily(program, z, far_rows, **_TOLERANCES)[points]
@@ -54,6 +57,33 @@ def _fixed_moves(spans: Spans, ends: Ends, speed: float) -> tuple[Floats, np.nda
             moves[beside] = guess[end] + (beside - end) * length * direction - guess[beside]
             is_fixed[beside] = True
     return moves, is_fixed
+
+
+def _bending_limits(spans: Spans, ends: Ends, points: Floats, speed: float) -> dict[int, float]:
+    """For the spans in which a given velocity is still being shed: the longest second difference of control points.
+
+    Elsewhere `pacing` can slow down for any curve. Here the pace is given, so the curve must keep the acceleration.
+    """
+    limits, degree, acceleration = {}, spans.extraction.shape[1] - 1, speed / ends.run_up
+    for velocity, end, inward in zip(ends.velocities, (0, -1), (1, -1)):
+        if velocity is None:
+            continue
+        given = float(np.linalg.norm(velocity))
+        pace = degree * np.linalg.norm(points[end + inward] - points[end]) / spans.durations[end] / given
+        elapsed = 0.0
+        for span in range(len(spans.piece))[::inward]:
+            if elapsed < given / acceleration:
+                limits[span] = _RESERVE * acceleration * (pace * spans.durations[span]) ** 2 / (degree * (degree - 1))
+            elapsed += pace * spans.durations[span]
+    return limits
+
+
+def _limit_bending(
+    program: MathematicalProgram, extraction: Floats, control: Floats, z: np.ndarray, most: float
+) -> None:
+    to_differences = on_each_axis(np.diff(extraction, 2, axis=0)[:, None], control.shape[1])
+    for matrix, guessed in zip(to_differences, np.diff(control, 2, axis=0)):
+        program.AddLorentzConeConstraint(np.pad(matrix, ((1, 0), (0, 0))), np.append(most, guessed), z)
 
 
 def _keep_in(

@@ -7,7 +7,7 @@ import numpy as np
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from agcs_planner.drawing.scene import CELL, PATH, WALL, Body, Colour, body_of, colours, in_space
+from agcs_planner.drawing.scene import CELL, PATH, STOP, WALL, Body, Colour, body_of, colours, in_space
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.shapes import Region
@@ -18,7 +18,17 @@ from agcs_planner.trajectory.replay import Replay
 from agcs_planner.trajectory.sampling import turning_points
 
 _MOST_ELEMENTS = 20_000  # triangles or lines in one marker; more would stall the node and RViz
-_LAYERS = ("cells", "obstacles", "triggers", "doors", "keys", "goal", "trajectory", "order")  # from the floor up
+_LAYERS = (
+    "cells",
+    "obstacles",
+    "triggers",
+    "doors",
+    "keys",
+    "goal",
+    "trajectory",
+    "stops",
+    "order",
+)  # from the floor up
 _TEXT: Colour = (0.1, 0.1, 0.12)
 
 
@@ -69,6 +79,8 @@ class Scene:
             for turn, time in enumerate(result.key_times, 1):
                 place = np.array([np.interp(time, times, values) for values in in_space(track).T])
                 markers.append(self._text("order", str(turn), place - [0, 10 * self._unit, 0], PATH))
+            stops = np.array([stop.position for stop in result.stops])
+            markers += self._shape("stops", Marker.CUBE_LIST, stops, STOP, 1.0, 7.0)
         return _array(markers, header)
 
     def _use(self, layout: Map) -> None:

@@ -4,50 +4,41 @@ Making and converting two thousand PoseStamped objects takes rclpy a third as lo
 """
 
 import struct
-from itertools import pairwise
 
 import numpy as np
 from std_msgs.msg import Header
 
 from agcs_planner.drawing.scene import in_space
+from agcs_planner.execution.itinerary import Itinerary
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.result import Result, trajectory_of
-from agcs_planner.trajectory.sampling import Poses, sample_poses
 
 _ENCAPSULATION = b"\0\1\0\0"  # alignment counts from its end
 
 
-def poses_of(result: Result, spacing: float, goal_yaw: float | None) -> Poses:
-    if not result.segments:
-        return Poses(np.empty((0, 3)), np.empty(0), [])
-    poses = sample_poses(trajectory_of(result), result.key_times, spacing)
-    if goal_yaw is not None:
-        poses.yaws[-1] = goal_yaw
-    return poses
-
-
-def serialised_path(poses: Poses, header: Header) -> bytes:
+def serialised_path(itinerary: Itinerary, header: Header) -> bytes:
     """A nav_msgs/Path."""
     body = bytearray()
-    _path(body, header, poses.points, poses.yaws)
+    _path(body, header, itinerary.path.points, itinerary.path.yaws)
     return _ENCAPSULATION + body
 
 
-def serialised_legs(poses: Poses, header: Header, key_order: list[str]) -> bytes:
-    """A Legs message: one leg for each key and one to the goal. A leg to a key ends facing the way that it came."""
-    spans = list(pairwise([0, *poses.splits, len(poses.points) - 1])) if len(poses.points) else []
+def serialised_legs(itinerary: Itinerary, header: Header) -> bytes:
+    """A Legs message."""
     body = bytearray()
     _header(body, header)
-    _count(body, len(spans))
-    for first, last in spans:
-        rows = np.arange(first, last + 1) if last > first else np.array([last, last])
-        yaws = poses.yaws[rows]
-        if last < len(poses.points) - 1:
-            yaws[-1] = poses.yaws[max(last - 1, 0)]
-        _path(body, header, poses.points[rows], yaws)
-    _count(body, len(key_order))
-    for name in key_order:
-        _text(body, name)
+    _count(body, len(itinerary.legs))
+    for leg in itinerary.legs:
+        _path(body, header, leg.points, leg.yaws)
+    _count(body, len(itinerary.legs[:-1]))
+    for leg in itinerary.legs[:-1]:
+        _text(body, leg.key)
+    _count(body, len(itinerary.stages))
+    for stage in itinerary.stages:
+        _path(body, header, stage.points, stage.yaws)
+        _number(body, stage.not_before)
+        _text(body, stage.key)
+        _number(body, stage.dwell)
+        _text(body, stage.door)
     return _ENCAPSULATION + body
 
 
@@ -76,3 +67,7 @@ def _text(body: bytearray, text: str) -> None:
 
 def _count(body: bytearray, count: int) -> None:
     body += bytes(-len(body) % 4) + struct.pack("<I", count)
+
+
+def _number(body: bytearray, number: float) -> None:
+    body += bytes(-len(body) % 8) + struct.pack("<d", number)

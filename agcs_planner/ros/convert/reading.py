@@ -14,7 +14,8 @@ from agcs_planner.errors import InvalidInput, Location
 from agcs_planner.execution.active import Request
 from agcs_planner.execution.dispatcher import NoMap, World
 from agcs_planner.execution.events import Event, EventType
-from agcs_planner.execution.settings import Settings
+from agcs_planner.execution.pose import RobotPose
+from agcs_planner.execution.settings import Settings, dimension_of
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid, classify
 from agcs_planner.mission.consistency import check_map
@@ -35,6 +36,10 @@ def frame_of(header: Header, default: str) -> str:
     return str(header.frame_id).lstrip("/") or default
 
 
+def seconds_of(header: Header) -> float:
+    return float(header.stamp.sec + header.stamp.nanosec / 1e9)
+
+
 def check_frame(header: Header, frame: str, what: str) -> None:
     if frame_of(header, frame) != frame:
         raise InvalidInput(f"{what} is in frame '{header.frame_id}', but the map is in '{frame}'")
@@ -53,6 +58,10 @@ def yaw_of(pose: Pose) -> float | None:
     if not 1e-6 < math.hypot(x, y, z, w) < 1e6:
         return None
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def robot_pose_of(pose: Pose, what: str) -> RobotPose:
+    return RobotPose(position_of(pose, what), yaw_of(pose))
 
 
 def velocity_of(odometry: Odometry) -> Floats:
@@ -127,17 +136,23 @@ def read_map_file(settings: Settings) -> Map | Request:
     return Request(mission, {name: value for name, value in document.data.items() if name != "map"})
 
 
-def request_of(message: Any, world: World, settings: Settings, robot: Floats | None) -> Request:
+def request_of(message: Any, world: World, settings: Settings, robot: RobotPose | None) -> Request:
     """The mission of a service request or an action's goal. `robot` is where the robot is, if that is known."""
 
     def complete(fields: dict[str, Any]) -> dict[str, Any]:
         if "map" not in fields and world.layout is None:
             raise NoMap("no map has arrived on 'map' or 'polygon_map'; publish one, or put it in mission_yaml")
-        ends = {}
+        ends: dict[str, Any] = {}
+        dimension = dimension_of(fields.get("map", world.layout))
         for name, fallback in (("start", robot), ("goal", None)):
-            check_frame(getattr(message, name).header, world.frame, name)
+            pose = getattr(message, name)
+            check_frame(pose.header, world.frame, name)
             if name not in fields and fields.keys() <= Mission.model_fields.keys():  # else it may be misspelt
-                ends[name] = _end(getattr(message, name), name, fallback)[: _dimension(fields, world)].tolist()
+                ends |= _end(pose, name, fallback).as_end(name, dimension)
+            elif dimension == 2 and _is_set(pose):  # a region takes the place of its position, but not of its yaw
+                ends[f"{name}_heading"] = yaw_of(pose.pose)
+            if fields.get(f"{name}_velocity") and not _is_zero(fields[f"{name}_velocity"]):  # which says how it faces
+                ends.pop(f"{name}_heading", None)
         return settings.completed({"map": world.layout, **ends, **fields})
 
     if not message.mission_yaml.strip():
@@ -148,26 +163,25 @@ def request_of(message: Any, world: World, settings: Settings, robot: Floats | N
     else:
         document = Document(message.mission_yaml, "mission_yaml")
         mission, given = from_document(document, Path(), complete), document.data
-    return Request(mission, given, yaw_of(message.goal.pose) if "goal" not in given or _is_set(message.goal) else None)
+    posed = "goal_heading" not in given and ("goal" not in given or _is_set(message.goal))
+    return Request(mission, given, yaw_of(message.goal.pose) if posed else None)
 
 
-def _dimension(fields: dict[str, Any], world: World) -> int:
-    """As far as it can be told before validation."""
-    if "map" not in fields and world.layout:
-        return world.layout.dimension
+def _is_zero(velocity: Any) -> bool:
+    """Before validation, which will name anything that is no list of numbers."""
     try:
-        return validated(Map, {"bounds": fields["map"]["bounds"]}).dimension
-    except (InvalidInput, KeyError, TypeError):
-        return 2
+        return not any(map(float, velocity))
+    except (TypeError, ValueError):
+        return False
 
 
 def _is_set(pose: PoseStamped) -> bool:
     return bool(pose.header.frame_id or pose.pose.position.x or pose.pose.position.y or pose.pose.position.z)
 
 
-def _end(pose: PoseStamped, name: str, fallback: Floats | None) -> Floats:
+def _end(pose: PoseStamped, name: str, fallback: RobotPose | None) -> RobotPose:
     if _is_set(pose):
-        return position_of(pose.pose, name)
+        return robot_pose_of(pose.pose, name)
     if fallback is None:
         raise InvalidInput("is not set; give a position, or for the origin a header.frame_id", (name,))
     return fallback
@@ -182,6 +196,8 @@ def _fields(message: MissionMessage) -> dict[str, Any]:
                 raise InvalidInput(f"'{entry.name}' is given twice" if entry.name else "needs a name", (section, index))
             rules = _set_fields(entry, (section, entry.name))
             del rules["name"]
+            if rules.pop("has_heading", False):
+                rules.setdefault("heading", 0.0)
             regions[entry.name] = rules.pop("region", {}) | rules
         fields[section] = regions
     if "collect" in fields:

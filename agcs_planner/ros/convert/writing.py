@@ -10,11 +10,12 @@ from rclpy.serialization import deserialize_message
 from std_msgs.msg import Header
 
 from agcs_planner.drawing.scene import in_space
+from agcs_planner.execution.itinerary import Itinerary
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
-from agcs_planner.msg import BezierSegment, Legs, Trajectory
+from agcs_planner.msg import BezierSegment, Legs, Stop, Trajectory
 from agcs_planner.result import Result
-from agcs_planner.ros.convert.paths import poses_of, serialised_legs, serialised_path
+from agcs_planner.ros.convert.paths import serialised_legs, serialised_path
 
 
 def header_at(frame: str, seconds: float) -> Header:
@@ -35,7 +36,18 @@ def trajectory_message(result: Result, header: Header) -> Trajectory:
     segments = [
         BezierSegment(control_points=points_of(np.array(s.control_points)), times=s.times) for s in result.segments
     ]
-    return Trajectory(header=header, segments=segments)
+    stops = [
+        Stop(
+            time=float(stop.time),
+            duration=float(stop.duration),
+            position=points_of(np.array(stop.position))[0],
+            heading=float(stop.heading or 0),
+            key=stop.key or "",
+            door=stop.door or "",
+        )
+        for stop in result.stops
+    ]
+    return Trajectory(header=header, segments=segments, stops=stops)
 
 
 def fill_outcome(message: Any, status: str, text: str, result: Result | None = None) -> Any:
@@ -47,11 +59,12 @@ def fill_outcome(message: Any, status: str, text: str, result: Result | None = N
     return message
 
 
-def fill_plan(message: Any, result: Result, header: Header, spacing: float, goal_yaw: float | None) -> Any:
-    poses = poses_of(result, spacing, goal_yaw)
-    message.path = deserialize_message(serialised_path(poses, header), Path)
-    message.legs = deserialize_message(serialised_legs(poses, header, []), Legs).legs
+def fill_plan(message: Any, result: Result, itinerary: Itinerary, header: Header) -> Any:
+    legs = deserialize_message(serialised_legs(itinerary, header), Legs)
+    message.path = deserialize_message(serialised_path(itinerary, header), Path)
+    message.legs, message.stages = legs.legs, legs.stages
     message.trajectory = trajectory_message(result, header)
+    message.stops = message.trajectory.stops
     return fill_outcome(message, result.status, result.message, result)
 
 

@@ -72,7 +72,7 @@ class Inputs:
     def _on_pose(self, topic: str, message: Odometry | PoseWithCovarianceStamped) -> None:
         try:
             reading.check_frame(message.header, self._dispatcher.world.frame, topic)
-            position = reading.position_of(message.pose.pose, topic)
+            pose = reading.robot_pose_of(message.pose.pose, topic)
             velocity = reading.velocity_of(message) if topic == "odom" else None
         except InvalidInput as fault:  # poses come many times a second, so each fault is told once
             repeated, self._refused[topic] = self._refused.get(topic) == str(fault), str(fault)
@@ -80,11 +80,11 @@ class Inputs:
                 return
             raise
         self._refused.pop(topic, None)
-        self._dispatcher.move(topic, position, velocity)
+        self._dispatcher.move(topic, pose._replace(velocity=velocity))
 
     def _on_pose_estimate(self, message: PoseWithCovarianceStamped) -> None:
         reading.check_frame(message.header, self._dispatcher.world.frame, "initialpose")
-        self._dispatcher.place("initialpose", reading.position_of(message.pose.pose, "initialpose"))
+        self._dispatcher.place("initialpose", reading.robot_pose_of(message.pose.pose, "initialpose"))
 
     def _on_goal(self, message: PoseStamped) -> None:
         reading.check_frame(message.header, self._dispatcher.world.frame, "goal_pose")

@@ -8,13 +8,14 @@ from visualization_msgs.msg import MarkerArray
 
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.active import ActiveMission
+from agcs_planner.execution.itinerary import NO_ITINERARY
 from agcs_planner.execution.orders import Answer
 from agcs_planner.execution.ports import Clock
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.msg import Legs, PlanStatus, Trajectory
 from agcs_planner.result import Result
 from agcs_planner.ros.convert.markers import Scene
-from agcs_planner.ros.convert.paths import poses_of, serialised_legs, serialised_path
+from agcs_planner.ros.convert.paths import serialised_legs, serialised_path
 from agcs_planner.ros.convert.writing import (
     fill_outcome,
     grid_message,
@@ -47,13 +48,12 @@ class Outputs:
         """The path goes first: it is what the robot waits for."""
         header, result = header_at(state.frame, began), answer.result
         try:
-            poses = poses_of(result, self.path_spacing, state.goal_yaw)
+            itinerary = state.itinerary(result, began, self.path_spacing)
         except InvalidInput as fault:
-            result = Result(status="invalid", message=str(fault))
-            poses = poses_of(result, self.path_spacing, None)
-        self._path.publish(serialised_path(poses, header))
+            result, itinerary = Result(status="invalid", message=str(fault)), NO_ITINERARY
+        self._path.publish(serialised_path(itinerary, header))
         self._trajectory.publish(trajectory_message(result, header))
-        self._legs.publish(serialised_legs(poses, header, result.key_order))
+        self._legs.publish(serialised_legs(itinerary, header))
         self.standing = result
         self._publish_status(result.status, result.message, cause, header, state, result)
         if answer.cells:

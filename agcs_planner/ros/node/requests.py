@@ -90,8 +90,8 @@ class Requests:
             result, began = await done
             if feedback:
                 feedback.note(result)
-            header = header_at(task.state.frame, began)
-            return fill_plan(response, result, header, dispatcher.settings.path_spacing, task.state.goal_yaw)
+            itinerary = task.state.itinerary(result, began, dispatcher.settings.path_spacing)
+            return fill_plan(response, result, itinerary, header_at(task.state.frame, began))
         except Exception as fault:
             return fill_outcome(response, *self._guard.refuse("request", fault))
         finally:

@@ -70,8 +70,11 @@ class Program:
         options = GraphOfConvexSetsOptions()
         options.convex_relaxation, options.preprocessing, options.max_rounded_paths = True, False, 0
         options.solver = options.restriction_solver = conic.SOLVER
-        options.solver_options = conic.options(time_limit=max(budget.left, 1e-3))
-        relaxed = self._gcs.SolveShortestPath(self._source, self._target, options)
+        for settings in ({}, {"equilibrate_enable": 0}):  # Clarabel's own scaling can end in a numerical error
+            options.solver_options = conic.options(time_limit=max(budget.left, 1e-3), **settings)
+            relaxed = self._gcs.SolveShortestPath(self._source, self._target, options)
+            if relaxed.get_solution_result() != SolutionResult.kSolverSpecificError or not budget.has_time():
+                break
         if relaxed.get_solution_result() == SolutionResult.kInfeasibleConstraints:
             return math.inf
         if not relaxed.is_success():

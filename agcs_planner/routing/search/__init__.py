@@ -10,16 +10,22 @@ a station and leave from another, for free.
       /               \   the jump from        /   \        the jump is now a quarter
      S                 G  a to b is free      S     G       as long, so the bound rises
 
-Every true plan is a path of this graph that is charged no more than it costs, so the best path's cost is a bound. The
+Some optimal plan is a path of this graph, and is charged no more than it costs, so the best path's cost is a bound. The
 same cells, solved with no jumps, are a plan. Smaller stations mean shorter jumps, so the two close in.
 
-One round, in `rounds.search_lattice`:
+One round, in `rounds`:
 
     1. roadmap      join corners and stations by the lines of sight of `lines`
-    2. tightening   charge straight legs between keys more closely
-    3. product      pair the nodes with the states, and have `sweeps` find the best path: the bound
-    4. (incumbent)  solve that path's corridor with Drake: a plan
-    5. refinement   drop all that cannot beat the plan, and split the stations that let paths jump far
+    2. tightening   without windows, charge straight legs between keys more closely
+    3. sweep_back   the length to go from each node in each state (`product` pairs them up, `sweeps` has the loops)
+    4. sweep_forward   the best path: the bound
+    5. incumbent    solve that path's corridor with Drake: a plan
+    6. survivors    mark all that can still beat the plan
+    7. refinement   drop the rest, and split the loosest stations
+
+Lines are found only from the vertices of stations. The shortest free way between two stations that starts at no vertex
+grazes a corner, and the two arcs by way of that corner, each the least, are together no longer. So a corner's arcs
+stand in for the lines that graze it, and later steps must neither tighten them nor forget such lines.
 
 Terms:
 
@@ -33,6 +39,8 @@ Terms:
     word        the labels that an arc enters, in order: all that the monitor needs to know of it
     trail       the half-edges that a line crosses, from which its portals are read
     jump        the distance between where a path arrives at a station and where it leaves
+    looseness   the most length that a path may go uncharged at a node: a jump, or what a linear leg loses
+    prefix      a path from the start to a node in a state, with its length and time
     survivor    a node, state or arc that lies on some path below the cutoff
     frontier    the survivors of a round after splitting: the input of the next round
     pairing     which stations still need lines between them

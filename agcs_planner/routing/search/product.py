@@ -36,7 +36,7 @@ class Product:
     """State i here is state `states[i]` of the lattice, and the initial one comes first.
 
     `alive[i, node]` says whether a path may leave the node in state i; None stands for all that the rules allow.
-    Unless `bounding`, an arc takes the time that its direction allows, and labels that are nearly alike are merged.
+    Unless `bounding`, an arc takes the time that its direction allows, and prefixes that are nearly alike are merged.
     That gives good paths sooner, and no bound. Only such a search may have `tolls`.
     """
 
@@ -64,7 +64,7 @@ class Product:
         durations, per_metre = self._durations(by_direction), objective.length
         self._tolls = tolls.metres(problem, roadmap)[self._tight.arc_of] if tolls else np.zeros(len(graph.head))
         self._priced = graph
-        if tolls:  # these cost even if length does not, so a label's length becomes its cost in metres, time aside
+        if tolls:  # these cost even if length does not, so a prefix's length becomes its cost in metres, time aside
             durations = durations + tolls.seconds(problem, roadmap)[self._tight.arc_of]
             per_metre = problem.rate
             self._priced = graph._replace(length=graph.length * (objective.length / problem.rate) + self._tolls)
@@ -78,18 +78,18 @@ class Product:
         alive = np.ascontiguousarray((self._allowed_by_the_rules() if alive is None else alive)[:, self._tight.node_of])
         self._to_go = self._lengths_to_go(graph._replace(length=as_metres), lattice, states, alive, check)
 
-    def best(self, cutoff: float) -> tuple[float, Path | None]:
-        """A bound on all paths, at most `cutoff`, and the path that has it."""
-        swept = self._sweep(cutoff, marks=np.zeros((0, 0), bool))
+    def best(self, to_beat: float) -> tuple[float, Path | None]:
+        """A bound on all paths, at most `to_beat`, and the path that has it."""
+        swept = self._sweep(to_beat, marks=np.zeros((0, 0), bool))
         if not swept.complete:
             raise OutOfBudget("the search outgrew its memory budget for routes")
-        bound = min(cutoff, swept.bound + self._problem.lead_cost)
+        bound = min(to_beat, swept.bound + self._problem.lead_cost)
         if not len(swept.arcs):
             return bound, None
         arcs = self._tight.arc_of[swept.arcs]
         path = self._roadmap.path(arcs, self._tight.is_linear(arcs))
         for node, loss in self._tight.linear_losses(self._roadmap, arcs):
-            path.jumps[node] = max(path.jumps.get(node, 0.0), loss)
+            path.looseness[node] = max(path.looseness.get(node, 0.0), loss)
         return bound, path._replace(toll=self._problem.rate * float(self._tolls[swept.arcs].sum()))
 
     def survivors(self, cutoff: float) -> Survivors:

@@ -15,7 +15,7 @@ from agcs_planner.routing.search.product import Survivors
 from agcs_planner.routing.search.roadmap import Path, Roadmap
 from agcs_planner.routing.search.stations import GOAL, PASS, START, Station
 
-_SMALLEST_JUMP = 1e-6  # metres: below this, splitting gains only rounding
+_TIGHT_ENOUGH = 1e-6  # metres: below this, splitting gains only rounding
 _MOST_SPLITS = 256  # stations in one round
 _MOST_STATIONS = 6_000
 _MOST_SLOW_STATIONS = 700  # with windows or areas, where the bound rises slowly and branching does better
@@ -39,16 +39,17 @@ def refined(problem: Problem, frontier: Frontier, roadmap: Roadmap, best: Path, 
     surviving = np.flatnonzero(np.isfinite(urgency)).tolist()
     corner_nodes = [node for node in surviving if node < len(roadmap.corners)]
     station_nodes = surviving[len(corner_nodes) :]
-    longest_jump = max(best.jumps.values())
+    loosest = max(best.looseness.values())
     spare = _most_stations(problem, roadmap) - len(station_nodes)
-    if longest_jump < _SMALLEST_JUMP or spare <= 0:
+    if loosest < _TIGHT_ENOUGH or spare <= 0:
         return []
 
     # Twins are split together, so the first of them speaks for both. The start and the goal are dealt with below.
     role = roadmap.graph.role
     inner = [node for node in station_nodes if role[node] not in (START, GOAL) and roadmap.twin[node] >= node]
-    loose = [node for node in inner if found.looseness[node] > longest_jump / 3]
-    affordable = min(_MOST_SPLITS, len(best.jumps) + spare // _ADDED_BY_A_SPLIT)
+    # Splitting cuts a looseness to a quarter, so a station well below the worst would not be the worst next time.
+    loose = [node for node in inner if found.looseness[node] > loosest / 3]
+    affordable = min(_MOST_SPLITS, len(best.looseness) + spare // _ADDED_BY_A_SPLIT)
     to_split = set(sorted(loose, key=lambda node: urgency[node])[:affordable])
     stations, parents = _parts(roadmap, inner, to_split)
 
@@ -59,14 +60,14 @@ def refined(problem: Problem, frontier: Frontier, roadmap: Roadmap, best: Path, 
     corners, states = roadmap.corners[corner_nodes], frontier.states[found.states]
     return [
         Frontier(corners, stations + ends, states, alive, pairing, frontier.rounds + 1)
-        for ends in _choices_of_ends(problem, [roadmap.station(node) for node in end_nodes], longest_jump)
+        for ends in _choices_of_ends(problem, [roadmap.station(node) for node in end_nodes], loosest)
     ]
 
 
 def _urgency(roadmap: Roadmap, best: Path, found: Survivors) -> Floats:
     """By node, least first: those of the best path, then by the paths through them. Infinite if it did not survive."""
     urgency = np.minimum(found.through, found.through[roadmap.twin])
-    on_the_path = list(best.jumps)
+    on_the_path = list(best.looseness)
     urgency[on_the_path] = urgency[roadmap.twin[on_the_path]] = -1
     return np.asarray(urgency)
 
@@ -88,8 +89,8 @@ def _parts(roadmap: Roadmap, nodes: list[int], to_split: set[int]) -> tuple[list
     return stations, parents
 
 
-def _choices_of_ends(problem: Problem, ends: list[Station], longest_jump: float) -> list[list[Station]]:
+def _choices_of_ends(problem: Problem, ends: list[Station], loosest: float) -> list[list[Station]]:
     """A closed tour can jump from its goal to its start. If that counts, each part of the start is searched apart."""
-    if problem.closed and ends[0].size > longest_jump / 2:
+    if problem.closed and ends[0].size > loosest / 2:
         return [[part, part._replace(role=GOAL)] for part in ends[0].split()]
     return [ends]

@@ -21,7 +21,7 @@ class Path(NamedTuple):
     start: Site
     steps: list[Step]
     goal: Site
-    jumps: dict[int, float]  # for each node on it, the most length that the path was not charged there
+    looseness: dict[int, float]  # for each node on it, the most length that the path was not charged there
     toll: float = 0.0  # what it was charged for narrow places
 
 

@@ -13,11 +13,11 @@ from agcs_planner.routing.search.stations import GOAL, PASS, START
 
 BARRED = -1  # in place of a next state
 _INITIAL = 0  # the state in which every path begins
-_NONE = -1  # in place of a label or an arc
-_BEATEN = -2  # in place of a label's next older one
+_NONE = -1  # in place of a prefix or an arc
+_BEATEN = -2  # in place of a prefix's next older one
 _LATE = 1e-7  # seconds of rounding that do not miss a window
-_MOST_LABELS = 2_000_000
-_MOST_WORK = 50_000_000  # comparisons of timed labels, about half a second in which no clock is looked at
+_MOST_PREFIXES = 2_000_000
+_MOST_WORK = 50_000_000  # comparisons of timed prefixes, about half a second in which no clock is looked at
 
 
 class Rules(NamedTuple):
@@ -38,7 +38,7 @@ class Prices(NamedTuple):
     rate: float  # per metre of `to_go`
     durations: Floats  # of the arcs
     timed: bool  # windows apply, or time does not follow from length
-    blur: float  # metres by which a label may be better than another and still be dropped for it
+    blur: float  # metres by which a prefix may be better than another and still be dropped for it
 
 
 class Swept(NamedTuple):
@@ -51,14 +51,14 @@ class Swept(NamedTuple):
     complete: bool  # False if the sweep gave up at its limits
 
 
-class _Label(NamedTuple):
+class _Prefix(NamedTuple):
     """One way to leave a node in a state. With windows, a longer way may be earlier, so a node can have several."""
 
     state: int
     node: int
     length: float
     time: float
-    parent: int  # the label before it
+    parent: int  # the prefix before it
     arc: int  # from there
 
 
@@ -109,42 +109,42 @@ def sweep_back(graph: Graph, rules: Rules, alive: Bools, to_go: Floats, states: 
 
 @kernel
 def sweep_forward(graph: Graph, rules: Rules, prices: Prices, to_go: Floats, cutoff: float, marks: Bools) -> Swept:
-    """A* over the labels that can still cost less than `cutoff`, waiting for windows to open.
+    """A* over the prefixes that can still cost less than `cutoff`, waiting for windows to open.
 
-    A label's estimate is its cost so far, plus `to_go` at the least price of a metre. That never overestimates, so
-    the first label to reach the goal is the best, and until then the least estimate in the queue is a bound.
+    A prefix's estimate is its cost so far, plus `to_go` at the least price of a metre. That never overestimates, so
+    the first prefix to reach the goal is the best, and until then the least estimate in the queue is a bound.
 
     With empty `marks` the sweep stops there. Otherwise it goes on to the cutoff, and marks all that it meets.
     """
-    role, zones, first, _, head, length, word = graph[:7]
+    role, label, first, _, head, length, word = graph[:7]
     after_word, after_key, accepting, windows, stays, call_windows = rules
     rate = prices.rate
     length_slack, time_slack = prices.blur + 1e-12, prices.blur / prices.speed + _LATE
     through, taken = np.full(len(role), math.inf), np.zeros(len(head), np.bool_)
     bound, best_arcs, work = cutoff, np.empty(0, np.int64), 0
 
-    # The labels of a state and node that no other beats form a chain: `newest` less one, then `older` of each.
-    labels, older = [_Label(0, 0, 0.0, 0.0, 0, 0)][:0], [0][:0]  # an empty slice tells numba the type
+    # The prefixes of a state and node that no other beats form a chain: `newest` less one, then `older` of each.
+    prefixes, older = [_Prefix(0, 0, 0.0, 0.0, 0, 0)][:0], [0][:0]  # an empty slice tells numba the type
     newest = np.zeros(to_go.shape, np.int32)
-    queue = [(0.0, 0.0, 0)][:0]  # estimate, length to go, label
+    queue = [(0.0, 0.0, 0)][:0]  # estimate, length to go, prefix
     for node in range(len(role)):
         estimate = prices.time * stays[_INITIAL, START] + rate * to_go[_INITIAL, node]
         if role[node] == START and estimate < cutoff:
-            heapq.heappush(queue, (estimate, 0.0, len(labels)))
-            labels.append(_Label(_INITIAL, node, 0.0, stays[_INITIAL, START], _NONE, _NONE))
+            heapq.heappush(queue, (estimate, 0.0, len(prefixes)))
+            prefixes.append(_Prefix(_INITIAL, node, 0.0, stays[_INITIAL, START], _NONE, _NONE))
             older.append(_NONE)
 
-    while queue and len(labels) <= _MOST_LABELS and work <= _MOST_WORK:
+    while queue and len(prefixes) <= _MOST_PREFIXES and work <= _MOST_WORK:
         estimate, _, index = heapq.heappop(queue)
         if older[index] == _BEATEN:
             continue
-        state, node, driven, time, _, _ = labels[index]
+        state, node, driven, time, _, _ = prefixes[index]
         through[node] = min(through[node], estimate)
         if len(marks):
             marks[state, node] = True
         if role[node] == GOAL:
             if len(best_arcs) == 0:
-                bound, best_arcs = estimate, _arcs_to(labels, index)
+                bound, best_arcs = estimate, _arcs_to(prefixes, index)
             if not len(marks):
                 return Swept(bound, best_arcs, through, taken, True)
             continue
@@ -161,10 +161,10 @@ def sweep_forward(graph: Graph, rules: Rules, prices: Prices, to_go: Floats, cut
             # The clock: make the call, wait for the head to open, and be gone before it or the tail's zones close.
             further, arrival = driven + length[arc], time + prices.durations[arc] + stays[crossed, role[other]]
             if prices.timed:
-                opens = max(windows[crossed, zones[other], 0], call_windows[role[other], 0])
-                closes = min(windows[crossed, zones[other], 1], call_windows[role[other], 1])
+                opens = max(windows[crossed, label[other], 0], call_windows[role[other], 0])
+                closes = min(windows[crossed, label[other], 1], call_windows[role[other], 1])
                 arrival = max(arrival, opens)
-                if arrival > min(closes, windows[state, zones[node], 1]) + _LATE:
+                if arrival > min(closes, windows[state, label[node], 1]) + _LATE:
                     continue
 
             # The price.
@@ -174,13 +174,13 @@ def sweep_forward(graph: Graph, rules: Rules, prices: Prices, to_go: Floats, cut
                 continue
             taken[arc] = True
 
-            # The rivals: stop at one that is as short and as early, and on the way unlink those that this label beats.
+            # The rivals: stop at one that is as short and as early, and on the way unlink those that this prefix beats.
             rival, last_kept = newest[onward, other] - 1, _NONE
             while rival != _NONE:
-                if labels[rival].length <= further + length_slack and labels[rival].time <= arrival + time_slack:
+                if prefixes[rival].length <= further + length_slack and prefixes[rival].time <= arrival + time_slack:
                     break
                 following, work = older[rival], work + prices.timed
-                if further > labels[rival].length or arrival > labels[rival].time + _LATE:
+                if further > prefixes[rival].length or arrival > prefixes[rival].time + _LATE:
                     last_kept = rival
                 elif last_kept == _NONE:
                     older[rival], newest[onward, other] = _BEATEN, following + 1
@@ -189,9 +189,9 @@ def sweep_forward(graph: Graph, rules: Rules, prices: Prices, to_go: Floats, cut
                 rival = following
             if rival == _NONE:
                 older.append(newest[onward, other] - 1)
-                newest[onward, other] = len(labels) + 1
-                heapq.heappush(queue, (total, left, len(labels)))
-                labels.append(_Label(onward, other, further, arrival, index, arc))
+                newest[onward, other] = len(prefixes) + 1
+                heapq.heappush(queue, (total, left, len(prefixes)))
+                prefixes.append(_Prefix(onward, other, further, arrival, index, arc))
 
     if len(queue) and len(best_arcs) == 0:
         bound = queue[0][0]
@@ -199,11 +199,11 @@ def sweep_forward(graph: Graph, rules: Rules, prices: Prices, to_go: Floats, cut
 
 
 @kernel
-def _arcs_to(labels: list[_Label], index: int) -> Ints:
+def _arcs_to(prefixes: list[_Prefix], index: int) -> Ints:
     backward = []
-    while labels[index].parent != _NONE:
-        backward.append(labels[index].arc)
-        index = labels[index].parent
+    while prefixes[index].parent != _NONE:
+        backward.append(prefixes[index].arc)
+        index = prefixes[index].parent
     return np.array(backward[::-1])
 
 

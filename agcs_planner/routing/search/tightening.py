@@ -68,6 +68,8 @@ def tighten(roadmap: Roadmap) -> Tightened:
         return untightened(roadmap)
     one, other = graph.tail[linear] - corners, graph.head[linear] - corners
     loss = np.full(len(graph.tail), _PLAIN)
+    # The leg strays from u by at most about this angle, and that share of a station's length is a guess at the loss.
+    # It only chooses which stations to split, so the bound does not depend on it.
     loss[linear] = (reach[one] + reach[other]) / (graph.length[linear] + reach[one] + reach[other])
 
     # With p = middle + s half and q = middle + t half: u (q - p) = length + s tail_slope + t head_slope.

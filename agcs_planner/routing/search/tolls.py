@@ -7,13 +7,16 @@ import numpy as np
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.geometry.narrows import Rungs, crossed_tolls, rungs_of, tightness, toll_along
+from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.geometry.sight import SOURCE
 from agcs_planner.logic.monitor import State
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.search.roadmap import Roadmap
-from agcs_planner.routing.search.stations import PASS, SPECIAL_ROLES
+from agcs_planner.routing.search.stations import SPECIAL_ROLES
 
 _NEXT_TO_NOTHING = 2e-3  # of a route's length
+_MARKS = 41  # along each axis of a thin cell
 _SAME_CORNER = 1e-4  # metres
 
 
@@ -32,7 +35,7 @@ class Tolls:
             return np.zeros(len(roadmap.graph.tail))
         if isinstance(problem.partition, Mesh):
             return self._across_rungs(problem, problem.partition, roadmap)
-        return self._through_portals(problem, roadmap)
+        return self._through_thin_cells(problem, roadmap)
 
     def spares(self, problem: Problem, route: Route) -> bool:
         """Whether a route is known to pay next to nothing for narrow places."""
@@ -70,11 +73,31 @@ class Tolls:
         by_node = np.append(rungs.at_corners[roadmap.corners], np.zeros(len(roadmap.stations)))
         return np.asarray(by_line[roadmap.line_of_arc] + by_node[roadmap.graph.head])
 
-    def _through_portals(self, problem: Problem, roadmap: Roadmap) -> Floats:
-        """Outside the plane the room is measured at the middle of each portal, and taken to last for a margin."""
-        partition, graph = problem.partition, roadmap.graph
-        centres = np.array([partition.portal(portal).centre for portal in range(len(partition.portal_cells))])
-        by_portal = tightness(problem.walls.half_widths(centres.reshape(-1, problem.mission.dimension)), self.margin)
-        by_node = np.array([by_portal[s.place] if s.role == PASS else 0.0 for s in roadmap.stations])
-        along = np.minimum(by_node[graph.tail], by_node[graph.head]) * graph.length
-        return np.asarray(along + by_node[graph.head] * self.margin)
+    def _through_thin_cells(self, problem: Problem, roadmap: Roadmap) -> Floats:
+        """Outside the plane every line lies in one cell, and only a thin cell can be a narrow place.
+
+        The room is measured through its centre along each axis, and a line pays for the stretch that it spans.
+        """
+        partition, cell_of_line = problem.partition, roadmap.homes[roadmap.lines.links[:, SOURCE]]
+        begins, ends = np.hsplit(roadmap.lines.ends, 2)
+        by_line = np.zeros(len(cell_of_line))
+        for number in range(len(partition)):
+            cell = partition.cell(number)
+            if np.ptp(cell.vertices @ cell.A.T, axis=0).min() >= 2 * self.margin:
+                continue
+            own = np.flatnonzero(cell_of_line == number)
+            for axis, (marks, paid) in enumerate(self._paid_along_axes(problem, cell)):
+                spanned = np.interp(ends[own, axis], marks, paid) - np.interp(begins[own, axis], marks, paid)
+                by_line[own] = np.maximum(by_line[own], np.abs(spanned))
+        return by_line[roadmap.line_of_arc]
+
+    def _paid_along_axes(self, problem: Problem, cell: Polytope) -> list[tuple[Floats, Floats]]:
+        """For each axis: coordinates across the cell, and the toll from the first to each."""
+        marks = np.linspace(cell.low, cell.high, _MARKS).T
+        points = np.tile(cell.centre, (len(marks), _MARKS - 1, 1))
+        for axis, own in enumerate(marks):
+            points[axis, :, axis] = (own[1:] + own[:-1]) / 2
+        points = points.reshape(-1, len(marks))
+        is_inside = (points @ cell.A.T <= cell.b).all(axis=1)
+        per_metre = (tightness(problem.walls.half_widths(points), self.margin) * is_inside).reshape(len(marks), -1)
+        return [(own, np.append(0, np.cumsum(tolls * np.diff(own)))) for own, tolls in zip(marks, per_metre)]

@@ -7,15 +7,16 @@ import yaml
 from agcs_planner.msg import Legs
 from nav_msgs.msg import Path
 from rclpy.serialization import deserialize_message
-from support.missions import HALL, ROOT, across, solve
+from support.missions import HALL, ROOT, across, at
 from visualization_msgs.msg import Marker
 
 from agcs_planner import Planner, Progress, load_mission, parse_mission
 from agcs_planner.drawing.cells import partition_edges
+from agcs_planner.execution.itinerary import itinerary_of
 from agcs_planner.execution.settings import Settings
 from agcs_planner.planner import prepared_map
 from agcs_planner.ros.convert.markers import Scene
-from agcs_planner.ros.convert.paths import poses_of, serialised_legs, serialised_path
+from agcs_planner.ros.convert.paths import serialised_legs, serialised_path
 from agcs_planner.ros.convert.writing import header_at
 from agcs_planner.scenarios.examples import examples
 from agcs_planner.trajectory.replay import Replay
@@ -37,6 +38,7 @@ def assert_rviz_takes(array):
             Marker.LINE_LIST: count > 0 and count % 2 == 0 and scale[0] > 0,
             Marker.LINE_STRIP: count > 1 and scale[0] > 0,
             Marker.SPHERE_LIST: count > 0 and min(scale) > 0,
+            Marker.CUBE_LIST: count > 0 and min(scale) > 0,
             Marker.TEXT_VIEW_FACING: marker.text.strip() and count == 0 and scale[2] > 0,
         }[marker.type]
 
@@ -85,14 +87,17 @@ def test_the_scene_follows_the_mission(site):
 @pytest.mark.parametrize("frame", ["", "m", "map", "odom", "étage_1", "a_longer_frame"])
 def test_paths_are_written_as_rclpy_reads_them(frame):
     keys = {"at the start": across(0, 1), "ü": across(3, 4), "same spot": across(3, 4), "at the goal": across(9.5, 10)}
-    result = solve(HALL, keys={name: key | {"required": True} for name, key in keys.items()})
-    poses, header = poses_of(result, 0.05, 2.0), header_at(frame, 12.5)
-    path = deserialize_message(serialised_path(poses, header), Path)
-    assert [stamped.pose.position.x for stamped in path.poses] == poses.points[:, 0].tolist()
+    keys["ü"] = at(3, 0.5, dwell=1.5, window=[9, 20])
+    mission = parse_mission(HALL | {"keys": {name: key | {"required": True} for name, key in keys.items()}})
+    itinerary, header = itinerary_of(mission, Planner().plan(mission), 0.0, 0.05, 2.0), header_at(frame, 12.5)
+    path = deserialize_message(serialised_path(itinerary, header), Path)
+    assert [stamped.pose.position.x for stamped in path.poses] == itinerary.path.points[:, 0].tolist()
     assert all(stamped.header == header for stamped in (path, *path.poses))
     assert path.poses[-1].pose.orientation.z == math.sin(1)
-    legs = deserialize_message(serialised_legs(poses, header, result.key_order), Legs)
-    assert legs.key_order == list(keys)
+    legs = deserialize_message(serialised_legs(itinerary, header), Legs)
+    assert legs.key_order == ["at the start", "same spot", "ü", "at the goal"]
+    assert [(s.not_before, s.key, s.dwell, s.door) for s in legs.stages] == [s[2:] for s in itinerary.stages]
+    assert [stage.path for stage in legs.stages] == legs.legs
     assert [leg.poses[-1].pose.position.x for leg in legs.legs] == pytest.approx([0.5, 3, 3, 9.5, 9.5], abs=2e-3)
     assert min(len(leg.poses) for leg in legs.legs) == 2
 

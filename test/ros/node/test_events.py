@@ -9,7 +9,7 @@ from agcs_planner.msg import MissionEvent, PlanStatus
 from support.ros_client import WALLS, box, points_of, pose, site_request, text_request, way_of
 
 from agcs_planner import Progress, parse_mission
-from agcs_planner.ros.convert.reading import trajectory_in
+from agcs_planner.ros.convert.reading import seconds_of, trajectory_in
 from agcs_planner.trajectory.replay import Replay
 from agcs_planner.trajectory.verifier import make_probe
 
@@ -198,7 +198,7 @@ def test_a_mission_is_driven_to_its_goal_through_several_replans(start):
     track, arrived = [], False
     while not arrived:
         message, known = site.heard["trajectory"][-1], len(site.heard["status"])
-        plan, began = trajectory_in(message), message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+        plan, began = trajectory_in(message), seconds_of(message.header)
         site.set_clock(now := now + 0.05)
         (x, y, _), (vx, vy, _) = plan.state_at(now - began)
         site.send_odom(x, y, math.atan2(vy, vx), math.hypot(vx, vy))

@@ -192,3 +192,34 @@ def test_topics_can_be_remapped_and_frames_named(start):
     assert reply.path.header.frame_id == "floor_2"
     client.wait(lambda: client.count_publishers("route") == client.count_subscribers("ground_truth") == 1)
     assert client.heard["path"] == []
+
+
+def test_a_real_robots_motion_comes_from_messages_poses_and_parameters(start):
+    client = start(robot_radius=0.2, max_turn_rate=1.0, margin=0.3)
+    client.send_map()
+    request = site_request(start=pose(1, 2, yaw=-1.5), goal=pose(11, 2, yaw=2.0))
+    request.mission.robot, request.mission.deadline = Robot(max_acceleration=0.5, key_depth=0.3), 90.0
+    badge, front = request.mission.keys[0], request.mission.doors[0]
+    badge.required, badge.dwell, badge.has_heading = True, 2.0, True
+    front.armed_by, front.window = "", [30.0, 60.0]
+    request.mission.doors[1].window = [100.0, 200.0]
+    reply = client.plan(request)
+    assert [(stop.key, stop.door) for stop in reply.stops] == [("", ""), ("badge", ""), ("", "front"), ("", "")]
+    assert [stop.heading for stop in reply.stops[1::2]] == pytest.approx([0, 2])
+    assert reply.stops[0].duration == pytest.approx(reply.stops[0].heading + 1.5, abs=1e-3)
+    assert (reply.stops, reply.stages) == (client.heard["trajectory"][-1].stops, client.heard["legs"][-1].stages)
+    assert [(stage.key, stage.dwell, stage.door) for stage in reply.stages] == [
+        ("badge", 2, ""),
+        ("", 0, "front"),
+        ("", 0, ""),
+    ]
+    assert (len(reply.legs), reply.stages[2].not_before) == (2, pytest.approx(30, abs=1e-3))
+    assert [yaw_of(leg.poses[-1]) for leg in reply.legs] == pytest.approx([0, 2])
+    assert (points_of(reply.legs[0])[-1] > [2.28, 3.78]).all()
+    assert points_of(reply.stages[1].path)[-1, 0] < 6 - 0.2 - 0.25
+
+    request.mission.deadline = 20.0
+    assert "deadline" in client.call(request).message
+    request.mission.robot.margin = -1.0
+    assert "robot.margin" in client.call(request).message
+    assert client.call(PlanMission.Request(mission_yaml=example_path("drone").read_text())).status in PLANNED

@@ -21,7 +21,7 @@ def test_the_executive_sends_one_leg_after_the_other(site, tmp_path):
 
     site.send_estimate("amcl_pose", 1, 2)
     server = ActionServer(site, follow_path, "follow_path", follow)
-    keys = {"a": {"point": [2, 6], "required": True}, "b": {"point": [9, 7], "required": True}}
+    keys = {"a": {"point": [2, 6], "required": True, "dwell": 0.5}, "b": {"point": [9, 7], "required": True}}
     (tmp_path / "m.yaml").write_text(json.dumps({"goal": [11, 2], "keys": keys}))
     with installed_process(
         "follow_legs", str(tmp_path / "m.yaml"), "--ros-args", "-r", f"__ns:={site.get_namespace()}"
