@@ -23,6 +23,7 @@ from agcs_planner.trajectory.verifier import cost_of, verify
 _log = logging.getLogger(__name__)
 _QUIET = 0.2  # seconds between two reports; a search that ends sooner makes none
 _MOST_DETOURS = 12  # routes that are tried after the cheapest ones were late
+_GAVE_WAY = "margin and key_depth had to give way, at least on a part of the path"
 
 
 class _Attempt(NamedTuple):
@@ -133,6 +134,7 @@ class Outcome:
             visits = deepest_visits(mission, trajectory, self._probe, visits, planned, problem.progress.time)
         return Result.model_construct(
             status="feasible",
+            message=_GAVE_WAY if problem.has_preferences and candidate.least_share < 1 else "",
             cost=cost_of(mission, local),
             length=local.length,
             duration=local.duration,
@@ -159,5 +161,5 @@ class Outcome:
                     if bound > plan.cost / 100
                     else "not proved optimal"
                 )
-                update["message"] = f"{above}; {reason}" if reason else above
+                update["message"] = "; ".join(filter(None, (above, reason, plan.message)))
         return plan.model_copy(update=update)

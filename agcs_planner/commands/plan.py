@@ -2,6 +2,7 @@
 
 import gc
 import json
+import math
 import signal
 import sys
 import threading
@@ -13,7 +14,7 @@ from agcs_planner.commands import EXIT_CODES
 from agcs_planner.errors import InvalidInput
 from agcs_planner.mission.fields import validated
 from agcs_planner.mission.files import load_mission
-from agcs_planner.mission.model import SolverOptions
+from agcs_planner.mission.model import Mission, SolverOptions
 from agcs_planner.output import check_writable, write_text
 from agcs_planner.result import Result
 from agcs_planner.trajectory.stops import Stop
@@ -46,27 +47,29 @@ def run(options: Namespace) -> int:
         from agcs_planner.drawing.plot import plot_plan
 
         plot_plan(mission, result, prepared_map(planner, mission), options.plot, profiles=options.profiles)
-    print(text if options.json else summary(result))
+    print(text if options.json else summary(mission, result))
     return EXIT_CODES[result.status]
 
 
-def summary(result: Result) -> str:
+def summary(mission: Mission, result: Result) -> str:
     if result.cost is None:
         return f"{result.status}: {result.message}"
+    stops = ", ".join(_in_words(stop, mission) for stop in result.stops[:_MOST_STOPS])
     more = f", and {len(result.stops) - _MOST_STOPS} more" if result.stops[_MOST_STOPS:] else ""
     lines = [
         f"{result.status}: cost {result.cost:.4f}, lower bound {result.lower_bound:.4f}",
         *([f"  {result.message}"] if result.message else []),
         f"  keys:  {', '.join(result.key_order) or 'none'}",
         f"  path:  {result.length:.2f} m in {result.duration:.1f} s, {len(result.segments)} segments",
-        *([f"  stops: {', '.join(map(_in_words, result.stops[:_MOST_STOPS]))}{more}"] if result.stops else []),
+        *([f"  stops: {stops}{more}"] if result.stops else []),
         f"  planned and verified in {result.planning_time:.3f} s",
     ]
     return "\n".join(lines)
 
 
-def _in_words(stop: Stop) -> str:
-    cause = f"in {stop.key}" if stop.key else f"for {stop.door}" if stop.door else "to turn"
+def _in_words(stop: Stop, mission: Mission) -> str:
+    idle = "to turn" if stop.duration * (mission.robot.max_turn_rate or math.inf) < 1.01 * math.pi else "to wait"
+    cause = f"in {stop.key}" if stop.key else f"for {stop.door}" if stop.door else idle
     return f"{stop.duration:.1f} s {cause}"
 
 

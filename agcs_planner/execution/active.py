@@ -91,7 +91,7 @@ class ActiveMission:
         if settings.track_progress:
             times = np.array([self._clock(min(then, now)), self._clock(now)])
             stood_in = self._keys_with_a_stop_at(position, slack) if speed < _STANDING * top_speed else {}
-            served = [(name, times[1]) for name in self._dwelling.served(stood_in, pose.heading, times[1])]
+            served = self._dwelling.served(stood_in, pose.heading, times[0], times[1])
             replay.follow(np.array([earlier, position]), times, served)
         self.progress = after = replay.progress
         if not replay.unmet() and self.probe.contains(mission.goal or mission.start, slack, position[None])[0]:
@@ -111,6 +111,8 @@ class ActiveMission:
         if event.type is EventType.VISIT_REQUIRED and event.region:
             self._add_key(name, event.region)
         self.progress = progress_after(event.type, name, self.mission, before)
+        if event.type in (EventType.KEY_LOST, EventType.VISIT_REQUIRED):
+            self._dwelling.restart(name)
         if event.type is EventType.DOOR_OPENED and not settings.track_progress:  # nothing else tells that a token went
             rules = Replay(self.mission, self.probe, self.progress)
             rules.pay(name)
@@ -146,7 +148,7 @@ class ActiveMission:
 
     def itinerary(self, result: Result, began: float, spacing: float) -> Itinerary:
         """Of a plan whose times count from `began`. Raises InvalidInput for a path of too many poses."""
-        return itinerary_of(self.mission, result, max(began - self._began, 0.0), spacing, self.goal_yaw)
+        return itinerary_of(self.mission, result, self.probe, max(began - self._began, 0.0), spacing, self.goal_yaw)
 
     def still_allows(self, plan: Result) -> bool:
         """Whether an earlier plan keeps clear of the walls and shut doors of now."""

@@ -1,23 +1,40 @@
 """Tells from a robot's poses when it has made the stop that a key asks for."""
 
-import math
-
 from agcs_planner.geometry.angles import turn_between
 from agcs_planner.mission.model import Key
 
 _FACING = 0.25  # radians by which the heading may be off: the yaw tolerance of Nav2's stock goal checker
+_UNSEEN = 3  # periods between poses: one at each end of a stop, and one in which a speed from two poses lags
+_MOST_UNSEEN = 0.5  # seconds
 
 
 class Dwelling:
-    def __init__(self) -> None:
-        self._since: dict[str, float] = {}
+    """Times are those of the mission's clock."""
 
-    def served(self, stood_in: dict[str, Key], heading: float | None, time: float) -> list[str]:
-        """Of the keys that the robot is seen standing in at this time of the mission, those that count by now."""
-        counting = {
-            name: key
-            for name, key in stood_in.items()
-            if turn_between(heading, key.heading) <= _FACING and time >= (key.window or (0, math.inf))[0]
-        }
-        self._since = {name: self._since.get(name, time) for name in counting}
-        return [name for name, key in counting.items() if time - self._since[name] >= key.dwell]
+    def __init__(self) -> None:
+        self._since: dict[str, float] = {}  # by key: the first of the poses that have all counted for it
+        self._keys: dict[str, Key] = {}
+
+    def served(
+        self, stood_in: dict[str, Key], heading: float | None, then: float, now: float
+    ) -> list[tuple[str, float]]:
+        """The keys that have come to count since the last pose, which was `then`, and when they did.
+
+        `stood_in` has those that the robot is now seen standing in. Poses miss the two ends of a stop, so a robot that
+        leaves is given the benefit of the doubt.
+        """
+        counting = {name: key for name, key in stood_in.items() if turn_between(heading, key.heading) <= _FACING}
+        unseen = min(_UNSEEN * (now - then), _MOST_UNSEEN)
+        left = [name for name in self._since if name not in counting and self._done(name) <= then + unseen]
+        self._since = {name: self._since.get(name, now) for name in counting}
+        self._keys = counting
+        done = [(name, max(self._done(name), then)) for name in counting if self._done(name) <= now]
+        return done + [(name, then) for name in left]
+
+    def restart(self, name: str) -> None:
+        """What the robot has stood in this key so far does not count."""
+        self._since.pop(name, None)
+
+    def _done(self, name: str) -> float:
+        key = self._keys[name]
+        return max(self._since[name], key.window[0] if key.window else 0.0) + key.dwell

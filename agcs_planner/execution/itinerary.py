@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agcs_planner.execution.gates import Gate, gates_of
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.mission.model import Mission
 from agcs_planner.result import Result, trajectory_of
+from agcs_planner.trajectory.probe import Probe
 from agcs_planner.trajectory.sampling import Poses, sample_poses
+from agcs_planner.trajectory.stops import Stop
 
 
 class Stage(NamedTuple):
@@ -37,20 +40,24 @@ class _Cut(NamedTuple):
     key: str = ""
 
 
-def itinerary_of(mission: Mission, result: Result, clock: float, spacing: float, goal_yaw: float | None) -> Itinerary:
+def itinerary_of(
+    mission: Mission, result: Result, probe: Probe, clock: float, spacing: float, goal_yaw: float | None
+) -> Itinerary:
     """`clock` is the mission's time at the plan's start. Raises InvalidInput for a path of too many poses."""
     if not result.segments:
         return NO_ITINERARY
-    poses = sample_poses(trajectory_of(result), [*result.key_times, *(stop.time for stop in result.stops)], spacing)
+    gates = gates_of(mission, result, probe, clock)
+    moments = [*result.key_times, *(stop.time for stop in result.stops), *(gate.time for gate in gates)]
+    poses = sample_poses(trajectory_of(result), moments, spacing)
     last_yaw = mission.goal_heading if goal_yaw is None else goal_yaw
     if last_yaw is not None:
         poses.yaws[-1] = last_yaw
-    cutter = _Cutter(mission, result, poses, clock)
+    cutter = _Cutter(mission, result, gates, poses, clock)
 
     start, goal = _Cut(0, 0.0), _Cut(len(poses.points) - 1, result.duration or 0.0)
     at_keys = [_Cut(*cut) for cut in zip(poses.splits, result.key_times, result.key_order)]
     taken = {cut.pose for cut in (start, *at_keys, goal)}
-    at_stops = {pose: _Cut(pose, stop.time) for pose, stop in cutter.stops[::-1] if pose not in taken}
+    at_stops = {pose: _Cut(pose, hold.time) for pose, hold in cutter.holds[::-1] if pose not in taken}
     at_both = sorted([*at_keys, *at_stops.values()], key=lambda cut: cut.pose)
     return Itinerary(
         Stage(poses.points, poses.yaws), cutter.cut([start, *at_keys, goal]), cutter.cut([start, *at_both, goal])
@@ -58,9 +65,11 @@ def itinerary_of(mission: Mission, result: Result, clock: float, spacing: float,
 
 
 class _Cutter:
-    def __init__(self, mission: Mission, result: Result, poses: Poses, clock: float) -> None:
+    def __init__(self, mission: Mission, result: Result, gates: list[Gate], poses: Poses, clock: float) -> None:
         self._mission, self._poses = mission, poses
         self.stops = list(zip(poses.splits[len(result.key_times) :], result.stops))  # each with its pose
+        self.gates = list(zip(poses.splits[len(result.key_times) + len(result.stops) :], gates))
+        self.holds: list[tuple[int, Stop | Gate]] = [*self.stops, *self.gates]
         self._last_opening = max((opens for opens, _ in mission.windows().values()), default=0.0) - clock
 
     def cut(self, cuts: list[_Cut]) -> list[Stage]:
@@ -75,14 +84,16 @@ class _Cutter:
             own_yaws[-1] = key.heading
         elif end.pose < len(points) - 1:
             own_yaws[-1] = yaws[max(end.pose - 1, 0)]
-        door = next((stop.door for pose, stop in self.stops if pose == end.pose and stop.door and not is_last), "")
+        doors = [hold.door for pose, hold in self.holds if pose == end.pose and not is_last]
+        door = next(filter(None, doors), "")
         return Stage(points[rows], own_yaws, self._not_before(begin, end), end.key, key.dwell if key else 0.0, door)
 
     def _not_before(self, begin: _Cut, end: _Cut) -> float:
         """While some window has yet to open, the robot keeps to the plan's times. After that it may go ahead."""
-        before = [stop for pose, stop in self.stops if pose == begin.pose]
-        if end.pose == begin.pose:  # only a key's own window keeps it from counting at once
-            key = self._mission.keys.get(end.key)
-            return end.time - key.dwell if key and key.window else 0.0
-        arrival = min([begin.time, *(stop.time for stop in before)])
-        return max([begin.time, *(stop.end for stop in before)]) if arrival < self._last_opening else 0.0
+        if end.pose == begin.pose:  # only the windows of its two keys keep the robot from going on at once
+            last, key = (self._mission.keys.get(cut.key) for cut in (begin, end))
+            return max(begin.time if last and last.window else 0.0, end.time - key.dwell if key and key.window else 0.0)
+        stops = [stop for pose, stop in self.stops if pose == begin.pose]
+        arrival = min([begin.time, *(stop.time for stop in stops)])
+        planned = max([begin.time, *(stop.end for stop in stops)]) if arrival < self._last_opening else 0.0
+        return max([planned, *(gate.not_before for pose, gate in self.gates if pose == begin.pose)])

@@ -52,6 +52,18 @@ def best_polyline(problem: Problem, waypoints: list[Waypoint]) -> Route:
     return Route(waypoints, points, busy - stays + np.append(0, waited[:-1]), busy + waited, float(cost))
 
 
+def hurried(problem: Problem, route: Route, waypoint: int, seconds: float) -> Route | None:
+    """The best route through the same sets that is done with this waypoint so much sooner, if there is one."""
+    waypoints = list(route.waypoints)
+    call = waypoints[waypoint].call
+    window = (call.window[0], float(route.departures[waypoint]) - seconds)
+    waypoints[waypoint] = waypoints[waypoint]._replace(call=call._replace(window=window))
+    try:
+        return best_polyline(problem, waypoints)
+    except Unsolved:
+        return None
+
+
 def _best_points(problem: Problem, waypoints: list[Waypoint]) -> Floats:
     """A path crosses most planar portals without bending, so Drake is told only of those that turn out to matter."""
     if problem.mission.dimension != 2 or len(waypoints) < _FEW:

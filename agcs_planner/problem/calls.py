@@ -54,7 +54,8 @@ def calls_of(
         is_repeated = monitor.waits_on(key)[1]  # a trigger can send the robot back at once
         loss = 0.0 if is_repeated else _loss(mission, places.run_up_of_key(key), 0.0)
         dwell, (opens, closes) = keys[key].dwell, monitor.key_windows[key]
-        window = ALWAYS if keys[key].window is None else (opens + dwell + loss, closes + loss)
+        done = closes if math.isclose(opens + dwell, closes) else opens + dwell  # 10.3 + 2.3 is more than 12.6
+        window = ALWAYS if keys[key].window is None else (min(done, opens + dwell) + loss, closes + loss)
         # Standing where two keys meet can serve both at once, so their times do not add up.
         key_calls[key] = Call(0.0 if places.is_shared(key) else loss + dwell + loss, window)
     start_loss, goal_loss = (

@@ -17,7 +17,7 @@ from agcs_planner.partition.arrangement import Arrangement
 
 
 class FreeRegion(NamedTuple):
-    """The convex set A x <= b. Its rows from `first_wall` on stand for walls; the others only keep it small."""
+    """The convex set A x <= b. Its first rows are a box that keeps it small; from `first_wall` on they are walls."""
 
     A: Floats
     b: Floats

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from agcs_planner.geometry.arrays import Floats
 from agcs_planner.mission.model import Key, Mission
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
@@ -14,6 +16,13 @@ Visit = tuple[str, float]  # a key and a time
 _SAMPLES = 65  # along a pass, besides the track's own points
 _AS_DEEP = 1e-7  # metres
 _GRAZE = 0.5  # of key_depth
+
+
+class _Choice(NamedTuple):
+    inside: float  # a time on the pass through the key that is to count
+    name: str
+    touched: float  # when the verifier counted the key
+    is_meant: bool
 
 
 def deepest_visits(
@@ -29,18 +38,33 @@ def deepest_visits(
         again = next((time for other, time in visits[number + 1 :] if other == name), math.inf)
         aims = [visit for visit in waiting if visit[0] == name and touched - TIME_TOLERANCE <= visit[1] < again]
         waiting = [visit for visit in waiting if visit not in aims]
-        chosen.append((aims[0][1] if aims else touched, name, touched, bool(aims)))
+        is_moved = aims and not mission.keys[name].needs_a_stop
+        chosen.append(_Choice(aims[0][1] if is_moved else touched, name, touched, bool(aims)))
+    chosen.sort(key=lambda choice: choice.inside)
 
     deepest: list[Visit] = []
-    for inside, name, touched, is_meant in sorted(chosen, key=lambda choice: choice[0])[::-1]:
-        key = mission.keys[name]
-        latest = min(deepest[0][1] if deepest else math.inf, key.window[1] - clock if key.window else math.inf)
-        time, depth = (
-            (touched, math.inf) if key.needs_a_stop else _deepest(key, trajectory, probe, touched, inside, latest)
-        )
+    at_doors = _times_at_doors(mission, trajectory, probe)
+    for number, (inside, name, touched, is_meant) in reversed(list(enumerate(chosen))):
+        key, time, depth = mission.keys[name], touched, math.inf
+        if not key.needs_a_stop:
+            # A visit keeps its place among the others, and stays before the next door, which it may be the key to.
+            earliest = max(touched, chosen[number - 1].inside if number else 0.0)
+            latest = min(
+                deepest[0][1] if deepest else math.inf,
+                key.window[1] - clock if key.window else math.inf,
+                at_doors[at_doors >= inside - TIME_TOLERANCE].min(initial=math.inf),
+            )
+            time, depth = _deepest(key, trajectory, probe, earliest, inside, latest)
         if is_meant or depth >= _GRAZE * mission.robot.key_depth:
             deepest.insert(0, (name, time))
     return deepest
+
+
+def _times_at_doors(mission: Mission, trajectory: Trajectory, probe: Probe) -> Floats:
+    """When the robot's body enters or leaves any door."""
+    points, times = trajectory.track
+    crossings = [probe.crossings(door, probe.radius, points) for door in mission.doors.values()]
+    return np.asarray(np.interp(np.concatenate([[], *crossings]), np.arange(len(times)), times))
 
 
 def _deepest(

@@ -48,6 +48,8 @@ def check_limits(
         raise BrokenRule(f"ends at {clock + trajectory.duration:.3f} s, after the deadline")
     for stop in stops:
         _check_standing(trajectory, stop)
+        if (key := mission.keys.get(stop.key or "")) and key.needs_a_stop:
+            _check_rest(trajectory, stop, SpeedLimit(robot).fastest)
     facing = _Facing(np.empty(0), np.empty(0))
     if robot.max_acceleration or robot.max_turn_rate:
         samples = trajectory.sampled(_SAMPLES)
@@ -76,6 +78,13 @@ def _check_standing(trajectory: Trajectory, stop: Stop) -> None:
         raise BrokenRule(f"does not stand still for its stop at {stop.time:.3f} s")
 
 
+def _check_rest(trajectory: Trajectory, stop: Stop, top_speed: float) -> None:
+    """In a brief enough stop, even a robot that drives on stays within the tolerance of one place."""
+    velocity = trajectory.state_at((stop.time + stop.end) / 2)[1]
+    if np.linalg.norm(velocity) > _STANDING * top_speed:
+        raise BrokenRule(f"does not come to rest in {stop.key}")
+
+
 def _check_acceleration(samples: Samples, limit: float, top_speed: float) -> None:
     """At each sample, and on average between two, which also shows a velocity that jumps at a joint."""
     at_samples = np.linalg.norm(samples.accelerations, axis=1) > _EXCESS * limit
@@ -99,13 +108,15 @@ def _served_keys(
 ) -> tuple[list[tuple[str, float]], _Facing]:
     """At its stop in a key the robot turns to the key's heading, waits for the window, and dwells."""
     served, rate = [], mission.robot.max_turn_rate or math.inf
+    holds: list[tuple[float, float]] = []  # each heading that a key has asked for, and until when
     for stop in sorted(stops, key=lambda stop: stop.time):
         key = mission.keys.get(stop.key or "")
         if stop.key is None or key is None or not key.needs_a_stop:
             continue
         since, heading = facing.last_before(stop.time)
         opens, closes = np.subtract(key.window or (0, math.inf), clock)
-        begins = max(stop.time, since + turn_between(heading, key.heading) / rate, opens)
+        faces_another_way = [until for held, until in holds if turn_between(held, key.heading) > SAME_HEADING]
+        begins = max(stop.time, since + turn_between(heading, key.heading) / rate, opens, *faces_another_way)
         ends = begins + key.dwell
         if ends > min(stop.end, closes) + TIME_TOLERANCE:
             raise BrokenRule(
@@ -113,6 +124,7 @@ def _served_keys(
             )
         served.append((stop.key, float(min(ends, stop.end, closes))))
         if key.heading is not None:
+            holds.append((key.heading, ends))
             facing = facing.holding(key.heading, min(begins, stop.end), min(ends, stop.end))
     return served, facing
 

@@ -54,6 +54,7 @@ class Replay:
             for window in mission.windows().values()
             for edge, side in zip(window, (-1, 1))
         ]
+        served = [(name, max(time, times[0] + _INSTANT)) for name, time in served]  # its instant must lie on the track
         edges += [time + side for _, time in served for side in (-_INSTANT, 0)]
         cuts = [self._probe.crossings(shape, margin, points) for _, shape, margin in self._regions]
         places = np.unique(np.concatenate([numbers[[0, -1]], np.interp(edges, times, numbers), *cuts]))

@@ -6,6 +6,7 @@ from support.bench import Bench
 from support.missions import HALL, across
 
 from agcs_planner import InvalidInput
+from agcs_planner.result import trajectory_of
 
 TOLL = HALL | {
     "keys": {"coin": across(2, 3, token="c"), "spare": across(3.2, 3.4, token="c")},
@@ -104,3 +105,32 @@ def test_under_a_turn_rate_a_replan_begins_with_the_robots_heading_and_forward_s
     mission = bench.jobs[0].order.mission
     assert (mission.start_heading, mission.start_velocity) == (0, pytest.approx(taken))
     assert bench.settle().segments
+
+
+@pytest.mark.parametrize("rules", [{}, {"window": [20, 40]}])
+@pytest.mark.parametrize(("order", "settings"), [(1, {}), (5, {}), (5, {"max_acceleration": 2})])
+def test_a_robot_that_stands_no_longer_than_planned_gets_its_key(rules, order, settings):
+    keys = {"shelf": across(4, 6, required=True, dwell=3, **rules)}
+    bench = under_way(HALL | {"keys": keys, "trajectory": {"order": order}}, **settings)
+    plan = trajectory_of(bench.shown[-1].result)
+    for time in np.arange(0.033, plan.duration + 0.2, 0.1):
+        bench.drive(0.1 if time > 0.1 else time, *plan.state_at(min(time, plan.duration))[0])
+    assert (bench.active.progress.held, bench.active.complete) == ({"shelf"}, True)
+
+
+def test_a_robot_that_leaves_well_before_its_dwell_is_over_does_not():
+    bench = under_way(HALL | {"keys": {"shelf": across(2, 3, required=True, dwell=3)}})
+    for x in [2.5] * 25 + [2.6, 2.7]:
+        bench.drive(0.1, x, 0.5)
+    assert bench.active.progress.held == set()
+
+
+def test_a_key_that_is_lost_needs_its_whole_dwell_again():
+    bench = under_way(HALL | {"keys": {"shelf": across(2, 3, required=True, dwell=2)}})
+    for seconds in (3, 2.1):
+        bench.drive(seconds, 2.5, 0.5, velocity=np.zeros(3))
+    assert bench.active.progress.held == {"shelf"}
+    bench.event("KEY_LOST", "shelf")
+    for seconds, held in ((0.1, set()), (1.9, set()), (0.2, {"shelf"})):
+        bench.drive(seconds, 2.5, 0.5, velocity=np.zeros(3))
+        assert bench.active.progress.held == held

@@ -207,3 +207,15 @@ def test_values_that_make_no_sense_are_refused_by_name(more, cause):
 def test_a_moving_robot_takes_a_right_angle_without_stopping():
     result = solve(LANE, start=[6, 2], goal=[6, 10], start_velocity=[1, 0])
     assert result.stops == []
+
+
+def test_a_key_with_a_heading_counts_at_the_very_start():
+    result = solve(
+        LANE
+        | {
+            "robot": {"max_turn_rate": 1},
+            "start_velocity": [0, 0],
+            "keys": {"here": at(1, 2, required=True, heading=2)},
+        }
+    )
+    assert (result.key_order, result.key_times) == (["here"], pytest.approx([0], abs=0.02))

@@ -117,3 +117,17 @@ def test_a_robot_at_a_wall_leaves_it_gradually_and_without_a_stop(x):
     assert result.stops == []
     assert points[(points[:, 1] > 2.5) & (points[:, 1] < 8) & (points[:, 0] < 5), 0].max() < 4.75 - 0.28
     assert np.diff(points[points[:, 1] < 2.5, 0][:20]).max() < 1e-6
+
+
+def test_visits_to_keys_that_overlap_are_listed_in_the_order_of_time():
+    keys = {"long": {"box": [[2, 1], [10, 3]], "required": True}, "wide": {"box": [[5, 0], [6, 4]], "required": True}}
+    keys["met"] = {"box": [[3, 1.8], [3.5, 2.5]]}
+    result = solve(field(size=12, start=[1, 2], goal=[11, 2], robot={"key_depth": 0.3}, keys=keys))
+    assert len(result.key_times) == 3
+    assert result.key_times == sorted(result.key_times)
+
+
+def test_a_keys_visit_comes_before_the_door_that_it_opens():
+    keys, doors = {"k": {"box": [[2, 0], [9, 10]]}}, {"d": {"box": [[3, 0], [3.4, 10]], "opens_with": "k"}}
+    result = solve(field(start=[1, 5], goal=[9.5, 5], robot={"key_depth": 0.3}, keys=keys, doors=doors))
+    assert 2.29 < place_at(result, result.key_times[0]).x <= 3.001

@@ -6,6 +6,7 @@ from support.missions import at, field, solve
 from agcs_planner import Progress, parse_mission
 from agcs_planner.errors import BrokenRule
 from agcs_planner.result import trajectory_of
+from agcs_planner.trajectory.stops import Stop
 from agcs_planner.trajectory.verifier import make_probe, verify
 
 ROBOT = {"max_acceleration": 0.5, "max_turn_rate": 1}
@@ -64,3 +65,19 @@ def test_a_sharp_corner_breaks_both_limits():
     moving = {"start_velocity": [1, 0], "goal_velocity": [0, 1]}
     with pytest.raises(BrokenRule, match="exceeds max_acceleration at 5"):
         check(corner, [], robot={"max_acceleration": 100}, **plain, **moving)
+
+
+def test_an_instant_on_the_way_is_no_stop():
+    plain = {"robot": {}, "goal": [9, 2], "trajectory": {"order": 1}}
+    through = trajectory_of(solve(FIELDS | plain, keys={}))
+    instant = Stop(time=5, duration=0, position=[6, 2], key="shelf")
+    with pytest.raises(BrokenRule, match="does not come to rest in shelf"):
+        check(through, [instant], **plain, keys={"shelf": SHELF | {"dwell": 0}})
+
+
+def test_the_robot_cannot_face_two_ways_at_once():
+    plan = solve(FIELDS, robot={})
+    stops = [*plan.stops, plan.stops[-1].model_copy(update={"key": "rack"})]
+    assert len(check(trajectory_of(plan), stops, robot={}, keys={"shelf": SHELF, "rack": SHELF})) == 2
+    with pytest.raises(BrokenRule, match="does not stand in rack for long enough"):
+        check(trajectory_of(plan), stops, robot={}, keys={"shelf": SHELF, "rack": SHELF | {"heading": 2}})

@@ -1,4 +1,4 @@
-"""What is tried for one route, and what gives way when the robot is late: first comfort, then the preferences."""
+"""What is tried for one route, and what gives way when the robot is late: comfort, length, then the preferences."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -6,25 +6,30 @@ from contextlib import suppress
 
 import numpy as np
 
+from agcs_planner.geometry.arrays import Floats
 from agcs_planner.motion.candidate import Candidate, Late
 from agcs_planner.motion.conic import Unsolved
-from agcs_planner.motion.driving.course import course_of, places_of
+from agcs_planner.motion.driving.course import Joint, places_of
 from agcs_planner.motion.driving.curved import Manner, curved_motion
-from agcs_planner.motion.driving.halts import with_waits
+from agcs_planner.motion.driving.halts import with_shared_stops, with_waits
 from agcs_planner.motion.driving.shaping import shaped
 from agcs_planner.motion.driving.straight import straight_motion
 from agcs_planner.motion.pieces import STRAIGHT
-from agcs_planner.motion.polyline import Route
+from agcs_planner.motion.polyline import Route, hurried
 from agcs_planner.motion.spline import HURRY, style_of
 from agcs_planner.problem.problem import Problem
 
 _GIVING_WAY = (0.5, 0.2, 0.0)  # the shares of the preferences that are left, up to a waypoint that is missed
-_MOST_COURSES = 6
+_SOONER = (2.0, 1.0, 0.5, 0.25)  # times the lateness: by how much the route itself is asked to be earlier
+_MOST_COURSES = 10
 _HASTE = (1, 3, 10, 30)  # times the comfortable acceleration, as far as the hard limit allows
 _TIGHTENINGS = (3, 10)  # the factors by which corners shrink
+_HELPFUL = 0.9  # of the lateness: if more is left, corners are not what makes the robot late
 _NEAR_MISS = 0.15  # of the time so far: other curves along the same course will not make up more than this
 _AMPLE_BRAKING, _TIGHT_BRAKING = 1.5, 1.2  # times the least distance, since the deceleration must build up and ebb
 _OFF_COURSE = math.cos(math.radians(100))
+_RUN_UP = 1.5  # times the least distance in which the top speed is reached
+_SHORTEST_RUN_UP = 1e-3  # metres; harder acceleration than that gains nothing, and is lost in the solver's tolerance
 _WIDE_CURVES = 0.6  # the scale, as a share of the radius that can be driven at the top speed
 
 
@@ -33,35 +38,64 @@ def driven(problem: Problem, route: Route, with_preferences: bool, has_time: Cal
 
     Once `has_time` is false, only the few attempts are made that are most likely to give a plan.
     """
-    attempts = _Attempts(problem, route, has_time)
-    return attempts.giving_way() if with_preferences else attempts.in_each_manner()
+    shares = np.full(len(route.waypoints), float(with_preferences))  # of the preferences, by waypoint
+    urgent: set[int] = set()  # the waypoints that have been missed
+    for courses_left in reversed(range(_MOST_COURSES)):
+        try:
+            joints = with_shared_stops(problem, route, shaped(problem, route, shares, urgent))
+            yield from _Attempts(problem, route, joints, shares, has_time).in_each_manner()
+            return
+        except Unsolved:
+            return
+        except Late as late:
+            if not (courses_left and has_time()):
+                raise
+            route, gained = _sooner(problem, route, late)
+            could_stray = late.waypoint not in urgent and route.waypoints[late.waypoint].key >= 0
+            gave_way = gained < late.seconds and _give_way(shares, route, late.waypoint)
+            if not (gained or could_stray or gave_way):
+                raise
+            urgent.add(late.waypoint)
+
+
+def _sooner(problem: Problem, route: Route, late: Late) -> tuple[Route, float]:
+    """The route, made earlier if it can be, and by how many seconds.
+
+    The cheapest one meets a window at its last moment, say far along a wide key, if that saves some length.
+    """
+    for factor in _SOONER:
+        if sooner := hurried(problem, route, late.waypoint, factor * late.seconds):
+            return sooner, factor * late.seconds
+    return route, 0.0
+
+
+def _give_way(shares: Floats, route: Route, missed: int) -> bool:
+    """Lower the shares on the way to a waypoint, if any are left. What is gained before a wait is seldom of use."""
+    last_wait = max((index for index in range(missed + 1) if route.wait_at(index) > STRAIGHT), default=0)
+    for first in (last_wait, 0):
+        on_the_way = shares[first : missed + 1]  # a view
+        if on_the_way.any():
+            on_the_way[:] = np.minimum(on_the_way, next(share for share in _GIVING_WAY if share < on_the_way.max()))
+            return True
+    return False
 
 
 class _Attempts:
-    def __init__(self, problem: Problem, route: Route, has_time: Callable[[], bool]) -> None:
-        self._problem, self._route, self._has_time = problem, route, has_time
-        self._joints = course_of(problem, route)
-        self._shares = np.zeros(len(route.waypoints))  # of the preferences, by waypoint
+    """The ways to drive one course."""
+
+    def __init__(
+        self, problem: Problem, route: Route, joints: list[Joint], shares: Floats, has_time: Callable[[], bool]
+    ) -> None:
+        self._problem, self._route, self._joints, self._shares = problem, route, joints, shares
+        self._has_time = has_time
         self._awaited = frozenset(index for index in range(len(route.waypoints)) if route.wait_at(index) > STRAIGHT)
         self._is_moving = any(any(velocity or ()) for velocity in problem.mission.end_velocities)
 
-    def giving_way(self) -> Iterator[Candidate]:
-        """With the preferences. Where the robot is late they shrink, but only on the way there."""
-        plain_course, self._shares[:] = self._joints, 1
-        for _ in range(_MOST_COURSES):
-            try:
-                self._joints = shaped(self._problem, self._route, plain_course, self._shares)
-                yield from self.in_each_manner()
-                return
-            except Unsolved:
-                return
-            except Late as late:
-                so_far = self._shares[: late.waypoint + 1]  # a view
-                if not (so_far.any() and self._has_time()):
-                    raise
-                so_far[:] = np.minimum(so_far, next(share for share in _GIVING_WAY if share < so_far.max()))
-
     def in_each_manner(self) -> Iterator[Candidate]:
+        for candidate in self._in_each_manner():
+            yield candidate._replace(least_share=float(self._shares.min()))
+
+    def _in_each_manner(self) -> Iterator[Candidate]:
         if not self._problem.mission.continuity:
             yield self._in_straight_pieces()
             return
@@ -72,8 +106,8 @@ class _Attempts:
             except Unsolved:
                 continue
             except Late as fault:
-                late = fault
-                if not self._is_a_near_miss(late):
+                late = late or fault  # the later manners are slower
+                if not self._is_a_near_miss(fault):
                     break
         if late:
             raise late
@@ -81,8 +115,8 @@ class _Attempts:
     def _manners(self) -> Iterator[Manner]:
         """The last one drives straight from halt to halt, which keeps every limit and fails only by being late."""
         problem = self._problem
-        hardest = problem.mission.robot.max_acceleration or math.inf
-        gentle = Manner(_scale(problem, self._route), min(hardest, _comfortable_acceleration(problem, self._route)))
+        acceleration = min(_hardest_acceleration(problem), _comfortable_acceleration(problem, self._route))
+        gentle = Manner(_scale(problem, self._route), acceleration)
         if not self._heads_away():
             yield gentle
         if self._is_moving:
@@ -113,10 +147,20 @@ class _Attempts:
         return straight_motion(self._problem, self._route, self._joints)
 
     def _in_time(self, manner: Manner) -> Candidate:
-        """As gently as the windows allow. A robot that stops to wait can be late where one that slows down is not."""
-        with suppress(Late):
-            return self._curved(manner, self._awaited)
+        """As gently as the windows allow.
+
+        A robot that waits right at a window can be late where one that waits a run-up before it is not, or one that
+        only slows down.
+        """
         hastiest = self._hastened(manner, _HASTE[-1])
+        if self._awaited or manner != hastiest:
+            with suppress(Late):
+                return self._curved(manner, self._awaited)
+        if self._awaited and not manner.halts_at_bends:
+            with suppress(Late, Unsolved):
+                return self._curved(
+                    manner, self._awaited, _RUN_UP * self._problem.limit.fastest**2 / (2 * manner.acceleration)
+                )
         found = self._with_tighter_corners(hastiest)
         for factor in _HASTE if self._awaited else _HASTE[1:]:
             gentler = self._hastened(manner, factor)
@@ -127,19 +171,21 @@ class _Attempts:
 
     def _with_tighter_corners(self, manner: Manner) -> Candidate:
         """If it takes those to be in time."""
+        late = Late(0, math.inf)
         for factor in (1, *_TIGHTENINGS):
             try:
                 return self._curved(manner._replace(scale=manner.scale / factor), frozenset())
             except Late as fault:
-                late = fault
-                if manner.halts_at_bends or not self._is_a_near_miss(late):
+                has_helped = fault.seconds < _HELPFUL * late.seconds
+                late = min(late, fault, key=lambda miss: miss.seconds)
+                if manner.halts_at_bends or not (has_helped and self._is_a_near_miss(fault)):
                     break
         raise late
 
-    def _curved(self, manner: Manner, awaited: frozenset[int]) -> Candidate:
+    def _curved(self, manner: Manner, awaited: frozenset[int], run_up: float = 0.0) -> Candidate:
         """With a stop for each of these waypoints, unless the real robot comes so late that it need not wait."""
         problem = self._problem
-        joints = with_waits(problem, self._route, self._joints, awaited)
+        joints = with_waits(problem, self._route, self._joints, awaited, run_up)
         candidate = curved_motion(problem, self._route, joints, problem.mission.robot.margin * self._shares, manner)
         needless = {
             joint.waits_for
@@ -147,13 +193,12 @@ class _Attempts:
             if joint.waits_for >= 0 and all(math.dist(stop.position, joint.point) > 1e-4 for stop in candidate.stops)
         }
         if needless:
-            return self._curved(manner, awaited - needless)
+            return self._curved(manner, awaited - needless, run_up)
         is_safe = manner.halts_at_bends and not manner.braking and not self._shares.any()
         return candidate._replace(is_a_guess=not is_safe)
 
     def _hastened(self, manner: Manner, factor: float) -> Manner:
-        hardest = self._problem.mission.robot.max_acceleration or math.inf
-        return manner._replace(acceleration=min(hardest, factor * manner.acceleration))
+        return manner._replace(acceleration=min(_hardest_acceleration(self._problem), factor * manner.acceleration))
 
     def _is_a_near_miss(self, late: Late) -> bool:
         return late.seconds < _NEAR_MISS * self._route.departures[late.waypoint] and self._has_time()
@@ -171,6 +216,10 @@ def _scale(problem: Problem, route: Route) -> float:
     return max(
         style_of(problem, route.length).scale, min(for_speed(problem.limit.fastest), 0.03 * route.length), *at_the_ends
     )
+
+
+def _hardest_acceleration(problem: Problem) -> float:
+    return min(problem.mission.robot.max_acceleration or math.inf, problem.limit.fastest**2 / (2 * _SHORTEST_RUN_UP))
 
 
 def _comfortable_acceleration(problem: Problem, route: Route) -> float:

@@ -21,9 +21,9 @@ _GRIP = 1_000.0  # against a joint's sliding along the band
 _DEPARTURE = 0.5  # metres of room gained for each metre driven from a point that is too near a wall
 
 
-def relaxed(problem: Problem, joints: list[Joint], room: Floats, depth: Floats) -> Floats:
-    """The new points, given the room and the depth that each joint wants. Raises Unsolved."""
-    return _Band(problem, joints, room, depth).solve()
+def relaxed(problem: Problem, joints: list[Joint], room: Floats, depth: Floats, stays: np.ndarray) -> Floats:
+    """The new points, given the room and the depth that each joint wants, and whether it stays. Raises Unsolved."""
+    return _Band(problem, joints, room, depth, stays).solve()
 
 
 def _regions(problem: Problem, joints: list[Joint], reach: float) -> list[FreeRegion | None]:
@@ -44,7 +44,7 @@ def _regions(problem: Problem, joints: list[Joint], reach: float) -> list[FreeRe
 class _Band:
     """The variables are, for each joint, how far it moves, the room that it lacks, and the depth."""
 
-    def __init__(self, problem: Problem, joints: list[Joint], room: Floats, depth: Floats) -> None:
+    def __init__(self, problem: Problem, joints: list[Joint], room: Floats, depth: Floats, stays: np.ndarray) -> None:
         robot, self._joints, self._points = problem.mission.robot, joints, points_of(joints)
         count, dimension = self._points.shape
         self._size = robot.margin or robot.key_depth  # the length that the weights go by
@@ -57,7 +57,7 @@ class _Band:
         regions = _regions(problem, joints, 2 * robot.margin + 1.5 * robot.key_depth)
         has_no_region = np.array([False, *(region is None for region in regions), False])
         is_a_point = [joint.target is not None and not len(joint.target.basis) for joint in joints]
-        self._is_fixed = has_no_region[:-1] | has_no_region[1:] | is_a_point
+        self._is_fixed = has_no_region[:-1] | has_no_region[1:] | is_a_point | stays
         if problem.closed:
             self._end_at_the_start()
         fixed = self._moves[self._is_fixed].reshape(-1, 1)

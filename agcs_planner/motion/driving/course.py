@@ -25,10 +25,11 @@ class Joint(NamedTuple):
     shunned: int  # those of them that the margin applies to
     is_lead: bool  # the piece after it is off the cells
     waits_for: int = -1  # the waypoint that the robot stops here to wait for
+    head_start: float = 0.0  # the seconds by which it may set off before that opens
 
     def plain_at(self, point: Floats) -> "Joint":
         """A new joint on the piece after this one."""
-        return self._replace(point=point, is_anchor=False, target=None, waits_for=-1)
+        return self._replace(point=point, is_anchor=False, target=None, waits_for=-1, head_start=0.0)
 
 
 class Place(NamedTuple):
@@ -51,6 +52,14 @@ def course_of(problem: Problem, route: Route) -> list[Joint]:
             Joint(route.points[index], index, index in anchors, target, avoided[index], avoided[index], is_lead)
         )
     return joints
+
+
+def pinned(joint: Joint, reach: float) -> Joint:
+    """With only that part of its target which is this near, so that no shortcut can move it far."""
+    if joint.target is None:
+        return joint
+    near = Polytope.box(joint.point - reach, joint.point + reach)
+    return joint._replace(target=joint.target.cut(near.A, near.b) or joint.target)
 
 
 def approaching_zones(problem: Problem, route: Route, joints: list[Joint]) -> list[Joint]:

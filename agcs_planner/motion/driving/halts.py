@@ -17,6 +17,7 @@ from agcs_planner.trajectory.stops import Stop
 
 NO_TIME = 1e-6  # seconds that are too few to be a stop
 _TURN_BACK = math.radians(120)  # a sharper bend is a stop and a turn on the spot
+_UNHURRIED = 2.5  # the time that a run-up may take, over that at the top speed
 _BRIEFEST = 0.01  # seconds in a key that needs a stop, however little there is to do
 
 
@@ -38,15 +39,24 @@ class Stand(NamedTuple):
         )
 
 
-def with_waits(problem: Problem, route: Route, joints: list[Joint], awaited: frozenset[int]) -> list[Joint]:
-    """Mark where the robot stops for these waypoints: in a key, or a margin before a door."""
+def with_waits(
+    problem: Problem, route: Route, joints: list[Joint], awaited: frozenset[int], run_up: float = 0.0
+) -> list[Joint]:
+    """Mark where the robot stops for these waypoints: in a key, or a margin before a door.
+
+    With a `run_up` it stops so many metres sooner, and sets off in time to come by at speed.
+    """
     joints, is_moving = list(joints), any(problem.mission.start_velocity or ())
     for waypoint in sorted(awaited):
         index = next((i for i, joint in enumerate(joints) if joint.is_anchor and joint.origin == waypoint), 0)
         if not index:
             continue
+        way = problem.mission.robot.margin if route.waypoints[waypoint].key < 0 else 0.0
+        takes_a_run_up = run_up > 0 and not _needs_a_stop(problem, route, joints[index])
+        way += run_up * takes_a_run_up
+        head_start = _UNHURRIED * way / problem.limit.slowest * takes_a_run_up
         along = distances_along(joints)
-        wanted = along[index] - (problem.mission.robot.margin if route.waypoints[waypoint].key < 0 else 0.0)
+        wanted = along[index] - way
         while along[index] > wanted:
             index -= 1
             before = joints[index]
@@ -58,8 +68,34 @@ def with_waits(problem: Problem, route: Route, joints: list[Joint], awaited: fro
             if before.is_anchor:
                 index += index == 0 and is_moving
                 break
-        joints[index] = joints[index]._replace(waits_for=waypoint)
+        joints[index] = joints[index]._replace(waits_for=waypoint, head_start=head_start)
     return joints
+
+
+def with_shared_stops(problem: Problem, route: Route, joints: list[Joint]) -> list[Joint]:
+    """A key that needs a stop is served at the stop before it or after it, if that lies in the key too."""
+    at_rest = [velocity is not None and not any(velocity) for velocity in problem.mission.end_velocities]
+    ends_at_rest = [joint for joint, rests in zip((joints[0], joints[-1]), at_rest) if rests]
+
+    def can_join(joint: Joint, stop: Joint) -> bool:
+        key, target = _key_at(problem, route, joint), joint.target
+        is_a_stop = _needs_a_stop(problem, route, stop) or any(stop is end for end in ends_at_rest)
+        if not (key and key.needs_a_stop and key.window is None and target and is_a_stop):
+            return False
+        return bool((target.A @ stop.point <= target.b).all())
+
+    shared = joints[:1]
+    for joint in joints[1:]:
+        before = shared[-1]
+        if before.is_lead or joint.avoided & ~before.avoided:
+            shared.append(joint)
+        elif can_join(joint, before):
+            shared += [joint._replace(point=before.point), joint.plain_at(joint.point)]
+        elif can_join(before, joint) and shared[-2].avoided == before.avoided and not shared[-2].is_lead:
+            shared[-1:] = [shared[-2].plain_at(before.point), before._replace(point=joint.point), joint]
+        else:
+            shared.append(joint)
+    return shared
 
 
 def halts_of(problem: Problem, route: Route, places: list[Place], at_every_bend: bool) -> list[bool]:
@@ -107,7 +143,7 @@ def stands_at(problem: Problem, route: Route, place: Place, facing: float | None
             opens = max(opens, counts_from + dwell + turn_out)
         awaited = route.waypoints[joint.waits_for] if joint.waits_for >= 0 else waypoint
         if joint.waits_for >= 0:
-            opens = max(opens, awaited.zone_window[0])
+            opens = max(opens, (awaited.window[0] - joint.head_start) if joint.head_start else awaited.zone_window[0])
         if joint.is_anchor and joint.origin == len(route.waypoints) - 1:
             closes = min(closes, problem.monitor.deadline)
         name = problem.monitor.keys[waypoint.key] if key else None

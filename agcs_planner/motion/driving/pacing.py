@@ -3,7 +3,8 @@
 The pace is a spline on each run, and time is its integral, so windows, speed and turning are linear in its
 coefficients. The acceleration limit |r'' p - r' p'| <= a p^3 is not convex. With the tangent of p^3 at an earlier pace
 in its place it is, and it only gets stricter, as the tangent lies below. A few such programs, each from the pace of the
-last, come close to the quickest timing. They hold the limit at a few samples; many more then check it.
+last, come close to the quickest timing. They hold the limit at a few samples; many more then check it, and
+the next program holds it at the worst of those too.
 """
 
 import math
@@ -16,7 +17,7 @@ from agcs_planner.geometry.arrays import Floats, Ints
 from agcs_planner.motion.candidate import Late
 from agcs_planner.motion.conic import Rows, Unsolved, add_quadratic_costs, solve
 from agcs_planner.motion.driving.halts import Stand
-from agcs_planner.motion.driving.profile import Curve, fine_curve, geometry_of, guessed_pace
+from agcs_planner.motion.driving.profile import Curve, Geometry, fine_curve, geometry_of, guessed_pace
 from agcs_planner.motion.driving.runs import Run
 from agcs_planner.motion.spans import b_spline
 from agcs_planner.problem.problem import Problem
@@ -31,6 +32,8 @@ _LATE = 1e3  # what a second of lateness costs, in seconds
 _IN_TIME = 2e-5  # seconds
 _SLOW = 1e5  # what it costs to take twice the pace that a given velocity asks for
 _FAST_ENOUGH = 1e-4  # as a share of that pace
+_LONG = 10.0  # times the time of all driving and dwelling: what a wait lasts beyond that is no variable
+_FAR = 100.0  # times that: a window which closes still later is never missed, and would spoil the scaling
 _MOST_PROGRAMS = 8
 _WORTHWHILE = 0.01  # the share of the duration that one more program must promise
 
@@ -88,7 +91,8 @@ class _Pacer:
         self._variables = int(self._columns.max()) + 1
         self._shape = geometry_of(problem, curve, _HELD)
         self._dense = geometry_of(problem, curve, _CHECKED)
-        self._allowed = np.full((len(curve.durations), 1), _RESERVE * acceleration)  # by segment
+        self._watched = np.zeros(self._dense.speed.shape, bool)  # the checked samples at which the limit was passed
+        self._checked_pace = np.ones(self._dense.speed.shape)
 
         order = curve.control.shape[1] - 1
         nodes = np.linspace(0, 1, order)
@@ -102,12 +106,15 @@ class _Pacer:
         self._standing = [[self._new_variable() if halt else -1 for _ in own] for own, halt in zip(stands, halts)]
         self.deadlines: list[int] = []  # the waypoint of each lateness
         self._lateness: list[int] = []
+        self._idling: dict[int, float] = {}  # by the variable of a stand: the seconds that it lasts longer than that
         self._prices = self._keep_windows(stands)
 
     def solve(self, earlier: Floats) -> Floats:
         program, rows = MathematicalProgram(), Rows()
         z = program.NewContinuousVariables(self._variables)
-        self._keep_acceleration(rows, earlier)
+        self._keep_acceleration(rows, self._shape, _HELD, earlier, np.ones(earlier.shape, bool))
+        if self._watched.any():
+            self._keep_acceleration(rows, self._dense, _CHECKED, self._checked_pace, self._watched)
         self._rows.apply(program, z)
         rows.apply(program, z)
         prices = np.pad(self._prices, (0, len(self._lateness)))
@@ -127,13 +134,14 @@ class _Pacer:
         return float(values[self._too_slow].sum())
 
     def check(self, values: Floats) -> bool:
-        """Whether the acceleration keeps its limit between the samples. Where not, the next program allows less."""
+        """Whether the acceleration keeps its limit between the samples. Where not, the next program holds it."""
         shape, pace = self._dense, self.pace_at(values, _CHECKED)
         slope = np.einsum("ijk,ik->ij", self._slope_at(_CHECKED), values[self._columns])
-        peaks = (np.hypot(shape.along * pace - shape.speed * slope, shape.across * pace) / pace**3).max(axis=1)
-        excess = peaks / self._acceleration
-        self._allowed[excess > 0.999] *= _RESERVE / excess[excess > 0.999, None]
-        return bool((excess <= 0.999).all()) or self._acceleration != self._problem.mission.robot.max_acceleration
+        used = np.hypot(shape.along * pace - shape.speed * slope, shape.across * pace) / pace**3 / self._acceleration
+        is_too_much = used > 0.999
+        self._watched |= is_too_much & (used == used.max(axis=1, keepdims=True))
+        self._checked_pace = pace
+        return not is_too_much.any() or self._acceleration != self._problem.mission.robot.max_acceleration
 
     def promise(self, earlier: Floats, pace: Floats) -> float:
         """About the share of the time that was lost because the tangent lay below p^3."""
@@ -144,7 +152,9 @@ class _Pacer:
 
     def timing(self, values: Floats) -> Timing:
         ticks = np.einsum("ijk,ik->ij", self._to_ticks, values[self._columns])
-        standing = [[float(values[variable]) if variable >= 0 else 0.0 for variable in own] for own in self._standing]
+        seconds = np.append(values, 0.0)  # the last is for the stands that have no variable
+        seconds[list(self._idling)] += list(self._idling.values())
+        standing = [seconds[own].tolist() for own in self._standing]
         return Timing(self.curve, ticks, standing)
 
     def _new_variable(self) -> int:
@@ -200,6 +210,11 @@ class _Pacer:
         clock, before_waits = np.zeros(self._variables), np.zeros(self._variables)
         last_segments = {place: segment for segment, place in enumerate(self.curve.places.tolist())}
         driven = 0  # segments
+        opened = 0.0  # the latest time at which a window so far opens
+        least = sum(stand.least for own in stands for stand in own)
+        long = _LONG * (
+            self.curve.durations.sum() + least + len(stands) * self._problem.limit.fastest / self._acceleration
+        )
         for place, (own, durations) in enumerate(zip(stands, self._standing)):
             if place and place not in last_segments:
                 continue
@@ -207,43 +222,52 @@ class _Pacer:
             np.add.at(clock, self._columns[driven:reached], self._seconds[driven:reached])
             driven = reached
             for stand, duration in zip(own, durations):
-                self._keep_before(clock, stand.arrive_by, stand.waypoint)
+                if stand.arrive_by < opened + _FAR * long:
+                    self._keep_before(clock, stand.arrive_by, stand.waypoint)
+                opened = max(opened, stand.leave[0])
                 if duration >= 0:
                     before_waits += clock * (stand.leave[0] > 0)
                     clock[duration] = 1
+                    self._idling[duration] = max(0.0, self._without_idling(stand.leave[0]) - long)
                     self._rows.bounds.append((duration, stand.least, math.inf))
-                self._keep_before(clock, stand.leave[1], stand.waypoint)
+                if stand.leave[1] < opened + _FAR * long:
+                    self._keep_before(clock, stand.leave[1], stand.waypoint)
                 if stand.leave[0] > 0:
                     if not clock.any():  # it would have to wait at the start, and does not halt there
                         raise Unsolved(SolutionResult.kInfeasibleConstraints)
-                    self._rows.add(-clock[None], np.arange(len(clock)), np.array([-stand.leave[0]]))
+                    self._rows.add(
+                        -clock[None], np.arange(len(clock)), np.array([-self._without_idling(stand.leave[0])])
+                    )
         return clock + before_waits
 
-    def _keep_before(self, clock: Floats, time: float, waypoint: int) -> None:
-        if time < math.inf:
-            self._lateness.append(lateness := self._new_variable())
-            self.deadlines.append(waypoint)
-            self._rows.bounds.append((lateness, 0.0, math.inf))
-            self._rows.add(np.append(clock, -1)[None], np.append(np.arange(len(clock)), lateness), np.array([time]))
+    def _without_idling(self, time: float) -> float:
+        """A time on the program's clock. The solver's tolerance is relative, so that leaves out most of a long wait."""
+        return time - sum(self._idling.values())
 
-    def _forward_acceleration(self, earlier: Floats) -> Floats:
+    def _keep_before(self, clock: Floats, time: float, waypoint: int) -> None:
+        self._lateness.append(lateness := self._new_variable())
+        self.deadlines.append(waypoint)
+        self._rows.bounds.append((lateness, 0.0, math.inf))
+        variables = np.append(np.arange(len(clock)), lateness)
+        self._rows.add(np.append(clock, -1)[None], variables, np.array([self._without_idling(time)]))
+
+    def _forward_acceleration(self, shape: Geometry, s: Floats, earlier: Floats) -> Floats:
         """From each segment's coefficients to (r'' p - r' p') along r', over the earlier p^3."""
-        shape = self._shape
-        forward = shape.along[..., None] * self._value_at(_HELD) - shape.speed[..., None] * self._slope_at(_HELD)
+        forward = shape.along[..., None] * self._value_at(s) - shape.speed[..., None] * self._slope_at(s)
         return np.asarray(forward / earlier[..., None] ** 3)
 
-    def _keep_acceleration(self, rows: Rows, earlier: Floats) -> None:
-        """For each facet (cos, sin): cos forward + sin sideways <= allowed (3 p / earlier - 2)."""
-        ratio = self._value_at(_HELD) / earlier[..., None]
-        allowed = self._allowed * math.cos(_FACETS[0])
-        forward = self._forward_acceleration(earlier) / allowed[..., None]
-        sideways = self._shape.across / earlier**2 / allowed
+    def _keep_acceleration(self, rows: Rows, shape: Geometry, s: Floats, earlier: Floats, chosen: np.ndarray) -> None:
+        """For chosen samples and each facet (cos, sin): cos forward + sin sideways <= allowed (3 p / earlier - 2)."""
+        ratio = self._value_at(s) / earlier[..., None]
+        allowed = _RESERVE * self._acceleration * math.cos(_FACETS[0])
+        forward = self._forward_acceleration(shape, s, earlier) / allowed
+        sideways = shape.across / earlier**2 / allowed
         facets = np.stack([math.cos(a) * forward + (math.sin(a) * sideways - 3)[..., None] * ratio for a in _FACETS], 2)
         matters = (sideways[..., None] > 0.4) | (np.abs(np.cos(_FACETS)) > 0.5)  # the steep facets only in curves
-        self._add_by_segment(rows, facets, np.full(matters.shape, -2.0), matters)
+        self._add_by_segment(rows, facets, np.full(matters.shape, -2.0), matters & chosen[..., None])
 
     def _price_acceleration(self, program: MathematicalProgram, z: np.ndarray, earlier: Floats) -> None:
-        forward = self._forward_acceleration(earlier) / self._acceleration
+        forward = self._forward_acceleration(self._shape, _HELD, earlier) / self._acceleration
         seconds = earlier * self.curve.durations[:, None] / len(_HELD)
         hessians = 2 * _CALM * np.einsum("ij,ijk,ijl->ikl", seconds, forward, forward)
         add_quadratic_costs(program, hessians, np.zeros(self._columns.shape), z[self._columns])
@@ -256,5 +280,5 @@ def _pace_spline(curve: Curve, degree: int) -> tuple[Ints, Floats]:
         _, own, extraction = b_spline(curve.durations[curve.runs == run], degree, degree - 1)
         columns.append(own + known)
         to_control.append(extraction)
-        known += own.max() + 1
+        known += int(own.max()) + 1
     return np.concatenate(columns), np.concatenate(to_control)

@@ -86,7 +86,10 @@ def _pieces(problem: Problem, places: list[Place], halts: list[bool], margins: F
 
 
 def _drawn_in(region: FreeRegion, ends: Floats, margin: float) -> Floats:
-    """The region's offsets, with each wall moved in by the margin, or else almost up to the piece."""
+    """The region's offsets, with each wall moved in by the margin, or else almost up to the piece.
+
+    So is its box, since a wall may lie just outside that.
+    """
     room = np.minimum((region.b - ends @ region.A.T).min(axis=0), margin).clip(min=0)
-    room[: region.first_wall] = 0
+    room[2 * ends.shape[1] : region.first_wall] = 0
     return np.asarray(region.b - room + np.minimum(GIVE * margin, _NARROW_GIVE * room))

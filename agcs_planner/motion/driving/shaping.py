@@ -11,7 +11,16 @@ from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.fattening import BOX_ROWS, fat_region
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.motion.driving.band import relaxed
-from agcs_planner.motion.driving.course import Joint, approaching_zones, distances_along, points_of, regions_of, room_at
+from agcs_planner.motion.driving.course import (
+    Joint,
+    approaching_zones,
+    course_of,
+    distances_along,
+    pinned,
+    points_of,
+    regions_of,
+    room_at,
+)
 from agcs_planner.motion.pieces import SHORTEST, STRAIGHT
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
@@ -19,23 +28,32 @@ from agcs_planner.trajectory.sampling import turning_points
 
 GIVE = 0.04  # of the margin: what dropping joints may cost of it, and then again what the curve may
 _ROUNDS = 3
+_STRAY = 0.01  # metres that an urgent anchor may move beyond what its depth takes
 _MOST_JOINTS = 1_500  # near walls; past this they stand further apart than a margin
 
 
-def shaped(problem: Problem, route: Route, joints: list[Joint], shares: Floats) -> list[Joint]:
-    """`shares` says for each waypoint how much of the margin and the depth is wanted there. Raises Unsolved."""
+def shaped(problem: Problem, route: Route, shares: Floats, urgent: set[int]) -> list[Joint]:
+    """The route's course. Raises Unsolved.
+
+    `shares` says for each waypoint how much of the margin and the depth is wanted there; where nothing is, the course
+    stays as it is. The `urgent` waypoints stay near the route's own points.
+    """
     robot = problem.mission.robot
     room = (1 + GIVE) * robot.margin * shares  # a little more, for what later steps give up
     depth = robot.key_depth * shares * [waypoint.key >= 0 for waypoint in route.waypoints]
     depth[-1] = 0 if problem.closed else robot.key_depth * shares[-1]
-    joints = _with_wide_targets(problem, route, joints)
+    joints = _with_wide_targets(problem, route, course_of(problem, route))
+    joints = [pinned(j, 2 * depth[j.origin] + _STRAY) if j.origin in urgent else j for j in joints]
+    if not shares.any():
+        return joints
     if robot.margin:
         joints = approaching_zones(problem, route, joints)
     for _ in range(_ROUNDS):
         if robot.margin:
             joints = _divided(problem, joints)
         origins, is_anchor = [joint.origin for joint in joints], [joint.is_anchor for joint in joints]
-        points = relaxed(problem, joints, room[origins], depth[origins] * is_anchor)
+        stays = (shares[origins] == 0) & (is_anchor | (np.append(shares[origins][1:], 0) == 0))
+        points = relaxed(problem, joints, room[origins], depth[origins] * is_anchor, stays)
         joints = [joint._replace(point=point) for joint, point in zip(joints, points)]
     return [_held_at_depth(joint, robot.key_depth) for joint in _thinned(problem, joints)]
 

@@ -89,7 +89,10 @@ def test_paths_are_written_as_rclpy_reads_them(frame):
     keys = {"at the start": across(0, 1), "ü": across(3, 4), "same spot": across(3, 4), "at the goal": across(9.5, 10)}
     keys["ü"] = at(3, 0.5, dwell=1.5, window=[9, 20])
     mission = parse_mission(HALL | {"keys": {name: key | {"required": True} for name, key in keys.items()}})
-    itinerary, header = itinerary_of(mission, Planner().plan(mission), 0.0, 0.05, 2.0), header_at(frame, 12.5)
+    itinerary, header = (
+        itinerary_of(mission, Planner().plan(mission), make_probe(mission.map, 0), 0.0, 0.05, 2.0),
+        header_at(frame, 12.5),
+    )
     path = deserialize_message(serialised_path(itinerary, header), Path)
     assert [stamped.pose.position.x for stamped in path.poses] == itinerary.path.points[:, 0].tolist()
     assert all(stamped.header == header for stamped in (path, *path.poses))
