@@ -5,53 +5,82 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agcs_planner.geometry.arrays import Floats
-from agcs_planner.mission.model import Mission
+from agcs_planner.mission.model import Mission, Robot
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
 from agcs_planner.trajectory.replay import along
 
 _EARLY = 0.01  # seconds that are too few to hold a robot back for
+_CHOICES = 9  # of places at which to hold it
 
 
 class Gate(NamedTuple):
     door: str
     time: float  # at which the plan is where the robot is held
-    not_before: float  # from there, even at its top speed, the robot then reaches the door no sooner than it opens
+    not_before: float  # from there, even the quickest start then reaches the door no sooner than it opens
 
 
 def gates_of(mission: Mission, result: Result, probe: Probe, clock: float) -> list[Gate]:
-    """At the plan's own stop for a door, or else just before it. Times count from the plan's start, at `clock`."""
-    opening = {name: door.window[0] - clock for name, door in mission.doors.items() if door.window}
-    opening = {name: opens for name, opens in opening.items() if opens > 0}
-    if not opening:
+    """Times count from the plan's start, which is at `clock` of the mission's time."""
+    windows = {name: np.subtract(door.window, clock) for name, door in mission.doors.items() if door.window}
+    if all(opens <= 0 for opens, _ in windows.values()):
         return []
-    points, times = trajectory_of(result).track
-    driven = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
-    entries = {name: _entry(mission, name, probe, points, times, opens) for name, opens in opening.items()}
-    ahead = max(mission.robot.margin, mission.robot.radius)
-    top_speed = SpeedLimit(mission.robot).fastest
-
+    plan, robot = _Plan(mission, result, probe), mission.robot
+    entries = sorted((plan.entry(name, opens), name) for name, (opens, _) in windows.items() if opens > 0)
     gates: list[Gate] = []
-    for name in sorted((name for name in opening if entries[name] < math.inf), key=entries.__getitem__):
-        at_the_door = np.interp(entries[name], times, driven)
-        holds = [0.0, *result.key_times, *(stop.end for stop in result.stops), *(gate.time for gate in gates)]
-        held = max(time for time in holds if time <= entries[name] + TIME_TOLERANCE)
-        way = at_the_door - np.interp(held, times, driven)
-        if held + way / top_speed > opening[name] - _EARLY:
+    for entry, name in (pair for pair in entries if pair[0] < math.inf):
+        opens = float(windows[name][0])
+        cuts = [0.0, *result.key_times, *(stop.end for stop in result.stops), *(gate.time for gate in gates)]
+        cuts = sorted(time for time in cuts if time <= entry + TIME_TOLERANCE)
+        # Until the door opens, stages begin no sooner than the plan says.
+        soonest = max(time + plan.way(time, entry) / SpeedLimit(robot).fastest for time in cuts if time < opens)
+        if soonest > opens - _EARLY:
             continue
-        if way > ahead and not any(stop.door == name and stop.end == held for stop in result.stops):
-            way = ahead
-            held = float(np.interp(at_the_door - way, driven, times))
-        gates.append(Gate(name, held, float(opening[name] - way / top_speed)))
+
+        # Best is where a stage ends anyway. Otherwise the robot is held a little before the door.
+        ahead = max(robot.margin, robot.radius)
+        is_the_doors_stop = any(stop.door == name and stop.end == cuts[-1] for stop in result.stops)
+        choices = [cuts[-1]] if is_the_doors_stop or plan.way(cuts[-1], entry) <= ahead else []
+        choices += [max(plan.before(entry, way), cuts[-1]) for way in np.linspace(ahead, 0, _CHOICES)]
+        shut_by_then = [other for other, (_, closes) in windows.items() if closes < entry]
+        held = next((time for time in choices if not plan.is_in(shut_by_then, time)), entry)
+        gates.append(Gate(name, held, opens - _least_time(robot, plan.way(held, entry))))
     return gates
 
 
-def _entry(mission: Mission, name: str, probe: Probe, points: Floats, times: Floats, opens: float) -> float:
-    """When the robot's body first enters a door, if it ever does. Before the door opens, a plan can only graze it."""
-    door, numbers, reach = mission.doors[name], np.arange(len(points)), probe.radius - TOLERANCE
-    cuts = np.unique([0, *probe.crossings(door, reach, points), numbers[-1]])
-    is_inside = probe.contains(door, reach, along(points, (cuts[:-1] + cuts[1:]) / 2))
-    is_inside &= np.interp(cuts[1:], numbers, times) > opens
-    return float(np.interp(cuts[:-1][is_inside], numbers, times).min(initial=math.inf))
+def _least_time(robot: Robot, way: float) -> float:
+    """For so many metres, from rest."""
+    top_speed, acceleration = SpeedLimit(robot).fastest, robot.max_acceleration or math.inf
+    if way < top_speed**2 / (2 * acceleration):
+        return math.sqrt(2 * way / acceleration)
+    return way / top_speed + top_speed / (2 * acceleration)
+
+
+class _Plan:
+    """Places along a plan are given by the plan's times. The robot is in a door if its body is."""
+
+    def __init__(self, mission: Mission, result: Result, probe: Probe) -> None:
+        self._doors, self._probe, self._reach = mission.doors, probe, probe.radius - TOLERANCE
+        self._points, self._times = trajectory_of(result).track
+        self._numbers = np.arange(len(self._times))
+        self._driven = np.append(0, np.cumsum(np.linalg.norm(np.diff(self._points, axis=0), axis=1)))
+
+    def way(self, begin: float, end: float) -> float:
+        return max(0.0, float(np.diff(np.interp([begin, end], self._times, self._driven))[0]))
+
+    def before(self, time: float, way: float) -> float:
+        return float(np.interp(np.interp(time, self._times, self._driven) - way, self._driven, self._times))
+
+    def is_in(self, doors: list[str], time: float) -> bool:
+        point = along(self._points, np.interp([time], self._times, self._numbers))
+        return any(self._probe.contains(self._doors[name], self._reach, point)[0] for name in doors)
+
+    def entry(self, name: str, opens: float) -> float:
+        """When the robot first enters a door after it opens. If it enters sooner, the window does not apply then."""
+        door = self._doors[name]
+        cuts = np.unique([0, *self._probe.crossings(door, self._reach, self._points), self._numbers[-1]])
+        is_inside = self._probe.contains(door, self._reach, along(self._points, (cuts[:-1] + cuts[1:]) / 2))
+        enters = is_inside & ~np.append(False, is_inside[:-1])
+        times = np.interp(cuts[:-1][enters], self._numbers, self._times)
+        return float(times[times >= opens - TIME_TOLERANCE].min(initial=math.inf))

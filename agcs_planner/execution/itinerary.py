@@ -66,7 +66,7 @@ def itinerary_of(
 
 class _Cutter:
     def __init__(self, mission: Mission, result: Result, gates: list[Gate], poses: Poses, clock: float) -> None:
-        self._mission, self._poses = mission, poses
+        self._mission, self._poses, self._clock = mission, poses, clock
         self.stops = list(zip(poses.splits[len(result.key_times) :], result.stops))  # each with its pose
         self.gates = list(zip(poses.splits[len(result.key_times) + len(result.stops) :], gates))
         self.holds: list[tuple[int, Stop | Gate]] = [*self.stops, *self.gates]
@@ -90,10 +90,11 @@ class _Cutter:
 
     def _not_before(self, begin: _Cut, end: _Cut) -> float:
         """While some window has yet to open, the robot keeps to the plan's times. After that it may go ahead."""
+        last, key = (self._mission.keys.get(cut.key) for cut in (begin, end))
+        counted = max(0.0, last.window[0] + last.dwell - self._clock) if last and last.window else 0.0
         if end.pose == begin.pose:  # only the windows of its two keys keep the robot from going on at once
-            last, key = (self._mission.keys.get(cut.key) for cut in (begin, end))
-            return max(begin.time if last and last.window else 0.0, end.time - key.dwell if key and key.window else 0.0)
+            return max(counted, end.time - key.dwell if key and key.window else 0.0)
         stops = [stop for pose, stop in self.stops if pose == begin.pose]
         arrival = min([begin.time, *(stop.time for stop in stops)])
         planned = max([begin.time, *(stop.end for stop in stops)]) if arrival < self._last_opening else 0.0
-        return max([planned, *(gate.not_before for pose, gate in self.gates if pose == begin.pose)])
+        return max([counted, planned, *(gate.not_before for pose, gate in self.gates if pose == begin.pose)])

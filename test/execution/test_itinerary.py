@@ -47,13 +47,15 @@ def test_with_no_window_ahead_no_stage_waits_and_a_turn_back_faces_the_way_that_
 
 @pytest.mark.parametrize("robot", [{"radius": 0.2}, ROBOT])
 @pytest.mark.parametrize("closes", [60, 21.6])
-def test_no_stage_reaches_a_door_before_it_opens_even_at_the_top_speed(robot, closes):
+def test_no_stage_reaches_a_door_before_it_opens_however_quick_the_start(robot, closes):
     doors = {"gate": GATE | {"window": [20, closes]}, "exit": {"box": [[8, 0], [8.2, 10]], "window": [40, 90]}}
     _, (_, legs, stages) = itinerary(FIELDS | {"robot": robot, "keys": {}, "doors": doors})
     assert (len(legs), [stage.door for stage in stages]) == (1, ["gate", "exit", ""])
     for stage, edge, opens in zip(stages[1:], (4.8, 7.8), (20, 40)):
         assert stage.points[0, 0] <= edge - 0.19
-        assert opens - 0.05 <= stage.not_before + edge - stage.points[0, 0] <= opens + 1.5
+        way = edge - stage.points[0, 0]
+        seconds = (math.sqrt(2 * way) if way < 0.5 else way + 0.5) if "max_acceleration" in robot else way
+        assert opens - 0.05 <= stage.not_before + seconds <= opens + 1.5
 
 
 def test_a_door_that_opens_before_the_robot_can_be_there_cuts_nothing():
@@ -65,3 +67,32 @@ def test_a_stage_that_goes_nowhere_waits_for_the_window_of_the_key_before_it():
     keys = {"dock": at(9, 6, required=True, dwell=2, window=[30, 60])}
     _, (_, _, stages) = itinerary(FIELDS | {"keys": keys, "doors": {}})
     assert [stage.not_before for stage in stages] == pytest.approx([0, 32], abs=0.01)
+
+
+def lane(robot, **more):
+    return field(size=12, start=[1, 3], goal=[11, 3], robot=robot, trajectory={}, **more)
+
+
+def door(left, right, *window, **rules):
+    return {"box": [[left, 0], [right, 12]], "window": window, **rules}
+
+
+def test_the_robot_is_not_held_inside_a_door_that_shuts_meanwhile():
+    doors = {"a": door(2.4, 2.6, 0, 6), "b": door(3.1, 3.3, 19.4, 60)}
+    _, (_, _, stages) = itinerary(lane({"radius": 0.2, "max_speed": 0.5}, doors=doors))
+    assert 2.799 <= stages[0].points[-1, 0] <= 2.901
+
+
+def test_a_door_that_is_not_armed_holds_nothing_back():
+    rules = {"doors": {"d": door(3, 7, 5.5, 90, armed_by="alarm")}, "triggers": {"alarm": {"box": [[0, 9], [1, 10]]}}}
+    _, (_, _, stages) = itinerary(lane({"radius": 0.2}, **rules))
+    assert [stage.not_before for stage in stages] == [0]
+
+
+def test_a_robot_that_is_ahead_of_its_plan_waits_for_a_door_and_for_a_key():
+    slow = {"max_acceleration": 0.2}
+    keys = {"k": at(5.5, 3, required=True)}
+    _, (_, _, stages) = itinerary(lane(slow, keys=keys, doors={"d": door(6, 6.2, 6.5, 60)}))
+    assert stages[-1].not_before == pytest.approx(6.5, abs=0.05)
+    _, (_, _, stages) = itinerary(lane(slow, keys={"k": keys["k"] | {"dwell": 2, "window": [7, 60]}}))
+    assert [stage.not_before for stage in stages] == [0, 9]

@@ -74,8 +74,8 @@ def test_a_dwell_may_fill_its_window(method):
 
 
 def test_keys_that_overlap_share_a_stop():
-    result = solve(HALL, keys={name: key([5, 2], [9, 6], dwell=10) for name in "ab"})
-    assert result.stops[0].position == result.stops[1].position
+    result = solve(HALL, goal=[11, 3], keys={name: key([5, 2], [9, 6], dwell=10) for name in "abc"})
+    assert [stop.position for stop in result.stops] == [result.stops[0].position] * 3
 
 
 @pytest.mark.parametrize("limits", [{"max_acceleration": 1e4}, {"max_speed": 1e-3}])

@@ -12,7 +12,7 @@ from agcs_planner.motion.conic import Unsolved
 from agcs_planner.motion.driving.course import Joint, places_of
 from agcs_planner.motion.driving.curved import Manner, curved_motion
 from agcs_planner.motion.driving.halts import with_shared_stops, with_waits
-from agcs_planner.motion.driving.shaping import shaped
+from agcs_planner.motion.driving.shaping import GIVE, shaped
 from agcs_planner.motion.driving.straight import straight_motion
 from agcs_planner.motion.pieces import STRAIGHT
 from agcs_planner.motion.polyline import Route, hurried
@@ -42,7 +42,8 @@ def driven(problem: Problem, route: Route, with_preferences: bool, has_time: Cal
     urgent: set[int] = set()  # the waypoints that have been missed
     for courses_left in reversed(range(_MOST_COURSES)):
         try:
-            joints = with_shared_stops(problem, route, shaped(problem, route, shares, urgent))
+            joints = shaped(problem, route, shares, urgent)
+            joints = with_shared_stops(problem, route, joints, GIVE / 4 * problem.mission.robot.margin * shares.min())
             yield from _Attempts(problem, route, joints, shares, has_time).in_each_manner()
             return
         except Unsolved:

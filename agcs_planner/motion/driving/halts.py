@@ -9,10 +9,12 @@ from agcs_planner.geometry.angles import heading_of, turn_between
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.monitor import ALWAYS, Window
 from agcs_planner.mission.model import Key
-from agcs_planner.motion.driving.course import Joint, Place, distances_along, point_between
+from agcs_planner.motion.driving.course import Joint, Place, distances_along, point_between, points_of
+from agcs_planner.motion.pieces import STRAIGHT
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.corridor import awaited_door
 from agcs_planner.problem.problem import Problem
+from agcs_planner.trajectory.sampling import turning_points
 from agcs_planner.trajectory.stops import Stop
 
 NO_TIME = 1e-6  # seconds that are too few to be a stop
@@ -72,8 +74,11 @@ def with_waits(
     return joints
 
 
-def with_shared_stops(problem: Problem, route: Route, joints: list[Joint]) -> list[Joint]:
-    """A key that needs a stop is served at the stop before it or after it, if that lies in the key too."""
+def with_shared_stops(problem: Problem, route: Route, joints: list[Joint], give: float) -> list[Joint]:
+    """A key that needs a stop is served at the stop before it or after it, if that lies in the key too.
+
+    The course itself stays as it is, to within `give` metres, so a key at which it bends keeps its own stop.
+    """
     at_rest = [velocity is not None and not any(velocity) for velocity in problem.mission.end_velocities]
     ends_at_rest = [joint for joint, rests in zip((joints[0], joints[-1]), at_rest) if rests]
 
@@ -84,17 +89,16 @@ def with_shared_stops(problem: Problem, route: Route, joints: list[Joint]) -> li
             return False
         return bool((target.A @ stop.point <= target.b).all())
 
-    shared = joints[:1]
-    for joint in joints[1:]:
-        before = shared[-1]
-        if before.is_lead or joint.avoided & ~before.avoided:
-            shared.append(joint)
-        elif can_join(joint, before):
-            shared += [joint._replace(point=before.point), joint.plain_at(joint.point)]
-        elif can_join(before, joint) and shared[-2].avoided == before.avoided and not shared[-2].is_lead:
-            shared[-1:] = [shared[-2].plain_at(before.point), before._replace(point=joint.point), joint]
-        else:
-            shared.append(joint)
+    shared = list(joints)
+    for index in range(1, len(shared) - 1):
+        before, joint, after = shared[index - 1 : index + 2]
+        is_a_bend = 1 in turning_points(points_of([before, joint, after]), [0, 2], max(give, STRAIGHT))
+        if is_a_bend or before.is_lead or joint.is_lead:
+            continue
+        if can_join(joint, before) and not joint.avoided & ~before.avoided:
+            shared[index] = joint._replace(point=before.point)
+        elif can_join(joint, after) and joint.avoided == before.avoided:
+            shared[index] = joint._replace(point=after.point)
     return shared
 
 
