@@ -7,7 +7,7 @@ import numpy as np
 from agcs_planner.geometry.angles import heading_of
 from agcs_planner.motion.candidate import Candidate
 from agcs_planner.motion.conic import Unsolved
-from agcs_planner.motion.driving.attempts import driven
+from agcs_planner.motion.driving.giving_way import driven
 from agcs_planner.motion.driving.straight import BLINK
 from agcs_planner.motion.pieces import STRAIGHT, pieces_of
 from agcs_planner.motion.polyline import Route

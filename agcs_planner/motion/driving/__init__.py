@@ -14,7 +14,8 @@ r"""A route made fit for a real robot: room to the walls, depth in keys, stops, 
     pacing     the times along those curves; `profile` prepares them for it
     curved     puts the last three together
     straight   in place of that, for trajectories of straight pieces
-    attempts   what is tried, and what gives way when the robot is late
+    attempts   the manners in which a course is tried
+    giving_way what changes about the course when the robot is late in all of them; the way in
 
 Terms:
 

@@ -1,4 +1,4 @@
-"""What is tried for one route, and what gives way when the robot is late: comfort, length, then the preferences."""
+"""The manners in which one course is tried, from the gentlest to the most hurried."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,17 +11,13 @@ from agcs_planner.motion.candidate import Candidate, Late
 from agcs_planner.motion.conic import Unsolved
 from agcs_planner.motion.driving.course import Joint, places_of
 from agcs_planner.motion.driving.curved import Manner, curved_motion
-from agcs_planner.motion.driving.halts import with_shared_stops, with_waits
-from agcs_planner.motion.driving.shaping import GIVE, shaped
+from agcs_planner.motion.driving.halts import with_waits
 from agcs_planner.motion.driving.straight import straight_motion
 from agcs_planner.motion.pieces import STRAIGHT
-from agcs_planner.motion.polyline import Route, hurried
+from agcs_planner.motion.polyline import Route
 from agcs_planner.motion.spline import HURRY, style_of
 from agcs_planner.problem.problem import Problem
 
-_GIVING_WAY = (0.5, 0.2, 0.0)  # the shares of the preferences that are left, up to a waypoint that is missed
-_SOONER = (2.0, 1.0, 0.5, 0.25)  # times the lateness: by how much the route itself is asked to be earlier
-_MOST_COURSES = 10
 _HASTE = (1, 3, 10, 30)  # times the comfortable acceleration, as far as the hard limit allows
 _TIGHTENINGS = (3, 10)  # the factors by which corners shrink
 _HELPFUL = 0.9  # of the lateness: if more is left, corners are not what makes the robot late
@@ -33,56 +29,8 @@ _SHORTEST_RUN_UP = 1e-3  # metres; harder acceleration than that gains nothing, 
 _WIDE_CURVES = 0.6  # the scale, as a share of the radius that can be driven at the top speed
 
 
-def driven(problem: Problem, route: Route, with_preferences: bool, has_time: Callable[[], bool]) -> Iterator[Candidate]:
-    """Best first. Raises Late after the last one, if a window was among the reasons why there are no more.
-
-    Once `has_time` is false, only the few attempts are made that are most likely to give a plan.
-    """
-    shares = np.full(len(route.waypoints), float(with_preferences))  # of the preferences, by waypoint
-    urgent: set[int] = set()  # the waypoints that have been missed
-    for courses_left in reversed(range(_MOST_COURSES)):
-        try:
-            joints = shaped(problem, route, shares, urgent)
-            joints = with_shared_stops(problem, route, joints, GIVE / 4 * problem.mission.robot.margin * shares.min())
-            yield from _Attempts(problem, route, joints, shares, has_time).in_each_manner()
-            return
-        except Unsolved:
-            return
-        except Late as late:
-            if not (courses_left and has_time()):
-                raise
-            route, gained = _sooner(problem, route, late)
-            could_stray = late.waypoint not in urgent and route.waypoints[late.waypoint].key >= 0
-            gave_way = gained < late.seconds and _give_way(shares, route, late.waypoint)
-            if not (gained or could_stray or gave_way):
-                raise
-            urgent.add(late.waypoint)
-
-
-def _sooner(problem: Problem, route: Route, late: Late) -> tuple[Route, float]:
-    """The route, made earlier if it can be, and by how many seconds.
-
-    The cheapest one meets a window at its last moment, say far along a wide key, if that saves some length.
-    """
-    for factor in _SOONER:
-        if sooner := hurried(problem, route, late.waypoint, factor * late.seconds):
-            return sooner, factor * late.seconds
-    return route, 0.0
-
-
-def _give_way(shares: Floats, route: Route, missed: int) -> bool:
-    """Lower the shares on the way to a waypoint, if any are left. What is gained before a wait is seldom of use."""
-    last_wait = max((index for index in range(missed + 1) if route.wait_at(index) > STRAIGHT), default=0)
-    for first in (last_wait, 0):
-        on_the_way = shares[first : missed + 1]  # a view
-        if on_the_way.any():
-            on_the_way[:] = np.minimum(on_the_way, next(share for share in _GIVING_WAY if share < on_the_way.max()))
-            return True
-    return False
-
-
-class _Attempts:
-    """The ways to drive one course."""
+class Attempts:
+    """`shares` says for each waypoint how much of the preferences is wanted there."""
 
     def __init__(
         self, problem: Problem, route: Route, joints: list[Joint], shares: Floats, has_time: Callable[[], bool]
@@ -93,10 +41,7 @@ class _Attempts:
         self._is_moving = any(any(velocity or ()) for velocity in problem.mission.end_velocities)
 
     def in_each_manner(self) -> Iterator[Candidate]:
-        for candidate in self._in_each_manner():
-            yield candidate._replace(least_share=float(self._shares.min()))
-
-    def _in_each_manner(self) -> Iterator[Candidate]:
+        """Best first. Raises Late after the last one, if a window was among the reasons why there are no more."""
         if not self._problem.mission.continuity:
             yield self._in_straight_pieces()
             return
@@ -158,10 +103,9 @@ class _Attempts:
             with suppress(Late):
                 return self._curved(manner, self._awaited)
         if self._awaited and not manner.halts_at_bends:
+            run_up = _RUN_UP * self._problem.limit.fastest**2 / (2 * manner.acceleration)
             with suppress(Late, Unsolved):
-                return self._curved(
-                    manner, self._awaited, _RUN_UP * self._problem.limit.fastest**2 / (2 * manner.acceleration)
-                )
+                return self._curved(manner, self._awaited, run_up)
         found = self._with_tighter_corners(hastiest)
         for factor in _HASTE if self._awaited else _HASTE[1:]:
             gentler = self._hastened(manner, factor)

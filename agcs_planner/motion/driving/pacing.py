@@ -211,10 +211,7 @@ class _Pacer:
         last_segments = {place: segment for segment, place in enumerate(self.curve.places.tolist())}
         driven = 0  # segments
         opened = 0.0  # the latest time at which a window so far opens
-        least = sum(stand.least for own in stands for stand in own)
-        long = _LONG * (
-            self.curve.durations.sum() + least + len(stands) * self._problem.limit.fastest / self._acceleration
-        )
+        long = _LONG * self._busy_time(stands)
         for place, (own, durations) in enumerate(zip(stands, self._standing)):
             if place and place not in last_segments:
                 continue
@@ -235,10 +232,14 @@ class _Pacer:
                 if stand.leave[0] > 0:
                     if not clock.any():  # it would have to wait at the start, and does not halt there
                         raise Unsolved(SolutionResult.kInfeasibleConstraints)
-                    self._rows.add(
-                        -clock[None], np.arange(len(clock)), np.array([-self._without_idling(stand.leave[0])])
-                    )
+                    opens = self._without_idling(stand.leave[0])
+                    self._rows.add(-clock[None], np.arange(len(clock)), np.array([-opens]))
         return clock + before_waits
+
+    def _busy_time(self, stands: list[list[Stand]]) -> float:
+        """Roughly the time of all driving, speeding up and dwelling."""
+        speeding_up = len(stands) * self._problem.limit.fastest / self._acceleration
+        return float(self.curve.durations.sum() + speeding_up + sum(stand.least for own in stands for stand in own))
 
     def _without_idling(self, time: float) -> float:
         """A time on the program's clock. The solver's tolerance is relative, so that leaves out most of a long wait."""
