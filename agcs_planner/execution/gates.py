@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agcs_planner.geometry.arrays import lengths_so_far
 from agcs_planner.mission.model import Mission, Robot
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.result import Result, trajectory_of
@@ -64,7 +65,7 @@ class _Plan:
         self._doors, self._probe, self._reach = mission.doors, probe, probe.radius - TOLERANCE
         self._points, self._times = trajectory_of(result).track
         self._numbers = np.arange(len(self._times))
-        self._driven = np.append(0, np.cumsum(np.linalg.norm(np.diff(self._points, axis=0), axis=1)))
+        self._driven = lengths_so_far(self._points)
 
     def way(self, begin: float, end: float) -> float:
         return max(0.0, float(np.diff(np.interp([begin, end], self._times, self._driven))[0]))

@@ -35,3 +35,8 @@ def offsets(owners: Ints, count: int) -> Ints:
 def sparse_graph(weights: np.ndarray, tails: Ints, heads: Ints, nodes: int) -> csr_array:
     """A matrix for `scipy.sparse.csgraph`, which before scipy 1.15 refuses 64-bit indices."""
     return csr_array((weights, (tails.astype(np.int32), heads.astype(np.int32))), shape=(nodes, nodes))
+
+
+def lengths_so_far(points: Floats) -> Floats:
+    """The length of a polyline up to each of its points."""
+    return np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from agcs_planner.errors import BrokenRule
-from agcs_planner.geometry.arrays import GAP, Floats
+from agcs_planner.geometry.arrays import GAP, Floats, lengths_so_far
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.speed import SpeedLimit
@@ -109,7 +109,7 @@ def _check_walls(mission: Mission, probe: Probe, points: Floats, stretches: list
     # Only a point robot can slip along a shut door without entering it.
     groups = groupby(stretches, lambda stretch: stretch.shut * (probe.radius < GAP))
     begins, shut_doors = map(list, zip(*((next(group).begin, shut) for shut, group in groups)))
-    driven = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+    driven = lengths_so_far(points)
     for index in range(1, len(begins)):
         if set(shut_doors[index]) < set(shut_doors[index - 1]):  # a token is seen to be paid just inside its door
             earlier = np.interp(begins[index], range(len(points)), driven) - 20 * GAP

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.arrays import Floats, lengths_so_far
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.motion.pieces import SHORTEST, STRAIGHT, avoided_zones
 from agcs_planner.motion.polyline import Route
@@ -126,7 +126,7 @@ def points_of(joints: list[Joint]) -> Floats:
 
 
 def distances_along(joints: list[Joint]) -> Floats:
-    return np.append(0, np.cumsum(np.linalg.norm(np.diff(points_of(joints), axis=0), axis=1)))
+    return lengths_so_far(points_of(joints))
 
 
 def point_between(one: Joint, other: Joint, share: float) -> Floats:

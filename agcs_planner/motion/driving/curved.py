@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from pydrake.solvers import SolutionResult
 
-from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.arrays import Floats, lengths_so_far
 from agcs_planner.motion.candidate import Candidate
 from agcs_planner.motion.conic import Unsolved
 from agcs_planner.motion.driving.course import Joint, Place, led_out_place, places_of, point_between
@@ -97,7 +97,7 @@ def _with_braking(problem: Problem, joints: list[Joint], manner: Manner) -> list
 
 def _near_a_moving_end(problem: Problem, places: list[Place], manner: Manner) -> np.ndarray:
     """By piece. There the robot cannot slow down for a tight curve, so the curve may use the margin."""
-    along = np.append(0, np.cumsum(np.linalg.norm(np.diff([place.point for place in places], axis=0), axis=1)))
+    along = lengths_so_far(np.array([place.point for place in places]))
     start, goal = (
         math.hypot(*(velocity or ())) ** 2 / manner.acceleration for velocity in problem.mission.end_velocities
     )

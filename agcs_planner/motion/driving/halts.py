@@ -85,15 +85,17 @@ def with_shared_stops(problem: Problem, route: Route, joints: list[Joint], give:
     def can_join(joint: Joint, stop: Joint) -> bool:
         key, target = _key_at(problem, route, joint), joint.target
         is_a_stop = _needs_a_stop(problem, route, stop) or any(stop is end for end in ends_at_rest)
-        if not (key and key.needs_a_stop and key.window is None and target and is_a_stop):
+        if not (key and key.window is None and target and is_a_stop):
             return False
         return bool((target.A @ stop.point <= target.b).all())
 
     shared = list(joints)
     for index in range(1, len(shared) - 1):
         before, joint, after = shared[index - 1 : index + 2]
+        if not _needs_a_stop(problem, route, joint) or before.is_lead or joint.is_lead:
+            continue
         is_a_bend = 1 in turning_points(points_of([before, joint, after]), [0, 2], max(give, STRAIGHT))
-        if is_a_bend or before.is_lead or joint.is_lead:
+        if is_a_bend:
             continue
         if can_join(joint, before) and not joint.avoided & ~before.avoided:
             shared[index] = joint._replace(point=before.point)
