@@ -19,7 +19,7 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _drop_empty(cls, data: Any) -> Any:
-        if isinstance(data, dict) and None in data.values():
+        if isinstance(data, dict) and any(value is None for value in data.values()):
             return {name: value for name, value in data.items() if value is not None or name not in cls.model_fields}
         return {} if data is None else data
 

@@ -5,6 +5,7 @@ import json
 import unicodedata
 
 import jsonschema
+import numpy as np
 import pytest
 import yaml
 from support.missions import HALL, ROOMS, across, solve
@@ -203,3 +204,9 @@ def test_the_schema_takes_the_examples(name):
 def test_the_schema_refuses_mistakes(change):
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(HALL | change, mission_schema())
+
+
+def test_points_may_be_arrays():
+    fields = {"map": {"bounds": {"box": [[0, 0], [3, 3]]}}, "start": np.ones(2), "goal": {"point": np.full(2, 2.0)}}
+    mission = parse_mission(fields)
+    assert (mission.start.point, mission.goal.point) == ((1, 1), (2, 2))
