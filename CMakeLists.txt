@@ -26,7 +26,8 @@ configure_file(cmake/finish_install.cmake.in finish_install.cmake @ONLY)
 install(SCRIPT "${CMAKE_CURRENT_BINARY_DIR}/finish_install.cmake")
 
 install(PROGRAMS scripts/agcs DESTINATION bin)
-install(PROGRAMS scripts/planner_node scripts/demo scripts/demo_node scripts/follow_legs DESTINATION lib/${PROJECT_NAME})
+install(PROGRAMS scripts/planner_node scripts/demo scripts/demo_node scripts/follow_legs scripts/mission_runner
+  DESTINATION lib/${PROJECT_NAME})
 install(DIRECTORY config launch resource/demo resource/examples DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 
 if(BUILD_TESTING)

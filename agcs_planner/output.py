@@ -38,6 +38,14 @@ def write_text(path: str | Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+def write_durably(path: Path, text: str) -> None:
+    """Also a power cut then leaves the old file or the new one."""
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as stream:
+        stream.write(text)
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
 def emit(text: str, path: str | None) -> None:
     """Write to the file, or without one to standard output."""
     if path:

@@ -7,11 +7,13 @@ from functools import cache
 from agcs_planner import limits
 from agcs_planner.budget import Budget
 from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget
+from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.model import Mission
 from agcs_planner.outcome import Outcome
 from agcs_planner.partition.prepared import PreparedMap
+from agcs_planner.problem.ends import place_near_goal
 from agcs_planner.problem.maps import MapCache
 from agcs_planner.result import Result
 from agcs_planner.routing.incumbent import Incumbent
@@ -72,6 +74,12 @@ class Planner:
 def prepared_map(planner: Planner, mission: Mission) -> PreparedMap:
     """For drawing what the planner sees. Not part of the public interface."""
     return planner._maps.prepared(mission)[0]
+
+
+def moved_goal(planner: Planner, mission: Mission, reach: float) -> Floats | None:
+    """See `place_near_goal`. Not part of the public interface."""
+    prepared, probe = planner._maps.prepared(mission)
+    return place_near_goal(mission, prepared.frame, prepared.partition(mission), probe, reach)
 
 
 def _solve(

@@ -50,6 +50,11 @@ class Result(BaseModel):
     stops: list[Stop] = []
 
 
+def remarked(result: Result, remark: str) -> Result:
+    """With this added to its message."""
+    return result.model_copy(update={"message": "; ".join(filter(None, (result.message, remark)))})
+
+
 def segments_of(trajectory: Trajectory) -> list[Segment]:
     pairs = zip(trajectory.points.tolist(), trajectory.times.tolist())
     return [Segment.model_construct(control_points=points, times=times) for points, times in pairs]

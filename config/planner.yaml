@@ -1,4 +1,5 @@
-# The node's defaults. A mission's own fields win over them. All but map_file and frame_id can change at run time.
+# The node's defaults. A mission's own fields win over them. All can change at run time,
+# but for map_file, frame_id and state_file.
 /**:
   ros__parameters:
     map_file: ""              # A Nav2 map to serve, or a mission file to serve and plan.
@@ -23,3 +24,10 @@
     max_turn_rate: 0.0        # Radians per second, for planar missions; 0 for no limit.
     margin: 0.0               # Metres of room to keep beyond the radius, where there is room.
     key_depth: 0.0            # Metres to go into each key and goal region.
+    base_frame: base_link     # The robot's frame in TF; empty to use no TF.
+    state_file: ""            # Keeps the mission across restarts; empty for none.
+    path_tolerance: 0.5       # Metres off its path from which a robot gets a new one; 0 for never.
+    goal_tolerance: 0.3       # Metres short of the goal at which a standing robot has reached it.
+    goal_shift: 0.25          # Metres by which a goal may be moved off a wall.
+    min_gain: 0.02            # The share of the cost that another route must save to replace this one.
+    hear_goal_pose: true      # Take goals from goal_pose too, as Nav2's navigator does.

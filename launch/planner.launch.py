@@ -3,18 +3,21 @@
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, GroupAction, LogInfo, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from agcs_planner.ros.launching import files_for_planner
 from launch import LaunchContext, LaunchDescription
 
 CONFIG = Path(get_package_share_directory("agcs_planner")) / "config"
 ARGUMENTS = {
     "map": ("", "A Nav2 map to serve, or a mission file to serve and plan"),
-    "params_file": (str(CONFIG / "planner.yaml"), "The node's parameters"),
+    "params_file": ("", "The node's parameters; config/planner.yaml if empty"),
+    "agcs_map": ("", "As map, under a name that no other launch file uses"),
+    "agcs_params_file": ("", "As params_file, likewise"),
     "rviz": ("false", "Also start RViz"),
     "namespace": ("", "The namespace of the node and its topics"),
     "use_sim_time": ("", "true to take the time from /clock"),
@@ -25,23 +28,21 @@ def generate_launch_description() -> LaunchDescription:
     declared = [
         DeclareLaunchArgument(name, default_value=value, description=text) for name, (value, text) in ARGUMENTS.items()
     ]
-    return LaunchDescription([*declared, OpaqueFunction(function=_nodes)])
+    # In a group, so that our defaults do not become those of a launch file that is included after this one.
+    return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=_nodes)])])
 
 
-def _nodes(context: LaunchContext) -> list[Node]:
+def _nodes(context: LaunchContext) -> list[Node | LogInfo]:
     """An argument that is not given leaves the parameter file's value alone."""
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
-    if not Path(given["params_file"]).is_file():
-        raise FileNotFoundError(f"params_file {given['params_file']} does not exist")
+    files = files_for_planner(given, CONFIG / "planner.yaml")
     clock = {"use_sim_time": given["use_sim_time"].lower() == "true"} if given["use_sim_time"] else {}
-    served = {"map_file": ParameterValue(LaunchConfiguration("map"), value_type=str)} if given["map"] else {}
+    served = {"map_file": ParameterValue([files.map], value_type=str)} if files.map else {}
     common = {"namespace": given["namespace"], "output": "screen"}
     return [
+        *(LogInfo(msg=note) for note in files.notes),
         Node(
-            package="agcs_planner",
-            executable="planner_node",
-            parameters=[given["params_file"], clock | served],
-            **common,
+            package="agcs_planner", executable="planner_node", parameters=[files.params_file, clock | served], **common
         ),
         Node(
             package="rviz2",

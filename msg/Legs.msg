@@ -3,3 +3,4 @@ std_msgs/Header header
 nav_msgs/Path[] legs
 string[] key_order
 Stage[] stages  # the same path, split at the stops too
+string mission_id

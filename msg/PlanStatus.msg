@@ -20,3 +20,13 @@ float64 planning_time  # seconds
 string[] held
 string[] fired
 string[] owed
+
+uint8 IDLE=0        # there is no mission, or it was cancelled
+uint8 ACTIVE=1      # a plan stands
+uint8 REPLANNING=2  # a new plan is needed, and is being made
+uint8 PAUSED=3
+uint8 BLOCKED=4     # there is no plan for now
+uint8 DONE=5        # the goal was reached
+uint8 phase
+string[] violations  # each rule that the robot was seen to break in this mission
+string mission_id

@@ -17,7 +17,7 @@ ORDERS = {
         outcome warm_up planner scenarios drawing execution commands cli msg srv action ros""",
     "routing": "incumbent augmented structure search tours branching relaxation strategy guidance",
     "motion": "conic candidate polyline pieces spans spline driving trajectories",
-    "ros": "qos running local convert workers node runner demo",
+    "ros": "qos running local launching clocks parameters convert workers node runner demo",
 }
 
 

@@ -29,7 +29,7 @@ def draw_profiles(figure: Any, mission: Mission, result: Result) -> None:
         rows.append(("turning while\ndriving (rad/s)", times, turning, robot.max_turn_rate))
     probe, even = make_probe(mission.map, robot.radius), np.linspace(0, trajectory.duration, _ROOM_SAMPLES)
     places = np.column_stack([np.interp(even, times, axis) for axis in positions.T])
-    room = np.array([probe.clearance(point) for point in places]) - robot.radius
+    room = probe.clearances(places) - robot.radius
     rows.append(("room to\nwalls (m)", even, room, robot.margin))
 
     for axes, (name, moments, values, limit) in zip(figure.subplots(len(rows), sharex=True), rows):

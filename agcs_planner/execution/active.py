@@ -1,71 +1,112 @@
 """A mission under way: where the robot is, what it holds, and what events have said."""
 
+import copy
 import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agcs_planner.errors import InvalidInput
-from agcs_planner.execution.dwelling import Dwelling
+from agcs_planner.errors import InvalidInput, unknown
+from agcs_planner.execution.course.course import Course
+from agcs_planner.execution.course.itinerary import Itinerary, itinerary_of
 from agcs_planner.execution.events import Event, EventType, progress_after
-from agcs_planner.execution.itinerary import Itinerary, itinerary_of
-from agcs_planner.execution.pose import RobotPose
+from agcs_planner.execution.lifecycle import Intent, Phase
 from agcs_planner.execution.settings import DEFAULTED, Settings
+from agcs_planner.execution.situation import Situation
+from agcs_planner.execution.surroundings import Surroundings
+from agcs_planner.execution.tracking.clock import MissionClock
+from agcs_planner.execution.tracking.pose import RobotPose
+from agcs_planner.execution.tracking.tracker import Tracker
+from agcs_planner.execution.tracking.trail import STANDING, Sighting
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.consistency import check_geometry, check_rules
 from agcs_planner.mission.fields import clean_text, validated
-from agcs_planner.mission.model import Key, Map, Mission
+from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.shapes import Shape
 from agcs_planner.mission.speed import SpeedLimit
-from agcs_planner.result import Result, trajectory_of
-from agcs_planner.trajectory.probe import TOLERANCE, Probe
+from agcs_planner.result import Result
+from agcs_planner.trajectory.probe import Probe
 from agcs_planner.trajectory.replay import Replay
-from agcs_planner.trajectory.verifier import make_probe
 
-_FRESH = 1.0  # seconds for which a measured velocity is believed
-_STANDING = 0.1  # of the top speed: a robot that is measured to be slower than this stands
-_JUMP = 1.0  # metres beyond what could be driven, from which a new pose is a relocalisation and not a drive
+_INTENTS = {EventType.CANCEL: Intent.CANCELLED, EventType.PAUSE: Intent.PAUSED, EventType.RESUME: Intent.GO}
+_PHASES = {Intent.CANCELLED: Phase.IDLE, Intent.PAUSED: Phase.PAUSED, Intent.DONE: Phase.DONE}
 
 
 class Request(NamedTuple):
     mission: Mission
     given: dict[str, Any]  # its fields as the user gave them, before the settings' defaults
     goal_yaw: float | None = None
-
-
-class _Sighting(NamedTuple):
-    position: Floats
-    heading: float | None
-    velocity: Floats
-    time: float
+    progress: Progress = Progress()  # to begin from
+    carry_over: bool = False  # add the progress of the last mission
+    confirm: frozenset[str] = frozenset()  # keys that only an event collects
+    mission_id: str = ""
+    starts_at_robot: bool = False
 
 
 class ActiveMission:
-    """Times are seconds of the robot's clock. `revision` counts the changes that make a plan in progress stale."""
+    """`now` is the present time of the robot's clock.
+
+    `revision` counts the changes that make a plan in progress stale. A new map is none: such a plan may still hold.
+    """
 
     def __init__(self, request: Request, frame: str, now: float) -> None:
-        self.mission, given, self.goal_yaw = request
-        self.frame = frame
-        self.progress, self.revision, self.complete = Progress(), 0, False
-        self._given = {name: given.get(name) for name in DEFAULTED}
-        self._began, self._has_own_map = now, "map" in given
-        self._seen: _Sighting | None = None
-        self._dwelling = Dwelling()
-        self._probe: Probe | None = None
+        """Raises InvalidInput for progress or a confirmation that names no region of the mission."""
+        request.progress.check(request.mission)
+        for name in sorted(request.confirm - request.mission.keys.keys()):
+            raise InvalidInput(unknown("key", name, request.mission.keys), ("confirm",))
+        self.mission, self.goal_yaw, self.id, self.frame = request.mission, request.goal_yaw, request.mission_id, frame
+        self.given = {name: request.given.get(name) for name in DEFAULTED}
+        self.has_own_map = "map" in request.given
+        self.progress = replace(request.progress, time=0.0)  # `clock` has the time
+        self.clock, self.tracker = MissionClock(now, request.progress.time), Tracker(request.confirm)
+        self.intent, self.revision = Intent.GO, 0
+        self.course: Course | None = None
+        self.hindrance = ""  # why the last attempt gave no plan
+        self.is_replanning = False
+        self._surroundings: Surroundings | None = None
+
+    @property
+    def phase(self) -> Phase:
+        if self.intent is not Intent.GO:
+            return _PHASES[self.intent]
+        if self.hindrance:
+            return Phase.BLOCKED
+        return Phase.REPLANNING if self.is_replanning or not self.course else Phase.ACTIVE
+
+    @property
+    def surroundings(self) -> Surroundings:
+        layout, radius, known = self.mission.map, self.mission.robot.radius, self._surroundings
+        if known is None or known.probe.layout is not layout or known.probe.radius != radius:
+            self._surroundings = known = Surroundings(layout, radius)
+        return known
+
+    @property
+    def probe(self) -> Probe:
+        return self.surroundings.probe
+
+    def situation(self, now: float, settings: Settings) -> Situation:
+        return Situation(self.mission, self.progress_at(now), self.surroundings, settings)
+
+    def progress_at(self, now: float) -> Progress:
+        return replace(self.progress, time=self.clock.read(now))
 
     def remaining(self, now: float) -> tuple[Mission, Progress]:
         """What is left to plan, from where the robot was last seen."""
-        mission = self.mission
-        if seen := self._seen:
+        mission, progress = self.mission, self.progress_at(now)
+        if seen := self.tracker.trail.last:
             here = {
                 "start": Shape(point=tuple(seen.position)),
-                "start_velocity": tuple(self._start_velocity(seen, now).tolist()),
+                "start_velocity": tuple(self._start_velocity(seen, progress.time).tolist()),
                 "start_heading": seen.heading,
             }
             mission = mission.model_copy(update=here | {"goal": mission.goal or mission.start})
-        return mission, replace(self.progress, time=self._clock(now))
+        return mission, progress
+
+    def itinerary(self, result: Result, began: float, spacing: float) -> Itinerary:
+        """Of a plan whose times count from `began`. Raises InvalidInput for a path of too many poses."""
+        return itinerary_of(self.mission, result, self.probe, self.clock.at(began), spacing, self.goal_yaw)
 
     def anchor(self, plan: Result) -> None:
         """Keep the start that the planner picked, so that a closed tour still ends there."""
@@ -74,45 +115,47 @@ class ActiveMission:
 
     def move(self, pose: RobotPose, now: float, settings: Settings) -> bool:
         """Note where the robot is. True if it did something on its way that can spoil the plan."""
-        mission, before, top_speed = self.mission, self.progress, SpeedLimit(self.mission.robot).fastest
-        position, velocity = self._in_the_map(pose.position), pose.velocity
-        earlier, then = (self._seen.position, self._seen.time) if self._seen else (position, now)
-        if np.linalg.norm(position - earlier) > 2 * top_speed * (now - then) + _JUMP:
-            earlier = position
-        speed = np.linalg.norm((position - earlier) / max(now - then, 1e-2) if velocity is None else velocity)
-        if velocity is None:
-            velocity = (position - earlier) / max(now - then, 1e-2) * (now - then < _FRESH)
-        self._seen = _Sighting(
-            position, pose.heading if mission.dimension == 2 else None, self._in_the_map(velocity), now
-        )
-
-        slack = max(settings.pose_tolerance, TOLERANCE)
-        replay = Replay(mission, self.probe, replace(before, time=0.0), slack)
-        if settings.track_progress:
-            times = np.array([self._clock(min(then, now)), self._clock(now)])
-            stood_in = self._keys_with_a_stop_at(position, slack) if speed < _STANDING * top_speed else {}
-            served = self._dwelling.served(stood_in, pose.heading, times[0], times[1])
-            replay.follow(np.array([earlier, position]), times, served)
-        self.progress = after = replay.progress
-        if not replay.unmet() and self.probe.contains(mission.goal or mission.start, slack, position[None])[0]:
-            self.complete = True
-        return self._changed((after.fired, after.paid) != (before.fired, before.paid) or bool(after.owed - before.owed))
+        if self.intent.is_over:
+            return False
+        situation = self.situation(now, settings)
+        after = self.tracker.follow(self._in_the_map(pose), situation, self.course, is_placed=False)
+        return self._advance(after, settings)
 
     def place(self, pose: RobotPose, now: float, settings: Settings) -> bool:
         """The robot stands here, wherever it was thought to be. A planar pose leaves its other coordinates."""
-        old = self._seen.position if self._seen else self.mission.start.corners(self.probe.surroundings).mean(axis=0)
-        self._seen = None
-        self.move(RobotPose(np.append(pose.position[:2], old[2:]), pose.heading, np.zeros(3)), now, settings)
+        if self.intent.is_over:
+            return False
+        seen = self.tracker.trail.last
+        old = seen.position if seen else self.mission.start.corners(self.probe.surroundings).mean(axis=0)
+        pose = self._in_the_map(RobotPose(np.append(pose.position[:2], old[2:]), pose.heading, np.zeros(3)))
+        self._advance(self.tracker.follow(pose, self.situation(now, settings), None, is_placed=True), settings)
         return self._changed(True)
+
+    def wait(self, now: float, settings: Settings) -> bool:
+        """Note that time has passed. True as for `move`."""
+        if self.intent.is_over:
+            return False
+        is_spoilt = self._advance(self.tracker.wait(self.situation(now, settings), self.course), settings)
+        self.tracker.violations.note_time(self.situation(now, settings))
+        return is_spoilt
 
     def apply(self, event: Event, settings: Settings) -> bool:
         """True if the event changes anything. Raises InvalidInput, and then changes nothing."""
+        if event.mission_id not in ("", self.id):
+            raise InvalidInput(f"{event} was ignored: it is meant for another mission, '{event.mission_id}'")
+        if self.intent.is_over and event.type in (EventType.PAUSE, EventType.RESUME, EventType.VISIT_REQUIRED):
+            raise InvalidInput(f"{event} was ignored: the mission is {self.intent.value}; send a new request")
+        if event.type is EventType.REPLAN:
+            return False
+        if event.type in _INTENTS:
+            return self._intend(_INTENTS[event.type])
+
         mission, before, name = self.mission, self.progress, clean_text(event.name)
         if event.type is EventType.VISIT_REQUIRED and event.region:
             self._add_key(name, event.region)
         self.progress = progress_after(event.type, name, self.mission, before)
         if event.type in (EventType.KEY_LOST, EventType.VISIT_REQUIRED):
-            self._dwelling.restart(name)
+            self.tracker.dwelling.restart(name)
         if event.type is EventType.DOOR_OPENED and not settings.track_progress:  # nothing else tells that a token went
             rules = Replay(self.mission, self.probe, self.progress)
             rules.pay(name)
@@ -120,83 +163,79 @@ class ActiveMission:
         return self._changed(self.progress != before or self.mission is not mission)
 
     def change_map(self, layout: Map, frame: str) -> bool:
-        """True if the mission needs a new plan on this map. Raises InvalidInput for one in another frame."""
-        if self._has_own_map or layout.dimension != self.mission.dimension:
+        """True if the mission is now on another map. Raises InvalidInput for one in another frame."""
+        if self.has_own_map or layout.dimension != self.mission.dimension:
             return False
         if frame != self.frame:
+            if self.intent.is_over:
+                return False
             raise InvalidInput(
                 f"the new map is in frame '{frame}', so the active mission stays on the old one, in '{self.frame}'"
             )
         if layout == self.mission.map:
             return False
         self.mission = self.mission.model_copy(update={"map": layout})
-        return not self.complete and self._changed(True)
-
-    def change_goal(self, point: Floats, yaw: float | None) -> bool:
-        """A planar pose leaves the goal's other coordinates as they are."""
-        old = (self.mission.goal or self.mission.start).corners(self.probe.surroundings).mean(axis=0)
-        heading = yaw if len(old) == 2 and not any(self.mission.goal_velocity or ()) else None
-        self._revise(goal=[*point[:2], *old[2:]][: len(old)], goal_heading=heading)
-        self.goal_yaw = yaw
-        return self._changed(True)
+        return True
 
     def change_settings(self, settings: Settings) -> bool:
         """True if the mission needs a new plan under these defaults. Raises InvalidInput."""
         before = self.mission
-        self._revise(**settings.completed(self._given | {"map": before.map}))
-        return self.mission != before and not self.complete and self._changed(True)
+        self._revise(**settings.completed(self.given | {"map": before.map}))
+        return self._changed(self.mission != before and not self.intent.is_over)
 
-    def itinerary(self, result: Result, began: float, spacing: float) -> Itinerary:
-        """Of a plan whose times count from `began`. Raises InvalidInput for a path of too many poses."""
-        return itinerary_of(self.mission, result, self.probe, max(began - self._began, 0.0), spacing, self.goal_yaw)
+    def with_goal(self, point: Floats, yaw: float | None) -> "ActiveMission":
+        """A copy that ends elsewhere. A planar pose leaves the goal's other coordinates. Raises InvalidInput.
 
-    def still_allows(self, plan: Result) -> bool:
-        """Whether an earlier plan keeps clear of the walls and shut doors of now."""
-        points, times = trajectory_of(plan).track
-        stretches = Replay(self.mission, self.probe, self.progress).follow(
-            points, times, list(zip(plan.key_order, plan.key_times))
-        )
-        windowed = {name for name, door in self.mission.doors.items() if door.window} - self.progress.blocked
-        if any(set(stretch.trespassed) - windowed for stretch in stretches):
+        Of a mission that is over, the copy keeps the doors, the triggers and the progress, and none of the tasks.
+        """
+        other = copy.copy(self)
+        other.clock, other.tracker = copy.copy(self.clock), copy.deepcopy(self.tracker)
+        other.course, other.hindrance, other.goal_yaw = None, "", yaw
+        old = (self.mission.goal or self.mission.start).corners(self.probe.surroundings).mean(axis=0)
+        heading = yaw if len(old) == 2 and not any(self.mission.goal_velocity or ()) else None
+        other._revise(goal=[*point[:2], *old[2:]][: len(old)], goal_heading=heading)
+        if self.intent.is_over:
+            keys = {name: key.model_copy(update={"required": False}) for name, key in self.mission.keys.items()}
+            other._revise(keys=keys, collect=None, deadline=None)
+            other.intent, other.progress = Intent.GO, replace(self.progress, owed=frozenset())
+            other.tracker.violations.by_region.clear()
+        return other
+
+    def _advance(self, after: Progress, settings: Settings) -> bool:
+        before, self.progress = self.progress, replace(after, time=0.0)
+        if self.course and (seen := self.tracker.trail.last):
+            dwelt = self.tracker.dwelling.so_far(after.time)
+            self.course.follow(seen.position, after, dwelt, may_pass_keys=not settings.track_progress)
+        return self._changed((after.fired, after.paid) != (before.fired, before.paid) or bool(after.owed - before.owed))
+
+    def _intend(self, intent: Intent) -> bool:
+        if self.intent.is_over or self.intent is intent:
             return False
-        radius = min(self.probe.radius, self.probe.clearance(points[0]))
-        return self.probe.collision(points, radius, []) is None
+        self.intent = intent
+        return self._changed(True)
 
-    @property
-    def probe(self) -> Probe:
-        layout, radius = self.mission.map, self.mission.robot.radius
-        if self._probe is None or self._probe.layout is not layout or self._probe.radius != radius:
-            self._probe = make_probe(layout, radius)
-        return self._probe
-
-    def _start_velocity(self, seen: _Sighting, now: float) -> Floats:
+    def _start_velocity(self, seen: Sighting, time: float) -> Floats:
         """The measured one, as far as the robot may have it. Under max_turn_rate it only drives forward, or stands."""
-        limit, velocity = SpeedLimit(self.mission.robot), seen.velocity * (now - seen.time < _FRESH)
+        limit, velocity = SpeedLimit(self.mission.robot), self.tracker.trail.velocity(time)
         if self.mission.robot.max_turn_rate:
             if seen.heading is not None:
                 forward = np.array([math.cos(seen.heading), math.sin(seen.heading)])
                 velocity = max(velocity @ forward, 0) * forward
-            velocity = velocity * (np.linalg.norm(velocity) >= _STANDING * limit.fastest)
+            velocity = velocity * (np.linalg.norm(velocity) >= STANDING * limit.fastest)
         return np.asarray(velocity / max(1, float(limit.time_for(velocity)) * 1.001))
 
-    def _keys_with_a_stop_at(self, position: Floats, slack: float) -> dict[str, Key]:
-        keys = self.mission.keys.items()
-        return {
-            name: key for name, key in keys if key.needs_a_stop and self.probe.contains(key, slack, position[None])[0]
-        }
-
-    def _in_the_map(self, vector: Floats) -> Floats:
+    def _in_the_map(self, pose: RobotPose) -> RobotPose:
         """With as many coordinates as the map has."""
-        return np.append(vector, np.zeros(self.mission.dimension))[: self.mission.dimension]
+        dimension = self.mission.dimension
 
-    def _clock(self, now: float) -> float:
-        if not self._began or now < self._began:  # simulated time had not begun, or began anew
-            self._began = now
-        return now - self._began
+        def fitted(vector: Floats) -> Floats:
+            return np.append(vector, np.zeros(dimension))[:dimension]
+
+        velocity = None if pose.velocity is None else fitted(pose.velocity)
+        return RobotPose(fitted(pose.position), pose.heading if dimension == 2 else None, velocity)
 
     def _changed(self, changed: bool) -> bool:
         self.revision += changed
-        self.complete &= not changed
         return changed
 
     def _add_key(self, name: str, region: dict[str, Any]) -> None:

@@ -1,167 +1,94 @@
-"""Decides what is planned when, and what may be shown."""
+"""Decides which requests are planned when, and which of them becomes the active mission."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.active import ActiveMission
-from agcs_planner.execution.orders import Answer, Job, Order
-from agcs_planner.execution.ports import Clock, Display, Solver
-from agcs_planner.execution.settings import Settings
+from agcs_planner.execution.lifecycle import Intent
+from agcs_planner.execution.orders import Answer
+from agcs_planner.execution.ports import Display, Store
+from agcs_planner.execution.supervisor import Supervisor
+from agcs_planner.execution.tasks import Reply, Task, Workshop
 from agcs_planner.result import Result
-
-_SETTLED = ("optimal", "feasible", "infeasible")  # the outcomes with which a request becomes the active mission
-WITHDRAWN = "the last plan no longer holds; replanning"
-_PATIENCE = 0.25  # seconds for which a plan that no longer holds may stand while its successor is made
-
-
-@dataclass(eq=False)
-class Task:
-    """A request or a replan. Its job is replaced whenever the mission changes under it."""
-
-    state: ActiveMission
-    cause: str
-    deadline: float  # on the steady clock
-    reply: Callable[[Result, float], None] | None = None  # None for a replan
-    on_progress: Callable[[Result], None] | None = None
-    job: Job | None = None
-    revision: int = 0
-    began: float = 0.0  # on the robot's clock
-    cancelled: bool = False
-    superseded: bool = False  # by a later request that has become the active mission
-    again: bool = False  # another replan was asked for meanwhile
 
 
 class Coordinator:
-    def __init__(self, settings: Settings, clock: Clock, solver: Solver, display: Display) -> None:
-        self.settings, self._clock, self._solver, self._display = settings, clock, solver, display
-        self.active: ActiveMission | None = None
+    """A change reaches the active mission and those being planned alike."""
+
+    def __init__(self, workshop: Workshop, display: Display, store: Store | None) -> None:
+        self._workshop, self._display, self._store = workshop, display, store
+        self.supervisor: Supervisor | None = None  # of the active mission
         self.requests: list[Task] = []
-        self._replan: Task | None = None
-        self._standing: Result | None = None
-        self._doubted_since: float | None = None
+
+    @property
+    def active(self) -> ActiveMission | None:
+        return self.supervisor.state if self.supervisor else None
+
+    @property
+    def newest(self) -> ActiveMission | None:
+        """The mission that will be the active one if all goes well."""
+        return next((task.state for task in reversed(self._live_requests())), self.active)
 
     @property
     def busy(self) -> bool:
-        return bool(self.requests or self._replan)
+        return bool(self.requests or (self.supervisor and self.supervisor.busy))
 
-    def request(
-        self,
-        state: ActiveMission,
-        received: float,
-        reply: Callable[[Result, float], None],
-        on_progress: Callable[[Result], None] | None = None,
-    ) -> Task:
-        """`reply` is given the result and the time on the robot's clock at which its plan begins."""
-        task = Task(state, "request", received + state.mission.solver.time_limit, reply, on_progress)
-        self._solve(task)
+    def request(self, task: Task, reply: Reply) -> None:
+        self._workshop.solve(task, partial(self._answered, task, reply))
         self.requests.append(task)
-        return task
 
     def cancel(self, task: Task) -> None:
         task.cancelled = True
-        self._interrupt(task)
+        self._workshop.interrupt(task)
+
+    def activate(self, state: ActiveMission) -> Supervisor:
+        if self.supervisor:
+            self.supervisor.stand_down()
+        self.supervisor = Supervisor(state, self._workshop, self._display, self._store)
+        return self.supervisor
 
     def change(self, cause: str, apply: Callable[[ActiveMission], bool]) -> None:
-        """Apply a change to the active mission and to those being planned, and plan anew where it says so.
-
-        Raises the InvalidInput of `apply` if no mission takes the change.
-        """
-        targets = [(task.state, partial(self._interrupt, task)) for task in self.requests if not task.superseded]
-        targets += [(self.active, partial(self.replan, cause))] if self.active else []
+        """Apply a change, and plan anew where it returns true. Raises its InvalidInput if no mission takes it."""
+        changes = [partial(self._change_request, task, apply) for task in self._live_requests()]
+        changes += [partial(self.supervisor.change, cause, apply)] if self.supervisor else []
         faults = []
-        for state, plan_anew in targets:
+        for change in changes:
             try:
-                if apply(state):
-                    plan_anew()
+                change()
             except InvalidInput as fault:
                 faults.append(fault)
-        if faults and len(faults) == len(targets):
+        if faults and len(faults) == len(changes):
             raise faults[-1]
 
-    def replan(self, cause: str) -> None:
-        """While one replan runs, all further ones merge into the next."""
-        if (state := self.active) is None:
-            return
-        if task := self._replan:
-            task.cause, task.again = cause, True
-            if task.revision != state.revision:
-                self._interrupt(task)
-        else:
-            task = Task(state, cause, self._clock.steady() + state.mission.solver.time_limit)
-            self._solve(task)
-            self._replan = task
-        if self._doubted_since is None:
-            self._doubted_since = self._clock.steady()
+    def _live_requests(self) -> list[Task]:
+        return [task for task in self.requests if not task.superseded]
 
-    def watch(self) -> None:
-        """Withdraw a plan that leads through a wall or a shut door, if its successor is slow in coming."""
-        task, since = self._replan, self._doubted_since
-        if task and since is not None and self._clock.steady() > since + _PATIENCE:
-            self._doubted_since = None
-            if self._standing and not task.state.still_allows(self._standing):
-                self._show(task, Answer(Result(status="timeout", message=WITHDRAWN)))
+    def _change_request(self, task: Task, apply: Callable[[ActiveMission], bool]) -> None:
+        if apply(task.state) and task.is_stale:
+            self._workshop.interrupt(task)
 
-    def _interrupt(self, task: Task) -> None:
-        if task.job:
-            self._solver.cancel(task.job)
+    def _answered(self, task: Task, reply: Reply, answer: Answer) -> None:
+        is_cancelled = task.cancelled or task.state.intent is Intent.CANCELLED
+        if is_cancelled or not (usable := self._workshop.usable(task, answer)):
+            if not is_cancelled and self._workshop.clock.steady() < task.deadline:
+                self._workshop.solve(task, partial(self._answered, task, reply))
+                return
+            cause = "was cancelled" if is_cancelled else "kept changing until the time limit ran out"
+            usable = Answer(Result(status="timeout", message=f"the mission {cause}"))
+        self._settle(task, reply, usable)
 
-    def _solve(self, task: Task) -> None:
-        state, settings = task.state, self.settings
-        task.revision, task.began = state.revision, self._clock.now()
-        mission, progress = state.remaining(task.began)
-        was_seen = mission is not state.mission
-        # A robot that was seen there must get out somehow, but a requested start may not lie in the wall itself.
-        lead_out = settings.lead_out if was_seen or not task.reply else min(settings.lead_out, mission.robot.radius)
-        order = Order(
-            mission,
-            progress,
-            task.deadline,
-            lead_out,
-            may_stop=was_seen,
-            draw=self._display.needs_cells(mission),
-            megabytes=settings.memory_limit,
-        )
-        task.job = Job(order, partial(self._answered, task), task.on_progress)
-        self._solver.submit(task.job)
-
-    def _answered(self, task: Task, answer: Answer) -> None:
-        stale = task.revision != task.state.revision
-        if task.reply is None:
-            self._replanned(task, answer, stale)
-        elif stale and not task.cancelled and self._clock.steady() < task.deadline:
-            self._solve(task)
-        else:
-            if stale or task.cancelled:
-                cause = "was cancelled" if task.cancelled else "kept changing until the time limit ran out"
-                answer = Answer(Result(status="timeout", message=f"the mission {cause}"))
-            self._requested(task, answer)
-
-    def _requested(self, task: Task, answer: Answer) -> None:
-        assert task.reply is not None
-        earlier = self.requests[: self.requests.index(task)]
+    def _settle(self, task: Task, reply: Reply, answer: Answer) -> None:
+        earlier, result = self.requests[: self.requests.index(task)], answer.result
         self.requests.remove(task)
-        task.reply(answer.result, task.began)
-        if answer.result.status in _SETTLED and not task.superseded:
-            for other in earlier:
-                other.superseded = True
-            if self._replan:
-                self._interrupt(self._replan)
-            self.active, self._replan = task.state, None
-            self._show(task, answer)
-
-    def _replanned(self, task: Task, answer: Answer, stale: bool) -> None:
-        if task is not self._replan:
+        if task.superseded or not (result.segments or (result.status == "infeasible" and not task.needs_a_plan)):
+            reply(result, task.began)
+            if not result.segments and not (task.superseded and result.status == "infeasible"):
+                self._display.show_refusal(result.status, result.message, task.cause, task.state.frame, self.active)
             return
-        self._replan = None
-        crashed = answer.result.status == "error" and not task.cause.endswith(" (again)")
-        if not (stale or crashed):
-            self._show(task, answer)
-        if stale or crashed or task.again:
-            self.replan(task.cause + " (again)" * crashed)
-
-    def _show(self, task: Task, answer: Answer) -> None:
-        self._standing, self._doubted_since = answer.result if answer.result.segments else None, None
-        task.state.anchor(answer.result)
-        self._display.show_plan(task.state, answer, task.cause, task.began)
+        for other in earlier:
+            other.superseded = True
+        supervisor = self.activate(task.state)
+        supervisor.keep()
+        reply(result, task.began)
+        supervisor.begin(task, answer)

@@ -1,19 +1,26 @@
 """Takes all that is heard of the world, keeps what outlasts a mission, and passes the rest on to the missions."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 from agcs_planner.errors import AgcsError, InvalidInput
 from agcs_planner.execution.active import ActiveMission, Request
-from agcs_planner.execution.coordinator import Coordinator, Task
+from agcs_planner.execution.coordinator import Coordinator
 from agcs_planner.execution.events import Event, EventType
-from agcs_planner.execution.ports import Clock, Display, Solver
-from agcs_planner.execution.pose import RobotPose
+from agcs_planner.execution.ports import Clock, Display, Solver, Store
+from agcs_planner.execution.report import Report, report_of
 from agcs_planner.execution.settings import Settings
+from agcs_planner.execution.tasks import Reply, Task, Workshop
+from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.geometry.arrays import Floats
+from agcs_planner.logic.progress import carried_over
 from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.model import Map
 from agcs_planner.result import Result
+
+NO_POSE = "no pose has been heard yet: the robot must be localised in the map, by TF or on amcl_pose"
+_TIME_TO_HEAR = 1.0  # seconds after a restart, in which the newest map and pose arrive
 
 
 class NoMap(AgcsError):
@@ -30,83 +37,120 @@ class World(NamedTuple):
 class Dispatcher:
     """Its methods raise InvalidInput or NoMap for input that comes to nothing, and the missions stay as they were."""
 
-    def __init__(self, settings: Settings, clock: Clock, solver: Solver, display: Display) -> None:
+    def __init__(
+        self, settings: Settings, clock: Clock, solver: Solver, display: Display, store: Store | None = None
+    ) -> None:
         self._clock, self._display = clock, display
-        self.coordinator = Coordinator(settings, clock, solver, display)
+        self._workshop = Workshop(settings, clock, solver, display)
+        self.coordinator = Coordinator(self._workshop, display, store)
         self.world = World(None, settings.frame_id.lstrip("/"))
         self.robot: RobotPose | None = None  # where it was last seen
+        self._missions = 0
 
     @property
     def settings(self) -> Settings:
-        return self.coordinator.settings
+        return self._workshop.settings
 
     def begin(
         self,
         request: Request,
         received: float | None = None,
-        reply: Callable[[Result, float], None] = lambda *_: None,
+        reply: Reply = lambda *_: None,
         on_progress: Callable[[Result], None] | None = None,
     ) -> Task:
-        """Plan a new mission. Its time limit runs from `received`, on the steady clock. See `Coordinator.request`."""
-
-        def answered(result: Result, began: float) -> None:
-            reply(result, began)
-            if not result.segments and result.status != "infeasible":  # the active mission stays as it is
-                self.refuse(result.status, result.message, "request")
-
+        """Plan a new mission. Its time limit runs from `received`, on the steady clock."""
+        if request.carry_over and (last := self.coordinator.active):
+            request = request._replace(progress=carried_over(last.progress, request.progress, request.mission))
         state = ActiveMission(request, self.world.frame, self._clock.now())
-        return self.coordinator.request(state, received or self._clock.steady(), answered, on_progress)
+        state.id = state.id or self._new_id()
+        deadline = (received or self._clock.steady()) + state.mission.solver.time_limit
+        task = Task(state, "request", deadline, on_progress=on_progress)
+        self.coordinator.request(task, reply)
+        if request.starts_at_robot and self.robot:  # a parked robot will not be heard of again
+            state.move(self.robot._replace(velocity=None), self._clock.now(), self.settings)
+        return task
+
+    def restore(self, state: ActiveMission) -> None:
+        """Go on with a mission from before a restart."""
+        with suppress(InvalidInput):  # it then keeps what it had
+            state.change_settings(self.settings)
+        if self.world.layout is None:
+            self.world = World(None, state.frame)
+        elif self.world.frame == state.frame:
+            state.change_map(*self.world)  # type: ignore[arg-type]
+        self.coordinator.activate(state).resume(_TIME_TO_HEAR)
+
+    def watch(self) -> None:
+        """To be called several times a second."""
+        if self.coordinator.supervisor:
+            self.coordinator.supervisor.watch()
+
+    def overview(self) -> Report:
+        state = self.coordinator.active
+        report = report_of(state, self._workshop.situation(state)) if state else Report()
+        return report._replace(robot=self.robot, has_requests=bool(self.coordinator.requests))
 
     def change_map(self, layout: Map, frame: str) -> bool:
         """False if this is the map in use."""
         if World(layout, frame) == self.world:
             return False
+        self.robot = self.robot if frame == self.world.frame else None
         self.world = World(layout, frame)
         self.coordinator.change("map", lambda state: state.change_map(layout, frame))
         return True
 
     def change_settings(self, settings: Settings) -> None:
         self.coordinator.change("parameters", lambda state: state.change_settings(settings))
-        self.coordinator.settings = settings
+        self._workshop.settings = settings
 
     def report(self, event: Event) -> None:
-        if not self._has_a_mission:
+        if self.coordinator.newest is None:
             raise InvalidInput(f"{event} was ignored: there is no active mission")
-        if event.type is EventType.REPLAN:
-            self.coordinator.replan(str(event))
-        else:
-            self.coordinator.change(str(event), lambda state: state.apply(event, self.settings))
+        self.coordinator.change(str(event), lambda state: state.apply(event, self.settings))
+        supervisor = self.coordinator.supervisor
+        if event.type is EventType.REPLAN and supervisor and event.mission_id in ("", supervisor.state.id):
+            supervisor.replan(str(event))
 
     def move(self, cause: str, pose: RobotPose) -> None:
         """The robot has driven here."""
-        active, now = self.coordinator.active, self._clock.now()
-        before = active and (active.progress, active.complete)
-        self.robot = pose
-        self.coordinator.change(cause, lambda state: state.move(pose, now, self.settings))
-        if active and before != (active.progress, active.complete) and not self.coordinator.busy:
-            self._display.show_progress(active)
+        self.robot, frame = pose, self.world.frame
+        self.coordinator.change(
+            cause, lambda state: state.frame == frame and state.move(pose, self._clock.now(), self.settings)
+        )
 
     def place(self, cause: str, pose: RobotPose) -> None:
         """The robot stands here, wherever it was thought to be."""
-        self.robot = pose
-        self.coordinator.change(cause, lambda state: state.place(pose, self._clock.now(), self.settings))
+        self.robot, frame = pose, self.world.frame
+        self.coordinator.change(
+            cause, lambda state: state.frame == frame and state.place(pose, self._clock.now(), self.settings)
+        )
 
     def send_to(self, cause: str, goal: Floats, yaw: float | None) -> None:
-        """Move the goal of the mission. With no mission, begin one that has no rules."""
-        layout = self.world.layout
-        if self._has_a_mission:
-            self.coordinator.change(cause, lambda state: state.change_goal(goal, yaw))
+        """Move the goal of the mission, once there is a plan for that. With no mission, begin one that has no rules."""
+        layout, last = self.world.layout, self.coordinator.newest
+        if last and not (last.intent.is_over and last.frame != self.world.frame):
+            self._redirect(last, cause, goal, yaw)
         elif layout is None:
             raise NoMap("a goal came before any map")
         elif self.robot is None:
-            raise InvalidInput("a goal came before any mission or pose; set the start with 2D Pose Estimate")
+            raise InvalidInput(f"{NO_POSE}; or set one with 2D Pose Estimate")
         else:
             ends = self.robot.as_end("start", layout.dimension) | RobotPose(goal, yaw).as_end("goal", layout.dimension)
-            self.begin(Request(parse_mission(self.settings.completed({"map": layout, **ends})), {}, yaw))
+            mission = parse_mission(self.settings.completed({"map": layout, **ends}))
+            self.begin(Request(mission, {}, yaw, starts_at_robot=True))
 
     def refuse(self, status: str, message: str, cause: str) -> None:
         self._display.show_refusal(status, message, cause, self.world.frame, self.coordinator.active)
 
-    @property
-    def _has_a_mission(self) -> bool:
-        return bool(self.coordinator.active or self.coordinator.requests)
+    def _redirect(self, last: ActiveMission, cause: str, goal: Floats, yaw: float | None) -> None:
+        state = last.with_goal(goal, yaw)
+        if last.intent.is_over:
+            state.id = self._new_id()
+            if self.robot:
+                state.place(self.robot, self._clock.now(), self.settings)
+        deadline = self._clock.steady() + state.mission.solver.time_limit
+        self.coordinator.request(Task(state, cause, deadline, needs_a_plan=not last.hindrance), lambda *_: None)
+
+    def _new_id(self) -> str:
+        self._missions += 1
+        return f"{self._clock.now():.0f}-{self._missions}"

@@ -20,15 +20,23 @@ class EventType(Enum):
     DOOR_RESET = 6
     VISIT_REQUIRED = 7
     REPLAN = 8
+    CANCEL = 9
+    PAUSE = 10
+    RESUME = 11
+
+    @property
+    def names_a_region(self) -> bool:
+        return self not in (EventType.REPLAN, EventType.CANCEL, EventType.PAUSE, EventType.RESUME)
 
 
 class Event(NamedTuple):
     type: EventType
     name: str = ""
     region: dict[str, Any] | None = None  # the fields of a shape, for a visit to a new key
+    mission_id: str = ""  # of the one mission that it is meant for, if any
 
     def __str__(self) -> str:
-        return self.type.name if self.type is EventType.REPLAN else f"{self.type.name} {self.name}"
+        return f"{self.type.name} {self.name}" if self.type.names_a_region else self.type.name
 
 
 def progress_after(event: EventType, name: str, mission: Mission, before: Progress) -> Progress:

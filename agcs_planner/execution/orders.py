@@ -15,9 +15,11 @@ class Order(NamedTuple):
     progress: Progress
     deadline: float  # on the steady clock
     lead_out: float  # see `Planner.plan`
-    may_stop: bool  # the start velocity is measured, not demanded
+    may_stop: bool  # the start is where the robot was seen, and its velocity is measured, not demanded
     draw: bool  # the answer is to have the cells
     megabytes: int
+    goal_shift: float = 0.0  # metres by which a goal that is too near a wall may be moved
+    is_a_replan: bool = False
 
 
 class Answer(NamedTuple):

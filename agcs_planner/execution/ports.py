@@ -30,8 +30,16 @@ class Display(Protocol):
     def show_plan(self, state: ActiveMission, answer: Answer, cause: str, began: float) -> None:
         """This outcome stands from now on. The times of its plan count from `began`, on the robot's clock."""
 
-    def show_progress(self, state: ActiveMission) -> None:
-        """The plan stands as it is, and the robot has got further."""
+    def show_progress(self, state: ActiveMission, cause: str) -> None:
+        """The plan stands as it is, and the mission's state has changed."""
+
+    def show_kept(self, state: ActiveMission, answer: Answer, cause: str) -> None:
+        """The plan stands as it is, in place of this answer."""
 
     def show_refusal(self, status: str, message: str, cause: str, frame: str, state: ActiveMission | None) -> None:
         """Some input came to nothing, and whatever stood still stands."""
+
+
+class Store(Protocol):
+    def keep(self, state: ActiveMission) -> None:
+        """Called whenever the active mission may have changed, and before anybody is told so."""

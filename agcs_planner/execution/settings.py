@@ -9,7 +9,7 @@ from agcs_planner.errors import InvalidInput
 from agcs_planner.mission.fields import Section, validated
 from agcs_planner.mission.model import Map
 
-READ_ONLY = ("map_file", "frame_id")
+READ_ONLY = ("map_file", "frame_id", "state_file")
 DEFAULTED = ("robot", "objective", "trajectory", "solver")
 
 
@@ -50,6 +50,19 @@ class Settings(Section):
         default=0.0, ge=0, le=100, description="Metres of room to keep beyond the radius, where there is room."
     )
     key_depth: float = Field(default=0.0, ge=0, le=100, description="Metres to go into each key and goal region.")
+    base_frame: str = Field(default="base_link", description="The robot's frame in TF; empty to use no TF.")
+    state_file: str = Field(default="", description="Keeps the mission across restarts; empty for none.")
+    path_tolerance: float = Field(
+        default=0.5, ge=0, le=100, description="Metres off its path from which a robot gets a new one; 0 for never."
+    )
+    goal_tolerance: float = Field(
+        default=0.3, ge=0, le=10, description="Metres short of the goal at which a standing robot has reached it."
+    )
+    goal_shift: float = Field(default=0.25, ge=0, le=10, description="Metres by which a goal may be moved off a wall.")
+    min_gain: float = Field(
+        default=0.02, ge=0, le=1, description="The share of the cost that another route must save to replace this one."
+    )
+    hear_goal_pose: bool = Field(default=True, description="Take goals from goal_pose too, as Nav2's navigator does.")
 
     @model_validator(mode="after")
     def _named_frame(self) -> "Settings":

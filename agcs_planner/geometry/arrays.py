@@ -40,3 +40,14 @@ def sparse_graph(weights: np.ndarray, tails: Ints, heads: Ints, nodes: int) -> c
 def lengths_so_far(points: Floats) -> Floats:
     """The length of a polyline up to each of its points."""
     return np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+
+
+def interpolated(at: Floats, marks: Floats, points: Floats) -> Floats:
+    """The points of a polyline at these values of `marks`, which has one rising value for each of its own."""
+    return np.column_stack([np.interp(at, marks, axis) for axis in points.T])
+
+
+def evenly(points: Floats, spacing: float) -> Floats:
+    """Points along a polyline, its ends among them, at most `spacing` apart."""
+    driven = lengths_so_far(points)
+    return interpolated(np.linspace(0, driven[-1], int(driven[-1] / spacing) + 2), driven, points)

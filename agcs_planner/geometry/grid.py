@@ -6,6 +6,7 @@ import numpy as np
 
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput
+from agcs_planner.geometry.angles import turned
 from agcs_planner.geometry.arrays import Bools, Floats
 
 FREE, OCCUPIED, UNKNOWN = 0, 1, 2
@@ -49,8 +50,12 @@ class Grid:
     def to_world(self, points: Floats, centre: Floats) -> Floats:
         """Take (column, row) points to metres from `centre`."""
         *corner, yaw = self.origin
-        turn = np.array([[np.cos(yaw), np.sin(yaw)], [-np.sin(yaw), np.cos(yaw)]])
-        return np.asarray(points * self.resolution @ turn + (corner - centre))
+        return np.asarray(turned(points * self.resolution, yaw) + (corner - centre))
+
+    def to_cells(self, points: Floats) -> Floats:
+        """Take points in metres to (column, row)."""
+        *corner, yaw = self.origin
+        return turned(points - corner, -yaw) / self.resolution
 
     def corners(self) -> Floats:
         rows, columns = self.cells.shape

@@ -5,7 +5,16 @@ from dataclasses import dataclass
 from agcs_planner.errors import InvalidInput, unknown
 from agcs_planner.mission.model import Mission
 
-_KINDS = {"held": "key", "owed": "key", "spent": "key", "fired": "trigger"}
+# What the names in each of its sets stand for.
+KINDS = {
+    "held": "key",
+    "fired": "trigger",
+    "owed": "key",
+    "spent": "key",
+    "paid": "door",
+    "opened": "door",
+    "blocked": "door",
+}
 
 
 @dataclass(frozen=True)
@@ -22,15 +31,27 @@ class Progress:
     blocked: frozenset[str] = frozenset()  # doors that are shut whatever their rules say
 
     def __post_init__(self) -> None:
-        for field in (*_KINDS, "paid", "opened", "blocked"):
+        for field in KINDS:
             object.__setattr__(self, field, frozenset(getattr(self, field)))
 
     def check(self, mission: Mission) -> None:
         """Raise InvalidInput for a name that the mission does not have."""
         if not 0 <= self.time < float("inf"):
             raise InvalidInput("must be a finite number of seconds from 0 on", ("progress", "time"))
-        for field in (*_KINDS, "paid", "opened", "blocked"):
-            kind = _KINDS.get(field, "door")
+        for field, kind in KINDS.items():
             known = getattr(mission, f"{kind}s")
             for name in sorted(getattr(self, field) - known.keys()):
                 raise InvalidInput(unknown(kind, name, known), ("progress", field))
+
+
+def lacks(progress: Progress, key: str) -> bool:
+    """Whether a visit to this key would still count."""
+    return key not in progress.held or key in progress.owed
+
+
+def carried_over(earlier: Progress, given: Progress, mission: Mission) -> Progress:
+    """`given`, and what an earlier mission knew of the regions that this one has too. A door is as `given` says."""
+    sets = {field: getattr(earlier, field).intersection(getattr(mission, f"{kind}s")) for field, kind in KINDS.items()}
+    sets["opened"] -= given.blocked
+    sets["blocked"] -= given.opened
+    return Progress(given.time, **{field: names | getattr(given, field) for field, names in sets.items()})

@@ -30,6 +30,18 @@ def pose_problem(
     return Problem(mission, progress, frame, partition, start, placer.goal())
 
 
+def place_near_goal(mission: Mission, frame: Frame, partition: Partition, probe: Probe, reach: float) -> Floats | None:
+    """For a goal point that is too near a wall, though not in it: the nearest free place within `reach`."""
+    goal = (mission.goal or mission.start).point
+    if not goal or not probe.clearance(np.array(goal)):
+        return None
+    placer = _Placer(mission, Progress(), frame, partition, probe)
+    end = placer.lead(np.array(goal), lambda _: True, reach, reach)
+    if end is None or end.detour > reach:
+        return None
+    return np.asarray(end.sites[0].part.centre + frame.origin)
+
+
 class _Placer:
     def __init__(self, mission: Mission, progress: Progress, frame: Frame, partition: Partition, probe: Probe) -> None:
         self._mission, self._frame, self._partition, self._probe = mission, frame, partition, probe
@@ -42,7 +54,7 @@ class _Placer:
             return End(usable)
         doors = self._shut_doors(np.array(shape.point)) if shape.point else []
         if shape.point and (lead_out or not doors):
-            end = self._lead(np.array(shape.point), self._open_now, lead_out, np.inf if doors else lead_out)
+            end = self.lead(np.array(shape.point), self._open_now, lead_out, np.inf if doors else lead_out)
             if end:
                 return end
         if doors or sites:
@@ -53,7 +65,7 @@ class _Placer:
         shape = self._mission.goal or self._mission.start
         if sites := sites_of(shape, self._frame, self._partition):
             return End(sites)
-        if shape.point and (end := self._lead(np.array(shape.point), lambda _: True, 0.0, 0.0)):
+        if shape.point and (end := self.lead(np.array(shape.point), lambda _: True, 0.0, 0.0)):
             return end
         raise self._in_wall("goal")
 
@@ -71,7 +83,7 @@ class _Placer:
         triggers = zones >> len(monitor.doors) << len(monitor.doors)
         return [monitor.doors[door] for door in bits(zones ^ triggers) if not self._open_now(triggers | 1 << door)]
 
-    def _lead(self, point: Floats, usable: Callable[[int], bool], depth: float, reach: float) -> End | None:
+    def lead(self, point: Floats, usable: Callable[[int], bool], depth: float, reach: float) -> End | None:
         """The nearest place in a usable cell to which the straight way gets no nearer to a wall than it must.
 
         The point may be `depth` too near a wall. The way may be `reach` longer than the prepared map's own margin.

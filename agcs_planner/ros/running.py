@@ -1,20 +1,27 @@
 """Starting and ending a ROS process."""
 
 import logging
+import math
 import signal
 import sys
+import time
 from collections.abc import Callable
 
 import rclpy
 from rclpy.exceptions import ParameterException
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 
 from agcs_planner.errors import AgcsError
 
 
-def run(work: Callable[[], int | None], clean_up: Callable[[], None] = lambda: None) -> int:
+def run(
+    work: Callable[[], int | None],
+    clean_up: Callable[[], None] = lambda: None,
+    signals: SignalHandlerOptions = SignalHandlerOptions.ALL,
+) -> int:
     """Do the work between init and shutdown, and return the exit status. Ctrl-C and SIGTERM end it with 0."""
-    rclpy.init()
+    rclpy.init(signal_handler_options=signals)
     try:
         return work() or 0
     except KeyboardInterrupt:
@@ -31,6 +38,21 @@ def run(work: Callable[[], int | None], clean_up: Callable[[], None] = lambda: N
             signal.signal(number, signal.SIG_IGN)
         clean_up()
         rclpy.try_shutdown()
+
+
+def run_to_the_end(work: Callable[[Callable[[], bool]], None]) -> int:
+    """As `run`, for work that has something to say after a signal. It is given a function that tells if one came."""
+    received: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: received.append(number))
+    return run(lambda: work(lambda: bool(received)), signals=SignalHandlerOptions.NO)
+
+
+def spin_until(node: Node, is_over: Callable[[], object], seconds: float = math.inf) -> None:
+    executor, due = rclpy.get_global_executor(), time.monotonic() + seconds
+    executor.add_node(node)
+    while not is_over() and time.monotonic() < due:
+        executor.spin_once(0.05)
 
 
 def forward_warnings(node: Node) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from agcs_planner.geometry.arrays import Floats
 
 CHORD_ERROR = 2e-5  # metres, or seconds, between a curve and its flattened track
+_INSTANT = 1e-4  # seconds
 
 
 def bernstein(degree: int, s: Floats) -> Floats:
@@ -107,6 +108,17 @@ class Trajectory:
         segment, grid = Trajectory(self.points[[index]], self.times[[index]]), np.arange(257.0) / 256
         s = np.interp([time], bernstein(self.degree, grid) @ self.times[index], grid)
         return (bernstein(self.degree, s) @ self.points[index])[0], segment._motion(s)[0][0, 0]
+
+    def after(self, time: float) -> "Trajectory":
+        """What is left of the curve at this time, with times from 0. At least an instant is left."""
+        time = min(time, self.duration - _INSTANT)
+        index = min(int(np.searchsorted(self.times[:, -1], time + _INSTANT / 2)), len(self.times) - 1)
+        control = np.concatenate([self.points, self.times[..., None]], axis=2)[index:]
+        grid = np.arange(257.0) / 256
+        share = np.interp(time, bernstein(self.degree, grid) @ self.times[index], grid)
+        for count in range(self.degree, 0, -1):  # de Casteljau's steps, which leave the later part in place
+            control[0, :count] += share * np.diff(control[0, : count + 1], axis=0)
+        return Trajectory(control[..., :-1], control[..., -1] - control[0, 0, -1])
 
     def _motion(self, s: Floats) -> tuple[Floats, Floats]:
         pace = self._derivative(self.times[..., None], 1, s).clip(min=1e-12)

@@ -46,8 +46,12 @@ class PlanarProbe(Probe):
         return np.asarray(shapely.distance(region.boundary, shapely.points(points - self.origin)))
 
     def clearance(self, point: Floats) -> float:
-        distances = self._walls.query_nearest(shapely.Point(point - self.origin), return_distance=True)[1]
-        return float(distances.min()) if self._frame.intersects(shapely.Point(point - self.origin)) else 0.0
+        return float(self.clearances(point[None])[0])
+
+    def clearances(self, points: Floats) -> Floats:
+        places = shapely.points(points - self.origin)
+        distances = self._walls.query_nearest(places, return_distance=True, all_matches=False)[1]
+        return np.asarray(distances * shapely.intersects(self._frame, places))
 
     def collision(self, points: Floats, radius: float, doors: list[Region]) -> Floats | None:
         points = points - self.origin

@@ -40,6 +40,9 @@ class Probe(ABC):
     def clearance(self, point: Floats) -> float:
         """The distance to the nearest wall; 0 inside one."""
 
+    def clearances(self, points: Floats) -> Floats:
+        return np.array([self.clearance(point) for point in points])
+
     @abstractmethod
     def collision(self, points: Floats, radius: float, doors: list[Region]) -> Floats | None:
         """A place where a ball on this track enters a wall, or slips through a seam of walls and shut doors."""

@@ -1,6 +1,6 @@
 """The rules of a mission applied to a timed track. Written apart from the monitor, so that each checks the other."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,15 +26,26 @@ class Stretch:
 
 
 class Replay:
-    """Follows a robot from `progress` on. `slack` widens keys and narrows doors and triggers."""
+    """Follows a robot from `progress` on. `slack` widens keys and narrows doors and triggers.
 
-    def __init__(self, mission: Mission, probe: Probe, progress: Progress, slack: float = TOLERANCE) -> None:
+    With `key_slack`, only the keys that it names count, each widened by its own amount.
+    """
+
+    def __init__(
+        self,
+        mission: Mission,
+        probe: Probe,
+        progress: Progress,
+        slack: float = TOLERANCE,
+        key_slack: Mapping[str, float] | None = None,
+    ) -> None:
         self._mission, self._probe, self._from = mission, probe, progress
         self._held, self._fired, self._owed = set(progress.held), set(progress.fired), set(progress.owed)
         self._spent, self._paid = set(progress.spent), set(progress.paid)
         self._locks = {name: mission.lock(name) for name in mission.doors}
         zones = [*mission.doors.items(), *(item for item in mission.triggers.items() if item[1].placed)]
-        self._regions = [(name, key, slack) for name, key in mission.keys.items()]
+        key_slack = dict.fromkeys(mission.keys, slack) if key_slack is None else key_slack
+        self._regions = [(name, mission.keys[name], amount) for name, amount in key_slack.items()]
         self._regions += [(name, zone, probe.radius - slack) for name, zone in zones]  # type: ignore[misc]
 
     @property
@@ -103,7 +114,7 @@ class Replay:
 
     def _collect(self, names: list[str], now: float) -> list[tuple[str, bool]]:
         keys, visited = self._mission.keys, []
-        names = [n for n in names if _in_window(keys[n], now) and (n not in self._held or n in self._owed)]
+        names = [n for n in names if in_window(keys[n], now) and (n not in self._held or n in self._owed)]
         while name := next((n for n in names if self._held.issuperset(keys[n].after)), None):
             visited.append((name, name not in self._held))
             names.remove(name)
@@ -126,7 +137,7 @@ class Replay:
             return False
         if name in self._from.opened or (door.armed_by and door.armed_by not in self._fired):
             return True
-        if not _in_window(door, now) or (lock and not lock.holds(self._held.__contains__)):
+        if not in_window(door, now) or (lock and not lock.holds(self._held.__contains__)):
             return False
         return not door.takes or name in self._paid or (entering and self.pay(name))
 
@@ -137,5 +148,5 @@ def along(points: Floats, places: Floats) -> Floats:
     return np.asarray(points[index] + (places - index)[:, None] * (points[index + 1] - points[index]))
 
 
-def _in_window(region: Key | Door, now: float) -> bool:
+def in_window(region: Key | Door, now: float) -> bool:
     return region.window is None or region.window[0] - TIME_TOLERANCE <= now <= region.window[1] + TIME_TOLERANCE

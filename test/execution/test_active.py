@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.bench import Bench
+from support.bench import under_way
 from support.missions import HALL, across
 
 from agcs_planner import InvalidInput
@@ -14,21 +14,15 @@ TOLL = HALL | {
 }
 
 
-def under_way(fields, **settings):
-    bench = Bench(fields["map"], **settings)
-    bench.request(fields)
-    assert bench.settle().segments
-    return bench
-
-
 def test_driving_collects_pays_and_ends_the_mission():
     bench = under_way(TOLL)
     for x in (0.5, 4, 7):
         bench.drive(3, x, 0.5)
     assert (bench.settle().cost, bench.shown[-1].cause) == (pytest.approx(2.5), "odom")
     bench.drive(3, 9.5, 0.5)
-    progress, complete = bench.progress[-1]
-    assert (progress.held, progress.spent, progress.paid, complete) == ({"coin", "spare"}, {"coin"}, {"gate"}, True)
+    progress, cause = bench.progress[-1]
+    assert (progress.held, progress.spent, progress.paid) == ({"coin", "spare"}, {"coin"}, {"gate"})
+    assert cause == "goal reached"
 
 
 def test_a_jump_that_could_not_be_driven_collects_nothing():
@@ -115,7 +109,7 @@ def test_a_robot_that_stands_no_longer_than_planned_gets_its_key(rules, order, s
     plan = trajectory_of(bench.shown[-1].result)
     for time in np.arange(0.033, plan.duration + 0.2, 0.1):
         bench.drive(0.1 if time > 0.1 else time, *plan.state_at(min(time, plan.duration))[0])
-    assert (bench.active.progress.held, bench.active.complete) == ({"shelf"}, True)
+    assert (bench.active.progress.held, bench.phase) == ({"shelf"}, "DONE")
 
 
 def test_a_robot_that_leaves_well_before_its_dwell_is_over_does_not():

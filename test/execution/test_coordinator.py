@@ -5,14 +5,14 @@ from support.bench import Bench
 from support.missions import HALL, across, at
 
 from agcs_planner import InvalidInput, Result
-from agcs_planner.execution.coordinator import WITHDRAWN
+from agcs_planner.execution.supervisor import WITHDRAWN
 
 GATED = HALL | {"keys": {"badge": at(2, 0.9)}, "doors": {"gate": across(5, 6, opens_with="badge")}}
 
 
 @pytest.fixture
 def bench():
-    bench = Bench(HALL["map"])
+    bench = Bench(HALL["map"], time_limit=5)
     bench.request(GATED)
     assert bench.settle().key_order == ["badge"]
     return bench
@@ -38,7 +38,7 @@ def test_a_plan_that_no_longer_holds_is_withdrawn_if_its_successor_is_slow(bench
     bench.event(event, "gate")
     for seconds, shown in ((0.24, 1), (0.02, 1 + withdrawn), (5, 1 + withdrawn)):
         bench.time += seconds
-        bench.dispatcher.coordinator.watch()
+        bench.dispatcher.watch()
         assert len(bench.shown) == shown
     assert (bench.shown[-1].result.message == WITHDRAWN) == withdrawn
 

@@ -9,13 +9,16 @@ from agcs_planner.execution.active import Request
 from agcs_planner.execution.dispatcher import Dispatcher
 from agcs_planner.execution.events import Event, EventType
 from agcs_planner.execution.orders import Answer
-from agcs_planner.execution.pose import RobotPose
 from agcs_planner.execution.settings import Settings
+from agcs_planner.execution.solving import solve
+from agcs_planner.execution.state_file import StateFile
+from agcs_planner.execution.tracking.pose import RobotPose
 
 
 class Shown(NamedTuple):
     cause: str
     result: Result
+    began: float
 
 
 class Bench:
@@ -23,31 +26,54 @@ class Bench:
 
     def __init__(self, layout, **settings):
         self.time, self.jobs, self.cancelled = 100.0, [], []
-        self.shown, self.progress, self.refusals, self.replies = [], [], [], []
-        self._planner = Planner()
-        self.dispatcher = Dispatcher(Settings(**settings), self, self, self)
+        self.shown, self.progress, self.kept, self.refusals, self.replies = [], [], [], [], []
+        self._planner, self._settings = Planner(), Settings(**{"time_limit": 3600} | settings)
+        self._start()
         self.change_map(layout)
+
+    def _start(self):
+        self.store = StateFile(self._settings.state_file) if self._settings.state_file else None
+        self.dispatcher = Dispatcher(self._settings, self, self, self, self.store)
+
+    def restart(self, seconds=0):
+        """As if the node were killed, and came back so much later."""
+        self.jobs.clear()
+        self.time += seconds
+        self._start()
+        if state := self.store.load():
+            self.dispatcher.restore(state)
 
     def change_map(self, layout, frame="map"):
         return self.dispatcher.change_map(parse_mission({"map": layout, "start": [0, 0], "goal": "start"}).map, frame)
 
-    def request(self, fields):
+    def request(self, fields, **more):
         given = {name: value for name, value in fields.items() if name != "map"}
         mission = parse_mission(self.dispatcher.settings.completed(given | {"map": self.dispatcher.world.layout}))
-        return self.dispatcher.begin(Request(mission, given), reply=lambda result, _: self.replies.append(result))
+        request = Request(mission, given, **more)
+        return self.dispatcher.begin(request, reply=lambda result, _: self.replies.append(result))
 
     def event(self, kind, name="", region=None):
         self.dispatcher.report(Event(EventType[kind], name, region))
+
+    def click(self, *goal):
+        self.dispatcher.send_to("goal_pose", np.array([*goal, 0.0]), None)
 
     def drive(self, seconds, *position, **more):
         self.time += seconds
         self.dispatcher.move("odom", RobotPose(np.array([*position, 0.0]), **more))
 
+    def wait(self, seconds=0.1):
+        """Let time pass under the node's watch, with every job answered at once."""
+        for _ in range(round(seconds / 0.1)):
+            self.time += 0.1
+            self.dispatcher.watch()
+            while self.jobs:
+                self.answer()
+
     def answer(self, number=0, result=None):
         """Finish one of the waiting jobs."""
         job = self.jobs.pop(number)
-        order = job.order
-        job.on_answer(Answer(result or self._planner.plan(order.mission, order.progress, lead_out=order.lead_out)))
+        job.on_answer(Answer(result or solve(self._planner, job.order, self.steady)))
 
     def settle(self):
         """Finish all jobs, and those that follow from them. Returns the plan that then stands."""
@@ -58,6 +84,18 @@ class Bench:
     @property
     def active(self):
         return self.dispatcher.coordinator.active
+
+    @property
+    def phase(self):
+        return self.dispatcher.overview().phase.name
+
+    @property
+    def violations(self):
+        return list(self.dispatcher.overview().violations)
+
+    @property
+    def causes(self):
+        return [shown.cause for shown in self.shown]
 
     def now(self):
         return self.time
@@ -75,10 +113,21 @@ class Bench:
         return False
 
     def show_plan(self, state, answer, cause, began):
-        self.shown.append(Shown(cause, answer.result))
+        self.shown.append(Shown(cause, answer.result, began))
 
-    def show_progress(self, state):
-        self.progress.append((state.progress, state.complete))
+    def show_progress(self, state, cause):
+        self.progress.append((state.progress, cause))
+
+    def show_kept(self, state, answer, cause):
+        self.kept.append(cause)
 
     def show_refusal(self, status, message, cause, frame, state):
         self.refusals.append((status, message))
+
+
+def under_way(fields, request=None, **settings):
+    """A bench on which this mission has a plan."""
+    bench = Bench(fields["map"], **settings)
+    bench.request(fields, **request or {})
+    assert bench.settle().segments
+    return bench

@@ -11,12 +11,24 @@ import math
 import os
 import time
 from contextlib import contextmanager
+from functools import partial
 from itertools import count
 from pathlib import Path as FilePath
 
 import numpy as np
 import rclpy
-from agcs_planner.msg import Door, Key, Legs, Mission, MissionEvent, PlanStatus, PolygonMap, Trajectory, Trigger
+from agcs_planner.msg import (
+    Door,
+    Key,
+    Legs,
+    Mission,
+    MissionEvent,
+    PlanStatus,
+    PolygonMap,
+    Tracking,
+    Trajectory,
+    Trigger,
+)
 from agcs_planner.srv import PlanMission
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point32, Polygon, PoseStamped, PoseWithCovarianceStamped
@@ -31,7 +43,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
-from agcs_planner.execution.coordinator import WITHDRAWN
+from agcs_planner.execution.supervisor import WITHDRAWN
 from agcs_planner.ros.convert.writing import header_at
 from agcs_planner.ros.local import installed_process
 
@@ -44,6 +56,7 @@ INPUTS = {
     "amcl_pose": PoseWithCovarianceStamped,
     "initialpose": PoseWithCovarianceStamped,
     "goal_pose": PoseStamped,
+    "agcs_planner/goal_pose": PoseStamped,
 }
 PATIENCE = 120  # seconds
 _numbers = count()
@@ -97,6 +110,8 @@ class Client(Node):
         self.spinner.add_node(self)
         for name, kind in OUTPUTS.items():
             self.create_subscription(kind, f"agcs_planner/{name}", self.heard[name].append, LATCHED)
+        self.tracking = Tracking()
+        self.create_subscription(Tracking, "agcs_planner/tracking", partial(setattr, self, "tracking"), 1)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._note_diagnostics, 10)
         # A message that is sent before the node knows its publisher is lost. Endpoints are discovered in the order in
         # which they were made, so once the services below answer, these are known too.
@@ -190,8 +205,8 @@ class Client(Node):
         message.pose.pose, message.twist.twist.linear.x = pose(x, y, yaw).pose, float(speed)
         self.send("odom", message)
 
-    def send_estimate(self, topic, x, y, wait=True):
-        message = PoseWithCovarianceStamped(header=Header(frame_id="map"))
+    def send_estimate(self, topic, x, y, wait=True, frame="map"):
+        message = PoseWithCovarianceStamped(header=Header(frame_id=frame))
         message.pose.pose = pose(x, y).pose
         self.send(topic, message, wait=wait)
 
@@ -201,6 +216,10 @@ class Client(Node):
         self.send("clock", tick)
         while is_first and not self._diagnostics_message().header.stamp.sec:
             self.send("clock", tick)
+
+    def parameters(self, *names):
+        self.wait(self.service.service_is_ready)
+        return self.finish(self._echo.call_async(GetParameters.Request(names=names))).values
 
     def set_parameter(self, name, value):
         self.wait(self._setter.service_is_ready)
@@ -247,14 +266,18 @@ class Client(Node):
             self.heard["diagnostics"].append(message)
 
 
+def new_namespace():
+    return f"/test_{os.getpid()}_{next(_numbers)}"
+
+
 @contextmanager
-def planner_client(*arguments, map_quality=LATCHED, **parameters):
-    namespace = f"/test_{os.getpid()}_{next(_numbers)}"
+def planner_client(*arguments, map_quality=LATCHED, namespace=None, **parameters):
+    namespace = namespace or new_namespace()
     parameters = {"time_limit": PATIENCE} | parameters
     settings = [word for name, value in parameters.items() for word in ("-p", f"{name}:={json.dumps(value)}")]
-    own_clock = ["-r", f"/clock:={namespace}/clock"]
+    own_topics = [word for topic in ("clock", "tf", "tf_static") for word in ("-r", f"/{topic}:={namespace}/{topic}")]
     with installed_process(
-        "planner_node", "--ros-args", "-r", f"__ns:={namespace}", *own_clock, *settings, *arguments
+        "planner_node", "--ros-args", "-r", f"__ns:={namespace}", *own_topics, *settings, *arguments
     ) as process:
         assert rclpy.ok()
         client = Client(namespace, process, map_quality)

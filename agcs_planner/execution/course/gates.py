@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agcs_planner.execution.course.passages import passages_of
 from agcs_planner.geometry.arrays import lengths_so_far
 from agcs_planner.mission.model import Mission, Robot
 from agcs_planner.mission.speed import SpeedLimit
@@ -66,6 +67,7 @@ class _Plan:
         self._points, self._times = trajectory_of(result).track
         self._numbers = np.arange(len(self._times))
         self._driven = lengths_so_far(self._points)
+        self._passages = passages_of(mission, probe, self._points, self._times)
 
     def way(self, begin: float, end: float) -> float:
         return max(0.0, float(np.diff(np.interp([begin, end], self._times, self._driven))[0]))
@@ -79,9 +81,5 @@ class _Plan:
 
     def entry(self, name: str, opens: float) -> float:
         """When the robot first enters a door after it opens. If it enters sooner, the window does not apply then."""
-        door = self._doors[name]
-        cuts = np.unique([0, *self._probe.crossings(door, self._reach, self._points), self._numbers[-1]])
-        is_inside = self._probe.contains(door, self._reach, along(self._points, (cuts[:-1] + cuts[1:]) / 2))
-        enters = is_inside & ~np.append(False, is_inside[:-1])
-        times = np.interp(cuts[:-1][enters], self._numbers, self._times)
-        return float(times[times >= opens - TIME_TOLERANCE].min(initial=math.inf))
+        times = (passage.enters for passage in self._passages if passage.door == name)
+        return next((time for time in times if time >= opens - TIME_TOLERANCE), math.inf)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agcs_planner.execution.gates import Gate, gates_of
+from agcs_planner.execution.course.gates import Gate, gates_of
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.mission.model import Mission
 from agcs_planner.result import Result, trajectory_of

@@ -31,6 +31,10 @@ class Dwelling:
         done = [(name, max(self._done(name), then)) for name in counting if self._done(name) <= now]
         return done + [(name, then) for name in left]
 
+    def so_far(self, now: float) -> dict[str, float]:
+        """By key: the seconds that count towards its dwell."""
+        return {name: now - (self._done(name) - key.dwell) for name, key in self._keys.items() if name in self._since}
+
     def restart(self, name: str) -> None:
         """What the robot has stood in this key so far does not count."""
         self._since.pop(name, None)

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from agcs_planner.geometry.angles import turned, wrapped
 from agcs_planner.geometry.arrays import Floats
 
 
@@ -9,6 +10,15 @@ class RobotPose(NamedTuple):
     position: Floats
     heading: float | None = None
     velocity: Floats | None = None  # if it was measured
+
+    def carried(self, old: "RobotPose", new: "RobotPose") -> "RobotPose":
+        """This pose under the turn about z and the shift that take `old` to `new`."""
+        turn = 0.0 if old.heading is None or new.heading is None else new.heading - old.heading
+        return RobotPose(
+            new.position + turned(self.position - old.position, turn),
+            None if self.heading is None else float(wrapped(self.heading + turn)),
+            None if self.velocity is None else turned(self.velocity, turn),
+        )
 
     def as_end(self, name: str, dimension: int) -> dict[str, Any]:
         """The fields of a mission that has this pose as its `start` or `goal`."""

@@ -9,20 +9,20 @@ import numpy as np
 from std_msgs.msg import Header
 
 from agcs_planner.drawing.scene import in_space
-from agcs_planner.execution.itinerary import Itinerary
+from agcs_planner.execution.course.itinerary import Itinerary, Stage
 from agcs_planner.geometry.arrays import Floats
 
 _ENCAPSULATION = b"\0\1\0\0"  # alignment counts from its end
 
 
-def serialised_path(itinerary: Itinerary, header: Header) -> bytes:
+def serialised_path(path: Stage, header: Header) -> bytes:
     """A nav_msgs/Path."""
     body = bytearray()
-    _path(body, header, itinerary.path.points, itinerary.path.yaws)
+    _path(body, header, path.points, path.yaws)
     return _ENCAPSULATION + body
 
 
-def serialised_legs(itinerary: Itinerary, header: Header) -> bytes:
+def serialised_legs(itinerary: Itinerary, header: Header, mission_id: str = "") -> bytes:
     """A Legs message."""
     body = bytearray()
     _header(body, header)
@@ -39,6 +39,7 @@ def serialised_legs(itinerary: Itinerary, header: Header) -> bytes:
         _text(body, stage.key)
         _number(body, stage.dwell)
         _text(body, stage.door)
+    _text(body, mission_id)
     return _ENCAPSULATION + body
 
 

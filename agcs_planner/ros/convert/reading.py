@@ -12,20 +12,22 @@ from std_msgs.msg import Header
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput, Location
 from agcs_planner.execution.active import Request
-from agcs_planner.execution.dispatcher import NoMap, World
+from agcs_planner.execution.dispatcher import NO_POSE, NoMap, World
 from agcs_planner.execution.events import Event, EventType
-from agcs_planner.execution.pose import RobotPose
 from agcs_planner.execution.settings import Settings, dimension_of
+from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid, classify
+from agcs_planner.logic.progress import KINDS, Progress
 from agcs_planner.mission.consistency import check_map
-from agcs_planner.mission.fields import validated
+from agcs_planner.mission.fields import clean_text, validated
 from agcs_planner.mission.files import from_document, parse_mission
 from agcs_planner.mission.map_files import load_grid
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.text import Document, read_text
 from agcs_planner.msg import Mission as MissionMessage
 from agcs_planner.msg import MissionEvent, PolygonMap
+from agcs_planner.msg import Progress as ProgressMessage
 from agcs_planner.msg import Trajectory as TrajectoryMessage
 from agcs_planner.trajectory.bezier import Trajectory
 
@@ -95,10 +97,14 @@ def event_of(message: MissionEvent, frame: str) -> Event:
         kind = EventType(message.type)
     except ValueError:
         raise InvalidInput(f"unknown event type {message.type} for '{message.name}'; see MissionEvent.msg") from None
-    region = None if kind is EventType.REPLAN else shape_of(message.region, ("region",))
+    region = shape_of(message.region, ("region",)) if kind.names_a_region else None
     if region:
         check_frame(message.header, frame, f"the region of {message.name}")
-    return Event(kind, message.name, region)
+    return Event(kind, message.name, region, message.mission_id)
+
+
+def progress_of(message: ProgressMessage) -> Progress:
+    return Progress(message.time, **{field: frozenset(map(clean_text, getattr(message, field))) for field in KINDS})
 
 
 def trajectory_in(message: TrajectoryMessage) -> Trajectory:
@@ -164,7 +170,16 @@ def request_of(message: Any, world: World, settings: Settings, robot: RobotPose 
         document = Document(message.mission_yaml, "mission_yaml")
         mission, given = from_document(document, Path(), complete), document.data
     posed = "goal_heading" not in given and ("goal" not in given or _is_set(message.goal))
-    return Request(mission, given, yaw_of(message.goal.pose) if posed else None)
+    return Request(
+        mission,
+        given,
+        yaw_of(message.goal.pose) if posed else None,
+        progress_of(message.progress),
+        message.progress.carry_over,
+        frozenset(map(clean_text, message.confirm)),
+        message.mission_id,
+        starts_at_robot="start" not in given and not _is_set(message.start),
+    )
 
 
 def _is_zero(velocity: Any) -> bool:
@@ -182,6 +197,8 @@ def _is_set(pose: PoseStamped) -> bool:
 def _end(pose: PoseStamped, name: str, fallback: RobotPose | None) -> RobotPose:
     if _is_set(pose):
         return robot_pose_of(pose.pose, name)
+    if fallback is None and name == "start":
+        raise InvalidInput(f"{NO_POSE}; or give a start, with a header.frame_id if it is the origin")
     if fallback is None:
         raise InvalidInput("is not set; give a position, or for the origin a header.frame_id", (name,))
     return fallback

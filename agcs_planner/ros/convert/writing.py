@@ -10,7 +10,7 @@ from rclpy.serialization import deserialize_message
 from std_msgs.msg import Header
 
 from agcs_planner.drawing.scene import in_space
-from agcs_planner.execution.itinerary import Itinerary
+from agcs_planner.execution.course.itinerary import Itinerary
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
 from agcs_planner.msg import BezierSegment, Legs, Stop, Trajectory
@@ -61,7 +61,7 @@ def fill_outcome(message: Any, status: str, text: str, result: Result | None = N
 
 def fill_plan(message: Any, result: Result, itinerary: Itinerary, header: Header) -> Any:
     legs = deserialize_message(serialised_legs(itinerary, header), Legs)
-    message.path = deserialize_message(serialised_path(itinerary, header), Path)
+    message.path = deserialize_message(serialised_path(itinerary.path, header), Path)
     message.legs, message.stages = legs.legs, legs.stages
     message.trajectory = trajectory_message(result, header)
     message.stops = message.trajectory.stops

@@ -2,10 +2,8 @@
 
 import argparse
 import subprocess
-import time
 
 import numpy as np
-import rclpy
 from nav_msgs.msg import Path as PathMessage
 from visualization_msgs.msg import MarkerArray
 
@@ -17,9 +15,7 @@ from agcs_planner.ros.demo.demo_node import DemoNode
 from agcs_planner.ros.demo.recording import Recording
 from agcs_planner.ros.local import installed_process, isolate
 from agcs_planner.ros.qos import LATCHED
-from agcs_planner.ros.running import run
-
-_PATIENCE = 240.0  # seconds; a first start may have to compile
+from agcs_planner.ros.running import run, spin_until
 
 
 def main() -> int:
@@ -35,23 +31,22 @@ def main() -> int:
 def _play(planner: subprocess.Popen, picture: str, animation: str | None) -> None:
     check_picture(picture)
     check_writable(animation or picture)
-    node, deadline = DemoNode(), time.monotonic() + _PATIENCE
-    recording = Recording(node.grid, node.robot.track, lambda: node.get_clock().now().nanoseconds / 1e9)
+    node = DemoNode()
+    recording = Recording(node.grid, node.simulator.track, lambda: node.get_clock().now().nanoseconds / 1e9)
     statuses: list[PlanStatus] = []
     node.create_subscription(PathMessage, "agcs_planner/path", recording.note_path, LATCHED)
     node.create_subscription(MarkerArray, "agcs_planner/markers", recording.note_markers, LATCHED)
     node.create_subscription(PlanStatus, "agcs_planner/status", statuses.append, 10)
-    while not (node.robot.arrived and statuses and statuses[-1].cause == "goal reached"):
-        rclpy.spin_once(node, timeout_sec=0.1)
-        if node.response and not node.response.path.poses:
-            raise AgcsError(f"the planner refused the demo: {node.response.message}")
-        if planner.poll() is not None or time.monotonic() > deadline:
-            raise AgcsError("the planner did not bring the robot to its goal")
+    spin_until(node, lambda: node.result or planner.poll() is not None)
+    if not node.result or node.result.outcome != node.result.DONE:
+        raise AgcsError(f"the robot did not reach its goal: {node.result.message if node.result else 'no planner'}")
+    del node.simulator.track[: max(sum(when < recording.paths[0][0] for when, _ in node.simulator.track) - 1, 0)]
+    first = next(status for status in statuses if status.cause == "request")
     replan = next(status for status in statuses if status.cause.startswith("TRIGGER_FIRED"))
     assert node.alarmed_at is not None
     delay = next(when for when, _ in recording.paths if when > node.alarmed_at) - node.alarmed_at
-    times, places = zip(*node.robot.track)
-    for title, outcome in (("plan", node.response), ("replan after the alarm", replan)):
+    times, places = zip(*node.simulator.track)
+    for title, outcome in (("plan", first), ("replan after the alarm", replan)):
         print(f"{title}: keys {', '.join(outcome.key_order)}; cost {outcome.cost:.2f}, bound {outcome.lower_bound:.2f}")
     print(f"the new path came {delay * 1e3:.0f} ms after the event")
     driven = np.linalg.norm(np.diff(places, axis=0), axis=1).sum()

@@ -1,53 +1,62 @@
-"""A robot that follows the planner's trajectory exactly, and reports where it is."""
+"""A `SimulatedRobot` in ROS: it is a runner's controller, and publishes what a Nav2 robot's odometry and AMCL would."""
 
 import math
+from collections.abc import Callable
 
-import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
+from agcs_planner.execution.course.itinerary import Stage
+from agcs_planner.execution.runner.terms import Plugins
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.msg import Stop
-from agcs_planner.msg import Trajectory as TrajectoryMessage
-from agcs_planner.ros.convert.reading import seconds_of, trajectory_in
+from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert.writing import header_at, pose_of
 from agcs_planner.ros.qos import LATCHED
-from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.scenarios.robot import SimulatedRobot
+
+_PERIOD = 0.025  # seconds
+_LONGEST_STEP = 0.1  # seconds; on a busy machine the robot is late, and does not leap
 
 
 class Simulator:
-    """It stands still while no plan stands. `track` holds the times and places that it has reported."""
+    """A `Controller`. `track` holds the times and the true places of the robot."""
 
-    def __init__(self, node: Node, planner: str = "agcs_planner", period: float = 0.02) -> None:
-        self._node, self._odometry = node, node.create_publisher(Odometry, "odom", 10)
-        self._plan: Trajectory | None = None
-        self._began, self._frame, self._yaw = 0.0, "", 0.0
-        self._stops: list[Stop] = []
-        self.track: list[tuple[float, Floats]] = []
-        self.arrived = False
-        node.create_subscription(TrajectoryMessage, f"{planner}/trajectory", self._follow, LATCHED)
-        node.create_timer(period, self._drive)
+    is_ready = True
 
-    def _follow(self, message: TrajectoryMessage) -> None:
-        self._plan = trajectory_in(message) if message.segments else None
-        self._began, self._frame, self._stops = seconds_of(message.header), message.header.frame_id, message.stops
-        self.arrived = False
+    def __init__(self, node: Node, robot: SimulatedRobot) -> None:
+        self.robot, self._clocks = robot, Clocks(node)
+        self.track: list[tuple[float, Floats]] = [(self._clocks.now(), robot.position)]
+        self._odometry = node.create_publisher(Odometry, "odom", 10)
+        self._fixes = node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
+        self._publish_fix()
+        self._clocks.every(_PERIOD, self._step)
 
-    def _drive(self) -> None:
-        now = self._node.get_clock().now().nanoseconds / 1e9
-        if self._plan:
-            position, velocity = self._plan.state_at(now - self._began)
-            self.arrived = now - self._began >= self._plan.duration
-            velocity = velocity * (not self.arrived)
-        elif self.track:
-            position, velocity = self.track[-1][1], np.zeros(3)
-        else:
-            return
-        self.track.append((now, position))
+    @property
+    def is_idle(self) -> bool:
+        return not self.robot.has_a_path
+
+    def follow(self, path: Stage, frame: str, plugins: Plugins, on_end: Callable[[str | None], None]) -> None:
+        self.robot.follow(path.points, path.yaws[-1], on_end)
+
+    def stop(self) -> None:
+        self.robot.stop()
+
+    def _step(self) -> None:
+        now, robot = self._clocks.now(), self.robot
+        seconds = min(max(now - self.track[-1][0], 0.0), _LONGEST_STEP)
+        steps = max(math.ceil(seconds / _PERIOD), 1)
+        fixes = [robot.step(seconds / steps) for _ in range(steps)]
+        self.track.append((now, robot.position))
         del self.track[:-100_000]
-        turned = [stop.heading for stop in self._stops if 0 <= now - self._began - stop.time <= stop.duration]
-        self._yaw = turned[0] if turned else math.atan2(*velocity[1::-1]) if velocity[:2].any() else self._yaw
-        message = Odometry(header=header_at(self._frame, now), child_frame_id="base_link")
-        message.pose.pose = pose_of(position, self._yaw)
-        message.twist.twist.linear.x, message.twist.twist.linear.z = math.hypot(*velocity[:2]), float(velocity[2])
+        message = Odometry(header=header_at("odom", now), child_frame_id="base_link")
+        message.pose.pose = pose_of(*robot.odometry)
+        message.twist.twist.linear.x, message.twist.twist.angular.z = float(robot.speed), float(robot.turning)
         self._odometry.publish(message)
+        if any(fixes):
+            self._publish_fix()
+
+    def _publish_fix(self) -> None:
+        message = PoseWithCovarianceStamped(header=header_at("map", self.track[-1][0]))
+        message.pose.pose = pose_of(*self.robot.belief)
+        self._fixes.publish(message)

@@ -8,22 +8,26 @@ from visualization_msgs.msg import MarkerArray
 
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.active import ActiveMission
-from agcs_planner.execution.itinerary import NO_ITINERARY
+from agcs_planner.execution.course.itinerary import NO_ITINERARY
+from agcs_planner.execution.lifecycle import Phase
 from agcs_planner.execution.orders import Answer
 from agcs_planner.execution.ports import Clock
+from agcs_planner.execution.report import Report
 from agcs_planner.mission.model import Map, Mission
-from agcs_planner.msg import Legs, PlanStatus, Trajectory
+from agcs_planner.msg import Legs, PlanStatus, Tracking, Trajectory
 from agcs_planner.result import Result
 from agcs_planner.ros.convert.markers import Scene
+from agcs_planner.ros.convert.missions import status_message, tracking_message
 from agcs_planner.ros.convert.paths import serialised_legs, serialised_path
 from agcs_planner.ros.convert.writing import (
-    fill_outcome,
     grid_message,
     header_at,
     trajectory_message,
 )
 from agcs_planner.ros.qos import LATCHED
 from agcs_planner.trajectory.replay import Replay
+
+_KEPT = "the plan still holds, and no other is really better"
 
 
 class Outputs:
@@ -37,9 +41,11 @@ class Outputs:
         self._trajectory = node.create_publisher(Trajectory, "~/trajectory", LATCHED)
         self._markers = node.create_publisher(MarkerArray, "~/markers", LATCHED)
         self._status = node.create_publisher(PlanStatus, "~/status", LATCHED)
+        self._tracking = node.create_publisher(Tracking, "~/tracking", 1)
         self._grid = node.create_publisher(OccupancyGrid, "~/map", LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.standing: Result | None = None  # the outcome behind the path that stands, or behind its absence
+        self._began = 0.0
 
     def needs_cells(self, mission: Mission) -> bool:
         return self._scene.needs_cells(mission)
@@ -51,20 +57,32 @@ class Outputs:
             itinerary = state.itinerary(result, began, self.path_spacing)
         except InvalidInput as fault:
             result, itinerary = Result(status="invalid", message=str(fault)), NO_ITINERARY
-        self._path.publish(serialised_path(itinerary, header))
+        self._path.publish(serialised_path(itinerary.path, header))
         self._trajectory.publish(trajectory_message(result, header))
-        self._legs.publish(serialised_legs(itinerary, header))
-        self.standing = result
+        self._legs.publish(serialised_legs(itinerary, header, state.id))
+        self.standing, self._began = result, began
         self._publish_status(result.status, result.message, cause, header, state, result)
         if answer.cells:
             self._scene.set_cells(state.mission, answer.cells)
-        self._publish_markers(state, began)
+        self._publish_markers(state)
 
-    def show_progress(self, state: ActiveMission) -> None:
+    def show_progress(self, state: ActiveMission, cause: str) -> None:
         if result := self.standing:
-            cause, now = "goal reached" if state.complete else "progress", self._clock.now()
-            self._publish_status(result.status, result.message, cause, header_at(state.frame, now), state, result)
-            self._publish_markers(state, now)
+            header = header_at(state.frame, self._clock.now())
+            self._publish_status(result.status, result.message, cause, header, state, result)
+            self._publish_markers(state)
+
+    def show_kept(self, state: ActiveMission, answer: Answer, cause: str) -> None:
+        """It has the stamp of the path that it speaks of. It is not logged: a live map brings one every second."""
+        if result := self.standing:
+            header = header_at(state.frame, self._began)
+            self._status.publish(status_message(result.status, _KEPT, cause, header, state, result))
+            if answer.cells:
+                self._scene.set_cells(state.mission, answer.cells)
+            self._publish_markers(state)
+
+    def show_report(self, report: Report, frame: str) -> None:
+        self._tracking.publish(tracking_message(report, header_at(frame, self._clock.now())))
 
     def show_refusal(self, status: str, message: str, cause: str, frame: str, state: ActiveMission | None) -> None:
         self._publish_status(status, message, cause, header_at(frame, self._clock.now()), state)
@@ -77,15 +95,11 @@ class Outputs:
         if alone:
             self._markers.publish(self._scene.of_map(layout, header))
 
-    def show_diagnostics(self, header: Header, has_map: bool, workers: int, values: dict[str, object]) -> None:
-        level, text = DiagnosticStatus.OK, "a plan stands" if self.standing else "no mission yet"
-        if not workers:
-            level, text = DiagnosticStatus.ERROR, "no solver process is ready"
-        elif self.standing and not self.standing.segments:
-            level = DiagnosticStatus.ERROR if self.standing.status == "error" else DiagnosticStatus.WARN
-            text = f"no plan stands: {self.standing.message}"
-        elif not (has_map or self.standing):
-            level, text = DiagnosticStatus.WARN, "no map yet"
+    def show_diagnostics(
+        self, header: Header, report: Report, has_map: bool, workers: int, values: dict[str, object]
+    ) -> None:
+        level, text = self._health(report, has_map, workers)
+        values = values | {"phase": report.phase.name, "violations": "; ".join(report.violations)}
         if self.standing:
             values = values | {
                 name: getattr(self.standing, name) for name in ("status", "cost", "lower_bound", "planning_time")
@@ -94,6 +108,22 @@ class Outputs:
         name = self._node.get_fully_qualified_name()
         status = DiagnosticStatus(level=level, name=name, message=text, hardware_id="none", values=pairs)
         self._diagnostics.publish(DiagnosticArray(header=header, status=[status]))
+
+    def _health(self, report: Report, has_map: bool, workers: int) -> tuple[bytes, str]:
+        if not workers:
+            return DiagnosticStatus.ERROR, "no solver process is ready"
+        if report.violations:
+            return DiagnosticStatus.ERROR, f"a rule was broken: {'; '.join(report.violations)}"
+        if self.standing is None:
+            return (DiagnosticStatus.OK, "no mission yet") if has_map else (DiagnosticStatus.WARN, "no map yet")
+        if report.phase is Phase.DONE:
+            return DiagnosticStatus.OK, "goal reached"
+        if report.phase in (Phase.IDLE, Phase.PAUSED):
+            return DiagnosticStatus.OK, self.standing.message
+        if self.standing.segments:
+            return DiagnosticStatus.OK, "a plan stands"
+        level = DiagnosticStatus.ERROR if self.standing.status == "error" else DiagnosticStatus.WARN
+        return level, f"no plan stands: {self.standing.message}"
 
     def _publish_status(
         self,
@@ -104,20 +134,18 @@ class Outputs:
         state: ActiveMission | None,
         result: Result | None = None,
     ) -> None:
-        message = fill_outcome(PlanStatus(header=header, cause=cause), status, text, result)
-        if state:
-            message.held, message.fired, message.owed = map(
-                sorted, (state.progress.held, state.progress.fired, state.progress.owed)
-            )
+        message = status_message(status, text, cause, header, state, result)
         self._status.publish(message)
-        if result and result.segments:
+        if message.violations and cause in ("violation", "goal reached"):
+            self._node.get_logger().error(f"{cause}: {message.message}")
+        elif result and result.segments:
             self._node.get_logger().info(f"{cause}: {status}, cost {result.cost:.3f}, keys {result.key_order}")
         else:
             self._node.get_logger().warning(f"{cause}: {status}: {text}")
 
-    def _publish_markers(self, state: ActiveMission, now: float) -> None:
+    def _publish_markers(self, state: ActiveMission) -> None:
         if self.standing:
-            rules = Replay(state.mission, state.probe, state.remaining(now)[1])
+            rules = Replay(state.mission, state.probe, state.progress_at(self._clock.now()))
             self._markers.publish(
                 self._scene.of_mission(state.mission, rules, self.standing, header_at(state.frame, 0))
             )

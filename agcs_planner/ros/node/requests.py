@@ -12,12 +12,13 @@ from rclpy.task import Future
 
 from agcs_planner.action import PlanMission as PlanMissionAction
 from agcs_planner.execution.active import Request
-from agcs_planner.execution.coordinator import Task
 from agcs_planner.execution.dispatcher import Dispatcher, NoMap
+from agcs_planner.execution.tasks import Task
 from agcs_planner.result import Result
+from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert.reading import request_of
 from agcs_planner.ros.convert.writing import fill_outcome, fill_plan, header_at
-from agcs_planner.ros.node.clocks import Clocks
+from agcs_planner.ros.node.frames import Frames
 from agcs_planner.ros.node.guard import Guard
 from agcs_planner.srv import PlanMission
 
@@ -29,7 +30,8 @@ _FEEDBACK_PERIOD = 0.25  # seconds
 class Requests:
     """Callbacks wait as coroutines, so one thread serves every client and still hears events and poses."""
 
-    def __init__(self, node: Node, dispatcher: Dispatcher, clocks: Clocks, guard: Guard) -> None:
+    def __init__(self, node: Node, dispatcher: Dispatcher, frames: Frames, clocks: Clocks, guard: Guard) -> None:
+        self._frames = frames
         self._node, self._dispatcher, self._clocks, self._guard = node, dispatcher, clocks, guard
         self.count = 0
         self._goals: dict[bytes, Task] = {}
@@ -67,12 +69,18 @@ class Requests:
         return CancelResponse.ACCEPT
 
     async def _read(self, message: Any) -> Request:
-        dispatcher, waited = self._dispatcher, Future(executor=self._node.executor)
+        waited = Future(executor=self._node.executor)
         with suppress(NoMap):
-            return request_of(message, dispatcher.world, dispatcher.settings, dispatcher.robot)
+            return self._request_of(message)
         timer = self._clocks.every(_MAP_WAIT, lambda: waited.set_result(None))
         await waited
         self._node.destroy_timer(timer)
+        return self._request_of(message)
+
+    def _request_of(self, message: Any) -> Request:
+        dispatcher = self._dispatcher
+        message.start = self._frames.pose_in(dispatcher.world.frame, message.start)
+        message.goal = self._frames.pose_in(dispatcher.world.frame, message.goal)
         return request_of(message, dispatcher.world, dispatcher.settings, dispatcher.robot)
 
     async def _plan(self, message: Any, response: Any, goal: Any) -> Any:

@@ -1,5 +1,6 @@
-"""Clients that carry a plan out on a Nav2 robot.
+"""The ROS side of `execution.runner`, which carries a plan out on a robot.
 
-planner node  --legs-->  follow_legs  --FollowPath-->  Nav2's controller
-             <--events--
+client --RunMission--> mission_runner --> runner <--legs, tracking-- planner node
+                       follow_legs ----->   |    --request, events-->
+                                           nav2  --FollowPath--> Nav2's controller
 """

@@ -140,7 +140,8 @@ class Pool:
     def _run(self) -> None:
         try:
             while not self._closing:
-                while len(self._workers) < _WORKERS and time.monotonic() >= self._next_start:
+                # One at a time: on a small machine the first is then ready sooner.
+                if self.ready == len(self._workers) < _WORKERS and time.monotonic() >= self._next_start:
                     self._start_worker()
                 busy = self._waiting or any(worker.ticket for worker in self._workers)
                 heard = wait([self._bell, *(worker.connection for worker in self._workers)], 0.02 if busy else _RESPAWN)

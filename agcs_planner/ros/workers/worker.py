@@ -12,9 +12,9 @@ from multiprocessing.connection import Connection
 from agcs_planner.drawing.cells import partition_edges
 from agcs_planner.errors import OUT_OF_MEMORY, AgcsError
 from agcs_planner.execution.orders import Answer, Order
+from agcs_planner.execution.solving import solve
 from agcs_planner.mission.model import Mission
 from agcs_planner.planner import Planner, prepared_map
-from agcs_planner.result import Result
 from agcs_planner.ros.workers import PREPARED, READY
 
 _PR_SET_PDEATHSIG = 1
@@ -48,17 +48,7 @@ def _answer(planner: Planner, order: Order, mission: Mission, connection: Connec
         cells = partition_edges(partition, prepared.frame) if order.draw else None
     connection.send(PREPARED)
 
-    def attempt(mission: Mission) -> Result:
-        solver = mission.solver.model_copy(update={"time_limit": max(order.deadline - time.monotonic(), 1e-9)})
-        mission = mission.model_copy(update={"solver": solver})
-        return planner.plan(
-            mission, order.progress, lead_out=order.lead_out, on_progress=connection.send, cancelled=cancelled
-        )
-
-    result = attempt(mission)
-    # A robot that is heading into a wall at no distance has no smooth way on; it gets the plan from rest.
-    if order.may_stop and result.status in ("timeout", "error") and any(mission.start_velocity or ()):
-        result = attempt(mission.model_copy(update={"start_velocity": (0.0,) * mission.dimension}))
+    result = solve(planner, order._replace(mission=mission), time.monotonic, connection.send, cancelled)
     return Answer(result.model_copy(update={"planning_time": time.perf_counter() - began}), cells)
 
 

@@ -7,7 +7,7 @@ import pytest
 from support.missions import at, field
 
 from agcs_planner import parse_mission, plan
-from agcs_planner.execution.itinerary import itinerary_of
+from agcs_planner.execution.course.itinerary import itinerary_of
 from agcs_planner.trajectory.verifier import make_probe
 
 ROBOT = {"radius": 0.2, "max_acceleration": 1, "max_turn_rate": 2, "margin": 0.3}

@@ -4,7 +4,8 @@ import math
 
 import pytest
 import yaml
-from agcs_planner.msg import Legs
+from agcs_planner.action import RunMission
+from agcs_planner.msg import Legs, MissionEvent, PlanStatus
 from nav_msgs.msg import Path
 from rclpy.serialization import deserialize_message
 from support.missions import HALL, ROOT, across, at
@@ -12,7 +13,10 @@ from visualization_msgs.msg import Marker
 
 from agcs_planner import Planner, Progress, load_mission, parse_mission
 from agcs_planner.drawing.cells import partition_edges
-from agcs_planner.execution.itinerary import itinerary_of
+from agcs_planner.execution.course.itinerary import itinerary_of
+from agcs_planner.execution.events import EventType
+from agcs_planner.execution.lifecycle import Phase
+from agcs_planner.execution.runner.terms import Ending, RunnerSettings
 from agcs_planner.execution.settings import Settings
 from agcs_planner.planner import prepared_map
 from agcs_planner.ros.convert.markers import Scene
@@ -93,11 +97,12 @@ def test_paths_are_written_as_rclpy_reads_them(frame):
         itinerary_of(mission, Planner().plan(mission), make_probe(mission.map, 0), 0.0, 0.05, 2.0),
         header_at(frame, 12.5),
     )
-    path = deserialize_message(serialised_path(itinerary, header), Path)
+    path = deserialize_message(serialised_path(itinerary.path, header), Path)
     assert [stamped.pose.position.x for stamped in path.poses] == itinerary.path.points[:, 0].tolist()
     assert all(stamped.header == header for stamped in (path, *path.poses))
     assert path.poses[-1].pose.orientation.z == math.sin(1)
-    legs = deserialize_message(serialised_legs(itinerary, header), Legs)
+    legs = deserialize_message(serialised_legs(itinerary, header, frame), Legs)
+    assert legs.mission_id == frame
     assert legs.key_order == ["at the start", "same spot", "ü", "at the goal"]
     assert [(s.not_before, s.key, s.dwell, s.door) for s in legs.stages] == [s[2:] for s in itinerary.stages]
     assert [stage.path for stage in legs.stages] == legs.legs
@@ -111,4 +116,21 @@ def test_the_configuration_matches_the_node():
     manager = yaml.safe_load((ROOT / "config" / "planner.rviz").read_text())["Visualization Manager"]
     assert manager["Global Options"]["Fixed Frame"] == Settings().frame_id
     latched = {d["Topic"]["Value"] for d in manager["Displays"] if d["Topic"]["Durability Policy"] == "Transient Local"}
-    assert latched == {"map", "agcs_planner/map", "agcs_planner/markers", "agcs_planner/path"}
+    assert latched == {"map", "agcs_planner/map", "agcs_planner/markers", "agcs_planner/path", "amcl_pose"}
+    (goal_tool,) = (tool for tool in manager["Tools"] if tool["Class"].endswith("SetGoal"))
+    assert goal_tool["Topic"]["Value"] == "agcs_planner/goal_pose"  # on goal_pose, Nav2's navigator would set out
+
+
+def test_the_configuration_for_nav2_is_valid():
+    sections = {
+        name: part["ros__parameters"]
+        for name, part in yaml.safe_load((ROOT / "config" / "nav2.yaml").read_text()).items()
+    }
+    assert sections["/**/mission_runner"] == RunnerSettings().model_dump()
+    settings = Settings(**sections["/**/agcs_planner"])
+    assert min(settings.key_depth, settings.goal_tolerance) > 0.25  # Nav2's stock xy_goal_tolerance
+
+
+def test_the_enums_have_the_values_of_the_messages():
+    for enum, message in ((Phase, PlanStatus), (EventType, MissionEvent), (Ending, RunMission.Result)):
+        assert [getattr(message, member.name) for member in enum] == [member.value for member in enum]

@@ -104,10 +104,10 @@ def test_a_replan_starts_where_the_robot_is_at_its_velocity(start):
 def test_a_pose_in_another_frame_is_refused_once_by_name(site):
     site.plan()
     for _ in range(5):
-        site.send_odom(4, 2, frame="odom")
+        site.send_estimate("amcl_pose", 4, 2, frame="attic")
     assert points_of(site.event("REPLAN"))[0] == pytest.approx([1, 2])
-    refusals = [status.message for status in site.heard["status"] if status.cause == "odom"]
-    assert refusals == ["odom is in frame 'odom', but the map is in 'map'"]
+    refusals = [status.message for status in site.heard["status"] if status.cause == "amcl_pose"]
+    assert refusals == ["amcl_pose is in frame 'attic', but the map is in 'map'"]
 
 
 @pytest.mark.parametrize("tracking", [True, False])

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from agcs_planner.msg import Collect, Door, Key, Mission, Objective, Robot, TrajectoryOptions
+from agcs_planner.msg import Collect, Door, Key, Mission, Objective, Progress, Robot, TrajectoryOptions
 from agcs_planner.srv import PlanMission
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.srv import DescribeParameters
 from support.missions import ROOT
@@ -73,7 +74,10 @@ def test_bad_input_is_named_and_loses_nothing(site):
         (site_request(start=pose(6.2, 4)), "start: lies in a wall"),
         (site_request(start=pose(math.nan, 1)), "start has a position that is not a finite number"),
         (site_request(goal=pose(1, 1, frame="odom")), "goal is in frame 'odom', but the map is in 'map'"),
-        (PlanMission.Request(), "start: is not set"),
+        (PlanMission.Request(), "no pose has been heard yet"),
+        (site_request(goal=PoseStamped()), "goal: is not set"),
+        (site_request(progress=Progress(held=["bagde"])), "progress.held: unknown key"),
+        (site_request(progress=Progress(time=math.nan)), "progress.time"),
         (site_request(mission_yaml="keys: {}"), "not both"),
         (PlanMission.Request(mission_yaml="start: [1, 1]\ngaol: [2, 2]"), "mission_yaml:2: gaol: unknown field"),
         (site_request(mission=Mission(keys=[Key(name="k", region=box(1, 1, 2, 2))] * 2)), "'k' is given twice"),

@@ -1,0 +1,173 @@
+"""A plan, and how far along it the robot is."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from agcs_planner.execution.course.passages import Passage, passages_of
+from agcs_planner.geometry.arrays import Floats, interpolated, lengths_so_far
+from agcs_planner.logic.progress import Progress, lacks
+from agcs_planner.mission.model import Mission
+from agcs_planner.result import Result, segments_of, trajectory_of
+from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.probe import TOLERANCE, Probe
+from agcs_planner.trajectory.verifier import cost_of
+
+_BACK = 0.3  # metres behind its place at which noise, or a controller that stops short, may show the robot
+_AS_NEAR = 0.1  # metres; of two parts of a plan that are this equally near, the robot is on the earlier
+_AT_A_STOP = 1.0  # metres from a key's planned stop within which the robot's own stop takes its place
+_INSTANT = 1e-3  # seconds
+
+
+class Visit(NamedTuple):
+    key: str
+    time: float
+    place: float
+
+
+class _Line(NamedTuple):
+    points: Floats
+    times: Floats
+    places: Floats
+
+
+class Course:
+    """Times are the plan's own, which begin at `clock` of the mission's time. `mission` is as it was planned."""
+
+    def __init__(self, mission: Mission, result: Result, clock: float) -> None:
+        self.mission, self.result, self.clock = mission, result, clock
+        self.place = self.offset = 0.0
+        self.time = 0.0  # at which the plan has the robot as far as it is
+        self._passages: list[Passage] | None = None
+        self._depths: dict[str, float] | None = None
+
+    @cached_property
+    def visits(self) -> list[Visit]:
+        pairs = zip(self.result.key_order, self.result.key_times)
+        return [Visit(key, time, self.place_at(time)) for key, time in pairs]
+
+    @property
+    def end(self) -> Floats:
+        return np.asarray(self._trajectory.points[-1, -1])
+
+    @property
+    def duration(self) -> float:
+        return self._trajectory.duration
+
+    @property
+    def way_left(self) -> float:
+        return float(self._line.places[-1] - self.place)
+
+    def place_at(self, time: float) -> float:
+        return float(np.interp(time, self._line.times, self._line.places))
+
+    def point_at(self, time: float) -> Floats:
+        return np.asarray(interpolated(np.array([time]), self._line.times, self._line.points)[0])
+
+    def visits_ahead(self, progress: Progress) -> list[Visit]:
+        return [visit for visit in self.visits if visit.time >= self.time and lacks(progress, visit.key)]
+
+    def track_ahead(self) -> tuple[Floats, Floats]:
+        """Points and their times."""
+        points, times, _ = self._line
+        first = min(int(np.searchsorted(times, self.time, "right")), len(times) - 1)
+        return np.vstack([self.point_at(self.time), points[first:]]), np.append(self.time, times[first:])
+
+    def passages(self, probe: Probe) -> list[Passage]:
+        """Each time that the robot's body is in a door, in order."""
+        if self._passages is None:
+            points, times, _ = self._line
+            self._passages = passages_of(self.mission, probe, points, times)
+        return self._passages
+
+    def depths(self, probe: Probe) -> dict[str, float]:
+        """By key: how far the plan goes into it."""
+        if self._depths is None:
+            keys, at_visits = self.mission.keys, {key: self.point_at(time) for key, time, _ in self.visits[::-1]}
+            self._depths = {key: float(probe.depths(keys[key], point[None])[0]) for key, point in at_visits.items()}
+        return self._depths
+
+    def follow(self, position: Floats, progress: Progress, dwelt: Mapping[str, float], *, may_pass_keys: bool) -> None:
+        """Note where the robot is. `dwelt` has the seconds that it has stood so far in each key."""
+        awaited = [] if may_pass_keys else self.visits_ahead(progress)
+        limit = awaited[0] if awaited else Visit("", self.duration, self._line.places[-1])
+        place, self.offset = self._nearest(position, self.place - _BACK, limit.place)
+        self.place = max(self.place, place)
+        time = max(self._arrival_at(self.place), *self._times_in_stops(progress, dwelt), 0.0)
+        self.time = max(self.time, min(time, limit.time - _INSTANT))
+
+    def way_between(self, earlier: Floats, position: Floats, longest: float, tolerance: float) -> Floats | None:
+        """The plan's way between two poses, if both are within `tolerance` of it and at most `longest` apart on it."""
+        begin, first_offset = self._nearest(earlier, self.place - _BACK, self.place)
+        end, second_offset = self._nearest(position, begin, begin + longest)
+        if max(first_offset, second_offset) > tolerance:
+            return None
+        return np.vstack([earlier, self._part(begin, end)[0], position])
+
+    def rest(self, progress: Progress) -> Result:
+        """What is left of the plan, with times from 0. Its bound is for the caller to give."""
+        trajectory, ahead = self._trajectory.after(self.time), self.visits_ahead(progress)
+        cut = self.duration - trajectory.duration
+        stops = [
+            stop.model_copy(update={"time": max(stop.time - cut, 0.0), "duration": stop.end - max(stop.time, cut)})
+            for stop in self.result.stops
+            if stop.end > cut
+        ]
+        return Result.model_construct(
+            status="feasible",
+            cost=cost_of(self.mission, trajectory),
+            lower_bound=0.0,
+            length=trajectory.length,
+            duration=trajectory.duration,
+            key_order=[visit.key for visit in ahead],
+            key_times=[max(visit.time - cut, 0.0) for visit in ahead],
+            segments=segments_of(trajectory),
+            stops=stops,
+        )
+
+    @cached_property
+    def _trajectory(self) -> Trajectory:
+        return trajectory_of(self.result)
+
+    @cached_property
+    def _line(self) -> _Line:
+        points, times = self._trajectory.track
+        return _Line(points, times, lengths_so_far(points))
+
+    def _part(self, begin: float, end: float) -> tuple[Floats, Floats]:
+        """Points between two places, and their places."""
+        points, _, places = self._line
+        ends = np.clip([begin, max(begin, end)], 0, places[-1])
+        inner = slice(*np.searchsorted(places, ends))
+        first, last = interpolated(ends, places, points)
+        return np.vstack([first, points[inner], last]), np.concatenate([ends[:1], places[inner], ends[1:]])
+
+    def _nearest(self, position: Floats, begin: float, end: float) -> tuple[float, float]:
+        """The place of a position between two places, and its offset."""
+        points, places = self._part(begin, end)
+        steps, lengths = np.diff(points, axis=0), np.diff(places)
+        shares = (((position - points[:-1]) * steps).sum(axis=1) / (lengths**2 + 1e-300)).clip(0, 1)
+        offsets = np.linalg.norm(points[:-1] + shares[:, None] * steps - position, axis=1)
+        is_near = np.append(offsets <= offsets.min() + _AS_NEAR, False)
+        first = int(is_near.argmax())
+        piece = first + int(offsets[first : first + is_near[first:].argmin()].argmin())
+        return float(places[piece] + shares[piece] * lengths[piece]), float(offsets[piece])
+
+    def _arrival_at(self, place: float) -> float:
+        """The plan's first time at a place."""
+        _, times, places = self._line
+        return float(np.interp(place - TOLERANCE, places, times, left=0.0))
+
+    def _times_in_stops(self, progress: Progress, dwelt: Mapping[str, float]) -> list[float]:
+        """A robot that stands in a key gets on with the plan, though its place stays the same."""
+        times = []
+        for key, time, place in self.visits:
+            rules = self.mission.keys[key]
+            if rules.needs_a_stop and abs(place - self.place) <= _AT_A_STOP:
+                if not lacks(progress, key):
+                    times.append(time)
+                elif key in dwelt:
+                    times.append(time - max(rules.dwell - dwelt[key], 0.0))
+        return times

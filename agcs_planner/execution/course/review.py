@@ -1,0 +1,138 @@
+"""Whether a plan still holds as things are now, and whether another is worth the change."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from agcs_planner.execution.course.course import Course
+from agcs_planner.execution.course.timetable import missed_appointments
+from agcs_planner.execution.situation import Situation
+from agcs_planner.execution.surroundings import Surroundings
+from agcs_planner.geometry.arrays import Floats, evenly, interpolated, lengths_so_far
+from agcs_planner.result import Result, trajectory_of
+from agcs_planner.trajectory.replay import Replay
+
+_SLACK = 1e-3  # metres; a plan that is cut where it touches a key must still count as touching it
+_LEAST_GAIN = 0.25  # metres' worth of cost; less than this is the noise of poses
+_SAME_ROUTE = 0.3  # metres by which two plans may part, beyond the robot's offset
+_ROOM_LOST = 1 / 3  # of the margin; a wall that takes more of it is worth a new plan
+_LEAD = 3  # a lead out of a wall is at most this many times as long as it begins too near
+
+
+class _Room(NamedTuple):
+    is_clear: bool  # of walls
+    is_crowded: bool  # a new wall has taken much of the margin
+
+
+class _Rules(NamedTuple):
+    are_kept: bool  # no shut door is entered
+    are_met: bool  # and at its end the mission is done
+
+
+class Review:
+    """Of the part of one course that lies ahead. `planned_on` is the map that its plan was verified on."""
+
+    def __init__(self, course: Course, planned_on: Surroundings) -> None:
+        self._course, self._planned_on = course, planned_on
+        self._latest = planned_on, _Room(is_clear=True, is_crowded=False)
+
+    def is_clear(self, situation: Situation) -> bool:
+        return self._room(situation).is_clear
+
+    def has_its_room(self, situation: Situation) -> bool:
+        room = self._room(situation)
+        return room.is_clear and not room.is_crowded
+
+    def is_astray(self, situation: Situation) -> bool:
+        return 0 < situation.settings.path_tolerance < self._course.offset
+
+    def is_safe(self, situation: Situation) -> bool:
+        """Whether a robot that goes on meets no wall and no shut door."""
+        missed = missed_appointments(self._course, situation)
+        if self.is_astray(situation) or any(name in situation.mission.doors for name, _, _ in missed):
+            return False
+        return self.is_clear(situation) and self._rules(situation, self._course.clock).are_kept
+
+    def holds(self, situation: Situation) -> bool:
+        """Whether it is as good a way to finish the mission as it was."""
+        then, now = self._course.mission, situation.mission
+        if (then.robot, then.objective, then.trajectory) != (now.robot, now.objective, now.trajectory):
+            return False
+        if self.is_astray(situation) or missed_appointments(self._course, situation):
+            return False
+        return self.has_its_room(situation) and self._rules(situation, self._course.clock).are_met
+
+    def is_outdone_by(self, other: Result, situation: Situation) -> bool:
+        """Whether a new plan, from where the robot is, brings a real gain."""
+        if other.cost is None:
+            return False
+        rest, weights = self._course.rest(situation.progress), situation.mission.objective
+        if len(other.key_order) < len(rest.key_order) and set(other.key_order) <= set(rest.key_order):
+            return True
+        cost, per_metre = rest.cost or 0.0, weights.length + weights.time / situation.top_speed
+        return cost - other.cost > max(situation.settings.min_gain * cost, _LEAST_GAIN * per_metre)
+
+    def is_as_steady_with(self, other: Result, situation: Situation) -> bool:
+        """Whether a new plan only puts this one right: it goes the same way, or the robot is well off this one."""
+        course = self._course
+        if course.offset > _SAME_ROUTE:
+            return True
+        if other.key_order != [key for key, _, _ in course.visits_ahead(situation.progress)]:
+            return False
+        ours, theirs = map(_by_share, (course.track_ahead()[0], trajectory_of(other).track[0]))
+        return bool(np.linalg.norm(ours - theirs, axis=1).max() <= _SAME_ROUTE + course.offset)
+
+    def rest(self, other: Result, situation: Situation) -> Result:
+        """What is left of the plan, as the answer in place of a new one, whose bound it takes."""
+        rest = self._course.rest(situation.progress)
+        why = "no other is really better" if other.segments else f"no other was found ({other.message})"
+        bound = min(other.lower_bound or 0.0, rest.cost or 0.0) if other.segments else 0.0
+        update = {"message": f"the route was kept: {why}", "lower_bound": bound, "planning_time": other.planning_time}
+        return rest.model_copy(update=update)
+
+    def restart_time(self, situation: Situation) -> float:
+        """When the rest of the plan is to begin: now, or at its old time if it would else come to a window too soon."""
+        course, now = self._course, situation.progress.time
+        return now if self._rules(situation, now - course.time).are_met else course.clock + course.time
+
+    def _rules(self, situation: Situation, clock: float) -> _Rules:
+        """If the plan's times count from `clock`."""
+        served = [(key, time) for key, time, _ in self._course.visits_ahead(situation.progress)]
+        replay = Replay(situation.mission, situation.probe, replace(situation.progress, time=clock), _SLACK)
+        are_kept = not any(stretch.trespassed for stretch in replay.follow(*self._course.track_ahead(), served))
+        return _Rules(are_kept, are_met=are_kept and not replay.unmet())
+
+    def _room(self, situation: Situation) -> _Room:
+        if self._latest[0] is not situation.surroundings:
+            track = self._course.track_ahead()[0]
+            self._latest = situation.surroundings, _room_along(track, self._planned_on, situation)
+        return self._latest[1]
+
+
+def _room_along(track: Floats, planned_on: Surroundings, situation: Situation) -> _Room:
+    robot = situation.mission.robot
+    wanted = robot.radius + robot.margin
+    walls, old_walls = (surroundings.near(track, wanted) for surroundings in (situation.surroundings, planned_on))
+
+    # A plan that leads the robot out of a wall may, for that stretch, stay as near as it was planned to begin.
+    at_start = min(old_walls.clearance(track[0]), robot.radius)
+    driven = lengths_so_far(track)
+    lead = min(_LEAD * (robot.radius - at_start), driven[-1])
+    led_to = interpolated(np.array([lead]), driven, track)
+    if at_start and walls.collision(np.vstack([track[:1], track[driven < lead], led_to]), at_start, []) is not None:
+        return _Room(is_clear=False, is_crowded=True)
+    if walls.collision(np.vstack([led_to, track[driven > lead], track[-1:]]), robot.radius, []) is not None:
+        return _Room(is_clear=False, is_crowded=True)
+
+    if not robot.margin:
+        return _Room(is_clear=True, is_crowded=False)
+    samples = evenly(track, max(robot.margin / 2, 0.1))
+    now, before = (probe.clearances(samples).clip(max=wanted) for probe in (walls, old_walls))
+    return _Room(is_clear=True, is_crowded=bool((before - now).max() > _ROOM_LOST * robot.margin))
+
+
+def _by_share(track: Floats) -> Floats:
+    """Points at the same shares of its length, whatever the track."""
+    driven = lengths_so_far(track)
+    return interpolated(np.linspace(0, driven[-1], 500), driven, track)

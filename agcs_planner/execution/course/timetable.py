@@ -1,0 +1,65 @@
+"""When a robot that goes on at its plan's pace will be where, and what it would be late for."""
+
+from typing import NamedTuple
+
+from agcs_planner.execution.course.course import Course
+from agcs_planner.execution.situation import Situation
+from agcs_planner.trajectory.probe import TIME_TOLERANCE
+
+_CATCHING_UP = 0.5  # seconds of delay that a robot is trusted to make good, as long as its top speed would
+
+
+class Appointment(NamedTuple):
+    """Something that must have happened by a time of the mission's clock."""
+
+    name: str  # of a key or a door, or "the deadline"
+    planned: float  # the plan's own time for it
+    due: float
+
+
+def expected(course: Course, planned: float, now: float) -> float:
+    """The mission's time at which the robot will be as far as the plan is at `planned`.
+
+    A wait for a window on the way takes up a delay, and holds a robot that is early.
+    """
+    delay = now - (course.clock + course.time)
+    if waiting := _waiting(course, planned):
+        delay = max(delay - waiting, 0.0)
+    return course.clock + planned + delay
+
+
+def missed_appointments(course: Course, situation: Situation) -> list[Appointment]:
+    now, missed = situation.progress.time, []
+    for appointment in _appointments(course, situation):
+        way = course.place_at(appointment.planned) - course.place - situation.pose_tolerance
+        at_top_speed = now + max(way, 0.0) / situation.top_speed
+        at_planned_pace = expected(course, appointment.planned, now)
+        if max(at_top_speed, at_planned_pace - _CATCHING_UP) > appointment.due + TIME_TOLERANCE:
+            missed.append(appointment)
+    return sorted(missed, key=lambda appointment: appointment.planned)
+
+
+def _appointments(course: Course, situation: Situation) -> list[Appointment]:
+    mission, progress, found = course.mission, situation.progress, []
+    for key, time, _ in course.visits_ahead(progress):
+        if window := mission.keys[key].window:
+            found.append(Appointment(key, time, window[1]))
+    if any(door.window for door in mission.doors.values()):
+        for name, _, leaves in course.passages(situation.probe):
+            door = mission.doors[name]
+            is_free = name in progress.opened or (door.armed_by and door.armed_by not in progress.fired)
+            if door.window and not is_free and course.place_at(leaves) > course.place + situation.pose_tolerance:
+                found.append(Appointment(name, leaves, door.window[1]))
+    if mission.deadline is not None:
+        found.append(Appointment("the deadline", course.duration, mission.deadline))
+    return found
+
+
+def _waiting(course: Course, until: float) -> float:
+    """The seconds that the plan stands for windows, from where the robot is to its time `until`."""
+    mission, seconds = course.mission, 0.0
+    last_opening = max((opens for opens, _ in mission.windows().values()), default=0.0) - course.clock
+    for stop in course.result.stops:
+        dwell = mission.keys[stop.key].dwell if stop.key else 0.0
+        seconds += max(min(stop.end - dwell, until, last_opening) - max(stop.time, course.time), 0.0)
+    return seconds

@@ -1,0 +1,73 @@
+"""Gives the controller one path at a time, and knows what became of the latest."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from agcs_planner.execution.course.itinerary import Stage
+from agcs_planner.execution.runner.terms import Controller, Plugins
+from agcs_planner.geometry.arrays import Floats, evenly, lengths_so_far
+
+_FURTHEST = 0.6  # metres by which a nudge may reach past the stage's end
+_OVERSHOOT = 0.1  # metres past that end at which a nudge is broken off
+_SPACING = 0.05  # metres
+
+
+class Driver:
+    """`on_end` is called when the latest path has ended, with the controller's reason if it failed."""
+
+    def __init__(self, controller: Controller, plugins: Plugins, on_end: Callable[[str | None], None]) -> None:
+        self._controller, self._plugins, self._on_end = controller, plugins, on_end
+        self.is_driving = False
+        self.nudges = 0  # since the stage was begun
+        self._path: Stage | None = None
+        self._frame, self._stops_short = "", 0.0
+
+    def drive(self, stage: Stage, frame: str) -> None:
+        self._frame, self.nudges, self._stops_short = frame, 0, 0.0
+        self._send(stage)
+
+    def nudge(self, stage: Stage, position: Floats) -> None:
+        """The path goes past the stage's end by no more than the controller has been seen to stop short."""
+        assert self._path is not None
+        self._stops_short = max(self._stops_short, float(np.linalg.norm(self._path.points[-1] - position)))
+        step = stage.points[-1] - position
+        direction = step / max(float(np.linalg.norm(step)), 1e-9)
+        end = stage.points[-1] + min(self._stops_short, _FURTHEST) * direction
+        points = evenly(np.array([position, end]), _SPACING)
+        yaws = np.full(len(points), math.atan2(direction[1], direction[0]))
+        yaws[-1] = stage.yaws[-1]
+        self.nudges += 1
+        self._send(Stage(points, yaws))
+
+    def has_overshot(self, stage: Stage, position: Floats) -> bool:
+        if not (self.is_driving and self.nudges and self._path):
+            return False
+        along = self._path.points[-1] - self._path.points[0]
+        return bool((position - stage.points[-1]) @ along > _OVERSHOOT * np.linalg.norm(along))
+
+    def stop(self) -> None:
+        if self.is_driving:
+            self._controller.stop()
+        self.is_driving = False
+
+    def take_over(self, other: "Driver") -> None:
+        """The other's path goes on until this one gives the controller another, or stops it."""
+        self.is_driving, other.is_driving = other.is_driving, False
+
+    def _send(self, path: Stage) -> None:
+        self._path, self.is_driving = path._replace(), True
+        self._controller.follow(path, self._frame, self._plugins, partial(self._ended, self._path))
+
+    def _ended(self, path: Stage, failure: str | None) -> None:
+        if self.is_driving and path is self._path:
+            self.is_driving = False
+            self._on_end(failure)
+
+
+def way_left(stage: Stage, position: Floats) -> float:
+    """To the stage's nearest pose, and from there to its end."""
+    offsets, driven = np.linalg.norm(stage.points - position, axis=1), lengths_so_far(stage.points)
+    return float(offsets.min() + driven[-1] - driven[offsets.argmin()])

@@ -1,0 +1,82 @@
+"""Passes what the planner says to the run that it concerns, and stops the robot when the planner falls silent."""
+
+import math
+
+from agcs_planner.execution.events import EventType
+from agcs_planner.execution.ports import Clock
+from agcs_planner.execution.report import Report
+from agcs_planner.execution.runner.run import Run
+from agcs_planner.execution.runner.terms import Ending, Plan
+
+_SILENCE = 1.5  # seconds without a report, after which nobody is watching the robot
+
+
+class Executive:
+    """At most one run drives. Each that it is given gets an outcome in the end."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.expected: set[str] = set()  # the missions of requests that are not yet answered
+        self.report: Report | None = None  # the latest
+        self._latest: Run | None = None
+        self._plans: dict[str, Plan] = {}  # of expected missions; a plan can overtake the answer to its request
+        self._heard_at = self._run_heard_at = -math.inf  # on the steady clock: of any mission, and of the run's
+        self._patience = 0.0
+
+    @property
+    def run(self) -> Run | None:
+        return None if self._latest is None or self._latest.outcome else self._latest
+
+    @property
+    def is_heard(self) -> bool:
+        """Whether the planner is."""
+        return self._clock.steady() - self._heard_at <= _SILENCE
+
+    def start(self, run: Run, patience: float) -> None:
+        """Its mission is the planner's now. After `patience` seconds of silence, the planner is given up for lost."""
+        if earlier := self.run:
+            run.driver.take_over(earlier.driver)  # the robot drives on until the new plan comes, in a moment
+            earlier.end(Ending.REPLACED, "a newer run has taken over")
+        self._latest, self._run_heard_at, self._patience = run, self._clock.steady(), patience
+        if self.report and self.report.mission_id == run.mission_id:
+            run.report = self.report
+        if plan := self._plans.pop(run.mission_id, None):
+            run.take_plan(plan)
+
+    def cancel(self, run: Run, message: str, event: EventType) -> None:
+        if run is self.run:
+            run.end(Ending.CANCELLED, message, event)
+
+    def take_plan(self, plan: Plan) -> None:
+        if self.run and plan.mission_id == self.run.mission_id:
+            self.run.take_plan(plan)
+        elif plan.mission_id in self.expected:
+            self._plans = {plan.mission_id: plan}
+
+    def take_report(self, report: Report) -> None:
+        self.report, self._heard_at = report, self._clock.steady()
+        if (run := self.run) is None:
+            return
+        if report.mission_id == run.mission_id:
+            self._run_heard_at = self._heard_at
+            run.take_report(report)
+        elif run.report is None or report.mission_id in self.expected:  # ours is yet to show, or we replace it
+            return
+        elif report.mission_id:
+            run.end(Ending.REPLACED, "the planner was given another mission")
+        else:
+            run.end(Ending.PLANNER_LOST, "the planner has restarted without the mission; give it a state_file")
+
+    def tick(self) -> None:
+        """To be called several times a second."""
+        if (run := self.run) is None:
+            return
+        silence = self._clock.steady() - self._run_heard_at
+        if silence <= _SILENCE:
+            run.advance()
+        elif self.is_heard and run.report is None and self.report and self.report.mission_id not in self.expected:
+            run.end(Ending.REPLACED, "the planner was given another mission")
+        elif silence > self._patience:
+            run.end(Ending.PLANNER_LOST, f"nothing has been heard from the planner for {silence:.0f} s")
+        else:
+            run.hold()

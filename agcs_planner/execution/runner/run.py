@@ -1,0 +1,258 @@
+"""One mission, from its first stage to its outcome."""
+
+import math
+from collections.abc import Callable
+from enum import Enum
+
+from agcs_planner.execution.course.itinerary import Stage
+from agcs_planner.execution.events import Event, EventType
+from agcs_planner.execution.lifecycle import Phase
+from agcs_planner.execution.ports import Clock
+from agcs_planner.execution.report import Report
+from agcs_planner.execution.runner.driver import Driver, way_left
+from agcs_planner.execution.runner.terms import Controller, Ending, Outcome, Plan, Plugins, RunnerSettings
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.logic.progress import lacks
+
+_HANDOVER = 0.4  # metres before a stage's end: more than Nav2's stock goal tolerance
+_NUDGES = 4  # at one stage's end
+_SETTLING = 0.5  # seconds for the robot to come to rest, and for the planner to hear of that
+_ARRIVING = 3.0  # seconds for the planner to tell that a robot with no odometry stands at the goal
+_ELSEWHERE = 1.0  # metres from the last setback, at which they are counted anew
+_REPEAT = 2.0  # seconds after which an event that had no effect is sent again
+
+
+class Activity(Enum):
+    """The values are the words of the action's feedback."""
+
+    NO_PLAN = "waiting for a plan"
+    WAITING = "waiting"
+    DRIVING = "driving"
+    STANDING = "standing"
+    CONFIRMING = "waiting for confirmation"
+    RECOVERING = "recovering"
+
+
+class Run:
+    """With `trusts_controller`, a stage that the controller has ended counts even if no pose bears that out."""
+
+    def __init__(
+        self,
+        mission_id: str,
+        controller: Controller,
+        plugins: Plugins,
+        clock: Clock,
+        settings: RunnerSettings,
+        send: Callable[[Event], None],
+        trusts_controller: bool = False,
+    ) -> None:
+        self.mission_id, self._clock, self._settings, self._send = mission_id, clock, settings, send
+        self._trusts_controller = trusts_controller
+        self.driver = Driver(controller, plugins, self._path_ended)
+        self.report: Report | None = None
+        self.outcome: Outcome | None = None
+        self.setbacks: list[str] = []  # the reason of each
+        self._plan = Plan(mission_id, "", 0.0, [])
+        self._stages: list[Stage] = []  # those that are left
+        self._ready_since: float | None = None  # since when the robot has stood where its key can count
+        self._failed_at: Floats | None = None
+        self._failures = 0  # at that place
+        self._asked: tuple[Event, float] | None = None
+        self._since = clock.now()
+        self.activity = Activity.NO_PLAN
+
+    def take_plan(self, plan: Plan) -> None:
+        """A new plan takes the place of the old one at once, unless it only bids the robot stay in its key."""
+        standing_in = self._stages[0].key if self.activity in (Activity.STANDING, Activity.CONFIRMING) else ""
+        self._plan, self._stages = plan, list(plan.stages)
+        if self.activity is Activity.RECOVERING:
+            return
+        if not self._stages:
+            self.hold()
+        elif (number := self._stage_in(standing_in)) is not None:
+            del self._stages[:number]
+        else:
+            self._begin_stage()
+
+    def take_report(self, report: Report) -> None:
+        self.report = report
+        self.advance()
+
+    def hold(self) -> None:
+        """Stop the robot until the next plan."""
+        self.driver.stop()
+        self._stages = []
+        self._do(Activity.NO_PLAN)
+
+    def end(self, ending: Ending, message: str, event: EventType | None = None) -> None:
+        """Stop the robot, and tell the planner `event`."""
+        self.hold()
+        self.outcome = Outcome(ending, message)
+        if event:
+            self._send(Event(event, mission_id=self.mission_id))
+
+    def advance(self) -> None:
+        """Do whatever is due."""
+        if self.outcome or (report := self.report) is None:
+            return
+        if report.phase is Phase.IDLE:
+            self.end(Ending.CANCELLED, "the mission was cancelled by an event")
+        elif self.activity is Activity.NO_PLAN:
+            self._await_plan(report)
+        elif self.activity is Activity.RECOVERING:
+            if self._waited >= self._settings.retry_delay:
+                self.hold()
+                self._ask(EventType.REPLAN)
+        elif self.activity is Activity.WAITING:
+            self._begin_stage()
+        elif self.activity is Activity.DRIVING:
+            self._watch_drive(report)
+        elif not self._stages[1:]:
+            self._stand_at_goal(report)
+        else:
+            self._stand_in_key(report)
+
+    def _await_plan(self, report: Report) -> None:
+        if report.phase is Phase.DONE:
+            self._finish(report)
+        elif report.phase is Phase.PAUSED:
+            self._since = self._clock.now()
+        elif 0 < self._settings.blocked_timeout < self._waited:
+            reason = report.message or "the planner is still replanning"
+            self.end(Ending.BLOCKED, f"no plan for {self._settings.blocked_timeout:g} s: {reason}", EventType.PAUSE)
+        elif report.phase is Phase.ACTIVE and self._waited > _REPEAT:  # its plan is one that we have let go of
+            self._ask(EventType.REPLAN)
+
+    def _begin_stage(self) -> None:
+        """A robot that stands does not set out on a plan that is about to be replaced."""
+        stage, report = self._stages[0], self.report
+        is_in_force = self.driver.is_driving or (report is not None and report.phase in (Phase.ACTIVE, Phase.DONE))
+        if is_in_force and self._is_due(stage):
+            self.driver.drive(stage, self._plan.frame)
+            self._do(Activity.DRIVING)
+        else:
+            self.driver.stop()
+            self._do(Activity.WAITING)
+
+    def _next_stage(self) -> None:
+        del self._stages[0]
+        self._begin_stage()
+
+    def _watch_drive(self, report: Report) -> None:
+        stage, position = self._stages[0], self._position()
+        if position is None:
+            return
+        if self.driver.has_overshot(stage, position):
+            self._suffer(f"the controller does not stop at {stage.key or 'the goal'}")
+        elif self._may_hand_over(report) and way_left(stage, position) < _HANDOVER:
+            self._next_stage()
+
+    def _may_hand_over(self, report: Report) -> bool:
+        """A stage that ends at neither a key nor a door ends at a turn on the spot."""
+        stage = self._stages[0]
+        if not (self._stages[1:] and self._is_due(self._stages[1])):
+            return False
+        return not lacks(report.progress, stage.key) if stage.key else bool(stage.door)
+
+    def _path_ended(self, failure: str | None) -> None:
+        if failure is None:
+            self._do(Activity.STANDING)
+            self.advance()
+        elif self.report and self.report.phase is Phase.DONE:
+            self._finish(self.report)
+        else:
+            self._suffer(failure)
+
+    def _stand_in_key(self, report: Report) -> None:
+        stage, now = self._stages[0], self._clock.now()
+        if not stage.key or not lacks(report.progress, stage.key):
+            self._next_stage()
+            return
+        is_taken_on_trust = self._trusts_controller and not self._can_nudge()
+        if stage.key not in report.at_keys and not is_taken_on_trust:
+            self._ready_since = None
+            if self._waited >= _SETTLING:
+                self._get_nearer(stage.key)
+        elif stage.key in report.confirm:
+            self._do(Activity.CONFIRMING)
+            if 0 < self._settings.confirm_timeout < self._waited:
+                message = f"{stage.key} was not confirmed within {self._settings.confirm_timeout:g} s"
+                self.end(Ending.NOT_CONFIRMED, message, EventType.PAUSE)
+        elif stage.key in report.ready_keys or (is_taken_on_trust and self._is_due(self._stages[1])):
+            # The planner counts the key itself, unless it does not track progress or cannot tell that the robot stands.
+            self._ready_since = now if self._ready_since is None else self._ready_since
+            if now - self._ready_since >= stage.dwell + _SETTLING:
+                self._ask(EventType.KEY_COLLECTED, stage.key)
+        elif self._is_due(self._stages[1]) and self._waited > stage.dwell + _REPEAT:
+            self._suffer(f"the robot is in {stage.key}, which does not count now")
+
+    def _stand_at_goal(self, report: Report) -> None:
+        if report.phase is Phase.DONE or (self._trusts_controller and not self._can_nudge()):
+            self._finish(report)
+        elif self._waited >= _ARRIVING:
+            self._get_nearer("the goal")
+
+    def _can_nudge(self) -> bool:
+        position, end = self._position(), self._stages[0].points[-1]
+        return position is not None and self.driver.nudges < _NUDGES and math.dist(position, end) < _ELSEWHERE
+
+    def _get_nearer(self, name: str) -> None:
+        stage, position = self._stages[0], self._position()
+        if position is None:
+            self._suffer(f"no pose has been heard yet, so nothing shows that the robot is at {name}")
+        elif self._can_nudge():
+            self.driver.nudge(stage, position)
+            self._do(Activity.DRIVING)
+        else:
+            apart = math.dist(position, stage.points[-1])
+            self._suffer(f"the controller ends its path with the robot {apart:.2f} m from {name}")
+
+    def _suffer(self, reason: str) -> None:
+        position, earlier = self._position(), self._failed_at
+        if position is not None and (earlier is None or math.dist(position, earlier) > _ELSEWHERE):
+            self._failed_at, self._failures = position, 0
+        self._failures += 1
+        self.setbacks.append(reason)
+        if self._failures > self._settings.max_retries:
+            self.end(Ending.CONTROLLER_FAILED, f"gave up at attempt {self._failures}: {reason}", EventType.PAUSE)
+        else:
+            self.hold()
+            self._do(Activity.RECOVERING)
+
+    def _finish(self, report: Report) -> None:
+        if report.violations:
+            self.end(Ending.RULE_BROKEN, f"the goal was reached, but {'; '.join(report.violations)}")
+        else:
+            self.end(Ending.DONE, "goal reached")
+
+    def _ask(self, kind: EventType, name: str = "") -> None:
+        event, now = Event(kind, name, mission_id=self.mission_id), self._clock.now()
+        if self._asked is None or self._asked[0] != event or not 0 <= now - self._asked[1] < _REPEAT:
+            self._asked = event, now
+            self._send(event)
+
+    def _stage_in(self, key: str) -> int | None:
+        """The number of the stage that ends in this key, if the robot need not move for that."""
+        position = self._position()
+        if not key or position is None or not (self.report and key in self.report.at_keys):
+            return None
+        number = next((number for number, stage in enumerate(self._stages) if stage.key), None)
+        if number is None or self._stages[number].key != key:
+            return None
+        return number if math.dist(self._stages[number].points[-1], position) < _HANDOVER else None
+
+    def _is_due(self, stage: Stage) -> bool:
+        return self._clock.now() >= self._plan.began + stage.not_before
+
+    def _position(self) -> Floats | None:
+        return self.report.robot.position if self.report and self.report.robot else None
+
+    def _do(self, activity: Activity) -> None:
+        if activity is not self.activity:
+            self.activity, self._since, self._ready_since = activity, self._clock.now(), None
+
+    @property
+    def _waited(self) -> float:
+        """Seconds in the present activity."""
+        self._since = min(self._since or self._clock.now(), self._clock.now())  # simulated time begins, or begins anew
+        return self._clock.now() - self._since

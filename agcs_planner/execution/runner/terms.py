@@ -1,0 +1,75 @@
+"""What a run is given, and what it ends with."""
+
+from collections.abc import Callable
+from enum import Enum
+from typing import NamedTuple, Protocol
+
+from pydantic import Field
+
+from agcs_planner.execution.course.itinerary import Stage
+from agcs_planner.mission.fields import Section
+
+
+class RunnerSettings(Section):
+    """Each field is a parameter of the runner, with this description and range."""
+
+    controller_id: str = Field(default="", description="Nav2's controller plugin; empty if it has only one.")
+    goal_checker_id: str = Field(default="", description="Its goal checker, likewise.")
+    progress_checker_id: str = Field(default="", description="Its progress checker, likewise; not on Humble.")
+    max_retries: int = Field(default=3, ge=0, le=1000, description="New plans after failures at one place.")
+    retry_delay: float = Field(default=2.0, ge=0, le=3600, description="Seconds of standing before each.")
+    blocked_timeout: float = Field(
+        default=120.0, ge=0, le=1e6, description="Seconds without a plan before giving up; 0 for never."
+    )
+    confirm_timeout: float = Field(
+        default=0.0, ge=0, le=1e6, description="Seconds to wait in a key for its confirmation; 0 for ever."
+    )
+    server_timeout: float = Field(
+        default=60.0, ge=0.1, le=1e6, description="Seconds to wait for the planner or the controller to be there."
+    )
+
+
+class Plugins(NamedTuple):
+    controller_id: str = ""
+    goal_checker_id: str = ""
+    progress_checker_id: str = ""
+
+
+class Controller(Protocol):
+    @property
+    def is_ready(self) -> bool: ...
+
+    @property
+    def is_idle(self) -> bool:
+        """It is known to follow no path."""
+
+    def follow(self, path: Stage, frame: str, plugins: Plugins, on_end: Callable[[str | None], None]) -> None:
+        """In place of any earlier path, without a stop. `on_end` is called later, with the reason of a failure."""
+
+    def stop(self) -> None: ...
+
+
+class Plan(NamedTuple):
+    mission_id: str
+    frame: str
+    began: float  # on the robot's clock; the stages' times count from it
+    stages: list[Stage]
+
+
+class Ending(Enum):
+    """The values are those of RunMission.action."""
+
+    DONE = 0
+    REFUSED = 1
+    BLOCKED = 2
+    CONTROLLER_FAILED = 3
+    RULE_BROKEN = 4
+    CANCELLED = 5
+    REPLACED = 6
+    PLANNER_LOST = 7
+    NOT_CONFIRMED = 8
+
+
+class Outcome(NamedTuple):
+    ending: Ending
+    message: str

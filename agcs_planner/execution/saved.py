@@ -1,0 +1,129 @@
+"""What a state file holds, and the mission that it stands for."""
+
+import base64
+import zlib
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from agcs_planner import limits
+from agcs_planner.errors import InvalidInput
+from agcs_planner.execution.active import ActiveMission, Request
+from agcs_planner.execution.lifecycle import Intent
+from agcs_planner.execution.tracking.clock import MissionClock
+from agcs_planner.execution.tracking.pose import RobotPose
+from agcs_planner.geometry.grid import UNKNOWN, Grid
+from agcs_planner.logic.progress import KINDS, Progress
+from agcs_planner.mission.fields import Name, Number, Seconds, Section, Vector, validated
+from agcs_planner.mission.files import parse_mission
+from agcs_planner.mission.model import Map
+
+_Count = Annotated[int, Field(ge=1, le=limits.PIXELS)]
+
+
+class SavedGrid(Section):
+    rows: _Count
+    columns: _Count
+    resolution: Number
+    origin: tuple[Number, Number, Number]
+    source: str
+    cells: str  # a byte each, by row: 0 free, 1 occupied, 2 unknown; zlib, then base64
+
+
+class SavedMap(Section):
+    fields: dict[str, Any]  # as in a mission file, but for `occupancy`
+    grid: SavedGrid | None = None
+
+
+class SavedRobot(Section):
+    position: Vector
+    heading: Number | None = None
+    time: Seconds  # on the mission's clock
+
+
+class SavedState(Section):
+    version: Literal[1]
+    mission_id: str
+    frame: str
+    intent: Intent
+    elapsed: Seconds  # the mission's time ...
+    saved_at: Annotated[float, Field(allow_inf_nan=False)]  # ... at this time of the robot's clock
+    progress: dict[str, list[Name]]
+    violations: dict[str, str]
+    robot: SavedRobot | None = None
+    confirm: list[Name]
+    goal_yaw: Number | None = None
+    given: dict[str, Any]  # the sections that the node's parameters complete, as the request had them
+    has_own_map: bool
+    mission: dict[str, Any]  # as in a mission file, but for `map`
+    map: SavedMap
+
+
+def saved_map(layout: Map) -> SavedMap:
+    fields = layout.model_dump(mode="json", exclude={"occupancy"}, exclude_defaults=True)
+    if (grid := layout.occupancy) is None:
+        return SavedMap(fields=fields)
+    (rows, columns), cells = grid.cells.shape, base64.b64encode(zlib.compress(grid.cells.data, 1)).decode()
+    saved = SavedGrid(
+        rows=rows, columns=columns, resolution=grid.resolution, origin=grid.origin, source=grid.source, cells=cells
+    )
+    return SavedMap(fields=fields, grid=saved)
+
+
+def saved_state(state: ActiveMission, layout: SavedMap) -> SavedState:
+    seen = state.tracker.trail.last
+    return SavedState(
+        version=1,
+        mission_id=state.id,
+        frame=state.frame,
+        intent=state.intent,
+        elapsed=state.clock.elapsed,
+        saved_at=state.clock.read_at,
+        progress={field: sorted(getattr(state.progress, field)) for field in KINDS},
+        violations=state.tracker.violations.by_region,
+        robot=SavedRobot(position=tuple(seen.position), heading=seen.heading, time=seen.time) if seen else None,
+        confirm=sorted(state.tracker.confirmed),
+        goal_yaw=state.goal_yaw,
+        given=state.given,
+        has_own_map=state.has_own_map,
+        mission=state.mission.model_dump(mode="json", exclude={"map"}, exclude_defaults=True),
+        map=layout,
+    )
+
+
+def restored(data: Any) -> ActiveMission:
+    """Raises InvalidInput."""
+    saved = validated(SavedState, data)
+    if saved.progress.keys() != KINDS.keys():
+        raise InvalidInput(f"must have {', '.join(KINDS)}", ("progress",))
+    layout = saved.map.fields | ({"occupancy": _grid(saved.map.grid)} if saved.map.grid else {})
+    request = Request(
+        parse_mission(saved.mission | {"map": layout}),
+        saved.given,
+        saved.goal_yaw,
+        Progress(0.0, **{field: frozenset(names) for field, names in saved.progress.items()}),
+        confirm=frozenset(saved.confirm),
+        mission_id=saved.mission_id,
+    )
+    state = ActiveMission(request, saved.frame, saved.saved_at)
+    state.clock = MissionClock(saved.saved_at, saved.elapsed)
+    state.intent, state.has_own_map = saved.intent, saved.has_own_map
+    state.tracker.violations.by_region.update(saved.violations)
+    if robot := saved.robot:
+        if len(robot.position) != state.mission.dimension:
+            raise InvalidInput("has another dimension than the map", ("robot", "position"))
+        state.tracker.recall(RobotPose(np.array(robot.position), robot.heading), robot.time)
+    return state
+
+
+def _grid(saved: SavedGrid) -> Grid:
+    try:
+        size = min(saved.rows * saved.columns, limits.PIXELS)
+        inflater = zlib.decompressobj()
+        cells = np.frombuffer(inflater.decompress(base64.b64decode(saved.cells), size + 1), np.uint8)
+        if not inflater.eof or cells.max(initial=0) > UNKNOWN:
+            raise ValueError("they are cut short, or hold other values than 0, 1 and 2")
+        return Grid(cells.reshape(saved.rows, saved.columns), saved.resolution, saved.origin, saved.source)
+    except (ValueError, zlib.error) as fault:
+        raise InvalidInput(f"cannot be read: {fault}", ("map", "grid", "cells")) from None

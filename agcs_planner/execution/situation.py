@@ -1,0 +1,31 @@
+"""What a pose or a plan is judged against."""
+
+from typing import NamedTuple
+
+from agcs_planner.execution.settings import Settings
+from agcs_planner.execution.surroundings import Surroundings
+from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.model import Mission
+from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.trajectory.probe import TOLERANCE, Probe
+
+
+class Situation(NamedTuple):
+    """A mission at one moment."""
+
+    mission: Mission
+    progress: Progress  # its time is that moment, on the mission's clock
+    surroundings: Surroundings
+    settings: Settings
+
+    @property
+    def probe(self) -> Probe:
+        return self.surroundings.probe
+
+    @property
+    def top_speed(self) -> float:
+        return SpeedLimit(self.mission.robot).fastest
+
+    @property
+    def pose_tolerance(self) -> float:
+        return max(self.settings.pose_tolerance, TOLERANCE)

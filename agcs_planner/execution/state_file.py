@@ -1,0 +1,79 @@
+"""Keeps the active mission in a file, so that it outlasts the process."""
+
+import glob
+import json
+import logging
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from agcs_planner import limits
+from agcs_planner.errors import InvalidInput
+from agcs_planner.execution.active import ActiveMission
+from agcs_planner.execution.saved import SavedMap, SavedState, restored, saved_map, saved_state
+from agcs_planner.mission.model import Map
+from agcs_planner.mission.text import read_text
+from agcs_planner.output import check_writable, write_durably
+
+_log = logging.getLogger(__name__)
+_DRIVEN = 0.5  # metres after which the robot's place is saved again
+_PASSED = 10.0  # seconds after which the clock and the map are; the robot's clock normally tells the rest
+_RETRY = 1.0  # seconds between attempts at a file that cannot be written
+
+
+class StateFile:
+    """A `Store`. A change of the mission or its progress is written at once, whole or not at all."""
+
+    def __init__(self, path: str) -> None:
+        """Raises InvalidInput for a place that cannot be written."""
+        self._path = check_writable(Path(path).expanduser())
+        self._written: tuple[object, SavedState] | None = None  # its essence, and all of it
+        self._map: tuple[Map, SavedMap] | None = None
+        self.fault = ""  # why the last attempt to write failed
+        self._failed_at = 0.0
+
+    def load(self) -> ActiveMission | None:
+        """A file that cannot be read is renamed, with a warning."""
+        path = self._path
+        for scratch in path.parent.glob(f".{glob.escape(path.stem)}.*{glob.escape(path.suffix)}"):
+            if scratch.name.removeprefix(f".{path.stem}.").removesuffix(path.suffix).isdigit():
+                scratch.unlink(missing_ok=True)  # left by a process that was killed as it wrote
+        if not path.exists():
+            return None
+        try:
+            return restored(json.loads(read_text(path, limits.RESULT_BYTES)))
+        except (InvalidInput, ValueError, RecursionError) as fault:
+            names = (path.with_name(f"{path.name}.damaged{number or ''}") for number in count())
+            aside = path.rename(next(name for name in names if not name.exists()))
+            _log.warning("the state file %s cannot be used (%s); it is kept as %s", path, fault, aside.name)
+            return None
+
+    def keep(self, state: ActiveMission) -> None:
+        """A failure is told once, and the mission goes on."""
+        violations = len(state.tracker.violations.by_region)
+        essence = (state, state.revision, state.progress, state.intent, state.mission.start, violations)
+        if self._written and self._written[0] == essence and not _is_outdated(self._written[1], state):
+            return
+        if self.fault and 0 < state.clock.read_at - self._failed_at < _RETRY:
+            return
+        if self._map is None or self._map[0] is not state.mission.map:
+            self._map = state.mission.map, saved_map(state.mission.map)
+        saved = saved_state(state, self._map[1])
+        try:
+            write_durably(self._path, saved.model_dump_json())
+        except InvalidInput as fault:
+            if str(fault) != self.fault:
+                _log.warning("%s; the mission goes on, but would not outlast a restart", fault)
+            self.fault, self._failed_at = str(fault), state.clock.read_at
+        else:
+            self._written, self.fault = (essence, saved), ""
+
+
+def _is_outdated(saved: SavedState, state: ActiveMission) -> bool:
+    if state.intent.is_over:
+        return False
+    seen = state.tracker.trail.last
+    has_driven = seen and (not saved.robot or np.linalg.norm(seen.position - saved.robot.position) > _DRIVEN)
+    has_begun = bool(state.clock.read_at and not saved.saved_at)
+    return bool(has_driven) or has_begun or state.clock.elapsed - saved.elapsed > _PASSED

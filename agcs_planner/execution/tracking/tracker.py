@@ -1,0 +1,144 @@
+"""Applies a mission's rules to the robot's poses."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agcs_planner.execution.course.course import Course
+from agcs_planner.execution.situation import Situation
+from agcs_planner.execution.tracking.dwelling import Dwelling
+from agcs_planner.execution.tracking.pose import RobotPose
+from agcs_planner.execution.tracking.trail import Trail
+from agcs_planner.execution.tracking.violations import Violations
+from agcs_planner.geometry.arrays import GAP, Floats, lengths_so_far
+from agcs_planner.logic.progress import Progress
+from agcs_planner.trajectory.replay import Replay
+
+_JUMP = 1.0  # metres beyond what could be driven, from which a step is a jump
+_LONGEST_STEP = 5.0  # seconds; a robot that is not heard of for longer has stood
+_SPARSE = 0.15  # metres between fixes, from which the plan is a better guess of the way between than a straight line
+_UNSEEN = 0.3  # metres: the most that a robot is taken to drive between two fixes without their showing it
+_PAST_A_WALL = 0.3  # metres; in a shorter step, a wall on the way is a clipped corner
+_SETTLED = 0.5  # seconds for which a robot must stand short of the goal, to have ended its drive there
+
+
+class Tracker:
+    """Its methods return the progress after what they were told. Keys in `confirmed` count by events alone."""
+
+    def __init__(self, confirmed: frozenset[str]) -> None:
+        self.confirmed = confirmed
+        self.trail, self.dwelling, self.violations = Trail(), Dwelling(), Violations()
+        self.at_keys: set[str] = set()  # that the robot is in
+        self._judged_until = 0.0
+        self._was_watched = True
+
+    def recall(self, pose: RobotPose, time: float) -> None:
+        """The robot was here when the watch on it ended. It may have driven on."""
+        self.trail.add(pose._replace(velocity=np.zeros(len(pose.position))), time, 1.0, is_a_jump=True)
+        self._judged_until, self._was_watched = time, False
+
+    def follow(self, pose: RobotPose, situation: Situation, course: Course | None, *, is_placed: bool) -> Progress:
+        """`is_placed`: the robot is said to be here, wherever it was thought to be."""
+        time, is_first = situation.progress.time, self.trail.last is None
+        way = None if is_placed else self._way_to(pose, situation, course)
+        self.trail.add(pose, time, situation.top_speed, is_a_jump=way is None)
+        self._was_watched = True
+        if way is None:
+            self._judged_until = time
+            return self._judge(np.array([pose.position] * 2), situation, course, is_a_jump=not is_first)
+        self.violations.note_walls(way, situation)
+        return self._judge(way, situation, course)
+
+    def wait(self, situation: Situation, course: Course | None) -> Progress:
+        """Time has passed. A silent robot has stood since its last sighting, in which time windows open and close."""
+        last = self.trail.last
+        if last is None or not self.trail.is_silent(situation.progress.time):
+            return situation.progress
+        if self._judged_until <= last.time:
+            self._stops_made(last.time, last.time, situation)
+        return self._judge(np.array([last.position] * 2), situation, course)
+
+    def has_arrived(self, situation: Situation, course: Course | None) -> bool:
+        """In the goal with nothing left to do, or standing so little short of it as a controller may stop."""
+        mission, last, tolerance = situation.mission, self.trail.last, situation.pose_tolerance
+        if last is None or not self._was_watched:
+            return False
+        is_there = situation.probe.contains(mission.goal or mission.start, tolerance, last.position[None])[0]
+        if course and not is_there:
+            reach = tolerance
+            if (self.trail.has_stood(situation.progress.time) or 0.0) >= _SETTLED:
+                reach = max(reach, situation.settings.goal_tolerance + min(self.trail.stride, _UNSEEN))
+            # The way left tells a goal that is near from one behind a thin wall, or behind a wait at a door.
+            is_there = np.linalg.norm(last.position - course.end) <= reach and course.way_left <= 2 * reach
+        return bool(is_there) and not Replay(mission, situation.probe, situation.progress).unmet()
+
+    def _way_to(self, pose: RobotPose, situation: Situation, course: Course | None) -> Floats | None:
+        """The points that the robot drove through since its last sighting; None for a jump."""
+        if (last := self.trail.last) is None:
+            return None
+        straight, step = np.array([last.position, pose.position]), float(np.linalg.norm(pose.position - last.position))
+        seconds = situation.progress.time - last.time
+        if seconds > _LONGEST_STEP:
+            seconds = 0.0 if self._was_watched else _LONGEST_STEP
+        if step > 2 * situation.top_speed * seconds + _JUMP:
+            return None
+
+        stride = max(step, self.trail.stride)
+        if course and pose.velocity is None and stride >= _SPARSE:
+            longest = step + 2 * min(stride, _UNSEEN)
+            planned = course.way_between(last.position, pose.position, longest, 2 * situation.pose_tolerance)
+            if planned is not None:
+                return planned
+        if step > _PAST_A_WALL and _is_through_a_wall(straight, situation):
+            return None
+        return straight
+
+    def _judge(self, way: Floats, situation: Situation, course: Course | None, is_a_jump: bool = False) -> Progress:
+        then, now = min(self._judged_until, situation.progress.time), situation.progress.time
+        self._judged_until = now
+        driven = lengths_so_far(way)
+        times = then + (now - then) * (driven / driven[-1] if driven[-1] else np.linspace(0, 1, len(way)))
+
+        slack = self._key_slack(situation, course)
+        keys = situation.mission.keys
+        self.at_keys = {name for name, key in keys.items() if situation.probe.contains(key, slack[name], way[-1:])[0]}
+        served = self._stops_made(then, now, situation)
+        is_tracking = situation.settings.track_progress
+        counting = {name: amount for name, amount in slack.items() if is_tracking and name not in self.confirmed}
+        before = replace(situation.progress, time=0.0)
+        replay = Replay(situation.mission, situation.probe, before, situation.pose_tolerance, counting)
+        stretches = replay.follow(way, times, served)
+
+        after = situation._replace(progress=replace(replay.progress, time=now))
+        self.violations.note_doors(way, stretches, after, is_a_jump=is_a_jump)
+        return after.progress if is_tracking else situation.progress
+
+    def _stops_made(self, then: float, now: float, situation: Situation) -> list[tuple[str, float]]:
+        last, keys = self.trail.last, situation.mission.keys
+        assert last is not None
+        is_standing = self.trail.has_stood(situation.progress.time) is not None
+        stood_in = {name: keys[name] for name in sorted(self.at_keys) if is_standing and keys[name].needs_a_stop}
+        return self.dwelling.served(stood_in, last.heading, then, now)
+
+    def _key_slack(self, situation: Situation, course: Course | None) -> dict[str, float]:
+        """By key: from how far away it counts. Below 0, the robot must be that far inside.
+
+        A path that only touches a key needs the tolerance outside it. One that goes well in can spare it inside, so
+        that noise never collects the key. Once in a key, the robot stays in it until it is clearly out.
+        """
+        tolerance, mission = situation.pose_tolerance, situation.mission
+        depths = dict.fromkeys(mission.keys, mission.robot.key_depth)
+        if course and mission.robot.key_depth:
+            depths |= course.depths(situation.probe)
+        return {
+            name: tolerance
+            if name in self.at_keys
+            else max(tolerance - depth // (2 * tolerance) * tolerance, -tolerance)
+            for name, depth in depths.items()
+        }
+
+
+def _is_through_a_wall(step: Floats, situation: Situation) -> bool:
+    """From one free place to another."""
+    walls = situation.surroundings.near(step, 0.0)
+    return bool(walls.clearances(step).all()) and walls.collision(step, 2 * GAP * bool(walls.radius), []) is not None

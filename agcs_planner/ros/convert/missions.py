@@ -1,0 +1,76 @@
+"""The state of a mission under way, to and from messages."""
+
+import numpy as np
+from std_msgs.msg import Header
+
+from agcs_planner.execution.active import ActiveMission
+from agcs_planner.execution.course.itinerary import Stage
+from agcs_planner.execution.events import Event
+from agcs_planner.execution.lifecycle import Phase
+from agcs_planner.execution.report import Report
+from agcs_planner.execution.runner.terms import Plan
+from agcs_planner.logic.progress import KINDS, Progress
+from agcs_planner.msg import Legs, MissionEvent, PlanStatus, Tracking
+from agcs_planner.msg import Progress as ProgressMessage
+from agcs_planner.result import Result
+from agcs_planner.ros.convert.reading import position_of, progress_of, robot_pose_of, seconds_of, yaw_of
+from agcs_planner.ros.convert.writing import fill_outcome, pose_of
+
+_NAMES = ("at_keys", "ready_keys", "confirm", "violations")
+_PLAIN = ("mission_id", "message", "next_key", "next_door", "has_requests")
+_NUMBERS = ("time_left", "distance_left")
+
+
+def progress_message(progress: Progress) -> ProgressMessage:
+    return ProgressMessage(time=float(progress.time), **{field: sorted(getattr(progress, field)) for field in KINDS})
+
+
+def status_message(
+    status: str, text: str, cause: str, header: Header, state: ActiveMission | None, result: Result | None
+) -> PlanStatus:
+    message = fill_outcome(PlanStatus(header=header, cause=cause), status, text, result)
+    if state:
+        progress = state.progress
+        message.held, message.fired, message.owed = map(sorted, (progress.held, progress.fired, progress.owed))
+        message.phase, message.mission_id = state.phase.value, state.id
+        message.violations = state.tracker.violations.sentences()
+        if message.violations and cause in ("violation", "goal reached"):
+            message.message = f"a rule was broken: {'; '.join(message.violations)}"
+    return message
+
+
+def tracking_message(report: Report, header: Header) -> Tracking:
+    message = Tracking(
+        header=header,
+        phase=report.phase.value,
+        progress=progress_message(report.progress),
+        **{name: getattr(report, name) for name in _PLAIN},
+        **{name: float(getattr(report, name)) for name in _NUMBERS},
+        **{name: list(getattr(report, name)) for name in _NAMES},
+    )
+    if report.robot:
+        message.has_pose, message.pose = True, pose_of(report.robot.position, report.robot.heading or 0.0)
+    return message
+
+
+def report_in(message: Tracking) -> Report:
+    return Report(
+        phase=Phase(message.phase),
+        robot=robot_pose_of(message.pose, "tracking") if message.has_pose else None,
+        progress=progress_of(message.progress),
+        **{name: getattr(message, name) for name in (*_PLAIN, *_NUMBERS)},
+        **{name: tuple(getattr(message, name)) for name in _NAMES},  # type: ignore[arg-type]
+    )
+
+
+def plan_in(message: Legs) -> Plan:
+    stages = []
+    for stage in message.stages:
+        poses = [stamped.pose for stamped in stage.path.poses]
+        points, yaws = np.array([position_of(pose, "a stage") for pose in poses]), np.array(list(map(yaw_of, poses)))
+        stages.append(Stage(points, yaws, stage.not_before, stage.key, stage.dwell, stage.door))
+    return Plan(message.mission_id, message.header.frame_id, seconds_of(message.header), stages)
+
+
+def event_message(event: Event) -> MissionEvent:
+    return MissionEvent(type=event.type.value, name=event.name, mission_id=event.mission_id)

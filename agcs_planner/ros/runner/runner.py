@@ -1,0 +1,197 @@
+"""Connects an `Executive` to the planner node."""
+
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.task import Future
+
+from agcs_planner.action import RunMission
+from agcs_planner.errors import AgcsError
+from agcs_planner.execution.dispatcher import NO_POSE
+from agcs_planner.execution.events import Event, EventType
+from agcs_planner.execution.lifecycle import Phase
+from agcs_planner.execution.report import Report
+from agcs_planner.execution.runner.executive import Executive
+from agcs_planner.execution.runner.run import Activity, Run
+from agcs_planner.execution.runner.terms import Controller, Ending, Plugins, RunnerSettings
+from agcs_planner.msg import Legs, MissionEvent, Tracking
+from agcs_planner.ros.clocks import Clocks
+from agcs_planner.ros.convert.missions import event_message, plan_in, progress_message, report_in
+from agcs_planner.ros.parameters import declare_settings
+from agcs_planner.srv import PlanMission
+
+_TICK = 0.05  # seconds
+_FEEDBACK_PERIOD = 0.2  # seconds
+_TIME_FOR_A_POSE = 3.0  # seconds, for a planner that has only just started
+_LOST_REQUEST = 10.0  # seconds for which the planner neither answers a request nor says that it is planning one
+
+
+class _Refused(AgcsError):
+    pass
+
+
+class Runner:
+    """Its coroutines wait on the node's one thread. See `Run` for `trusts_controller`."""
+
+    def __init__(
+        self,
+        node: Node,
+        controller: Controller,
+        defaults: RunnerSettings | None = None,
+        trusts_controller: bool = False,
+    ) -> None:
+        self._node, self._clocks = node, Clocks(node)
+        self._controller, self._trusts_controller = controller, trusts_controller
+        self._settings = declare_settings(node, defaults or RunnerSettings(), self._change_settings)
+        self._executive = Executive(self._clocks)
+        self._waiting: list[tuple[Callable[[], object], Future]] = []
+        self._planning_at = 0.0  # when the planner last said that it had requests
+        self._is_closing = False
+        self._events = node.create_publisher(MissionEvent, "agcs_planner/events", 100)
+        # Not latched: a plan that was made before this process began would lead from where the robot was then.
+        node.create_subscription(Legs, "agcs_planner/legs", self._on_legs, 10)
+        node.create_subscription(Tracking, "agcs_planner/tracking", self._on_tracking, 1)
+        self._planner = node.create_client(PlanMission, "agcs_planner/plan_mission")
+        self._clocks.every(_TICK, self._tick)
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._waiting and self._controller.is_idle
+
+    def close(self) -> None:
+        """End all runs. The robot stops, and its mission is paused."""
+        self._is_closing = True
+
+    async def carry_out(
+        self,
+        goal: RunMission.Goal,
+        is_cancelled: Callable[[], bool] = lambda: False,
+        on_feedback: Callable[[RunMission.Feedback], None] = lambda _: None,
+    ) -> RunMission.Result:
+        def must_end() -> bool:
+            return self._is_closing or is_cancelled()
+
+        try:
+            await self._servers(must_end)
+            if must_end():
+                return RunMission.Result(outcome=Ending.CANCELLED.value, message="the run was cancelled")
+            run = self._resume(goal) if goal.resume else await self._begin(goal)
+        except _Refused as refusal:
+            return RunMission.Result(outcome=Ending.REFUSED.value, message=str(refusal))
+
+        while not run.outcome:
+            on_feedback(_feedback(run))
+            await self._until(lambda: run.outcome or must_end(), _FEEDBACK_PERIOD)
+            if is_cancelled():
+                self._executive.cancel(run, "the run was cancelled", EventType.CANCEL)
+            elif self._is_closing:
+                self._executive.cancel(run, "the runner was shut down; the mission is paused", EventType.PAUSE)
+        if not self._executive.run:  # the caller may take the result to mean that the controller has stopped
+            await self._until(lambda: self._controller.is_idle or self._executive.run, self._settings.server_timeout)
+        return _result(run)
+
+    async def _servers(self, must_end: Callable[[], bool]) -> None:
+        """Raises _Refused for whatever is missing."""
+
+        def missing() -> str:
+            if not (self._planner.service_is_ready() and self._events.get_subscription_count()):
+                return f"the planner's service {self._planner.srv_name}"
+            if not self._executive.is_heard:
+                return "the planner's topic agcs_planner/tracking"
+            return "" if self._controller.is_ready else "the controller's action follow_path"
+
+        await self._until(lambda: must_end() or not missing(), self._settings.server_timeout)
+        if missing() and not must_end():
+            raise _Refused(f"{missing()} has not appeared in {self._settings.server_timeout:g} s")
+        await self._until(lambda: must_end() or self._report.robot, _TIME_FOR_A_POSE)
+        if not (self._report.robot or self._trusts_controller or must_end()):
+            raise _Refused(NO_POSE)
+
+    async def _begin(self, goal: RunMission.Goal) -> Run:
+        fields = {name: getattr(goal, name) for name in ("goal", "mission", "mission_yaml", "progress", "confirm")}
+        mission_id, self._planning_at = f"run-{uuid.uuid4().hex[:12]}", self._clocks.steady()
+        self._executive.expected.add(mission_id)
+        call = self._planner.call_async(PlanMission.Request(mission_id=mission_id, **fields))
+        await self._until(lambda: call.done() or self._clocks.steady() > self._planning_at + _LOST_REQUEST)
+        self._executive.expected.discard(mission_id)
+        if not call.done():
+            self._planner.remove_pending_request(call)
+            raise _Refused("the planner did not answer the request")
+        if not call.result().stages:
+            raise _Refused(call.result().message)
+        return self._start(mission_id, goal)
+
+    def _resume(self, goal: RunMission.Goal) -> Run:
+        report = self._report
+        if report.phase is Phase.IDLE:
+            raise _Refused("the planner has no mission to resume")
+        if report.phase is not Phase.DONE:
+            for kind in (EventType.REPLAN, EventType.RESUME):  # whichever the mission's phase is by now
+                self._send(Event(kind, mission_id=report.mission_id))
+        return self._start(report.mission_id, goal)
+
+    def _start(self, mission_id: str, goal: RunMission.Goal) -> Run:
+        settings = self._settings
+        plugins = Plugins(*(getattr(goal, name) or getattr(settings, name) for name in Plugins._fields))
+        run = Run(mission_id, self._controller, plugins, self._clocks, settings, self._send, self._trusts_controller)
+        self._executive.start(run, settings.server_timeout)
+        return run
+
+    def _until(self, condition: Callable[[], object], seconds: float = float("inf")) -> Future:
+        due, future = self._clocks.steady() + seconds, Future(executor=self._node.executor)
+        if condition():
+            future.set_result(None)
+        else:
+            self._waiting.append((lambda: condition() or self._clocks.steady() > due, future))
+        return future
+
+    def _tick(self) -> None:
+        self._executive.tick()
+        for entry in [entry for entry in self._waiting if entry[0]()]:
+            self._waiting.remove(entry)
+            entry[1].set_result(None)
+
+    def _on_legs(self, message: Legs) -> None:
+        self._executive.take_plan(plan_in(message))
+
+    def _on_tracking(self, message: Tracking) -> None:
+        self._planning_at = self._clocks.steady() if message.has_requests else self._planning_at
+        self._executive.take_report(report_in(message))
+
+    def _send(self, event: Event) -> None:
+        self._events.publish(event_message(event))
+
+    def _change_settings(self, settings: RunnerSettings) -> None:
+        """They count from the next run on."""
+        self._settings = settings
+
+    @property
+    def _report(self) -> Report:
+        return self._executive.report or Report()
+
+
+def _feedback(run: Run) -> Any:
+    report = run.report or Report(phase=Phase.REPLANNING)
+    return RunMission.Feedback(
+        phase=report.phase.value,
+        activity=run.activity.value,
+        message=run.setbacks[-1] if run.activity is Activity.RECOVERING else report.message,
+        next_key=report.next_key,
+        next_door=report.next_door,
+        time_left=float(report.time_left),
+        distance_left=float(report.distance_left),
+        retries=len(run.setbacks),
+    )
+
+
+def _result(run: Run) -> Any:
+    assert run.outcome is not None
+    report = run.report or Report()
+    return RunMission.Result(
+        outcome=run.outcome.ending.value,
+        message=run.outcome.message,
+        progress=progress_message(report.progress),
+        violations=list(report.violations),
+    )

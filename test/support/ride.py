@@ -1,0 +1,124 @@
+"""The whole loop with no ROS: a simulated robot, the locator, the dispatcher and the runner, on a made-up clock."""
+
+import numpy as np
+
+from agcs_planner import InvalidInput
+from agcs_planner.execution.course.itinerary import Stage
+from agcs_planner.execution.runner.executive import Executive
+from agcs_planner.execution.runner.run import Run
+from agcs_planner.execution.runner.terms import Plan, Plugins, RunnerSettings
+from agcs_planner.execution.tracking.locating import Locator
+from agcs_planner.execution.tracking.pose import RobotPose
+from agcs_planner.geometry.angles import turned
+from agcs_planner.scenarios.robot import Build, SimulatedRobot
+from support.bench import Bench
+
+TICK = 0.1  # seconds
+
+
+def in_space(points):
+    return np.pad(points, [(0, 0)] * (np.ndim(points) - 1) + [(0, 1)])
+
+
+class Ride(Bench):
+    """Also the runner's controller. `track` has the time and the true position at each tick."""
+
+    def __init__(self, fields, build=None, seed=0, has_odometry=True, **settings):
+        self.fields, self.has_odometry = fields, has_odometry
+        self.robot = SimulatedRobot(fields["start"], fields.get("start_heading", 0.0), build or Build(1, 2, 2), seed)
+        self.executive, self.locator = Executive(self), Locator()
+        self.paths, self.stops, self.track, self.events = [], 0, [], []
+        self.solving_time, self.is_down = 0.0, False
+        self._outbox, self._answer_at = [], 0.0
+        super().__init__(fields["map"], **settings)
+        self.hear_fix()
+
+    def set_out(self, fields=None, trusting=False, request=None, **runner_settings):
+        mission_id, settings = f"run {len(self.replies)}", RunnerSettings(**runner_settings)
+        self.executive.expected.add(mission_id)
+        self.request(fields or self.fields, mission_id=mission_id, starts_at_robot=True, **request or {})
+        self.settle()
+        self.executive.expected.clear()
+        assert self.replies[-1].segments, self.replies[-1].message
+        self.run = Run(mission_id, self, Plugins(), self, settings, self._outbox.append, trusting)
+        self.executive.start(self.run, settings.server_timeout)
+        self.began = self.time
+        return self
+
+    def tick(self):
+        self.time += TICK
+        has_a_fix, robot = self.robot.step(TICK), self.robot
+        self.track.append((self.time, robot.position))
+        if not self.is_down:
+            velocity = turned(np.array([robot.speed, 0, 0]), robot.odometry.heading)
+            odometry = RobotPose(in_space(robot.odometry.position), robot.odometry.heading, velocity)
+            if self.has_odometry:
+                self._move(self.locator.from_odometry(odometry, self.time, self.time, in_the_map=False))
+            if has_a_fix:
+                self.hear_fix()
+            self._serve()
+        self.executive.tick()
+
+    def until(self, condition, seconds=200):
+        due = self.time + seconds
+        while not condition():
+            assert self.time < due, (self.run.activity, self.run.outcome, self.dispatcher.overview(), self.causes)
+            self.tick()
+        return self
+
+    def go_on(self, seconds):
+        due = self.time + seconds
+        return self.until(lambda: self.time >= due, seconds + 1)
+
+    def to_the_end(self):
+        """The name of the ending."""
+        self.until(lambda: self.run.outcome).go_on(0.5)
+        return self.run.outcome.ending.name
+
+    def hear_fix(self):
+        fix = self.robot.fix
+        self._move(self.locator.from_fix(RobotPose(in_space(fix.position), fix.heading), self.time, self.time))
+
+    def come_back(self):
+        """The node restarts, and hears the latched fix."""
+        self.is_down, self.locator = False, Locator()
+        self._outbox.clear()
+        self.restart()
+        self.hear_fix()
+
+    def positions(self):
+        return np.array([position for _, position in self.track])
+
+    def _move(self, pose):
+        if pose:
+            self.dispatcher.move("odom", pose)
+
+    def _serve(self):
+        while self._outbox:
+            self.events.append(event := self._outbox.pop(0))
+            try:
+                self.dispatcher.report(event)
+            except InvalidInput as fault:
+                self.refusals.append(("invalid", str(fault)))
+        self.dispatcher.watch()
+        if self.jobs and self.time >= self._answer_at:
+            self.answer()
+        self.executive.take_report(self.dispatcher.overview())
+
+    def submit(self, job):
+        super().submit(job)
+        self._answer_at = self.time + self.solving_time
+
+    def show_plan(self, state, answer, cause, began):
+        super().show_plan(state, answer, cause, began)
+        stages = state.itinerary(answer.result, began, 0.05).stages
+        stages = [Stage(in_space(stage.points), *stage[1:]) for stage in stages]
+        self.executive.take_plan(Plan(state.id, state.frame, began, stages))
+
+    def follow(self, path, frame, plugins, on_end):
+        self.paths.append(path)
+        self.robot.follow(path.points, path.yaws[-1], on_end)
+
+    def stop(self):
+        self.stops += 1
+        self.robot.stop()
