@@ -116,6 +116,6 @@ def _failure(outcome: Any) -> str | None:
         return "another client cancelled the controller's goal"
     result, reasons = outcome.result, ["the controller aborted"]
     if code := getattr(result, "error_code", 0):
-        names = [name for name in dir(type(type(result))) if name.isupper() and getattr(result, name) == code]
+        names = [name for name in dir(type(type(result))) if name.isupper() and getattr(result, name, None) == code]
         reasons.append(f"{names[0] if names else 'error'} ({code})")
     return ": ".join(filter(None, [*reasons, getattr(result, "error_msg", "")]))
