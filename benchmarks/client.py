@@ -30,13 +30,20 @@ class Client(Node):
         # Raw, so that the time is that of the path's arrival and not of this client's reading it.
         self.create_subscription(Path, "agcs_planner/path", self._note_path, LATCHED, raw=True)
         self.create_subscription(PlanStatus, "agcs_planner/status", lambda status: setattr(self, "status", status), 10)
-        self.create_publisher(OccupancyGrid, "map", LATCHED).publish(grid_message(grid, header_at("map", 0)))
+        self._maps = self.create_publisher(OccupancyGrid, "map", LATCHED)
+        self.send_map(grid)
         self.wait(self._service.service_is_ready, 300)
         self.rest(3)
 
-    def call(self, fields: dict[str, Any] | str) -> Any:
+    def send_map(self, grid: Grid, *, is_cut_short: bool = False) -> None:
+        message = grid_message(grid, header_at("map", 0))
+        if is_cut_short:
+            message.data.pop()
+        self._maps.publish(message)
+
+    def call(self, fields: dict[str, Any] | str, **more: Any) -> Any:
         text = fields if isinstance(fields, str) else json.dumps(fields)
-        return self._service.call_async(PlanMission.Request(mission_yaml=text))
+        return self._service.call_async(PlanMission.Request(mission_yaml=text, **more))
 
     def wait(self, done: Callable[[], object], seconds: float = 30) -> None:
         deadline = time.monotonic() + seconds
@@ -54,9 +61,9 @@ class Client(Node):
 
 
 @contextmanager
-def connected(grid: Grid) -> Iterator[Client]:
+def connected(grid: Grid, *arguments: str) -> Iterator[Client]:
     isolate()
-    with installed_process("planner_node", "--ros-args", "--log-level", "error") as planner:
+    with installed_process("planner_node", "--ros-args", "--log-level", "error", *arguments) as planner:
         rclpy.init()
         try:
             yield Client(planner, grid)

@@ -8,11 +8,18 @@ import numpy as np
 
 from agcs_planner.execution.course.itinerary import Stage
 from agcs_planner.execution.runner.terms import Controller, Plugins
-from agcs_planner.geometry.arrays import Floats, evenly, lengths_so_far
+from agcs_planner.execution.tracking.pose import RobotPose
+from agcs_planner.geometry.angles import turn_between
+from agcs_planner.geometry.arrays import Floats, evenly, interpolated, lengths_so_far
 
+NEAR_THE_END = 0.4  # metres: more than Nav2's stock goal tolerance
+_FACING = 0.25  # radians: its stock yaw tolerance
+_STILL, _STALL = 0.02, 1.0  # a robot that keeps within these metres for these seconds has stalled
 _FURTHEST = 0.6  # metres by which a nudge may reach past the stage's end
 _OVERSHOOT = 0.1  # metres past that end at which a nudge is broken off
 _SPACING = 0.05  # metres
+_LOOKAHEAD = 0.5  # metres on each side of a joint that tell how sharp it is to a controller
+_STRAIGHT = math.pi / 4  # radians; from here on, Nav2's pure pursuit stops and turns
 
 
 class Driver:
@@ -24,6 +31,7 @@ class Driver:
         self.nudges = 0  # since the stage was begun
         self._path: Stage | None = None
         self._frame, self._stops_short = "", 0.0
+        self._rest: tuple[Floats, float] | None = None  # where the robot has been, and since when
 
     def drive(self, stage: Stage, frame: str) -> None:
         self._frame, self.nudges, self._stops_short = frame, 0, 0.0
@@ -48,6 +56,15 @@ class Driver:
         along = self._path.points[-1] - self._path.points[0]
         return bool((position - stage.points[-1]) @ along > _OVERSHOOT * np.linalg.norm(along))
 
+    def has_stalled_at_the_end(self, robot: RobotPose, now: float) -> bool:
+        """Nav2's pure pursuit and its goal checker each test the distance, in different frames. When the localiser
+        jumps between the two, one stops the robot and the other waits, until the progress checker aborts."""
+        assert self._path is not None
+        if self._rest is None or math.dist(self._rest[0], robot.position) > _STILL:
+            self._rest = robot.position, now
+        is_facing = turn_between(robot.heading, float(self._path.yaws[-1])) <= _FACING
+        return is_facing and now - self._rest[1] >= _STALL and way_left(self._path, robot.position) < NEAR_THE_END
+
     def stop(self) -> None:
         if self.is_driving:
             self._controller.stop()
@@ -58,7 +75,7 @@ class Driver:
         self.is_driving, other.is_driving = other.is_driving, False
 
     def _send(self, path: Stage) -> None:
-        self._path, self.is_driving = path._replace(), True
+        self._path, self.is_driving, self._rest = path._replace(), True, None  # a copy, to tell it from a repeat
         self._controller.follow(path, self._frame, self._plugins, partial(self._ended, self._path))
 
     def _ended(self, path: Stage, failure: str | None) -> None:
@@ -71,3 +88,13 @@ def way_left(stage: Stage, position: Floats) -> float:
     """To the stage's nearest pose, and from there to its end."""
     offsets, driven = np.linalg.norm(stage.points - position, axis=1), lengths_so_far(stage.points)
     return float(offsets.min() + driven[-1] - driven[offsets.argmin()])
+
+
+def goes_straight_on(stage: Stage, later: Stage) -> bool:
+    """Whether the last of one stage and the first of the next lead much the same way."""
+    coming, going = -_beginning(stage.points[::-1]), _beginning(later.points)
+    return bool(coming @ going >= math.cos(_STRAIGHT) * np.linalg.norm(coming) * np.linalg.norm(going))
+
+
+def _beginning(points: Floats) -> Floats:
+    return np.asarray(interpolated(np.array([_LOOKAHEAD]), lengths_so_far(points), points)[0] - points[0])

@@ -9,12 +9,11 @@ from agcs_planner.execution.events import Event, EventType
 from agcs_planner.execution.lifecycle import Phase
 from agcs_planner.execution.ports import Clock
 from agcs_planner.execution.report import Report
-from agcs_planner.execution.runner.driver import Driver, way_left
+from agcs_planner.execution.runner.driver import NEAR_THE_END, Driver, goes_straight_on, way_left
 from agcs_planner.execution.runner.terms import Controller, Ending, Outcome, Plan, Plugins, RunnerSettings
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import lacks
 
-_HANDOVER = 0.4  # metres before a stage's end: more than Nav2's stock goal tolerance
 _NUDGES = 4  # at one stage's end
 _SETTLING = 0.5  # seconds for the robot to come to rest, and for the planner to hear of that
 _ARRIVING = 3.0  # seconds for the planner to tell that a robot with no odometry stands at the goal
@@ -139,20 +138,23 @@ class Run:
         self._begin_stage()
 
     def _watch_drive(self, report: Report) -> None:
-        stage, position = self._stages[0], self._position()
-        if position is None:
+        stage, robot = self._stages[0], report.robot
+        if robot is None:
             return
-        if self.driver.has_overshot(stage, position):
+        if self.driver.has_overshot(stage, robot.position):
             self._suffer(f"the controller does not stop at {stage.key or 'the goal'}")
-        elif self._may_hand_over(report) and way_left(stage, position) < _HANDOVER:
+        elif way_left(stage, robot.position) < NEAR_THE_END and self._may_hand_over(report):
             self._next_stage()
+        elif self.driver.has_stalled_at_the_end(robot, self._clock.now()):
+            self.driver.stop()
+            self._path_ended(None)
 
     def _may_hand_over(self, report: Report) -> bool:
-        """A stage that ends at neither a key nor a door ends at a turn on the spot."""
-        stage = self._stages[0]
-        if not (self._stages[1:] and self._is_due(self._stages[1])):
+        """Not before a sharp turn: the robot would cut it, and only graze its key."""
+        stage, later = self._stages[0], self._stages[1:]
+        if not (later and self._is_due(later[0])) or (stage.key and lacks(report.progress, stage.key)):
             return False
-        return not lacks(report.progress, stage.key) if stage.key else bool(stage.door)
+        return goes_straight_on(stage, later[0])
 
     def _path_ended(self, failure: str | None) -> None:
         if failure is None:
@@ -239,7 +241,7 @@ class Run:
         number = next((number for number, stage in enumerate(self._stages) if stage.key), None)
         if number is None or self._stages[number].key != key:
             return None
-        return number if math.dist(self._stages[number].points[-1], position) < _HANDOVER else None
+        return number if math.dist(self._stages[number].points[-1], position) < NEAR_THE_END else None
 
     def _is_due(self, stage: Stage) -> bool:
         return self._clock.now() >= self._plan.began + stage.not_before

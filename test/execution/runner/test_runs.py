@@ -136,3 +136,10 @@ def test_the_robot_stops_while_the_planner_is_silent_and_goes_on_when_it_is_hear
     ride.until(lambda: ride.robot.speed > 0)
     ride.is_down = True
     assert ride.to_the_end() == "PLANNER_LOST"
+
+
+def test_a_controller_that_stands_at_a_stages_end_without_saying_so_holds_nothing_up():
+    ride = Ride(SITE | {"goal": [1, 4]})
+    follow = ride.robot.follow
+    ride.robot.follow = lambda points, yaw, _: follow(points, yaw, lambda _: None)
+    assert (ride.set_out().to_the_end(), is_in_shelf(ride).any(), ride.run.setbacks) == ("DONE", True, [])
