@@ -4,3 +4,4 @@ nav_msgs/Path[] legs
 string[] key_order
 Stage[] stages  # the same path, split at the stops too
 string mission_id
+float64 clock   # the mission's time at the header's stamp

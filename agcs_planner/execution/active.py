@@ -139,6 +139,14 @@ class ActiveMission:
         self.tracker.violations.note_time(self.situation(now, settings))
         return is_spoilt
 
+    def finish_if_arrived(self, situation: Situation) -> bool:
+        """True if the mission has become done."""
+        if self.intent.is_over or not self.tracker.has_arrived(situation, self.course):
+            return False
+        self.tracker.violations.note_time(situation)
+        self.intent = Intent.DONE
+        return True
+
     def apply(self, event: Event, settings: Settings) -> bool:
         """True if the event changes anything. Raises InvalidInput, and then changes nothing."""
         if event.mission_id not in ("", self.id):

@@ -89,6 +89,6 @@ class Coordinator:
         for other in earlier:
             other.superseded = True
         supervisor = self.activate(task.state)
-        supervisor.keep()
+        supervisor.save()
         reply(result, task.began)
         supervisor.begin(task, answer)

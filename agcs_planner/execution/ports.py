@@ -34,7 +34,7 @@ class Display(Protocol):
         """The plan stands as it is, and the mission's state has changed."""
 
     def show_kept(self, state: ActiveMission, answer: Answer, cause: str) -> None:
-        """The plan stands as it is, in place of this answer."""
+        """The plan stands as it is, on a new map. The answer has it with what is still proved of it."""
 
     def show_refusal(self, status: str, message: str, cause: str, frame: str, state: ActiveMission | None) -> None:
         """Some input came to nothing, and whatever stood still stands."""

@@ -37,7 +37,9 @@ def reason_to_replan(state: ActiveMission, setback: Setback | None, situation: S
     if setback:
         has_moved = seen and (not setback.position or np.linalg.norm(seen.position - setback.position) > _MOVED)
         has_gained = (setback.progress.held, setback.progress.owed) != (state.progress.held, state.progress.owed)
-        return "retry" if has_moved or has_gained or steady >= setback.retry_at else None
+        closings = (door.window[1] for door in state.mission.doors.values() if door.window)
+        may_be_led_out = any(setback.progress.time <= time < situation.progress.time for time in closings)
+        return "retry" if has_moved or has_gained or may_be_led_out or steady >= setback.retry_at else None
     if not (course and seen):
         return None
     if 0 < situation.settings.path_tolerance < course.offset:

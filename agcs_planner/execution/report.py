@@ -2,13 +2,23 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from agcs_planner.execution.active import ActiveMission
 from agcs_planner.execution.course.timetable import expected
 from agcs_planner.execution.lifecycle import Phase
 from agcs_planner.execution.situation import Situation
+from agcs_planner.execution.tracking.dwelling import FACING
 from agcs_planner.execution.tracking.pose import RobotPose
+from agcs_planner.execution.tracking.trail import Sighting
+from agcs_planner.geometry.angles import turn_between
+from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
-from agcs_planner.trajectory.replay import in_window
+from agcs_planner.mission.model import Key
+from agcs_planner.trajectory.replay import Replay, in_window
+
+_HEADING_NOISE = 0.1  # radians by which the pose may have moved since the controller was content
+_NEAR, _STEP = 1.0, 0.02  # metres within which the room beyond a stop is measured, and how finely
 
 
 class Report(NamedTuple):
@@ -28,28 +38,51 @@ class Report(NamedTuple):
     distance_left: float = 0.0
     violations: tuple[str, ...] = ()
     has_requests: bool = False
+    room_beyond: float = 0.0
 
 
 def report_of(state: ActiveMission, situation: Situation) -> Report:
-    progress, keys, tracker = situation.progress, state.mission.keys, state.tracker
+    progress, tracker, seen = situation.progress, state.tracker, state.tracker.trail.last
     at_keys = tuple(sorted(tracker.at_keys))
-    ready = (name for name in at_keys if in_window(keys[name], progress.time) and progress.held >= {*keys[name].after})
     report = Report(
         state.id,
         state.phase,
         state.hindrance,
         progress=progress,
         at_keys=at_keys,
-        ready_keys=tuple(ready),
+        ready_keys=tuple(name for name in at_keys if seen and _could_count(state.mission.keys[name], seen, progress)),
         confirm=tuple(sorted(tracker.confirmed)),
         violations=tuple(tracker.violations.sentences()),
     )
     if (course := state.course) is None or state.intent.is_over:
         return report
-    doors = (door for door, _, leaves in course.passages(situation.probe) if leaves > course.time)
+    visit = next(iter(course.visits_ahead(progress)), None)
+    stop = course.point_at(visit.time) if visit else course.end
     return report._replace(
-        next_key=next((key for key, _, _ in course.visits_ahead(progress)), ""),
-        next_door=next(doors, ""),
+        next_key=visit.key if visit else "",
+        next_door=next((door for door, _, leaves in course.in_doors if leaves > course.time), ""),
         time_left=max(expected(course, course.duration, progress.time) - progress.time, 0.0),
         distance_left=course.way_left,
+        room_beyond=_room_beyond(stop, seen.position, situation) if seen else 0.0,
     )
+
+
+def _could_count(key: Key, seen: Sighting, progress: Progress) -> bool:
+    is_facing = turn_between(seen.heading, key.heading) <= FACING + _HEADING_NOISE
+    return is_facing and in_window(key, progress.time) and progress.held.issuperset(key.after)
+
+
+def _room_beyond(stop: Floats, position: Floats, situation: Situation) -> float:
+    """How far the line from the robot through a place goes on before it meets a wall, a shut door or a trigger."""
+    apart, mission, probe = float(np.linalg.norm(stop - position)), situation.mission, situation.probe
+    if not 0 < apart < _NEAR:
+        return 0.0
+    ways = np.arange(_STEP, _NEAR, _STEP)
+    line, reach = stop + ways[:, None] * (stop - position) / apart, probe.radius + _STEP / 2
+    is_free = situation.surroundings.near(line, reach).clearances(line) >= reach
+    rules = Replay(mission, probe, situation.progress)
+    shut = [door for name, door in mission.doors.items() if not rules.is_open(name)]
+    for zone in [*shut, *(trigger for trigger in mission.triggers.values() if trigger.placed)]:
+        if zone in shut or not probe.contains(zone, reach, stop[None])[0]:
+            is_free &= ~probe.contains(zone, reach, line)
+    return float(np.append(is_free, False).argmin() * _STEP)

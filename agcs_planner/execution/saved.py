@@ -15,11 +15,12 @@ from agcs_planner.execution.tracking.clock import MissionClock
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.geometry.grid import UNKNOWN, Grid
 from agcs_planner.logic.progress import KINDS, Progress
-from agcs_planner.mission.fields import Name, Number, Seconds, Section, Vector, validated
+from agcs_planner.mission.fields import Name, Number, Section, Vector, validated
 from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.model import Map
 
 _Count = Annotated[int, Field(ge=1, le=limits.PIXELS)]
+_Time = Annotated[float, Field(allow_inf_nan=False, ge=0)]
 
 
 class SavedGrid(Section):
@@ -39,7 +40,7 @@ class SavedMap(Section):
 class SavedRobot(Section):
     position: Vector
     heading: Number | None = None
-    time: Seconds  # on the mission's clock
+    time: _Time  # on the mission's clock
 
 
 class SavedState(Section):
@@ -47,8 +48,8 @@ class SavedState(Section):
     mission_id: str
     frame: str
     intent: Intent
-    elapsed: Seconds  # the mission's time ...
-    saved_at: Annotated[float, Field(allow_inf_nan=False)]  # ... at this time of the robot's clock
+    elapsed: _Time  # the mission's time ...
+    saved_at: _Time  # ... at this time of the robot's clock
     progress: dict[str, list[Name]]
     violations: dict[str, str]
     robot: SavedRobot | None = None

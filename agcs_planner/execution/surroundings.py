@@ -21,6 +21,20 @@ class Surroundings:
         self.probe = make_probe(layout, radius)
         self._latest: tuple[Bools, Probe] | None = None
 
+    def has_opened_since(self, earlier: "Surroundings") -> bool:
+        """False only if it is plain that all free space was free then too."""
+        new, old = self.probe.layout, earlier.probe.layout
+        if (new.bounds, new.unknown, new.tolerance) != (old.bounds, old.unknown, old.tolerance):
+            return True
+        if not set(old.obstacles) <= set(new.obstacles):
+            return True
+        if new.occupancy is None or old.occupancy is None:
+            return old.occupancy is not None
+        if new.occupancy.corners().tolist() != old.occupancy.corners().tolist():
+            return True
+        now, then = (grid.free(new.unknown == "free") for grid in (new.occupancy, old.occupancy))
+        return now.shape != then.shape or bool((now & ~then).any())
+
     def near(self, track: Floats, reach: float) -> Probe:
         """A probe that has every wall within `reach` of the track."""
         layout = self.probe.layout

@@ -14,7 +14,7 @@ from agcs_planner.execution.surroundings import Surroundings
 from agcs_planner.result import Result, remarked
 
 Reply = Callable[[Result, float], None]  # is given a result, and the time on the robot's clock at which its plan begins
-_OLDER_MAP = "the map changed during planning: the path is clear on the newest, and the bound is that of the one before"
+_OLDER_MAP = "the map has changed since planning began"
 
 
 @dataclass(eq=False)
@@ -29,6 +29,7 @@ class Task:
     on_progress: Callable[[Result], None] | None = None
     cancelled: bool = False
     superseded: bool = False  # by a later request that has become the active mission
+    has_tried_again: bool = False  # after it found no plan on a map that has opened up since
 
     # Of its latest job:
     job: Job = field(init=False)
@@ -41,7 +42,7 @@ class Task:
         return self.revision != self.state.revision
 
     def course(self, result: Result) -> Course:
-        return Course(self.job.order.mission, result, self.job.order.progress.time)
+        return Course(self.job.order.mission, self.job.order.progress, self.planned_on, result)
 
 
 class Workshop:
@@ -78,14 +79,32 @@ class Workshop:
         self._solver.cancel(task.job)
 
     def usable(self, task: Task, answer: Answer) -> Answer | None:
-        """None if a change has overtaken it. A newer map does so only with a wall on the path, or no map could ever
-        change faster than we plan."""
+        """None if a change has overtaken it.
+
+        A newer map does so only with a wall on the path, or once by giving room where there was no plan. Otherwise a
+        map that changes faster than we plan would leave every task unanswered.
+        """
+        result, state = answer.result, task.state
         if task.is_stale:
             return None
-        if task.planned_on is task.state.surroundings:
+        if task.planned_on is state.surroundings:
             return answer
-        if not answer.result.segments:
-            return Answer(answer.result)
-        if not Review(task.course(answer.result), task.planned_on).is_clear(self.situation(task.state)):
+        if result.segments and not Review(task.course(result)).is_clear(self.situation(state)):
             return None
-        return Answer(remarked(answer.result, _OLDER_MAP))
+        if not state.surroundings.has_opened_since(task.planned_on):
+            return Answer(result)
+        if result.segments:
+            return Answer(unproved(result))
+        if task.is_a_replan:  # the next is on its way
+            return Answer(result)
+        is_the_first, task.has_tried_again = not task.has_tried_again, True
+        return None if is_the_first and self.clock.steady() < task.deadline else Answer(remarked(result, _OLDER_MAP))
+
+
+def unproved(plan: Result) -> Result:
+    """A plan whose bound was proved on a map with less room."""
+    message = f"not proved optimal: {_OLDER_MAP}"
+    remarks = [part for part in plan.message.split("; ") if "optim" not in part]
+    return plan.model_copy(
+        update={"status": "feasible", "lower_bound": 0.0, "message": "; ".join(filter(None, [message, *remarks]))}
+    )

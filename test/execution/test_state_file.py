@@ -147,3 +147,26 @@ def test_a_write_that_is_cut_short_leaves_the_old_file_and_the_mission_goes_on(b
 def test_a_place_that_cannot_be_written_is_refused_at_once(tmp_path):
     with pytest.raises(InvalidInput, match="its folder is missing"):
         StateFile(str(tmp_path / "nowhere" / "state.json"))
+
+
+def test_the_time_that_the_node_was_down_is_not_held_against_the_robot(path):
+    rules = {
+        "keys": {"mail": across(5.5, 7, required=True, window=[0, 8])},
+        "doors": {"gate": across(4.5, 5, window=[0, 9])},
+    }
+    bench = under_way(HALL | rules, state_file=str(path))
+    for x in np.arange(0.5, 4.4, 0.1):
+        bench.drive(0.1, x, 0.5)
+    bench.restart(15)
+    bench.wait(0.3)
+    bench.drive(0, 6, 0.5)
+    bench.wait(2)
+    assert (bench.active.progress.held, bench.violations, bench.phase) == ({"mail"}, [], "ACTIVE")
+
+
+def test_a_long_way_that_nobody_saw_collects_nothing(path):
+    bench = under_way(GATED | {"triggers": {}}, state_file=str(path))
+    bench.drive(0, 0.5, 0.5)
+    bench.restart(10)
+    bench.drive(0, 6.5, 0.5)
+    assert (bench.active.progress.held, bench.violations) == (set(), [])

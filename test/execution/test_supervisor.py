@@ -157,7 +157,7 @@ def test_a_map_that_changes_during_every_solve_starves_neither_a_request_nor_a_r
     bench.request(PILLAR)
     bench.change_map(layout(speck(1)))
     bench.answer()
-    assert (bench.phase, bench.cancelled, "the map changed" in bench.replies[0].message) == ("ACTIVE", [], True)
+    assert (bench.phase, bench.cancelled, bench.replies[0].status) == ("ACTIVE", [], "optimal")
 
     wall, before = across_the_way(bench.replies[0]), side(bench.replies[0])
     for number in range(2, 6):
@@ -326,3 +326,76 @@ def test_a_request_carries_over_what_the_last_mission_knew():
     bench.request(GATED | {"triggers": {}}, carry_over=True, progress=Progress(owed={"parcel"}))
     assert bench.settle().key_order == ["parcel"]
     assert bench.dispatcher.overview().progress == Progress(held={"badge", "parcel"}, owed={"parcel"}, blocked={"side"})
+
+
+def test_what_was_proved_on_a_map_with_less_room_is_not_claimed_of_the_newest():
+    for wall, statuses in (([[7, 0], [8, 9]], ["feasible"]), ([[7, 0], [8, 10]], ["optimal"])):
+        bench = Bench(layout(wall))
+        bench.request(PILLAR)
+        bench.change_map(layout())
+        bench.settle()
+        assert [reply.status for reply in bench.replies] == statuses
+        assert bench.replies[0].lower_bound <= bench.shown[-1].result.cost < 10
+
+
+def test_an_impossible_request_is_answered_though_the_map_keeps_changing():
+    bench = Bench(layout([[7, 0], [8, 10]], speck(9)))
+    bench.request(PILLAR)
+    for number in range(2):
+        bench.change_map(layout([[7, 0], [8, 10]], speck(number)))
+        bench.answer()
+    assert (bench.replies[0].status, "the map has changed" in bench.replies[0].message) == ("infeasible", True)
+
+
+@pytest.mark.parametrize("event", ["KEY_LOST", "VISIT_REQUIRED"])
+def test_a_key_that_becomes_needed_is_named_though_the_old_path_crosses_it(event):
+    bench = under_way(GATED, {"progress": Progress(held={"badge"})})
+    bench.event(event, "badge")
+    assert bench.settle().key_order == ["badge", "parcel"]
+
+
+def test_a_kept_plan_keeps_the_visit_that_a_trigger_ahead_will_call_for():
+    rules = {"keys": {"wash": at(7, 0.9)}, "triggers": {"spill": across(4, 5, obliges="wash")}}
+    bench = under_way(HALL | rules, {"progress": Progress(held={"wash"})})
+    bench.drive(1, 1, 0.5)
+    bench.event("REPLAN")
+    bench.answer(result=Result(status="timeout"))
+    assert (bench.phase, bench.shown[-1].result.key_order) == ("ACTIVE", ["wash"])
+
+
+def test_a_mission_that_an_event_completes_leaves_no_long_path_standing():
+    bench = under_way(HALL | {"goal": across(0, 1), "keys": {"parcel": at(9, 0.5, required=True)}})
+    bench.drive(0, 0.5, 0.5)
+    bench.event("KEY_COLLECTED", "parcel")
+    assert (bench.settle().segments, bench.causes[-1], bench.phase) == ([], "goal reached", "DONE")
+
+
+def test_one_plan_leads_the_robot_out_of_a_door_that_has_closed_on_it():
+    bench = under_way(
+        PILLAR | {"start": [1, 1], "goal": [9, 1], "doors": {"gate": {"box": [[4, 0], [6, 3]], "window": [0, 6]}}}
+    )
+    bench.drive(4, 4.5, 1, velocity=STILL)
+    bench.wait(3)
+    assert all(shown.result.segments for shown in bench.shown)
+    count = len(bench.shown)
+    for number in range(5):
+        bench.change_map(layout(speck(number)))
+        bench.wait(1)
+    assert (len(bench.shown), bench.phase) == (count, "ACTIVE")
+
+
+def test_lateness_for_a_door_is_seen_before_the_trigger_on_the_way_has_armed_it():
+    rules = {"doors": {"gate": across(7, 8, armed_by="beam", window=[0, 10])}, "triggers": {"beam": across(4, 5)}}
+    bench = under_way(HALL | rules)
+    bench.drive(0, 0.5, 0.5, velocity=STILL)
+    bench.wait(3)
+    assert (bench.causes, bench.phase) == (["request", "late for gate"], "BLOCKED")
+
+
+def test_a_robot_that_is_late_inside_a_door_is_not_stopped_there():
+    bench = under_way(HALL | {"doors": {"gate": across(5, 6, window=[0, 6])}})
+    for x in [*np.arange(0.6, 5.2, 0.1), *np.arange(5.2, 7, 0.05)]:
+        bench.drive(0, x, 0.5)
+        bench.wait(0.1)
+        assert bench.shown[-1].result.segments
+    assert bench.violations == ["the robot was in gate at 6.0 s, outside its window of 0 to 6 s"]

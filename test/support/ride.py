@@ -113,7 +113,7 @@ class Ride(Bench):
         super().show_plan(state, answer, cause, began)
         stages = state.itinerary(answer.result, began, 0.05).stages
         stages = [Stage(in_space(stage.points), *stage[1:]) for stage in stages]
-        self.executive.take_plan(Plan(state.id, state.frame, began, stages))
+        self.executive.take_plan(Plan(state.id, state.frame, began, state.clock.at(began), stages))
 
     def follow(self, path, frame, plugins, on_end):
         self.paths.append(path)

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.execution.course.passages import Passage, passages_of
+from agcs_planner.execution.surroundings import Surroundings
 from agcs_planner.geometry.arrays import Floats, interpolated, lengths_so_far
 from agcs_planner.logic.progress import Progress, lacks
 from agcs_planner.mission.model import Mission
 from agcs_planner.result import Result, segments_of, trajectory_of
 from agcs_planner.trajectory.bezier import Trajectory
-from agcs_planner.trajectory.probe import TOLERANCE, Probe
+from agcs_planner.trajectory.probe import TOLERANCE
+from agcs_planner.trajectory.replay import Replay
 from agcs_planner.trajectory.verifier import cost_of
 
 _BACK = 0.3  # metres behind its place at which noise, or a controller that stops short, may show the robot
@@ -34,19 +36,45 @@ class _Line(NamedTuple):
 
 
 class Course:
-    """Times are the plan's own, which begin at `clock` of the mission's time. `mission` is as it was planned."""
+    """A plan for `mission`, from `progress` on, that was verified on the map of `planned_on`.
 
-    def __init__(self, mission: Mission, result: Result, clock: float) -> None:
-        self.mission, self.result, self.clock = mission, result, clock
+    Times are the plan's own, which begin at `clock` of the mission's time.
+    """
+
+    def __init__(self, mission: Mission, progress: Progress, planned_on: Surroundings, result: Result) -> None:
+        self.mission, self.planned_on, self.result, self.clock = mission, planned_on, result, progress.time
+        self._from, self._probe = progress, planned_on.probe
         self.place = self.offset = 0.0
         self.time = 0.0  # at which the plan has the robot as far as it is
-        self._passages: list[Passage] | None = None
-        self._depths: dict[str, float] | None = None
 
     @cached_property
     def visits(self) -> list[Visit]:
         pairs = zip(self.result.key_order, self.result.key_times)
         return [Visit(key, time, self.place_at(time)) for key, time in pairs]
+
+    @cached_property
+    def depths(self) -> dict[str, float]:
+        """By key: how far the plan goes into it."""
+        keys, at_visits = self.mission.keys, {key: self.point_at(time) for key, time, _ in self.visits[::-1]}
+        return {key: float(self._probe.depths(keys[key], point[None])[0]) for key, point in at_visits.items()}
+
+    @cached_property
+    def in_doors(self) -> list[Passage]:
+        return passages_of(self.mission.doors, self._probe, self._line.points, self._line.times)
+
+    @cached_property
+    def in_triggers(self) -> list[Passage]:
+        return passages_of(self.mission.triggers, self._probe, self._line.points, self._line.times)
+
+    @cached_property
+    def leads_out(self) -> list[Passage]:
+        """The passages out of doors that were shut already when the plan began in them."""
+        at_start = [passage for passage in self.in_doors if passage.enters == 0]
+        if not at_start:
+            return []
+        standing = self._line.points[[0, 0]], np.zeros(2)
+        shut = Replay(self.mission, self._probe, self._from).follow(*standing)[0].trespassed
+        return [passage for passage in at_start if passage.zone in shut]
 
     @property
     def end(self) -> Floats:
@@ -67,27 +95,15 @@ class Course:
         return np.asarray(interpolated(np.array([time]), self._line.times, self._line.points)[0])
 
     def visits_ahead(self, progress: Progress) -> list[Visit]:
-        return [visit for visit in self.visits if visit.time >= self.time and lacks(progress, visit.key)]
+        """Those that would count now, and those that a trigger on the way will call for."""
+        later = (visit for visit in self.visits if visit.time >= self.time)
+        return [visit for visit in later if lacks(progress, visit.key) or self._will_be_owed(visit)]
 
     def track_ahead(self) -> tuple[Floats, Floats]:
         """Points and their times."""
         points, times, _ = self._line
         first = min(int(np.searchsorted(times, self.time, "right")), len(times) - 1)
         return np.vstack([self.point_at(self.time), points[first:]]), np.append(self.time, times[first:])
-
-    def passages(self, probe: Probe) -> list[Passage]:
-        """Each time that the robot's body is in a door, in order."""
-        if self._passages is None:
-            points, times, _ = self._line
-            self._passages = passages_of(self.mission, probe, points, times)
-        return self._passages
-
-    def depths(self, probe: Probe) -> dict[str, float]:
-        """By key: how far the plan goes into it."""
-        if self._depths is None:
-            keys, at_visits = self.mission.keys, {key: self.point_at(time) for key, time, _ in self.visits[::-1]}
-            self._depths = {key: float(probe.depths(keys[key], point[None])[0]) for key, point in at_visits.items()}
-        return self._depths
 
     def follow(self, position: Floats, progress: Progress, dwelt: Mapping[str, float], *, may_pass_keys: bool) -> None:
         """Note where the robot is. `dwelt` has the seconds that it has stood so far in each key."""
@@ -135,6 +151,13 @@ class Course:
     def _line(self) -> _Line:
         points, times = self._trajectory.track
         return _Line(points, times, lengths_so_far(points))
+
+    def _will_be_owed(self, visit: Visit) -> bool:
+        triggers = self.mission.triggers
+        return any(
+            visit.key in triggers[name].obliges and self.time < enters < visit.time
+            for name, enters, _ in self.in_triggers
+        )
 
     def _part(self, begin: float, end: float) -> tuple[Floats, Floats]:
         """Points between two places, and their places."""

@@ -67,7 +67,7 @@ class _Plan:
         self._points, self._times = trajectory_of(result).track
         self._numbers = np.arange(len(self._times))
         self._driven = lengths_so_far(self._points)
-        self._passages = passages_of(mission, probe, self._points, self._times)
+        self._passages = passages_of(mission.doors, probe, self._points, self._times)
 
     def way(self, begin: float, end: float) -> float:
         return max(0.0, float(np.diff(np.interp([begin, end], self._times, self._driven))[0]))
@@ -81,5 +81,5 @@ class _Plan:
 
     def entry(self, name: str, opens: float) -> float:
         """When the robot first enters a door after it opens. If it enters sooner, the window does not apply then."""
-        times = (passage.enters for passage in self._passages if passage.door == name)
+        times = (passage.enters for passage in self._passages if passage.zone == name)
         return next((time for time in times if time >= opens - TIME_TOLERANCE), math.inf)

@@ -31,11 +31,11 @@ class _Rules(NamedTuple):
 
 
 class Review:
-    """Of the part of one course that lies ahead. `planned_on` is the map that its plan was verified on."""
+    """Of the part of one course that lies ahead."""
 
-    def __init__(self, course: Course, planned_on: Surroundings) -> None:
-        self._course, self._planned_on = course, planned_on
-        self._latest = planned_on, _Room(is_clear=True, is_crowded=False)
+    def __init__(self, course: Course) -> None:
+        self.course = course
+        self._latest = course.planned_on, _Room(is_clear=True, is_crowded=False)
 
     def is_clear(self, situation: Situation) -> bool:
         return self._room(situation).is_clear
@@ -45,29 +45,33 @@ class Review:
         return room.is_clear and not room.is_crowded
 
     def is_astray(self, situation: Situation) -> bool:
-        return 0 < situation.settings.path_tolerance < self._course.offset
+        return 0 < situation.settings.path_tolerance < self.course.offset
 
     def is_safe(self, situation: Situation) -> bool:
-        """Whether a robot that goes on meets no wall and no shut door."""
-        missed = missed_appointments(self._course, situation)
-        if self.is_astray(situation) or any(name in situation.mission.doors for name, _, _ in missed):
+        """Whether a robot that goes on enters no wall and no shut door."""
+        late_for = {name for name, _, _ in missed_appointments(self.course, situation)} & situation.mission.doors.keys()
+        if self.is_astray(situation) or late_for - self._closing_on_the_robot(situation):
             return False
-        return self.is_clear(situation) and self._rules(situation, self._course.clock).are_kept
+        return self.is_clear(situation) and self._rules(situation, self.course.clock).are_kept
+
+    def is_the_way_out(self, situation: Situation) -> bool:
+        """Of a door that is about to close. Going on, even too late, is then better than standing."""
+        return bool(self._closing_on_the_robot(situation)) and self.is_safe(situation)
 
     def holds(self, situation: Situation) -> bool:
         """Whether it is as good a way to finish the mission as it was."""
-        then, now = self._course.mission, situation.mission
+        then, now = self.course.mission, situation.mission
         if (then.robot, then.objective, then.trajectory) != (now.robot, now.objective, now.trajectory):
             return False
-        if self.is_astray(situation) or missed_appointments(self._course, situation):
+        if self.is_astray(situation) or missed_appointments(self.course, situation):
             return False
-        return self.has_its_room(situation) and self._rules(situation, self._course.clock).are_met
+        return self.has_its_room(situation) and self._rules(situation, self.course.clock).are_met
 
     def is_outdone_by(self, other: Result, situation: Situation) -> bool:
         """Whether a new plan, from where the robot is, brings a real gain."""
         if other.cost is None:
             return False
-        rest, weights = self._course.rest(situation.progress), situation.mission.objective
+        rest, weights = self.course.rest(situation.progress), situation.mission.objective
         if len(other.key_order) < len(rest.key_order) and set(other.key_order) <= set(rest.key_order):
             return True
         cost, per_metre = rest.cost or 0.0, weights.length + weights.time / situation.top_speed
@@ -75,7 +79,7 @@ class Review:
 
     def is_as_steady_with(self, other: Result, situation: Situation) -> bool:
         """Whether a new plan only puts this one right: it goes the same way, or the robot is well off this one."""
-        course = self._course
+        course = self.course
         if course.offset > _SAME_ROUTE:
             return True
         if other.key_order != [key for key, _, _ in course.visits_ahead(situation.progress)]:
@@ -85,7 +89,7 @@ class Review:
 
     def rest(self, other: Result, situation: Situation) -> Result:
         """What is left of the plan, as the answer in place of a new one, whose bound it takes."""
-        rest = self._course.rest(situation.progress)
+        rest = self.course.rest(situation.progress)
         why = "no other is really better" if other.segments else f"no other was found ({other.message})"
         bound = min(other.lower_bound or 0.0, rest.cost or 0.0) if other.segments else 0.0
         update = {"message": f"the route was kept: {why}", "lower_bound": bound, "planning_time": other.planning_time}
@@ -93,20 +97,29 @@ class Review:
 
     def restart_time(self, situation: Situation) -> float:
         """When the rest of the plan is to begin: now, or at its old time if it would else come to a window too soon."""
-        course, now = self._course, situation.progress.time
+        course, now = self.course, situation.progress.time
         return now if self._rules(situation, now - course.time).are_met else course.clock + course.time
 
+    def _closing_on_the_robot(self, situation: Situation) -> set[str]:
+        course, doors, now = self.course, situation.mission.doors, situation.progress.time
+        entered = {door for door, enters, leaves in course.in_doors if enters <= course.time < leaves}
+        return {door for door in entered if (window := doors[door].window) and window[0] <= now <= window[1]}
+
     def _rules(self, situation: Situation, clock: float) -> _Rules:
-        """If the plan's times count from `clock`."""
-        served = [(key, time) for key, time, _ in self._course.visits_ahead(situation.progress)]
-        replay = Replay(situation.mission, situation.probe, replace(situation.progress, time=clock), _SLACK)
-        are_kept = not any(stretch.trespassed for stretch in replay.follow(*self._course.track_ahead(), served))
+        """If the plan's times count from `clock`. Only the keys that it names count: the robot is sent to no other."""
+        course = self.course
+        served = [(key, time) for key, time, _ in course.visits_ahead(situation.progress)]
+        counting = {key: _SLACK for key, _ in served}
+        replay = Replay(situation.mission, situation.probe, replace(situation.progress, time=clock), _SLACK, counting)
+        excused_until = {door: leaves for door, _, leaves in course.leads_out}
+        stretches = replay.follow(*course.track_ahead(), served)
+        are_kept = all(part.time < excused_until.get(door, 0.0) for part in stretches for door in part.trespassed)
         return _Rules(are_kept, are_met=are_kept and not replay.unmet())
 
     def _room(self, situation: Situation) -> _Room:
         if self._latest[0] is not situation.surroundings:
-            track = self._course.track_ahead()[0]
-            self._latest = situation.surroundings, _room_along(track, self._planned_on, situation)
+            track = self.course.track_ahead()[0]
+            self._latest = situation.surroundings, _room_along(track, self.course.planned_on, situation)
         return self._latest[1]
 
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from agcs_planner.execution.course.course import Course
+from agcs_planner.execution.course.passages import Passage
 from agcs_planner.execution.situation import Situation
 from agcs_planner.trajectory.probe import TIME_TOLERANCE
 
@@ -44,15 +45,24 @@ def _appointments(course: Course, situation: Situation) -> list[Appointment]:
     for key, time, _ in course.visits_ahead(progress):
         if window := mission.keys[key].window:
             found.append(Appointment(key, time, window[1]))
-    if any(door.window for door in mission.doors.values()):
-        for name, _, leaves in course.passages(situation.probe):
-            door = mission.doors[name]
-            is_free = name in progress.opened or (door.armed_by and door.armed_by not in progress.fired)
-            if door.window and not is_free and course.place_at(leaves) > course.place + situation.pose_tolerance:
-                found.append(Appointment(name, leaves, door.window[1]))
+    for passage in course.in_doors if any(door.window for door in mission.doors.values()) else ():
+        window = mission.doors[passage.zone].window
+        is_ahead = course.place_at(passage.leaves) > course.place + situation.pose_tolerance
+        if window and is_ahead and _is_under_its_rules(passage, course, situation):
+            found.append(Appointment(passage.zone, passage.leaves, window[1]))
     if mission.deadline is not None:
         found.append(Appointment("the deadline", course.duration, mission.deadline))
     return found
+
+
+def _is_under_its_rules(passage: Passage, course: Course, situation: Situation) -> bool:
+    progress, trigger = situation.progress, course.mission.doors[passage.zone].armed_by
+    if passage.zone in progress.opened or passage in course.leads_out:
+        return False
+    if not trigger or trigger in progress.fired:
+        return True
+    is_on_the_way = any(name == trigger and enters < passage.leaves for name, enters, _ in course.in_triggers)
+    return is_on_the_way and progress.fired.issuperset(course.mission.triggers[trigger].after)
 
 
 def _waiting(course: Course, until: float) -> float:

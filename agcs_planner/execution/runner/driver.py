@@ -8,15 +8,14 @@ import numpy as np
 
 from agcs_planner.execution.course.itinerary import Stage
 from agcs_planner.execution.runner.terms import Controller, Plugins
+from agcs_planner.execution.tracking.dwelling import FACING
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.geometry.angles import turn_between
 from agcs_planner.geometry.arrays import Floats, evenly, interpolated, lengths_so_far
 
 NEAR_THE_END = 0.4  # metres: more than Nav2's stock goal tolerance
-_FACING = 0.25  # radians: its stock yaw tolerance
 _STILL, _STALL = 0.02, 1.0  # a robot that keeps within these metres for these seconds has stalled
-_FURTHEST = 0.6  # metres by which a nudge may reach past the stage's end
-_OVERSHOOT = 0.1  # metres past that end at which a nudge is broken off
+_OVERSHOOT = 0.1  # metres past a stage's end at which a nudge is broken off
 _SPACING = 0.05  # metres
 _LOOKAHEAD = 0.5  # metres on each side of a joint that tell how sharp it is to a controller
 _STRAIGHT = math.pi / 4  # radians; from here on, Nav2's pure pursuit stops and turns
@@ -37,13 +36,14 @@ class Driver:
         self._frame, self.nudges, self._stops_short = frame, 0, 0.0
         self._send(stage)
 
-    def nudge(self, stage: Stage, position: Floats) -> None:
-        """The path goes past the stage's end by no more than the controller has been seen to stop short."""
+    def nudge(self, stage: Stage, position: Floats, room: float) -> None:
+        """The path goes past the stage's end by as much as the controller has been seen to stop short, if there is
+        that much free `room`."""
         assert self._path is not None
         self._stops_short = max(self._stops_short, float(np.linalg.norm(self._path.points[-1] - position)))
         step = stage.points[-1] - position
         direction = step / max(float(np.linalg.norm(step)), 1e-9)
-        end = stage.points[-1] + min(self._stops_short, _FURTHEST) * direction
+        end = stage.points[-1] + min(self._stops_short, room) * direction
         points = evenly(np.array([position, end]), _SPACING)
         yaws = np.full(len(points), math.atan2(direction[1], direction[0]))
         yaws[-1] = stage.yaws[-1]
@@ -62,7 +62,7 @@ class Driver:
         assert self._path is not None
         if self._rest is None or math.dist(self._rest[0], robot.position) > _STILL:
             self._rest = robot.position, now
-        is_facing = turn_between(robot.heading, float(self._path.yaws[-1])) <= _FACING
+        is_facing = turn_between(robot.heading, float(self._path.yaws[-1])) <= FACING
         return is_facing and now - self._rest[1] >= _STALL and way_left(self._path, robot.position) < NEAR_THE_END
 
     def stop(self) -> None:

@@ -38,8 +38,6 @@ class Executive:
             run.driver.take_over(earlier.driver)  # the robot drives on until the new plan comes, in a moment
             earlier.end(Ending.REPLACED, "a newer run has taken over")
         self._latest, self._run_heard_at, self._patience = run, self._clock.steady(), patience
-        if self.report and self.report.mission_id == run.mission_id:
-            run.report = self.report
         if plan := self._plans.pop(run.mission_id, None):
             run.take_plan(plan)
 

@@ -33,7 +33,10 @@ class Activity(Enum):
 
 
 class Run:
-    """With `trusts_controller`, a stage that the controller has ended counts even if no pose bears that out."""
+    """With `trusts_controller`, a stage that the controller has ended counts even if no pose bears that out.
+
+    Times are those of the mission's clock, as the planner last told it. That one never jumps.
+    """
 
     def __init__(
         self,
@@ -51,19 +54,21 @@ class Run:
         self.report: Report | None = None
         self.outcome: Outcome | None = None
         self.setbacks: list[str] = []  # the reason of each
-        self._plan = Plan(mission_id, "", 0.0, [])
+        self._plan = Plan(mission_id, "", 0.0, 0.0, [])
         self._stages: list[Stage] = []  # those that are left
         self._ready_since: float | None = None  # since when the robot has stood where its key can count
         self._failed_at: Floats | None = None
         self._failures = 0  # at that place
         self._asked: tuple[Event, float] | None = None
-        self._since = clock.now()
+        self._time = self._since = 0.0  # now, and when the activity began
         self.activity = Activity.NO_PLAN
 
     def take_plan(self, plan: Plan) -> None:
         """A new plan takes the place of the old one at once, unless it only bids the robot stay in its key."""
         standing_in = self._stages[0].key if self.activity in (Activity.STANDING, Activity.CONFIRMING) else ""
         self._plan, self._stages = plan, list(plan.stages)
+        if plan.began <= self._clock.now():  # the last report can be older than that
+            self._note_time(plan.clock)
         if self.activity is Activity.RECOVERING:
             return
         if not self._stages:
@@ -75,6 +80,7 @@ class Run:
 
     def take_report(self, report: Report) -> None:
         self.report = report
+        self._note_time(report.progress.time)
         self.advance()
 
     def hold(self) -> None:
@@ -115,7 +121,7 @@ class Run:
         if report.phase is Phase.DONE:
             self._finish(report)
         elif report.phase is Phase.PAUSED:
-            self._since = self._clock.now()
+            self._since = self._time
         elif 0 < self._settings.blocked_timeout < self._waited:
             reason = report.message or "the planner is still replanning"
             self.end(Ending.BLOCKED, f"no plan for {self._settings.blocked_timeout:g} s: {reason}", EventType.PAUSE)
@@ -145,7 +151,7 @@ class Run:
             self._suffer(f"the controller does not stop at {stage.key or 'the goal'}")
         elif way_left(stage, robot.position) < NEAR_THE_END and self._may_hand_over(report):
             self._next_stage()
-        elif self.driver.has_stalled_at_the_end(robot, self._clock.now()):
+        elif self.driver.has_stalled_at_the_end(robot, self._time):
             self.driver.stop()
             self._path_ended(None)
 
@@ -166,7 +172,7 @@ class Run:
             self._suffer(failure)
 
     def _stand_in_key(self, report: Report) -> None:
-        stage, now = self._stages[0], self._clock.now()
+        stage, now = self._stages[0], self._time
         if not stage.key or not lacks(report.progress, stage.key):
             self._next_stage()
             return
@@ -180,13 +186,13 @@ class Run:
             if 0 < self._settings.confirm_timeout < self._waited:
                 message = f"{stage.key} was not confirmed within {self._settings.confirm_timeout:g} s"
                 self.end(Ending.NOT_CONFIRMED, message, EventType.PAUSE)
-        elif stage.key in report.ready_keys or (is_taken_on_trust and self._is_due(self._stages[1])):
+        elif stage.key in report.ready_keys or (self._trusts_controller and self._is_due(self._stages[1])):
             # The planner counts the key itself, unless it does not track progress or cannot tell that the robot stands.
             self._ready_since = now if self._ready_since is None else self._ready_since
             if now - self._ready_since >= stage.dwell + _SETTLING:
                 self._ask(EventType.KEY_COLLECTED, stage.key)
         elif self._is_due(self._stages[1]) and self._waited > stage.dwell + _REPEAT:
-            self._suffer(f"the robot is in {stage.key}, which does not count now")
+            self._suffer(f"the robot is in {stage.key}, but not as that asks: with its heading, window and order")
 
     def _stand_at_goal(self, report: Report) -> None:
         if report.phase is Phase.DONE or (self._trusts_controller and not self._can_nudge()):
@@ -203,7 +209,7 @@ class Run:
         if position is None:
             self._suffer(f"no pose has been heard yet, so nothing shows that the robot is at {name}")
         elif self._can_nudge():
-            self.driver.nudge(stage, position)
+            self.driver.nudge(stage, position, self.report.room_beyond if self.report else 0.0)
             self._do(Activity.DRIVING)
         else:
             apart = math.dist(position, stage.points[-1])
@@ -228,8 +234,8 @@ class Run:
             self.end(Ending.DONE, "goal reached")
 
     def _ask(self, kind: EventType, name: str = "") -> None:
-        event, now = Event(kind, name, mission_id=self.mission_id), self._clock.now()
-        if self._asked is None or self._asked[0] != event or not 0 <= now - self._asked[1] < _REPEAT:
+        event, now = Event(kind, name, mission_id=self.mission_id), self._time
+        if self._asked is None or self._asked[0] != event or now - self._asked[1] >= _REPEAT:
             self._asked = event, now
             self._send(event)
 
@@ -244,17 +250,20 @@ class Run:
         return number if math.dist(self._stages[number].points[-1], position) < NEAR_THE_END else None
 
     def _is_due(self, stage: Stage) -> bool:
-        return self._clock.now() >= self._plan.began + stage.not_before
+        return self._time >= self._plan.clock + stage.not_before
 
     def _position(self) -> Floats | None:
         return self.report.robot.position if self.report and self.report.robot else None
 
     def _do(self, activity: Activity) -> None:
         if activity is not self.activity:
-            self.activity, self._since, self._ready_since = activity, self._clock.now(), None
+            self.activity, self._since, self._ready_since = activity, self._time, None
+
+    def _note_time(self, time: float) -> None:
+        self._since = self._since if self._time else time  # a mission may be well under way when it is first heard of
+        self._time = max(self._time, time)
 
     @property
     def _waited(self) -> float:
         """Seconds in the present activity."""
-        self._since = min(self._since or self._clock.now(), self._clock.now())  # simulated time begins, or begins anew
-        return self._clock.now() - self._since
+        return self._time - self._since

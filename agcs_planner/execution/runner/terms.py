@@ -53,6 +53,7 @@ class Plan(NamedTuple):
     mission_id: str
     frame: str
     began: float  # on the robot's clock; the stages' times count from it
+    clock: float  # the same moment on the mission's
     stages: list[Stage]
 
 

@@ -3,7 +3,7 @@
 from agcs_planner.geometry.angles import turn_between
 from agcs_planner.mission.model import Key
 
-_FACING = 0.25  # radians by which the heading may be off: the yaw tolerance of Nav2's stock goal checker
+FACING = 0.25  # radians by which the heading may be off: the yaw tolerance of Nav2's stock goal checker
 _UNSEEN = 3  # periods between poses: one at each end of a stop, and one in which a speed from two poses lags
 _MOST_UNSEEN = 0.5  # seconds
 
@@ -23,7 +23,7 @@ class Dwelling:
         `stood_in` has those that the robot is now seen standing in. Poses miss the two ends of a stop, so a robot that
         leaves is given the benefit of the doubt.
         """
-        counting = {name: key for name, key in stood_in.items() if turn_between(heading, key.heading) <= _FACING}
+        counting = {name: key for name, key in stood_in.items() if turn_between(heading, key.heading) <= FACING}
         unseen = min(_UNSEEN * (now - then), _MOST_UNSEEN)
         left = [name for name in self._since if name not in counting and self._done(name) <= then + unseen]
         self._since = {name: self._since.get(name, now) for name in counting}

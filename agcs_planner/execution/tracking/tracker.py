@@ -16,6 +16,7 @@ from agcs_planner.trajectory.replay import Replay
 
 _JUMP = 1.0  # metres beyond what could be driven, from which a step is a jump
 _LONGEST_STEP = 5.0  # seconds; a robot that is not heard of for longer has stood
+_UNWATCHED = 1.0  # seconds; the step from a saved place may be as long as one in this time
 _SPARSE = 0.15  # metres between fixes, from which the plan is a better guess of the way between than a straight line
 _UNSEEN = 0.3  # metres: the most that a robot is taken to drive between two fixes without their showing it
 _PAST_A_WALL = 0.3  # metres; in a shorter step, a wall on the way is a clipped corner
@@ -42,7 +43,9 @@ class Tracker:
         time, is_first = situation.progress.time, self.trail.last is None
         way = None if is_placed else self._way_to(pose, situation, course)
         self.trail.add(pose, time, situation.top_speed, is_a_jump=way is None)
-        self._was_watched = True
+        was_watched, self._was_watched = self._was_watched, True
+        if way is not None and not was_watched:
+            return self._judge_unwatched(way, situation)
         if way is None:
             self._judged_until = time
             return self._judge(np.array([pose.position] * 2), situation, course, is_a_jump=not is_first)
@@ -79,7 +82,9 @@ class Tracker:
         straight, step = np.array([last.position, pose.position]), float(np.linalg.norm(pose.position - last.position))
         seconds = situation.progress.time - last.time
         if seconds > _LONGEST_STEP:
-            seconds = 0.0 if self._was_watched else _LONGEST_STEP
+            seconds = 0.0
+        if not self._was_watched:
+            seconds = _UNWATCHED
         if step > 2 * situation.top_speed * seconds + _JUMP:
             return None
 
@@ -113,6 +118,19 @@ class Tracker:
         self.violations.note_doors(way, stretches, after, is_a_jump=is_a_jump)
         return after.progress if is_tracking else situation.progress
 
+    def _judge_unwatched(self, way: Floats, situation: Situation) -> Progress:
+        """The robot is taken to have driven on at once and then stood, as it does under a runner. That is too vague
+        to hold it to a window that opened or closed meanwhile."""
+        then, progress, doors = self._judged_until, situation.progress, situation.mission.doors
+        stopped = min(then + float(lengths_so_far(way)[-1]) / situation.top_speed, progress.time)
+        unsure = {
+            name for name, door in doors.items() if any(then <= edge <= progress.time for edge in door.window or ())
+        }
+        lenient = replace(progress, time=stopped, opened=progress.opened | unsure)
+        after = self._judge(way, situation._replace(progress=lenient), None)
+        self.dwelling, self._judged_until = Dwelling(), progress.time
+        return replace(after, time=progress.time, opened=progress.opened)
+
     def _stops_made(self, then: float, now: float, situation: Situation) -> list[tuple[str, float]]:
         last, keys = self.trail.last, situation.mission.keys
         assert last is not None
@@ -129,7 +147,7 @@ class Tracker:
         tolerance, mission = situation.pose_tolerance, situation.mission
         depths = dict.fromkeys(mission.keys, mission.robot.key_depth)
         if course and mission.robot.key_depth:
-            depths |= course.depths(situation.probe)
+            depths |= course.depths
         return {
             name: tolerance
             if name in self.at_keys

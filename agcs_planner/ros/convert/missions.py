@@ -18,7 +18,7 @@ from agcs_planner.ros.convert.writing import fill_outcome, pose_of
 
 _NAMES = ("at_keys", "ready_keys", "confirm", "violations")
 _PLAIN = ("mission_id", "message", "next_key", "next_door", "has_requests")
-_NUMBERS = ("time_left", "distance_left")
+_NUMBERS = ("time_left", "distance_left", "room_beyond")
 
 
 def progress_message(progress: Progress) -> ProgressMessage:
@@ -69,7 +69,7 @@ def plan_in(message: Legs) -> Plan:
         poses = [stamped.pose for stamped in stage.path.poses]
         points, yaws = np.array([position_of(pose, "a stage") for pose in poses]), np.array(list(map(yaw_of, poses)))
         stages.append(Stage(points, yaws, stage.not_before, stage.key, stage.dwell, stage.door))
-    return Plan(message.mission_id, message.header.frame_id, seconds_of(message.header), stages)
+    return Plan(message.mission_id, message.header.frame_id, seconds_of(message.header), message.clock, stages)
 
 
 def event_message(event: Event) -> MissionEvent:

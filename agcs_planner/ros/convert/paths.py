@@ -22,7 +22,7 @@ def serialised_path(path: Stage, header: Header) -> bytes:
     return _ENCAPSULATION + body
 
 
-def serialised_legs(itinerary: Itinerary, header: Header, mission_id: str = "") -> bytes:
+def serialised_legs(itinerary: Itinerary, header: Header, mission_id: str = "", clock: float = 0.0) -> bytes:
     """A Legs message."""
     body = bytearray()
     _header(body, header)
@@ -40,6 +40,7 @@ def serialised_legs(itinerary: Itinerary, header: Header, mission_id: str = "") 
         _number(body, stage.dwell)
         _text(body, stage.door)
     _text(body, mission_id)
+    _number(body, clock)
     return _ENCAPSULATION + body
 
 

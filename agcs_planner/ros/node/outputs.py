@@ -9,13 +9,13 @@ from visualization_msgs.msg import MarkerArray
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.active import ActiveMission
 from agcs_planner.execution.course.itinerary import NO_ITINERARY
-from agcs_planner.execution.lifecycle import Phase
+from agcs_planner.execution.lifecycle import Intent, Phase
 from agcs_planner.execution.orders import Answer
 from agcs_planner.execution.ports import Clock
 from agcs_planner.execution.report import Report
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.msg import Legs, PlanStatus, Tracking, Trajectory
-from agcs_planner.result import Result
+from agcs_planner.result import Result, remarked
 from agcs_planner.ros.convert.markers import Scene
 from agcs_planner.ros.convert.missions import status_message, tracking_message
 from agcs_planner.ros.convert.paths import serialised_legs, serialised_path
@@ -59,7 +59,7 @@ class Outputs:
             result, itinerary = Result(status="invalid", message=str(fault)), NO_ITINERARY
         self._path.publish(serialised_path(itinerary.path, header))
         self._trajectory.publish(trajectory_message(result, header))
-        self._legs.publish(serialised_legs(itinerary, header, state.id))
+        self._legs.publish(serialised_legs(itinerary, header, state.id, state.clock.at(began)))
         self.standing, self._began = result, began
         self._publish_status(result.status, result.message, cause, header, state, result)
         if answer.cells:
@@ -74,12 +74,12 @@ class Outputs:
 
     def show_kept(self, state: ActiveMission, answer: Answer, cause: str) -> None:
         """It has the stamp of the path that it speaks of. It is not logged: a live map brings one every second."""
-        if result := self.standing:
-            header = header_at(state.frame, self._began)
-            self._status.publish(status_message(result.status, _KEPT, cause, header, state, result))
-            if answer.cells:
-                self._scene.set_cells(state.mission, answer.cells)
-            self._publish_markers(state)
+        self.standing, header = answer.result, header_at(state.frame, self._began)
+        result = remarked(answer.result, _KEPT)
+        self._status.publish(status_message(result.status, result.message, cause, header, state, result))
+        if answer.cells:
+            self._scene.set_cells(state.mission, answer.cells)
+        self._publish_markers(state)
 
     def show_report(self, report: Report, frame: str) -> None:
         self._tracking.publish(tracking_message(report, header_at(frame, self._clock.now())))
@@ -140,6 +140,8 @@ class Outputs:
             self._node.get_logger().error(f"{cause}: {message.message}")
         elif result and result.segments:
             self._node.get_logger().info(f"{cause}: {status}, cost {result.cost:.3f}, keys {result.key_order}")
+        elif state and state.intent is not Intent.GO and result:
+            self._node.get_logger().info(f"{cause}: {text}")
         else:
             self._node.get_logger().warning(f"{cause}: {status}: {text}")
 

@@ -143,3 +143,30 @@ def test_a_controller_that_stands_at_a_stages_end_without_saying_so_holds_nothin
     follow = ride.robot.follow
     ride.robot.follow = lambda points, yaw, _: follow(points, yaw, lambda _: None)
     assert (ride.set_out().to_the_end(), is_in_shelf(ride).any(), ride.run.setbacks) == ("DONE", True, [])
+
+
+@pytest.mark.parametrize(
+    "beyond",
+    [{"map": field([[5, 0], [5.2, 8]])["map"]}, {"doors": {"cell": {"box": [[5, 0], [6, 8]], "window": [0, 0]}}}],
+)
+def test_no_nudge_leads_into_a_wall_or_a_shut_door(beyond):
+    ride = Ride(SITE | {"keys": {"tag": at(4.7, 5, required=True)}, "goal": [1, 4], "doors": {}} | beyond, EXACT)
+    assert (ride.set_out().to_the_end(), "m from tag" in ride.run.outcome.message) == ("CONTROLLER_FAILED", True)
+    assert 4.7 < max(path.points[:, 0].max() for path in ride.paths) <= 4.8
+
+
+def test_a_key_does_not_count_for_a_controller_that_ignores_its_heading():
+    ride = Ride(SITE | {"keys": {"shelf": SHELF | {"heading": 3}}})
+    follow = ride.robot.follow
+    ride.robot.follow = lambda points, _, on_end: follow(points, 0.0, on_end)
+    assert (ride.set_out().to_the_end(), ride.active.progress.held) == ("CONTROLLER_FAILED", set())
+    assert "heading" in ride.run.outcome.message
+
+
+@pytest.mark.parametrize(("at_first", "later"), [(0, -90), (None, 0)])
+def test_stages_keep_to_the_missions_clock_when_the_robots_jumps(at_first, later):
+    ride = Ride(SITE | {"doors": {"gate": GATE | {"window": [15, 100]}}})
+    ride.now = lambda: 0.0 if at_first is None else ride.time
+    ride.set_out().go_on(0.1 if at_first is None else 2)
+    ride.now = lambda: ride.time + later
+    assert (ride.to_the_end(), 15 < ride.time - ride.began < 25) == ("DONE", True)

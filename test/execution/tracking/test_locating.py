@@ -63,4 +63,4 @@ def test_tf_outranks_the_topics_while_it_is_heard_and_takes_its_velocity_from_od
 
 def test_a_missions_clock_waits_for_simulated_time_and_never_runs_backwards():
     clock = MissionClock(0.0, elapsed=5.0)
-    assert [clock.read(now) for now in (0, 1000, 1002, 3, 4)] == [5, 5, 7, 7, 8]
+    assert [clock.read(now) for now in (0, 1000, 1002, 3, 4, 1.8e9, 1.8e9 + 1)] == [5, 5, 7, 7, 8, 8, 9]

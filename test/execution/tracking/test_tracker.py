@@ -115,7 +115,7 @@ def test_a_drive_through_a_shut_door_is_reported_to_the_end(rules, event, why, t
     (sentence,) = bench.violations
     assert sentence.startswith("the robot was in gate at 4.")
     assert sentence.endswith(why)
-    assert [cause for _, cause in bench.progress] == ["violation", "goal reached"]
+    assert (bench.progress[0][1], bench.phase) == ("violation", "DONE")
 
 
 def test_a_robot_that_is_still_in_a_door_as_it_closes_breaks_its_rule():
