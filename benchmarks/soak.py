@@ -21,6 +21,7 @@ from agcs_planner.msg import MissionEvent, Progress
 from agcs_planner.srv import PlanMission
 from client import Client, connected
 from rclpy.action import ActionClient
+from rclpy.logging import LoggingSeverity
 
 from agcs_planner.execution.runner.terms import Ending
 from agcs_planner.geometry.grid import FREE, Grid
@@ -48,6 +49,7 @@ class Traffic:
         self._client, self._grid, self._dice = client, grid, random.Random(0)
         self.rules = yaml.safe_load((DEMO / "mission.yaml").read_text())
         robot = SimulatedRobot(np.array(self.rules.pop("start")), 0.0, Build(2, 3, 4))
+        client.get_logger().set_level(LoggingSeverity.WARN)
         self._server = serve(client, Runner(client, Simulator(client, robot)))
         self._runner = ActionClient(client, RunMission, "~/run_mission")
         self.calls: list[tuple[bool, Any]] = []  # each with whether it is malformed
@@ -125,7 +127,8 @@ def main() -> None:
     print(f"with both workers hung, the answer came {overrun:.2f} s after the time limit")
     if overrun > _ALLOWED_OVERRUN:
         raise SystemExit("an answer came too late")
-    if any(malformed != (status == "INVALID") or status == "other" for malformed, status in replies):
+    planned = ("OPTIMAL", "FEASIBLE", "INFEASIBLE")
+    if any(status not in ("cancelled", *(["INVALID"] if bad else planned)) for bad, status in replies):
         raise SystemExit("a request got the wrong status")
     if any(ending not in ("REFUSED", "CANCELLED") + ("REPLACED", "DONE") * (not bad) for bad, ending in endings):
         raise SystemExit("a run had the wrong ending")
