@@ -10,7 +10,7 @@ from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.files import parse_mission
-from agcs_planner.mission.model import Mission
+from agcs_planner.mission.model import Map, Mission
 from agcs_planner.outcome import Outcome
 from agcs_planner.partition.prepared import PreparedMap
 from agcs_planner.problem.ends import place_near_goal
@@ -74,6 +74,11 @@ class Planner:
 def prepared_map(planner: Planner, mission: Mission) -> PreparedMap:
     """For drawing what the planner sees. Not part of the public interface."""
     return planner._maps.prepared(mission)[0]
+
+
+def prepare_map(planner: Planner, layout: Map, radius: float) -> None:
+    """Do what needs no mission. Not part of the public interface."""
+    planner._maps.on(layout, radius)[0].prepare()
 
 
 def moved_goal(planner: Planner, mission: Mission, reach: float) -> Floats | None:

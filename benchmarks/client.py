@@ -8,16 +8,19 @@ from contextlib import contextmanager
 from typing import Any
 
 import rclpy
-from agcs_planner.msg import MissionEvent, PlanStatus
+from agcs_planner.msg import MissionEvent, PlanStatus, Trajectory
 from agcs_planner.srv import PlanMission
 from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
 
 from agcs_planner.geometry.grid import Grid
 from agcs_planner.ros.convert.writing import grid_message, header_at
 from agcs_planner.ros.local import installed_process, isolate
 from agcs_planner.ros.qos import LATCHED
+
+_EMPTY_PATH = 64  # bytes, at most
 
 
 class Client(Node):
@@ -25,21 +28,31 @@ class Client(Node):
         super().__init__("benchmark")
         self.planner, self.path_at = planner, 0.0
         self.status: Any = None
+        self._trajectory = b""
         self.events = self.create_publisher(MissionEvent, "agcs_planner/events", 1000)
         self._service = self.create_client(PlanMission, "agcs_planner/plan_mission", qos_profile=QoSProfile(depth=1000))
         # Raw, so that the time is that of the path's arrival and not of this client's reading it.
         self.create_subscription(Path, "agcs_planner/path", self._note_path, LATCHED, raw=True)
         self.create_subscription(PlanStatus, "agcs_planner/status", lambda status: setattr(self, "status", status), 10)
-        self._maps = self.create_publisher(OccupancyGrid, "map", LATCHED)
-        self.send_map(grid)
+        self.create_subscription(Trajectory, "agcs_planner/trajectory", self._note_trajectory, LATCHED, raw=True)
+        self.maps = self.create_publisher(OccupancyGrid, "map", LATCHED)
+        self.maps.publish(self.map_message(grid))
         self.wait(self._service.service_is_ready, 300)
         self.rest(3)
 
-    def send_map(self, grid: Grid, *, is_cut_short: bool = False) -> None:
-        message = grid_message(grid, header_at("map", 0))
-        if is_cut_short:
-            message.data.pop()
-        self._maps.publish(message)
+    @property
+    def trajectory(self) -> Any:
+        return deserialize_message(self._trajectory, Trajectory)
+
+    def map_message(self, grid: Grid) -> OccupancyGrid:
+        return grid_message(grid, header_at("map", 0))
+
+    def time_to_path(self, cause: Callable[[], None]) -> float:
+        """Seconds from the cause to the next path that is not empty."""
+        self.path_at, began = 0.0, time.perf_counter()
+        cause()
+        self.wait(lambda: self.path_at)
+        return self.path_at - began
 
     def call(self, fields: dict[str, Any] | str, **more: Any) -> Any:
         text = fields if isinstance(fields, str) else json.dumps(fields)
@@ -56,8 +69,12 @@ class Client(Node):
         until = time.monotonic() + seconds
         self.wait(lambda: time.monotonic() > until, seconds + 1)
 
-    def _note_path(self, _: bytes) -> None:
-        self.path_at = time.perf_counter()
+    def _note_path(self, path: bytes) -> None:
+        if len(path) > _EMPTY_PATH:
+            self.path_at = time.perf_counter()
+
+    def _note_trajectory(self, trajectory: bytes) -> None:
+        self._trajectory = trajectory
 
 
 @contextmanager

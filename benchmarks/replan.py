@@ -3,6 +3,7 @@
 import argparse
 import statistics
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,10 +37,8 @@ def main() -> None:
         for number in range(options.events):
             client.rest(0.25)
             kind, name = cycle[number % len(cycle)]
-            client.path_at, began = 0.0, time.perf_counter()
-            client.events.publish(MissionEvent(type=getattr(MissionEvent, kind), name=name))
-            client.wait(lambda: client.path_at)
-            delays.append(client.path_at - began)
+            event = MissionEvent(type=getattr(MissionEvent, kind), name=name)
+            delays.append(client.time_to_path(partial(client.events.publish, event)))
             client.wait(lambda kind=kind: client.status.cause.startswith(kind))
             if client.status.status > client.status.FEASIBLE:
                 raise SystemExit(f"no plan after {kind}: {client.status.message}")

@@ -94,7 +94,10 @@ class Traffic:
         """One cell of the outer wall flickers."""
         grid, cells = self._grid, self._grid.cells.copy()
         cells[0, self._dice.randrange(cells.shape[1])] = FREE
-        self._client.send_map(Grid(cells, grid.resolution, grid.origin, grid.source), is_cut_short=is_malformed)
+        message = self._client.map_message(grid.with_cells(cells))
+        if is_malformed:
+            message.data.pop()
+        self._client.maps.publish(message)
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 
-from agcs_planner.drawing.scene import WALL
+from agcs_planner.drawing.scene import ALARM, WALL
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.grid import Grid
 from agcs_planner.output import check_writable, replacing
@@ -53,9 +53,18 @@ def picture(path: str | Path, width: float, height: float) -> Iterator[Figure]:
 
 
 def draw_grid(axes: Any, grid: Grid) -> None:
+    _draw_cells(axes, grid, [(1, 1, 1, 1), (*WALL, 1), (0.88, 0.88, 0.88, 1), (0.6, 0.6, 0.6, 1)])
+
+
+def draw_mask(axes: Any, mask: Grid) -> None:
+    _draw_cells(axes, mask, [(1, 1, 1, 0), (*ALARM, 0.4), (1, 1, 1, 0), (1, 1, 1, 0)])
+
+
+def _draw_cells(axes: Any, grid: Grid, colours: list[tuple[float, ...]]) -> None:
+    """With a colour for each kind of cell."""
     place = Affine2D().scale(grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2])
-    shades, (rows, columns) = ListedColormap(np.array([(1, 1, 1), WALL, (0.88,) * 3])), grid.cells.shape
-    look = {"vmin": 0, "vmax": 2, "origin": "lower", "interpolation_stage": "rgba"}
+    shades, (rows, columns) = ListedColormap(np.array(colours)), grid.cells.shape
+    look = {"vmin": 0, "vmax": 3, "origin": "lower", "interpolation_stage": "rgba"}
     axes.imshow(grid.cells, shades, extent=(0, columns, 0, rows), transform=place + axes.transData, **look)
 
 

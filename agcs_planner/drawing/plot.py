@@ -13,7 +13,7 @@ from matplotlib.path import Path as Outline
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from agcs_planner.drawing.cells import partition_edges
-from agcs_planner.drawing.figures import BACKDROP, draw_grid, picture, short
+from agcs_planner.drawing.figures import BACKDROP, draw_grid, draw_mask, picture, short
 from agcs_planner.drawing.profiles import draw_profiles
 from agcs_planner.drawing.scene import CELL, PATH, STOP, WALL, Body, Colour, body_of, colours, in_space
 from agcs_planner.errors import InvalidInput
@@ -41,9 +41,10 @@ def plot_plan(
     cells = None
     with suppress(InvalidInput):  # a map with no room for the robot is still worth seeing
         cells, walls = partition_edges(prepared.partition(mission), frame)
-        if mission.map.occupancy:  # most of a saved map is often unknown
-            margin = 0.04 * np.ptp(walls, axis=(0, 1)).max() + mission.robot.radius
-            low, high = walls.min(axis=(0, 1)) - margin, walls.max(axis=(0, 1)) + margin
+        if prepared.islands:  # most of a saved map is often unknown
+            corners = in_space(prepared.islands.extent + frame.origin)
+            margin = 0.04 * np.ptp(corners, axis=0).max() + mission.robot.radius
+            low, high = corners[0] - margin, corners[1] + margin
     extent = np.maximum(high - low, 0.1 * (high - low).max())
     width, height = 7.5 * extent[:2] / extent[:2].max() + [0.8, 1.0] if flat else (9, 6.5)
     below = _PROFILES_HEIGHT if profiles and result.segments else 0
@@ -138,6 +139,8 @@ def _draw_planar_map(axes: Any, layout: Map, frame: Frame) -> None:
     axes.add_artist(PathPatch(_filled(solids, frame.origin), color=WALL, linewidth=0.8, zorder=3))
     if layout.occupancy:
         draw_grid(axes, layout.occupancy)
+    for mask in layout.keepout:
+        draw_mask(axes, mask)
 
 
 def _draw_regions(canvas: _Canvas, mission: Mission, result: Result, frame: Frame) -> None:

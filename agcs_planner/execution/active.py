@@ -19,8 +19,11 @@ from agcs_planner.execution.tracking.clock import MissionClock
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.execution.tracking.tracker import Tracker
 from agcs_planner.execution.tracking.trail import STANDING, Sighting
+from agcs_planner.execution.world import World
 from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.grid import Grid
 from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.beyond import with_room_beyond
 from agcs_planner.mission.consistency import check_geometry, check_rules
 from agcs_planner.mission.fields import clean_text, validated
 from agcs_planner.mission.model import Map, Mission
@@ -58,6 +61,8 @@ class ActiveMission:
             raise InvalidInput(unknown("key", name, request.mission.keys), ("confirm",))
         self.mission, self.goal_yaw, self.id, self.frame = request.mission, request.goal_yaw, request.mission_id, frame
         self.given = {name: request.given.get(name) for name in DEFAULTED}
+        self.layout = self.mission.map  # with the masks, it makes the mission's map
+        self._masks: tuple[Grid, ...] = ()
         self.has_own_map = "map" in request.given
         self.progress = replace(request.progress, time=0.0)  # `clock` has the time
         self.clock, self.tracker = MissionClock(now, request.progress.time), Tracker(request.confirm)
@@ -170,20 +175,20 @@ class ActiveMission:
             self.progress = rules.progress
         return self._changed(self.progress != before or self.mission is not mission)
 
-    def change_map(self, layout: Map, frame: str) -> bool:
-        """True if the mission is now on another map. Raises InvalidInput for one in another frame."""
-        if self.has_own_map or layout.dimension != self.mission.dimension:
-            return False
-        if frame != self.frame:
-            if self.intent.is_over:
-                return False
+    def change_map(self, world: World) -> bool:
+        """True if the mission is now on another map. Raises InvalidInput for one in another frame.
+
+        A mission with a map of its own keeps that, and takes only the masks.
+        """
+        before, layout = self.mission.map, world.layout
+        is_for_us = layout and not self.has_own_map and layout.dimension == self.mission.dimension
+        if world.frame == self.frame:
+            self._lay_out(self.mission, layout if layout and is_for_us else self.layout, world.masks)
+        elif is_for_us and not self.intent.is_over:
             raise InvalidInput(
-                f"the new map is in frame '{frame}', so the active mission stays on the old one, in '{self.frame}'"
+                f"the new map is in frame '{world.frame}', so the mission stays on the old one, in '{self.frame}'"
             )
-        if layout == self.mission.map:
-            return False
-        self.mission = self.mission.model_copy(update={"map": layout})
-        return True
+        return self.mission.map is not before
 
     def change_settings(self, settings: Settings) -> bool:
         """True if the mission needs a new plan under these defaults. Raises InvalidInput."""
@@ -257,4 +262,13 @@ class ActiveMission:
         mission = validated(Mission, {**vars(self.mission), "goal": self.mission.goal or "start", **fields})
         check_rules(mission)
         check_geometry(mission)
-        self.mission = mission
+        self._lay_out(mission, self.layout, self._masks)
+
+    def _lay_out(self, mission: Mission, layout: Map, masks: tuple[Grid, ...]) -> None:
+        """Put the mission on this map, with the masks and with room beyond the grid. An equal map stays the same."""
+        seen, whole = self.tracker.trail.last, layout
+        if masks and layout.dimension == 2:
+            whole = layout.model_copy(update={"keepout": (*layout.keepout, *masks)})
+        whole = with_room_beyond(mission.model_copy(update={"map": whole}), seen.position if seen else None).map
+        whole = self.mission.map if whole == self.mission.map else whole
+        self.layout, self._masks, self.mission = layout, masks, mission.model_copy(update={"map": whole})

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
 
 from agcs_planner.errors import AgcsError, InvalidInput
 from agcs_planner.execution.active import ActiveMission, Request
 from agcs_planner.execution.coordinator import Coordinator
 from agcs_planner.execution.events import Event, EventType
+from agcs_planner.execution.lifecycle import Intent
 from agcs_planner.execution.ports import Clock, Display, Solver, Store
 from agcs_planner.execution.report import Report, report_of
 from agcs_planner.execution.settings import Settings
 from agcs_planner.execution.tasks import Reply, Task, Workshop
 from agcs_planner.execution.tracking.pose import RobotPose
+from agcs_planner.execution.world import World
 from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.grid import Grid
 from agcs_planner.logic.progress import carried_over
 from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.model import Map
@@ -27,24 +29,18 @@ class NoMap(AgcsError):
     status = "no_map"
 
 
-class World(NamedTuple):
-    """The latest map, if there is one, and its frame."""
-
-    layout: Map | None
-    frame: str
-
-
 class Dispatcher:
     """Its methods raise InvalidInput or NoMap for input that comes to nothing, and the missions stay as they were."""
 
     def __init__(
         self, settings: Settings, clock: Clock, solver: Solver, display: Display, store: Store | None = None
     ) -> None:
-        self._clock, self._display = clock, display
+        self._clock, self._solver, self._display = clock, solver, display
         self._workshop = Workshop(settings, clock, solver, display)
         self.coordinator = Coordinator(self._workshop, display, store)
         self.world = World(None, settings.frame_id.lstrip("/"))
         self.robot: RobotPose | None = None  # where it was last seen
+        self._masks: dict[str, tuple[Grid | None, str]] = {}  # by source, with their frames
         self._missions = 0
 
     @property
@@ -62,6 +58,7 @@ class Dispatcher:
         if request.carry_over and (last := self.coordinator.active):
             request = request._replace(progress=carried_over(last.progress, request.progress, request.mission))
         state = ActiveMission(request, self.world.frame, self._clock.now())
+        state.change_map(self.world)
         state.id = state.id or self._new_id()
         deadline = (received or self._clock.steady()) + state.mission.solver.time_limit
         task = Task(state, "request", deadline, on_progress=on_progress)
@@ -77,7 +74,7 @@ class Dispatcher:
         if self.world.layout is None:
             self.world = World(None, state.frame)
         elif self.world.frame == state.frame:
-            state.change_map(*self.world)  # type: ignore[arg-type]
+            state.change_map(self.world)
         self.coordinator.activate(state).resume(_TIME_TO_HEAR)
 
     def watch(self) -> None:
@@ -92,12 +89,18 @@ class Dispatcher:
 
     def change_map(self, layout: Map, frame: str) -> bool:
         """False if this is the map in use."""
-        if World(layout, frame) == self.world:
+        if (layout, frame) == self.world[:2]:
             return False
         self.robot = self.robot if frame == self.world.frame else None
-        self.world = World(layout, frame)
-        self.coordinator.change("map", lambda state: state.change_map(layout, frame))
+        self._change_world("map", layout, frame)
         return True
+
+    def change_mask(self, source: str, mask: Grid, frame: str) -> None:
+        """Its occupied cells are walls until the same source says otherwise, for as long as the map is in its frame."""
+        self._masks[source] = mask.as_mask(), frame
+        self._change_world(source, self.world.layout, self.world.frame)
+        if frame != self.world.frame and self.world.layout:
+            raise InvalidInput(f"{source} is in frame '{frame}', but the map is in '{self.world.frame}'")
 
     def change_settings(self, settings: Settings) -> None:
         self.coordinator.change("parameters", lambda state: state.change_settings(settings))
@@ -150,6 +153,15 @@ class Dispatcher:
                 state.place(self.robot, self._clock.now(), self.settings)
         deadline = self._clock.steady() + state.mission.solver.time_limit
         self.coordinator.request(Task(state, cause, deadline, needs_a_plan=not last.hindrance), lambda *_: None)
+
+    def _change_world(self, cause: str, layout: Map | None, frame: str) -> None:
+        masks = tuple(mask for _, (mask, its_frame) in sorted(self._masks.items()) if mask and its_frame == frame)
+        before, self.world = self.world, World(layout, frame, masks)
+        if self.world != before:
+            self.coordinator.change(cause, lambda state: state.change_map(self.world))
+        state = self.coordinator.newest
+        if layout and layout is not before.layout and (state is None or state.intent is not Intent.GO):
+            self._solver.prepare(layout, state.mission.robot.radius if state else self.settings.robot_radius)
 
     def _new_id(self) -> str:
         self._missions += 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
-from agcs_planner.mission.model import Mission
+from agcs_planner.mission.model import Map, Mission
 from agcs_planner.result import Result
 
 
@@ -20,6 +20,11 @@ class Order(NamedTuple):
     megabytes: int
     goal_shift: float = 0.0  # metres by which a goal that is too near a wall may be moved
     is_a_replan: bool = False
+
+
+class Preparation(NamedTuple):
+    layout: Map
+    radius: float
 
 
 class Answer(NamedTuple):

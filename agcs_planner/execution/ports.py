@@ -4,7 +4,7 @@ from typing import Protocol
 
 from agcs_planner.execution.active import ActiveMission
 from agcs_planner.execution.orders import Answer, Job
-from agcs_planner.mission.model import Mission
+from agcs_planner.mission.model import Map, Mission
 
 
 class Clock(Protocol):
@@ -21,6 +21,9 @@ class Solver(Protocol):
     def submit(self, job: Job) -> None: ...
 
     def cancel(self, job: Job) -> None: ...
+
+    def prepare(self, layout: Map, radius: float) -> None:
+        """A job on this map may come. Get ready for it, if there is nothing else to do."""
 
 
 class Display(Protocol):

@@ -79,7 +79,7 @@ def _room_beyond(stop: Floats, position: Floats, situation: Situation) -> float:
         return 0.0
     ways = np.arange(_STEP, _NEAR, _STEP)
     line, reach = stop + ways[:, None] * (stop - position) / apart, probe.radius + _STEP / 2
-    is_free = situation.surroundings.near(line, reach).clearances(line) >= reach
+    is_free = probe.clearances(line, reach) >= reach
     rules = Replay(mission, probe, situation.progress)
     shut = [door for name, door in mission.doors.items() if not rules.is_open(name)]
     for zone in [*shut, *(trigger for trigger in mission.triggers.values() if trigger.placed)]:

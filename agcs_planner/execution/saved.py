@@ -13,7 +13,7 @@ from agcs_planner.execution.active import ActiveMission, Request
 from agcs_planner.execution.lifecycle import Intent
 from agcs_planner.execution.tracking.clock import MissionClock
 from agcs_planner.execution.tracking.pose import RobotPose
-from agcs_planner.geometry.grid import UNKNOWN, Grid
+from agcs_planner.geometry.grid import GRADED, Grid
 from agcs_planner.logic.progress import KINDS, Progress
 from agcs_planner.mission.fields import Name, Number, Section, Vector, validated
 from agcs_planner.mission.files import parse_mission
@@ -29,12 +29,13 @@ class SavedGrid(Section):
     resolution: Number
     origin: tuple[Number, Number, Number]
     source: str
-    cells: str  # a byte each, by row: 0 free, 1 occupied, 2 unknown; zlib, then base64
+    cells: str  # a byte each, by row: 0 free, 1 occupied, 2 unknown, 3 graded; zlib, then base64
 
 
 class SavedMap(Section):
-    fields: dict[str, Any]  # as in a mission file, but for `occupancy`
+    fields: dict[str, Any]  # as in a mission file, but for `occupancy` and `keepout`
     grid: SavedGrid | None = None
+    keepout: list[SavedGrid] = Field(default_factory=list)
 
 
 class SavedRobot(Section):
@@ -62,14 +63,18 @@ class SavedState(Section):
 
 
 def saved_map(layout: Map) -> SavedMap:
-    fields = layout.model_dump(mode="json", exclude={"occupancy"}, exclude_defaults=True)
-    if (grid := layout.occupancy) is None:
-        return SavedMap(fields=fields)
+    return SavedMap(
+        fields=layout.model_dump(mode="json", exclude={"occupancy", "keepout"}, exclude_defaults=True),
+        grid=_saved_grid(layout.occupancy) if layout.occupancy else None,
+        keepout=list(map(_saved_grid, layout.keepout)),
+    )
+
+
+def _saved_grid(grid: Grid) -> SavedGrid:
     (rows, columns), cells = grid.cells.shape, base64.b64encode(zlib.compress(grid.cells.data, 1)).decode()
-    saved = SavedGrid(
+    return SavedGrid(
         rows=rows, columns=columns, resolution=grid.resolution, origin=grid.origin, source=grid.source, cells=cells
     )
-    return SavedMap(fields=fields, grid=saved)
 
 
 def saved_state(state: ActiveMission, layout: SavedMap) -> SavedState:
@@ -99,6 +104,7 @@ def restored(data: Any) -> ActiveMission:
     if saved.progress.keys() != KINDS.keys():
         raise InvalidInput(f"must have {', '.join(KINDS)}", ("progress",))
     layout = saved.map.fields | ({"occupancy": _grid(saved.map.grid)} if saved.map.grid else {})
+    layout["keepout"] = list(map(_grid, saved.map.keepout))
     request = Request(
         parse_mission(saved.mission | {"map": layout}),
         saved.given,
@@ -123,8 +129,8 @@ def _grid(saved: SavedGrid) -> Grid:
         size = min(saved.rows * saved.columns, limits.PIXELS)
         inflater = zlib.decompressobj()
         cells = np.frombuffer(inflater.decompress(base64.b64decode(saved.cells), size + 1), np.uint8)
-        if not inflater.eof or cells.max(initial=0) > UNKNOWN:
-            raise ValueError("they are cut short, or hold other values than 0, 1 and 2")
+        if not inflater.eof or cells.max(initial=0) > GRADED:
+            raise ValueError("they are cut short, or hold other values than 0 to 3")
         return Grid(cells.reshape(saved.rows, saved.columns), saved.resolution, saved.origin, saved.source)
     except (ValueError, zlib.error) as fault:
         raise InvalidInput(f"cannot be read: {fault}", ("map", "grid", "cells")) from None

@@ -5,10 +5,17 @@ from collections.abc import Callable
 import numpy as np
 
 from agcs_planner.execution.orders import Order
+from agcs_planner.geometry.grid import FREE, GRADED
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import Shape
 from agcs_planner.planner import Planner, moved_goal
 from agcs_planner.result import Result, remarked
+
+_INFLATION = (
+    "there is a way if only cells of 100 are walls. If the map is a costmap, its inflation closes that way, since the "
+    "robot's radius is added to it: give the plain map as 'map' and the costmap as 'costmap', or set free_threshold "
+    "to 100"
+)
 
 
 def solve(
@@ -21,13 +28,13 @@ def solve(
     """`steady` tells the time on the clock of the order's deadline."""
     mission, remark = order.mission, ""
 
-    def attempt() -> Result:
+    def attempt(*, quietly: bool = False) -> Result:
         solver = mission.solver.model_copy(update={"time_limit": max(order.deadline - steady(), 1e-9)})
         result = planner.plan(
             mission.model_copy(update={"solver": solver}),
             order.progress,
             lead_out=order.lead_out,
-            on_progress=on_progress and (lambda plan: on_progress(remarked(plan, remark))),
+            on_progress=(lambda plan: on_progress(remarked(plan, remark))) if on_progress and not quietly else None,
             cancelled=cancelled,
         )
         return remarked(result, remark)
@@ -42,7 +49,19 @@ def solve(
     if order.may_stop and result.status in ("timeout", "error") and any(mission.start_velocity or ()):
         mission = mission.model_copy(update={"start_velocity": (0.0,) * mission.dimension})
         result = attempt()
+    if result.status in ("infeasible", "invalid") and (lethal := _with_lethal_cells_only(mission)):
+        mission, refusal = lethal, result
+        result = remarked(refusal, _INFLATION if attempt(quietly=True).segments else "")
     return _in_the_users_terms(result, mission, order)
+
+
+def _with_lethal_cells_only(mission: Mission) -> Mission | None:
+    """The mission as a quick question: is there a way if graded cells are free? None if the map has none."""
+    grid = mission.map.occupancy
+    if grid is None or not (is_graded := grid.cells == GRADED).any():
+        return None
+    layout = mission.map.model_copy(update={"occupancy": grid.with_cells(np.where(is_graded, FREE, grid.cells))})
+    return mission.model_copy(update={"map": layout, "solver": mission.solver.model_copy(update={"gap": 100.0})})
 
 
 def _is_refused_for(field: str, result: Result) -> bool:
@@ -52,7 +71,7 @@ def _is_refused_for(field: str, result: Result) -> bool:
 def _in_the_users_terms(result: Result, mission: Mission, order: Order) -> Result:
     """Under way, the start is the robot and no field, and a goal that was free has been covered since."""
     if order.is_a_replan and _is_refused_for("goal", result):
-        message = "the goal is covered, or has too little room, on the newest map"
+        message = f"the goal is covered on the newest map: it {result.message.removeprefix('goal: ')}"
         return result.model_copy(update={"status": "infeasible", "message": message})
     if order.may_stop and _is_refused_for("start", result):
         place = np.round(mission.start.point or (), 2).tolist()

@@ -57,8 +57,8 @@ class StateFile:
             return
         if self.fault and 0 < state.clock.read_at - self._failed_at < _RETRY:
             return
-        if self._map is None or self._map[0] is not state.mission.map:
-            self._map = state.mission.map, saved_map(state.mission.map)
+        if self._map is None or self._map[0] is not state.layout:
+            self._map = state.layout, saved_map(state.layout)
         saved = saved_state(state, self._map[1])
         try:
             write_durably(self._path, saved.model_dump_json())

@@ -27,6 +27,11 @@ def cross(u: Floats, v: Floats) -> Floats:
     return u[..., 0] * v[..., 1] - u[..., 1] * v[..., 0]
 
 
+def dot(u: Floats, v: Floats) -> Floats:
+    """The planar dot product along the last axis. numpy is slow to sum over an axis this short."""
+    return u[..., 0] * v[..., 0] + u[..., 1] * v[..., 1]
+
+
 def offsets(owners: Ints, count: int) -> Ints:
     """Where each owner's entries begin once they are sorted by owner; the last value is their number."""
     return np.concatenate([[0], np.cumsum(np.bincount(owners, minlength=count))]).astype(np.int64)

@@ -9,15 +9,17 @@ from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.angles import turned
 from agcs_planner.geometry.arrays import Bools, Floats
 
-FREE, OCCUPIED, UNKNOWN = 0, 1, 2
+# A graded cell is neither free nor surely occupied: a probability, or a costmap's inflation. It is a wall on a map,
+# and none in a mask.
+FREE, OCCUPIED, UNKNOWN, GRADED = 0, 1, 2, 3
+OFF_THE_GRID = 4
 
 
 def classify(values: np.ndarray, free_below: float) -> np.ndarray:
-    """FREE, OCCUPIED or UNKNOWN for values in percent; any outside 0 to 100 is unknown."""
-    cells = np.full(values.shape, OCCUPIED, np.uint8)
-    cells[(values < free_below) | (values == 0)] = FREE
-    cells[(values < 0) | (values > 100)] = UNKNOWN
-    return cells
+    """The kind of cell for each byte, in percent; any outside 0 to 100 is unknown."""
+    percent = np.arange(256)
+    kinds = np.select([percent > 100, percent == 100, percent < max(free_below, 1)], [UNKNOWN, OCCUPIED, FREE], GRADED)
+    return np.asarray(kinds.astype(np.uint8)[values.view(np.uint8)])
 
 
 class Grid:
@@ -45,7 +47,26 @@ class Grid:
         return f"Grid({self.source!r}, {self.cells.shape[1]} x {self.cells.shape[0]})"
 
     def free(self, unknown_too: bool) -> Bools:
-        return np.asarray(self.cells != OCCUPIED if unknown_too else self.cells == FREE)
+        return is_free(self.cells, unknown_too)
+
+    def with_cells(self, cells: np.ndarray, first_column: int = 0, first_row: int = 0) -> "Grid":
+        """A grid on the same lattice, which begins at this cell of it."""
+        x, y = self.to_world(np.array([first_column, first_row], float), np.zeros(2)).tolist()
+        return Grid(cells, self.resolution, (x, y, self.origin[2]), self.source)
+
+    def as_mask(self) -> "Grid | None":
+        """The box round its occupied cells, with all others free; None if it has none."""
+        is_occupied = self.cells == OCCUPIED
+        rows, columns = (np.flatnonzero(is_occupied.any(axis=axis)) for axis in (1, 0))
+        if not len(rows):
+            return None
+        return self.with_cells(is_occupied[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1], columns[0], rows[0])
+
+    def kinds_at(self, points: Floats) -> np.ndarray:
+        """Of the cells under these points; OFF_THE_GRID where there is none."""
+        columns, rows = np.floor(self.to_cells(points)).astype(np.int64).T
+        is_on = (rows >= 0) & (rows < self.cells.shape[0]) & (columns >= 0) & (columns < self.cells.shape[1])
+        return np.where(is_on, self.cells[rows * is_on, columns * is_on], OFF_THE_GRID)
 
     def to_world(self, points: Floats, centre: Floats) -> Floats:
         """Take (column, row) points to metres from `centre`."""
@@ -62,12 +83,14 @@ class Grid:
         return self.to_world(np.array([[0.0, 0], [columns, 0], [columns, rows], [0, rows]]), np.zeros(2))
 
 
+def is_free(cells: np.ndarray, unknown_too: bool) -> Bools:
+    return np.asarray((cells == FREE) | (cells == UNKNOWN) if unknown_too else cells == FREE)
+
+
 def runs(marked: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Row, first column and end column of every run of true cells."""
     padded = np.zeros((marked.shape[0], marked.shape[1] + 2), bool)
     padded[:, 1:-1] = marked
     changes = padded[:, 1:] != padded[:, :-1]
-    if np.count_nonzero(changes) > 8 * limits.VERTICES:
-        raise InvalidInput(f"the map's outline has more than the limit of {limits.VERTICES} corners; is it noise?")
     row, column = np.divmod(np.flatnonzero(changes), changes.shape[1])
     return row[::2], column[::2], column[1::2]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agcs_planner.geometry.arrays import TOUCH, Floats, Ints, cross
+from agcs_planner.geometry.arrays import TOUCH, Floats, Ints, cross, dot
 from agcs_planner.geometry.kernels import kernel
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.geometry.polytope import Polytope
@@ -33,7 +33,7 @@ class Mesh(Partition):
         self.owner = np.repeat(np.arange(len(zones)), np.diff(first))
         self.previous = np.arange(len(origin)) - 1
         self.previous[first[:-1]] = first[1:] - 1
-        self.tail: Floats = points[origin]
+        self.tail: Floats = points.take(origin, axis=0)
         self.head = np.empty_like(self.tail)
         self.head[self.previous] = self.tail
         self._portal_edges = np.flatnonzero(twin > np.arange(len(twin)))
@@ -67,11 +67,16 @@ class Mesh(Partition):
         return self._portals[edge]
 
     @cached_property
+    def angles(self) -> Floats:
+        """By half-edge: that of its cell at its tail."""
+        step = self.head - self.tail
+        back = -step.take(self.previous, axis=0)
+        return np.arctan2(np.abs(cross(step, back)), dot(step, back))
+
+    @cached_property
     def corners(self) -> Corners:
         step = self.head - self.tail
-        back = -step[self.previous]
-        angle = np.arctan2(np.abs(cross(step, back)), (step * back).sum(axis=1))
-        first, fan, sweep = _fans(self.twin, self.previous, self.label_of[self.owner], angle)
+        first, fan, sweep = _fans(self.twin, self.previous, self.label_of[self.owner], self.angles)
         edge = fan[first[:-1]]
         return Corners(self.tail[edge], first, fan, np.column_stack([np.arctan2(step[edge, 1], step[edge, 0]), sweep]))
 

@@ -7,6 +7,7 @@ from typing import Any
 import yaml
 
 from agcs_planner.errors import InvalidInput
+from agcs_planner.mission.beyond import with_room_beyond
 from agcs_planner.mission.consistency import check_geometry, check_rules
 from agcs_planner.mission.fields import validated
 from agcs_planner.mission.formula import compile_formula
@@ -32,7 +33,7 @@ def parse_mission(source: str | Mapping[str, Any], folder: str | Path = ".") -> 
     mission = compile_formula(validated(Mission, dict(source), folder=Path(folder)))
     check_rules(mission)
     check_geometry(mission)
-    return mission
+    return with_room_beyond(mission)
 
 
 def dump_mission(fields: Mapping[str, Any], comment: str) -> str:

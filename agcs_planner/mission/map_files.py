@@ -1,17 +1,19 @@
 """Nav2 map files: a YAML description and an image, read as nav2_map_server reads them."""
 
+import difflib
 import logging
+import os
 import warnings
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from PIL import Image
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, ConfigDict, Field
 
 from agcs_planner import limits
-from agcs_planner.errors import InvalidInput
-from agcs_planner.geometry.grid import FREE, OCCUPIED, UNKNOWN, Grid, classify
+from agcs_planner.errors import InvalidInput, unknown
+from agcs_planner.geometry.grid import FREE, GRADED, OCCUPIED, UNKNOWN, Grid, classify
 from agcs_planner.mission.fields import Number, Section, validated
 from agcs_planner.mission.text import Document, read_text
 
@@ -28,6 +30,8 @@ def _truth(value: Any) -> Any:
 
 
 class _Description(Section):
+    model_config = ConfigDict(extra="ignore")  # other tools keep fields of their own in these files
+
     image: str
     resolution: Annotated[Number, Field(ge=1e-3)]
     origin: tuple[Number, Number, Number]
@@ -42,13 +46,37 @@ def load_grid(folder: Path, name: str) -> Grid:
     path = _beside(folder, name)
     document = Document(read_text(path), str(path))
     try:
-        description = validated(_Description, document.data)
-        shade, opaque = _read_image(_beside(path.parent, description.image))
+        description = _description(document.data, path)
+        shade, opaque = _read_image(_image_path(path, description.image))
         cells = _cells(shade, description, path)
-        cells[~opaque] = UNKNOWN
+        if opaque is not None and description.mode != "raw":
+            cells[~opaque] = UNKNOWN
         return Grid(cells[::-1], description.resolution, description.origin, str(path.absolute()))
     except InvalidInput as fault:
         raise document.placed(fault) from None
+
+
+def _description(fields: Any, path: Path) -> _Description:
+    if not isinstance(fields, dict):
+        return validated(_Description, fields)
+    origin = fields.get("origin")
+    if isinstance(origin, list) and len(origin) == 3 and str(origin[2]).lower().lstrip("+-.") == "nan":
+        _log.warning("%s: the origin's yaw is %s, which some savers write for none; it is read as 0", path, origin[2])
+        fields = fields | {"origin": [*origin[:2], 0]}
+    missing = [name for name, field in _Description.model_fields.items() if field.is_required() and name not in fields]
+    for name in sorted(fields.keys() - _Description.model_fields.keys()):
+        if meant := difflib.get_close_matches(name, missing, n=1, cutoff=0.8):
+            raise InvalidInput(unknown("field", name, meant), (name,))
+    return validated(_Description, fields)
+
+
+def _image_path(path: Path, name: str) -> Path:
+    """A map that was copied from another computer may still name its image by the path there."""
+    named = _beside(path.parent, name)
+    if os.path.exists(named) or not os.path.isfile(nearby := path.with_name(named.name or path.name)) or nearby == path:
+        return named
+    _log.warning("%s: the image %s does not exist, so %s beside this file is read", path, name, nearby.name)
+    return nearby
 
 
 def _beside(folder: Path, name: str) -> Path:
@@ -57,8 +85,8 @@ def _beside(folder: Path, name: str) -> Path:
     return Path.home() / name[2:] if name.startswith("~/") else folder / name
 
 
-def _read_image(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Each pixel's grey as an integer whose type's maximum is white, and whether it is opaque."""
+def _read_image(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
+    """Each pixel's grey as an integer whose type's maximum is white, and whether it is opaque, unless all are."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
@@ -72,28 +100,32 @@ def _read_image(path: Path) -> tuple[np.ndarray, np.ndarray]:
         raise InvalidInput(f"cannot read {path}: {getattr(fault, 'strerror', None) or fault}", ("image",)) from None
 
 
-def _shades(image: Image.Image) -> tuple[np.ndarray, np.ndarray]:
+def _shades(image: Image.Image) -> tuple[np.ndarray, np.ndarray | None]:
     if image.mode.startswith("I"):  # 16 bits, which a conversion to L would clip
         grey = np.asarray(image).astype(np.uint16)
         return grey, grey != image.info.get("transparency", -1)
     if image.mode in ("1", "L") and not image.has_transparency_data:
-        return np.asarray(image.convert("L")), np.ones(image.size[::-1], bool)
-    pixels = np.asarray(image.convert("RGBA"))
-    grey = (pixels[..., :3].sum(axis=2, dtype=np.uint16) + 1) // 3  # the plain mean, not luminance
-    return grey.astype(np.uint8), pixels[..., 3] == 255
+        return np.asarray(image.convert("L")), None
+    shades, alpha = image.convert("RGBA").convert("LA").split()  # by luminance, with the weights of Rec. 601
+    return np.asarray(shades), np.asarray(alpha) == 255
 
 
 def _cells(grey: np.ndarray, description: _Description, path: Path) -> np.ndarray:
     white = np.iinfo(grey.dtype).max
-    shade = np.arange(white + 1) / white
     if description.mode == "raw":
-        return np.asarray(classify(np.round(shade * 255), 100 * description.free_thresh)[grey])
+        return np.asarray(
+            classify(np.round(np.arange(white + 1) * (255 / white)).astype(np.uint8), 100 * description.free_thresh)[
+                grey
+            ]
+        )
     if description.free_thresh > description.occupied_thresh:
         raise InvalidInput("is above occupied_thresh", ("free_thresh",))
-    occupancy = shade if description.negate else 1 - shade
-    between = UNKNOWN if description.mode == "trinary" else OCCUPIED
-    tests = [occupancy > description.occupied_thresh, occupancy < description.free_thresh]
-    table = np.select(tests, [OCCUPIED, FREE], between).astype(np.uint8)
+    # In single precision, as Nav2 has it: that decides a grey which lies just on a threshold.
+    brightness = np.arange(white + 1, dtype=np.float32) / np.float32(white)
+    occupancy = brightness if description.negate else 1 - brightness
+    between = UNKNOWN if description.mode == "trinary" else GRADED
+    tests = [occupancy <= np.float32(description.free_thresh), occupancy >= np.float32(description.occupied_thresh)]
+    table = np.select(tests, [FREE, OCCUPIED], between).astype(np.uint8)
     saved_unknown = round(_SAVED_UNKNOWN * white)
     if table[saved_unknown] == FREE and (count := np.count_nonzero(grey == saved_unknown)):
         _log.warning(

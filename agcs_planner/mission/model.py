@@ -58,6 +58,12 @@ def _known_version(version: Any) -> int:
 Occupancy = Annotated[
     Grid, PlainValidator(_grid), PlainSerializer(lambda grid: grid.source), WithJsonSchema({"type": "string"})
 ]
+Masks = Annotated[
+    tuple[Occupancy, ...],
+    BeforeValidator(lambda masks: masks if isinstance(masks, list | tuple) else [masks]),
+    Field(max_length=limits.MASKS),
+    WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "array", "items": {"type": "string"}}]}),
+]
 Length = Annotated[Amount, Field(le=limits.EXTENT)]
 _REGIONS = (BeforeValidator(_distinct), Field(max_length=limits.REGIONS))
 
@@ -72,11 +78,14 @@ class Map(Section):
     unknown: Literal["obstacle", "free"] = Field(
         default="obstacle", description="What unknown cells of the map count as."
     )
+    keepout: Masks = Field(default=(), description="A Nav2 keepout mask, or several. Their occupied cells are walls.")
 
     @model_validator(mode="after")
     def _has_extent(self) -> "Map":
         if self.bounds is None and self.occupancy is None:
             raise ValueError("needs bounds or occupancy")
+        if self.keepout and self.dimension != 2:
+            raise ValueError("a keepout mask needs a planar map")
         return self
 
     @property

@@ -1,48 +1,107 @@
 """A map made ready for one robot radius, with what can be reused between missions and replans."""
 
 from collections.abc import Callable
-from functools import cached_property
+from typing import NamedTuple
 
+import numpy as np
 import shapely
 
 from agcs_planner.errors import InvalidInput
+from agcs_planner.geometry.grid import UNKNOWN
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.shapes import Shape
 from agcs_planner.partition.arrangement import partition_space
 from agcs_planner.partition.frame import Frame
 from agcs_planner.partition.free_space import free_space, offset, thickened
+from agcs_planner.partition.islands import Islands
 from agcs_planner.partition.triangulation import partition_plane
 
 _KEPT_PARTITIONS = 4
 
 
-class PreparedMap:
-    def __init__(self, layout: Map, radius: float) -> None:
-        self.layout, self.radius, self.frame = layout, radius, Frame(layout)
-        self._partitions: dict[tuple[Shape, ...], Partition] = {}
+class _Cut(NamedTuple):
+    """What a partition is made of."""
 
-    @cached_property
-    def free(self) -> shapely.Geometry:
-        """Planar free space, before doors and triggers."""
-        return free_space(self.layout, self.frame, self.radius)
+    islands: tuple[int, ...]
+    zones: tuple[Shape, ...]
+
+
+class PreparedMap:
+    """What is the same on an `earlier` map is taken from it, so the result is that of preparing this one afresh."""
+
+    def __init__(self, layout: Map, radius: float, earlier: "PreparedMap | None" = None) -> None:
+        self.layout, self.radius, self.frame = layout, radius, Frame(layout)
+        self._islands: Islands | None = None
+        self._free: tuple[tuple[int, ...], shapely.Geometry] | None = None  # the latest, and its islands
+        self._partitions: dict[_Cut, Partition] = {}
+        self._latest_mesh: tuple[bytes, tuple[Shape, ...], Partition] | None = None  # with its free space and zones
+        if earlier and earlier.radius == radius and np.array_equal(earlier.frame.origin, self.frame.origin):
+            if _of_the_grid(earlier.layout) == _of_the_grid(layout):
+                self._islands = earlier._islands
+            if np.array_equal([earlier.frame.low, earlier.frame.high], [self.frame.low, self.frame.high]):
+                self._latest_mesh = earlier._latest_mesh
+
+    @property
+    def islands(self) -> Islands | None:
+        """None for a map with no grid."""
+        if self._islands is None and self.layout.occupancy:
+            self._islands = Islands(self.layout, self.frame, self.radius)
+        return self._islands
+
+    def prepare(self) -> None:
+        """Do what needs no mission."""
+        if self.islands is None and self.layout.dimension == 2:
+            self._free_space(())
 
     def partition(self, mission: Mission, check: Callable[[], None] = lambda: None) -> Partition:
         """The cells for this mission's zones: its doors, then its triggers. Keys cut nothing."""
-        zones = tuple(region.shape for region in (*mission.doors.values(), *mission.triggers.values()))
-        found = self._partitions.pop(zones, None) or self._cut(zones, check)
-        self._partitions = dict([*self._partitions.items(), (zones, found)][-_KEPT_PARTITIONS:])
+        ends = [mission.start, *([mission.goal] if mission.goal else [])]
+        cut = _Cut(
+            self.islands.touched(ends, mission.keys.values()) if self.islands else (),
+            tuple(region.shape for region in (*mission.doors.values(), *mission.triggers.values())),
+        )
+        found = self._partitions.pop(cut, None) or self._make(cut, check)
+        self._partitions = dict([*self._partitions.items(), (cut, found)][-_KEPT_PARTITIONS:])
         return found
 
-    def _cut(self, zones: tuple[Shape, ...], check: Callable[[], None]) -> Partition:
+    def _free_space(self, islands: tuple[int, ...]) -> shapely.Geometry:
+        """In the plane, before doors and triggers."""
+        if self._free is None or self._free[0] != islands:
+            on_the_grid = None if self.islands is None else self.islands.joined(islands)
+            self._free = islands, free_space(self.layout, self.frame, self.radius, on_the_grid)
+        return self._free[1]
+
+    def _make(self, cut: _Cut, check: Callable[[], None]) -> Partition:
         partition: Partition | None = None
         if self.layout.dimension != 2:
-            partition = partition_space(self.layout, self.frame, self.radius, zones, check)
-        elif self.free:
-            solids = iter(thickened(self.frame.all_planar([zone for zone in zones if zone.placed], self.radius + 1)))
-            partition = partition_plane(
-                self.free, [offset(next(solids), self.radius) if z.placed else None for z in zones]
-            )
+            partition = partition_space(self.layout, self.frame, self.radius, cut.zones, check)
+        elif free := self._free_space(cut.islands):
+            partition = self._mesh(free, cut.zones)
         if not partition:
-            raise InvalidInput(f"has no free space for the start of a robot of radius {self.radius:g} m", ("map",))
+            raise InvalidInput(self._why_no_room(), ("map",))
         return partition
+
+    def _mesh(self, free: shapely.Geometry, zones: tuple[Shape, ...]) -> Partition:
+        """A change where the robot cannot come leaves free space as it is, and so the mesh and its lines of sight."""
+        outline = free.wkb
+        if self._latest_mesh is None or self._latest_mesh[:2] != (outline, zones):
+            solids = iter(thickened(self.frame.all_planar([zone for zone in zones if zone.placed], self.radius + 1)))
+            grown = [offset(next(solids), self.radius) if zone.placed else None for zone in zones]
+            self._latest_mesh = outline, zones, partition_plane(free, grown)
+        return self._latest_mesh[2]
+
+    def _why_no_room(self) -> str:
+        grid = self.layout.occupancy
+        if grid is None or grid.free(self.layout.unknown == "free").any():
+            return f"has no free space for the start of a robot of radius {self.radius:g} m"
+        if not (unknown := np.count_nonzero(grid.cells == UNKNOWN)):
+            return "its grid has no free cell: all are occupied; is negate the wrong way round?"
+        return (
+            f"its grid has no free cell: {unknown} of {grid.cells.size} are unknown, as grey and transparent pixels "
+            "are; map.unknown: free plans through those"
+        )
+
+
+def _of_the_grid(layout: Map) -> tuple[object, ...]:
+    return layout.occupancy, layout.unknown, layout.tolerance

@@ -6,8 +6,8 @@ import numpy as np
 import pythoncdt
 import shapely
 
-from agcs_planner.geometry.arrays import GAP, TOUCH, Bools, Floats, Ints, cross
-from agcs_planner.geometry.kernels import kernel
+from agcs_planner.geometry.arrays import GAP, TOUCH, Bools, Floats, Ints, cross, dot
+from agcs_planner.geometry.kernels import inlined, kernel
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.geometry.partition import components
 
@@ -20,10 +20,11 @@ def partition_plane(free: shapely.Geometry, zones: Sequence[shapely.Geometry | N
     Half-edge 3 t + i runs from corner i of triangle t to the next, counter-clockwise.
     """
     points, origin, twin, fixed = _triangulate([free, *(zone for zone in zones if zone)])
-    labels = _label(points, origin, twin, fixed, free, zones)
-    following = np.arange(len(origin)) + np.tile([1, 1, -2], len(labels))
-    step = points[origin[following]] - points[origin]
+    following = np.arange(len(origin)) + np.tile([1, 1, -2], len(origin) // 3)
+    tails = points.take(origin, axis=0)  # several times faster than indexing
+    step = tails.take(following, axis=0) - tails
     length = np.hypot(*step.T)
+    labels = _label(tails.reshape(-1, 3, 2), twin, fixed, free, zones)
     _absorb_slivers(labels, twin, fixed, step, following)
     inside = np.repeat(labels != _SOLID, 3)
     twin[~inside | ~inside[twin] | (length < GAP * (1 - 1e-6))] = -1
@@ -38,11 +39,9 @@ def partition_plane(free: shapely.Geometry, zones: Sequence[shapely.Geometry | N
 
 def _triangulate(regions: list[shapely.Geometry]) -> tuple[Floats, Ints, Ints, Bools]:
     """The points, and for each half-edge its first point, its twin (-1 on the hull) and whether it is on an outline."""
-    outlines = shapely.boundary(regions)
-    lines = shapely.get_parts(shapely.union_all(outlines) if len(regions) > 1 else outlines)
-    coordinates, line = shapely.get_coordinates(lines, return_index=True)
-    unique, index = np.unique(coordinates[:, 0] + 1j * coordinates[:, 1], return_inverse=True)
-    edges = np.column_stack([index[:-1], index[1:]])[(line[:-1] == line[1:]) & (index[:-1] != index[1:])]
+    segments = _noded(*regions)
+    unique, index = np.unique(segments[..., 0].ravel() + 1j * segments[..., 1].ravel(), return_inverse=True)
+    edges = index.reshape(-1, 2)[index[::2] != index[1::2]]
     cdt = pythoncdt.Triangulation(
         pythoncdt.VertexInsertionOrder.AUTO, pythoncdt.IntersectingConstraintEdges.TRY_RESOLVE, TOUCH / 100
     )
@@ -50,36 +49,86 @@ def _triangulate(regions: list[shapely.Geometry]) -> tuple[Floats, Ints, Ints, B
     cdt.insert_edges(np.ascontiguousarray(edges, np.uint32))
     cdt.erase_super_triangle()
     points = cdt.vertices_array().view(np.float64).reshape(-1, 2)
-    corners = cdt.triangles_array()["vertices"].astype(np.int64)
-    origin, target = corners.ravel(), np.roll(corners, -1, axis=1).ravel()
-    keys = np.minimum(origin, target) * len(points) + np.maximum(origin, target)
-    order = np.argsort(keys)
-    paired = np.flatnonzero(np.diff(keys[order]) == 0)
-    twin = np.full(len(keys), -1)
-    twin[order[paired]], twin[order[paired + 1]] = order[paired + 1], order[paired]
-    wanted = np.sort(edges, axis=1) @ [len(points), 1]
-    if not np.isin(wanted, keys).all():  # some were split where they pass through a point
-        wanted = np.sort([(edge.v1, edge.v2) for edge in cdt.fixed_edges_iter()], axis=1) @ [len(points), 1]
-    return points, origin, twin, np.isin(keys, wanted)
+    triangles = cdt.triangles_array()
+    origin = triangles["vertices"].astype(np.int64).ravel()
+    twin = _twins(origin, triangles["neighbors"].astype(np.int64).ravel())
+    fixed = _are_among(origin, edges, len(points))
+    if np.count_nonzero(fixed & (twin < np.arange(len(twin)))) != len(edges):  # some were split at a point on them
+        fixed = _are_among(origin, np.array([(edge.v1, edge.v2) for edge in cdt.fixed_edges_iter()]), len(points))
+    return points, origin, twin, fixed
+
+
+def _noded(free: shapely.Geometry, *zones: shapely.Geometry) -> Floats:
+    """The pieces of all outlines, cut where they cross. That is slow, so only those near a zone are looked at."""
+    pieces = _pieces(free.boundary)
+    if not zones:
+        return pieces
+    low, high = np.minimum(pieces[:, 0], pieces[:, 1]).T.copy(), np.maximum(pieces[:, 0], pieces[:, 1]).T.copy()
+    is_near = np.zeros(len(pieces), bool)
+    for left, bottom, right, top in shapely.bounds(zones).tolist():
+        is_near |= (high[0] >= left) & (low[0] <= right) & (high[1] >= bottom) & (low[1] <= top)
+    near = shapely.union_all(
+        [shapely.multilinestrings(pieces[is_near]) if is_near.any() else None, *shapely.boundary(zones)]
+    )
+    return np.concatenate([pieces[~is_near], _pieces(near)])
+
+
+def _pieces(lines: shapely.Geometry) -> Floats:
+    """As `[piece, end, axis]`."""
+    coordinates, line = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
+    return np.asarray(np.stack([coordinates[:-1], coordinates[1:]], axis=1)[line[:-1] == line[1:]])
+
+
+@kernel
+def _twins(origin: Ints, beyond: Ints) -> Ints:
+    """`beyond` has the triangle across each half-edge, or a number past the last."""
+    twin = np.full(len(origin), -1)
+    for edge in range(len(origin)):
+        for other in range(3 * beyond[edge], min(3 * beyond[edge] + 3, len(origin))):
+            if origin[other] == origin[_following(edge)]:
+                twin[edge] = other
+    return twin
+
+
+@kernel
+def _are_among(origin: Ints, edges: Ints, points: int) -> Bools:
+    """By half-edge: whether it is one of these pairs of points, either way round."""
+    latest, earlier = np.full(points, -1), np.empty(len(edges), np.int64)  # the pairs, chained by their lower point
+    for pair in range(len(edges)):
+        lower = min(edges[pair, 0], edges[pair, 1])
+        earlier[pair], latest[lower] = latest[lower], pair
+    is_among = np.zeros(len(origin), np.bool_)
+    for edge in range(len(origin)):
+        one, other = origin[edge], origin[_following(edge)]
+        pair = latest[min(one, other)]
+        while pair >= 0:
+            is_among[edge] |= edges[pair, 0] + edges[pair, 1] == one + other
+            pair = earlier[pair]
+    return is_among
+
+
+@inlined
+def _following(edge: int) -> int:
+    return edge + 1 if edge % 3 < 2 else edge - 2
 
 
 def _label(
-    points: Floats,
-    origin: Ints,
+    corners: Floats,
     twin: Ints,
     fixed: Bools,
     free: shapely.Geometry,
     zones: Sequence[shapely.Geometry | None],
 ) -> np.ndarray:
     """Each triangle's zones as a bit mask, or _SOLID. The fattest triangle between outlines speaks for the others."""
-    corners = points[origin].reshape(-1, 3, 2)
-    loose = np.flatnonzero(~fixed & (twin >= 0))
+    loose = np.flatnonzero(~fixed & (twin > np.arange(len(twin))))
     face = components(len(corners), np.column_stack([loose, twin[loose]]) // 3)
     sides = corners - np.roll(corners, 1, axis=1)
     width = cross(sides[:, 0], sides[:, 1]) / np.abs(sides).sum(axis=(1, 2))
-    order = np.argsort(-width, kind="stable")
-    x, y = corners[order[np.unique(face[order], return_index=True)[1]]].mean(axis=1).T
-    masks = np.zeros(len(x), object)
+    widest = np.full(face.max() + 1, -np.inf)
+    np.maximum.at(widest, face, width)
+    fattest = np.flatnonzero(width == widest[face])
+    x, y = corners[fattest[np.unique(face[fattest], return_index=True)[1]]].mean(axis=1).T
+    masks = np.zeros(len(x), np.int64 if len(zones) < 63 else object)
     for index, zone in enumerate(zones):
         if zone:
             masks[shapely.contains_xy(zone, x, y)] += 1 << index
@@ -89,10 +138,11 @@ def _label(
 
 def _absorb_slivers(labels: np.ndarray, twin: Ints, fixed: Bools, step: Floats, following: Ints) -> None:
     """Close each gap between a corner and an outline: the thin triangle joins what lies behind that outline."""
-    onward = step + step[following]
-    squared, along = (step**2).sum(axis=1), (step * onward).sum(axis=1)
+    edges = np.flatnonzero(fixed)
+    step, onward = step[edges], step[edges] + step[following[edges]]
+    squared, along = dot(step, step), dot(step, onward)
     thin = cross(step, onward) < GAP * (1 - 1e-6) * np.sqrt(squared)
-    edges = np.flatnonzero(fixed & thin & (along > 0) & (along < squared) & (squared >= GAP**2))
+    edges = edges[thin & (along > 0) & (along < squared) & (squared >= GAP**2)]
     behind = [labels[twin[edge] // 3] if twin[edge] >= 0 else _SOLID for edge in edges]
     for edge, label in zip(edges, behind):
         labels[edge // 3] |= label  # _SOLID has every bit set

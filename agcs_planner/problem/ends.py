@@ -13,6 +13,7 @@ from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
 from agcs_planner.partition.frame import Frame
 from agcs_planner.problem.problem import Problem
+from agcs_planner.problem.refusals import why_not_at
 from agcs_planner.problem.sites import End, Site, sites_of
 from agcs_planner.trajectory.probe import TOLERANCE, Probe
 
@@ -33,7 +34,7 @@ def pose_problem(
 def place_near_goal(mission: Mission, frame: Frame, partition: Partition, probe: Probe, reach: float) -> Floats | None:
     """For a goal point that is too near a wall, though not in it: the nearest free place within `reach`."""
     goal = (mission.goal or mission.start).point
-    if not goal or not probe.clearance(np.array(goal)):
+    if not goal or probe.is_in_a_wall(np.array(goal)):
         return None
     placer = _Placer(mission, Progress(), frame, partition, probe)
     end = placer.lead(np.array(goal), lambda _: True, reach, reach)
@@ -59,7 +60,7 @@ class _Placer:
                 return end
         if doors or sites:
             raise InvalidInput(f"lies in {listed(doors) or 'a door'}, which is shut", ("start",))
-        raise self._in_wall("start")
+        raise InvalidInput(why_not_at(shape, self._probe), ("start",))
 
     def goal(self) -> End:
         shape = self._mission.goal or self._mission.start
@@ -67,7 +68,7 @@ class _Placer:
             return End(sites)
         if shape.point and (end := self.lead(np.array(shape.point), lambda _: True, 0.0, 0.0)):
             return end
-        raise self._in_wall("goal")
+        raise InvalidInput(why_not_at(shape, self._probe), ("goal",))
 
     def _open_now(self, zones: int) -> bool:
         state = self._monitor.enter(self._monitor.initial, zones)
@@ -89,12 +90,13 @@ class _Placer:
         The point may be `depth` too near a wall. The way may be `reach` longer than the prepared map's own margin.
         """
         partition, probe, local = self._partition, self._probe, point - self._frame.origin
-        clearance = min(probe.clearance(point), probe.radius)
+        clearance = probe.clearance(point, probe.radius)
         in_wall = probe.collision(np.array([point, point]), 0.0, []) is not None
         if probe.radius - clearance > depth + TOLERANCE or (in_wall and depth <= probe.radius):
             return None
-        grid = self._mission.map.occupancy
-        reach += 2 * GAP + (2 * (self._mission.map.tolerance or grid.resolution) if grid else 0)
+        layout = self._mission.map
+        coarsest = max((grid.resolution for grid in (layout.occupancy, *layout.keepout) if grid), default=0.0)
+        reach += 2 * GAP + (2 * (layout.tolerance or coarsest) if coarsest else 0)
         if not in_wall:  # round corners, circles and sharp tips the prepared map gives more away
             reach += 2 * probe.radius + 0.01 * (self._frame.high - self._frame.low).max()
         labels = np.array([usable(zones) for zones in partition.labels])
@@ -108,8 +110,3 @@ class _Placer:
                 place = Polytope.box(foot, foot)
                 return End([Site(cell, place, place)], local)
         return None
-
-    def _in_wall(self, field: str) -> InvalidInput:
-        radius = self._probe.radius
-        near = f", or has too little room for a robot of radius {radius:g} m" if radius else ""
-        return InvalidInput(f"lies in a wall or off the map{near}", (field,))

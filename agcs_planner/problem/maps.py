@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from agcs_planner.logic.progress import Progress
-from agcs_planner.mission.model import Mission
+from agcs_planner.mission.model import Map, Mission
 from agcs_planner.partition.prepared import PreparedMap
 from agcs_planner.problem.ends import pose_problem
 from agcs_planner.problem.problem import Problem
@@ -17,9 +17,12 @@ class MapCache:
 
     def prepared(self, mission: Mission) -> tuple[PreparedMap, Probe]:
         """The mission's map as the solvers see it, and as the verifier does."""
-        layout, radius = mission.map, mission.robot.radius
+        return self.on(mission.map, mission.robot.radius)
+
+    def on(self, layout: Map, radius: float) -> tuple[PreparedMap, Probe]:
         if self._latest is None or (self._latest[0].layout, self._latest[0].radius) != (layout, radius):
-            self._latest = PreparedMap(layout, radius), make_probe(layout, radius)
+            earlier = self._latest[0] if self._latest else None
+            self._latest = PreparedMap(layout, radius, earlier), make_probe(layout, radius)
         return self._latest
 
     def problem(

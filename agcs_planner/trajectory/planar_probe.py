@@ -1,17 +1,21 @@
 """The verifier's view of planar shapes: the originals, with nothing from the partition."""
 
+import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 import shapely
 
-from agcs_planner.geometry.arrays import GAP, Bools, Floats
-from agcs_planner.geometry.grid import runs
+from agcs_planner.geometry.arrays import GAP, Bools, Floats, evenly
+from agcs_planner.geometry.grid import OCCUPIED, Grid, is_free
 from agcs_planner.mission.model import Map
 from agcs_planner.mission.shapes import Region
+from agcs_planner.trajectory.pixels import pixels_near
 from agcs_planner.trajectory.probe import TOLERANCE, Probe
 
 _TUBE = 5e-3  # metres round a point robot's track in which it must have room
+_FIRST_LOOK = 0.25  # metres beyond the radius
 _CHUNK = 48  # pieces of track that are looked up together
 
 
@@ -19,6 +23,11 @@ class PlanarProbe(Probe):
     def __init__(self, layout: Map, radius: float) -> None:
         super().__init__(layout, radius)
         self._grown: dict[tuple[Region, float], shapely.Geometry] = {}
+        self._grids: list[tuple[Grid, Callable[[np.ndarray], Bools]]] = [
+            (mask, lambda kinds: kinds == OCCUPIED) for mask in layout.keepout
+        ]
+        if layout.occupancy:
+            self._grids.append((layout.occupancy, lambda kinds: ~is_free(kinds, layout.unknown == "free")))
 
     def contains(self, shape: Region, margin: float, points: Floats) -> Bools:
         return np.asarray(shapely.intersects_xy(self._with_margin(shape, margin), *(points - self.origin).T))
@@ -45,30 +54,57 @@ class PlanarProbe(Probe):
             return np.zeros(len(points))
         return np.asarray(shapely.distance(region.boundary, shapely.points(points - self.origin)))
 
-    def clearance(self, point: Floats) -> float:
-        return float(self.clearances(point[None])[0])
+    def clearances(self, points: Floats, reach: float = math.inf) -> Floats:
+        places, least = shapely.points(points - self.origin), np.full(len(points), float(reach))
+        least[~shapely.intersects(self._frame, places)] = 0.0
+        looked = min(reach, self.radius + _FIRST_LOOK)
+        unsure = np.flatnonzero(least)
+        while len(unsure):  # pixels are looked for ever further away, until one is found
+            for walls in self._walls_near(points[unsure], looked):
+                found, distances = walls.query_nearest(places[unsure], return_distance=True, all_matches=False)
+                least[unsure[found[0]]] = np.minimum(least[unsure[found[0]]], distances)
+            unsure, looked = unsure[least[unsure] > looked], min(reach, 4 * looked)
+        return least
 
-    def clearances(self, points: Floats) -> Floats:
-        places = shapely.points(points - self.origin)
-        distances = self._walls.query_nearest(places, return_distance=True, all_matches=False)[1]
-        return np.asarray(distances * shapely.intersects(self._frame, places))
+    def is_in_a_wall(self, point: Floats) -> bool:
+        """It is asked of every pose, so it makes no polygons of pixels."""
+        kinds = [(grid.kinds_at(point[None]), blocks) for grid, blocks in self._grids]
+        if any(blocks(kind)[0] for kind, blocks in kinds):
+            return True
+        place = shapely.Point(point - self.origin)
+        return bool(len(self._walls.query(place, "intersects"))) or not self._frame.intersects(place)
 
     def collision(self, points: Floats, radius: float, doors: list[Region]) -> Floats | None:
-        points = points - self.origin
-        if not (inside := shapely.intersects_xy(self._frame, *points.T)).all():
-            return np.asarray(points[inside.argmin()] + self.origin)
-        lines = _chunks(points)
-        if radius >= GAP:
-            line, wall = self._walls.query(lines, "dwithin", radius - TOLERANCE)
-            hit = shapely.shortest_line(lines[line[0]], self._walls.geometries[wall[0]]) if len(line) else None
-        else:
-            hit = self._squeeze(points, lines, [self._solid(door) for door in doors])
+        local = points - self.origin
+        if not (inside := shapely.intersects_xy(self._frame, *local.T)).all():
+            return np.asarray(points[inside.argmin()])
+        trees, lines, hit = self._walls_along(points, max(radius, 2 * _TUBE)), _chunks(local), None
+        if radius < GAP:
+            near = [
+                wall
+                for tree in trees
+                for wall in tree.geometries[np.unique(tree.query(lines, "dwithin", 2 * _TUBE)[1])]
+            ]
+            hit = self._squeeze(local, [*near, *map(self._solid, doors)])
+        for walls in trees if radius >= GAP else ():
+            line, wall = walls.query(lines, "dwithin", radius - TOLERANCE)
+            hit = hit or (shapely.shortest_line(lines[line[0]], walls.geometries[wall[0]]) if len(line) else None)
         return shapely.get_coordinates(hit)[0] + self.origin if hit else None
 
-    def _squeeze(self, points: Floats, lines: np.ndarray, doors: list[shapely.Geometry]) -> shapely.Geometry | None:
+    def _walls_along(self, track: Floats, reach: float) -> list[shapely.STRtree]:
+        if not self._grids:
+            return [self._walls]
+        spacing = 2 * min(grid.resolution for grid, _ in self._grids)
+        return self._walls_near(evenly(track, spacing), reach + spacing / 2)
+
+    def _walls_near(self, points: Floats, reach: float) -> list[shapely.STRtree]:
+        """All walls but the pixels that are further than `reach` from every point."""
+        pixels = (pixels_near(grid, blocks, points, reach, self.origin) for grid, blocks in self._grids)
+        return [self._walls, *map(shapely.STRtree, pixels)]
+
+    def _squeeze(self, points: Floats, near: list[shapely.Geometry]) -> shapely.Geometry | None:
         """A point robot can touch walls, so it is not enough that it enters none: the room round its track must be
         in one piece, also when it is narrowed by almost a gap. That rules out seams and pinched corners."""
-        near = [*self._walls.geometries[np.unique(self._walls.query(lines, "dwithin", 2 * _TUBE)[1])], *doors]
         if not near:
             return None
         track = shapely.linestrings(np.vstack([points, points[-1:]])).simplify(1e-7)
@@ -116,6 +152,7 @@ class PlanarProbe(Probe):
 
     @cached_property
     def _walls(self) -> shapely.STRtree:
+        """All but pixels."""
         layout = self.layout
         corners = np.array([shape.box for shape in layout.obstacles if shape.box]).reshape(-1, 2, 2) - self.origin
         fat = (corners[:, 0] != corners[:, 1]).all(axis=1)
@@ -124,9 +161,6 @@ class PlanarProbe(Probe):
         if layout.bounds:
             walls.append(self._frame.difference(self._original(layout.bounds)))
         if grid := layout.occupancy:
-            row, first, end = runs(~grid.free(layout.unknown == "free"))
-            pixels = np.column_stack([first, row, end, row, end, row + 1, first, row + 1]).reshape(-1, 4, 2)
-            walls += list(shapely.polygons(grid.to_world(pixels, self.origin)))
             walls.append(self._frame.difference(shapely.Polygon(grid.corners() - self.origin)))
         return shapely.STRtree(walls)
 

@@ -1,5 +1,6 @@
 """What the verifier asks of shapes."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -37,11 +38,14 @@ class Probe(ABC):
         """How far inside the shape each of these points of it is."""
 
     @abstractmethod
-    def clearance(self, point: Floats) -> float:
-        """The distance to the nearest wall; 0 inside one."""
+    def clearances(self, points: Floats, reach: float = math.inf) -> Floats:
+        """The distance from each point to the nearest wall, or `reach` if that is less; 0 inside one."""
 
-    def clearances(self, points: Floats) -> Floats:
-        return np.array([self.clearance(point) for point in points])
+    def clearance(self, point: Floats, reach: float = math.inf) -> float:
+        return float(self.clearances(point[None], reach)[0])
+
+    def is_in_a_wall(self, point: Floats) -> bool:
+        return not self.clearance(point, TOLERANCE)
 
     @abstractmethod
     def collision(self, points: Floats, radius: float, doors: list[Region]) -> Floats | None:

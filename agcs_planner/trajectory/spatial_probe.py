@@ -1,5 +1,6 @@
 """The verifier's view of convex shapes in any dimension: the originals, with nothing from the partition."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -47,7 +48,10 @@ class SpatialProbe(Probe):
         assert body is not None
         return np.asarray((body.b - (points - self.origin) @ body.A.T).min(axis=1))
 
-    def clearance(self, point: Floats) -> float:
+    def clearances(self, points: Floats, reach: float = math.inf) -> Floats:
+        return np.array([min(self._clearance(point), reach) for point in points])
+
+    def _clearance(self, point: Floats) -> float:
         point = point - self.origin
         bodies = filter(None, map(self._body, self.layout.obstacles))
         inside = (self._bounds.b - self._bounds.A @ point).min()

@@ -176,7 +176,7 @@ def test_a_map_of_noise_is_refused_under_a_memory_cap(tmp_path):
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30)),
     )
     assert done.returncode == 2
-    assert "limit of 500000" in done.stdout
+    assert "limit of 2000000" in done.stdout
 
 
 def test_a_plan_with_stops_is_summed_up_drawn_saved_and_verified(agcs, tmp_path):

@@ -92,10 +92,11 @@ def test_every_kind_of_mission_comes_back_whole(source, path):
 
 
 def test_a_grid_comes_back_cell_for_cell(path):
-    bench = Bench({"occupancy": str(ROOT / "resource" / "demo" / "map.yaml")}, state_file=str(path))
+    demo = str(ROOT / "resource" / "demo" / "map.yaml")
+    bench = Bench({"occupancy": demo, "keepout": demo}, state_file=str(path))
     bench.request({"start": [1.2, 1.4], "goal": [3, 7]})
     bench.settle()
-    assert StateFile(str(path)).load().mission.map.occupancy == bench.active.mission.map.occupancy
+    assert StateFile(str(path)).load().mission.map == bench.active.mission.map
 
 
 def test_the_sample_of_version_1_opens_whole(path):

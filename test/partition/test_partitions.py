@@ -64,7 +64,8 @@ def test_a_grid_is_inflated_by_no_less_than_the_radius_and_little_more(radius, t
     cells = (np.random.default_rng(1).random((40, 50)) < 0.02).astype(np.uint8)
     cells[np.arange(5, 30), np.arange(10, 35)] = 2
     layout = {"occupancy": Grid(cells, 0.1, (0, 0, 0), "test"), "tolerance": tolerance}
-    prepared, mesh = prepare({"map": layout, "robot": {"radius": radius}, "start": [1, 1], "goal": [2, 2]})
+    anywhere = {"box": [[0, 0], [5, 4]]}
+    prepared, mesh = prepare({"map": layout, "robot": {"radius": radius}, "start": anywhere, "goal": [2, 2]})
     rows, columns = np.nonzero(np.pad(cells, 1, constant_values=1))
     walls = shapely.union_all(shapely.box(columns - 1, rows - 1, columns, rows))
     walls = shapely.transform(walls, lambda xy: xy * 0.1 - prepared.frame.origin)

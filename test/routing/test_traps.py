@@ -91,8 +91,8 @@ def test_a_start_between_the_true_and_the_prepared_corner_is_legal():
     ("change", "message"),
     [
         ({"start": [4.5, 4]}, "start: lies in a wall"),
-        ({"start": [3.9, 4], "robot": {"radius": 0.2}}, "too little room for a robot of radius 0.2 m"),
-        ({"goal": [20, 1]}, "goal: lies in a wall or off the map"),
+        ({"start": [3.9, 4], "robot": {"radius": 0.2}}, "is 0.1 m too near a wall for a robot of radius 0.2 m"),
+        ({"goal": [20, 1]}, "goal: lies off the map"),
         (
             {"start": [4.5, 1], "keys": {"k": at(1, 1)}, "doors": {"d": DOORWAY | {"opens_with": "k"}}},
             "lies in d, which is shut",

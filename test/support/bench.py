@@ -25,7 +25,7 @@ class Bench:
     """The clock, the solver and the display at once."""
 
     def __init__(self, layout, **settings):
-        self.time, self.jobs, self.cancelled = 100.0, [], []
+        self.time, self.jobs, self.cancelled, self.prepared = 100.0, [], [], []
         self.shown, self.progress, self.kept, self.refusals, self.replies = [], [], [], [], []
         self._planner, self._settings = Planner(), Settings(**{"time_limit": 3600} | settings)
         self._start()
@@ -108,6 +108,9 @@ class Bench:
 
     def cancel(self, job):
         self.cancelled.append(job)
+
+    def prepare(self, layout, radius):
+        self.prepared.append(radius)
 
     def needs_cells(self, mission):
         return False

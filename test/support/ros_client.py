@@ -183,14 +183,14 @@ class Client(Node):
         layout = PolygonMap(header=Header(frame_id=frame), boundary=box(0, 0, 12, 8), obstacles=obstacles)
         self.send("polygon_map", layout)
 
-    def send_grid(self, cells, resolution, origin):
+    def send_grid(self, cells, resolution, origin, topic="map"):
         grid = OccupancyGrid(header=Header(frame_id="map"), data=np.asarray(cells).ravel().tolist())
         (grid.info.height, grid.info.width), grid.info.resolution, grid.info.origin = (
             np.shape(cells),
             resolution,
             origin.pose,
         )
-        self.send("map", grid, LATCHED)
+        self.send(topic, grid, LATCHED)
 
     def send_event(self, kind, name="", wait=True, **more):
         self.send("agcs_planner/events", MissionEvent(type=getattr(MissionEvent, kind), name=name, **more), wait=wait)

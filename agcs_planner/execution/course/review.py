@@ -126,14 +126,18 @@ class Review:
 def _room_along(track: Floats, planned_on: Surroundings, situation: Situation) -> _Room:
     robot = situation.mission.robot
     wanted = robot.radius + robot.margin
-    walls, old_walls = (surroundings.near(track, wanted) for surroundings in (situation.surroundings, planned_on))
+    walls, old_walls = situation.probe, planned_on.probe
 
     # A plan that leads the robot out of a wall may, for that stretch, stay as near as it was planned to begin.
-    at_start = min(old_walls.clearance(track[0]), robot.radius)
+    at_start = old_walls.clearance(track[0], robot.radius)
     driven = lengths_so_far(track)
     lead = min(_LEAD * (robot.radius - at_start), driven[-1])
     led_to = interpolated(np.array([lead]), driven, track)
-    if at_start and walls.collision(np.vstack([track[:1], track[driven < lead], led_to]), at_start, []) is not None:
+    if (
+        lead
+        and at_start
+        and walls.collision(np.vstack([track[:1], track[driven < lead], led_to]), at_start, []) is not None
+    ):
         return _Room(is_clear=False, is_crowded=True)
     if walls.collision(np.vstack([led_to, track[driven > lead], track[-1:]]), robot.radius, []) is not None:
         return _Room(is_clear=False, is_crowded=True)
@@ -141,7 +145,7 @@ def _room_along(track: Floats, planned_on: Surroundings, situation: Situation) -
     if not robot.margin:
         return _Room(is_clear=True, is_crowded=False)
     samples = evenly(track, max(robot.margin / 2, 0.1))
-    now, before = (probe.clearances(samples).clip(max=wanted) for probe in (walls, old_walls))
+    now, before = (probe.clearances(samples, wanted) for probe in (walls, old_walls))
     return _Room(is_clear=True, is_crowded=bool((before - now).max() > _ROOM_LOST * robot.margin))
 
 

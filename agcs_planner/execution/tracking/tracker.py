@@ -158,5 +158,7 @@ class Tracker:
 
 def _is_through_a_wall(step: Floats, situation: Situation) -> bool:
     """From one free place to another."""
-    walls = situation.surroundings.near(step, 0.0)
-    return bool(walls.clearances(step).all()) and walls.collision(step, 2 * GAP * bool(walls.radius), []) is not None
+    walls = situation.probe
+    return (
+        not any(map(walls.is_in_a_wall, step)) and walls.collision(step, 2 * GAP * bool(walls.radius), []) is not None
+    )

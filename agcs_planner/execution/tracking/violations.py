@@ -35,8 +35,9 @@ class Violations:
         """Only a centre that goes into a wall counts: a localised robot is often a little too near one."""
         if _WALLS in self.by_region or situation.mission.robot.radius < 2 * situation.pose_tolerance:
             return
-        before, after = situation.surroundings.near(way, 0.0).clearances(way[[0, -1]])
-        if before and not after:
+        if (way[0] == way[-1]).all() or not situation.probe.is_in_a_wall(way[-1]):
+            return
+        if not situation.probe.is_in_a_wall(way[0]):
             place, time = np.round(way[-1], 2).tolist(), situation.progress.time
             self.by_region[_WALLS] = f"the robot was in a wall at {time:.1f} s, at {place}"
 

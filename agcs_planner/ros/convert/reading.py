@@ -12,10 +12,11 @@ from std_msgs.msg import Header
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput, Location
 from agcs_planner.execution.active import Request
-from agcs_planner.execution.dispatcher import NO_POSE, NoMap, World
+from agcs_planner.execution.dispatcher import NO_POSE, NoMap
 from agcs_planner.execution.events import Event, EventType
 from agcs_planner.execution.settings import Settings, dimension_of
 from agcs_planner.execution.tracking.pose import RobotPose
+from agcs_planner.execution.world import World
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid, classify
 from agcs_planner.logic.progress import KINDS, Progress
@@ -113,19 +114,22 @@ def trajectory_in(message: TrajectoryMessage) -> Trajectory:
     return Trajectory(np.array(points), np.array([segment.times for segment in message.segments]))
 
 
+def grid_of(message: OccupancyGrid, free_threshold: int, source: str) -> Grid:
+    info = message.info
+    if len(message.data) != info.width * info.height:
+        raise InvalidInput(f"the grid has {len(message.data)} values for {info.width} x {info.height} cells")
+    cells = classify(np.asarray(message.data, np.int8).reshape(info.height, info.width), free_threshold)
+    x, y, _ = position_of(info.origin, "the grid's origin").tolist()
+    return Grid(cells, _decimal(info.resolution), (x, y, yaw_of(info.origin) or 0.0), source)
+
+
 def map_of(message: PolygonMap | OccupancyGrid | Map, settings: Settings) -> Map:
     """A Map stands for one that was read from a file."""
     unknown = "free" if settings.unknown_is_free else "obstacle"
     if isinstance(message, Map):
         return message if "unknown" in message.model_fields_set else message.model_copy(update={"unknown": unknown})
     if isinstance(message, OccupancyGrid):
-        info = message.info
-        if len(message.data) != info.width * info.height:
-            raise InvalidInput(f"the grid has {len(message.data)} values for {info.width} x {info.height} cells")
-        cells = classify(np.asarray(message.data, np.int8).reshape(info.height, info.width), settings.free_threshold)
-        x, y, _ = position_of(info.origin, "the grid's origin").tolist()
-        grid = Grid(cells, _decimal(info.resolution), (x, y, yaw_of(info.origin) or 0.0), "map topic")
-        return validated(Map, {"occupancy": grid, "unknown": unknown})
+        return validated(Map, {"occupancy": grid_of(message, settings.free_threshold, "map topic"), "unknown": unknown})
     obstacles = [shape_of(polygon, ("obstacles", index)) for index, polygon in enumerate(message.obstacles)]
     layout = validated(Map, {"bounds": shape_of(message.boundary, ("boundary",)), "obstacles": obstacles})
     check_map(layout)

@@ -73,5 +73,5 @@ def grid_message(grid: Grid, header: Header) -> OccupancyGrid:
     message.info.height, message.info.width = grid.cells.shape
     message.info.resolution = float(grid.resolution)
     message.info.origin = pose_of(np.array(grid.origin[:2]), grid.origin[2])
-    message.data.frombytes(np.array([0, 100, -1], np.int8)[grid.cells].tobytes())
+    message.data.frombytes(np.array([0, 100, -1, 99], np.int8)[grid.cells].tobytes())
     return message

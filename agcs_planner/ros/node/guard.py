@@ -7,7 +7,7 @@ from typing import Any
 
 import rclpy
 
-from agcs_planner.errors import AgcsError
+from agcs_planner.errors import AgcsError, InvalidInput
 from agcs_planner.execution.dispatcher import Dispatcher
 
 
@@ -34,3 +34,21 @@ class Guard:
             self._logger.error("".join(traceback.format_exception(fault)))
         self._dispatcher.refuse(status, message, cause)
         return status, message
+
+
+class StreamFaults:
+    """Poses and costmaps come many times a second, and so would their faults."""
+
+    def __init__(self) -> None:
+        self._refused: dict[str, str] = {}  # by topic: why its last message was refused
+
+    @contextmanager
+    def told_once(self, topic: str) -> Iterator[None]:
+        try:
+            yield
+        except InvalidInput as fault:
+            is_news, self._refused[topic] = self._refused.get(topic) != str(fault), str(fault)
+            if is_news:
+                raise
+        else:
+            self._refused.pop(topic, None)

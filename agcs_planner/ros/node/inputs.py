@@ -1,6 +1,7 @@
-"""Maps, events and goals: their topics, and the map file."""
+"""Maps, masks, events and goals: their topics, and the map file."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
@@ -12,10 +13,12 @@ from agcs_planner.mission.model import Map
 from agcs_planner.msg import MissionEvent, PolygonMap
 from agcs_planner.ros.convert import reading
 from agcs_planner.ros.node.frames import Frames
-from agcs_planner.ros.node.guard import Guard
+from agcs_planner.ros.node.guard import Guard, StreamFaults
 from agcs_planner.ros.node.outputs import Outputs
 from agcs_planner.ros.node.poses import Poses
 from agcs_planner.ros.qos import LATCHED
+
+_MASKS = ("costmap", "keepout_filter_mask")
 
 
 class Inputs:
@@ -24,6 +27,7 @@ class Inputs:
     ) -> None:
         self._dispatcher, self._frames, self._poses, self._outputs = dispatcher, frames, poses, outputs
         self._map_source: PolygonMap | OccupancyGrid | Map | None = None
+        self._faults = StreamFaults()
         handlers: list[tuple[Any, str, Callable[[Any], None], Any]] = [
             (MissionEvent, "~/events", self._on_event, 1000),
             (PoseStamped, "~/goal_pose", self._on_goal, 10),
@@ -32,8 +36,9 @@ class Inputs:
         # A latched subscription does not hear a plain publisher, and a plain one misses what was sent before it.
         for quality in (LATCHED, 1):
             handlers += [
-                (OccupancyGrid, "map", self._use_map, quality),
-                (PolygonMap, "polygon_map", self._use_map, quality),
+                (OccupancyGrid, "map", self._on_map, quality),
+                (PolygonMap, "polygon_map", self._on_map, quality),
+                *((OccupancyGrid, topic, partial(self._on_mask, topic), quality) for topic in _MASKS),
             ]
         for kind, topic, handler, quality in handlers:
             node.create_subscription(kind, topic, guard(topic.removeprefix("~/"))(handler), quality)
@@ -50,6 +55,18 @@ class Inputs:
         """Under the present settings."""
         if self._map_source is not None:
             self._use_map(self._map_source)
+
+    def _on_map(self, message: PolygonMap | OccupancyGrid) -> None:
+        if not _is_the_same(message, self._map_source):  # both subscriptions hear a latched publisher
+            self._use_map(message)
+
+    def _on_mask(self, topic: str, message: OccupancyGrid) -> None:
+        frame = self._dispatcher.world.frame
+        with self._faults.told_once(topic):
+            origin = self._frames.pose_in(frame, PoseStamped(header=message.header, pose=message.info.origin))
+            message.info.origin = origin.pose
+            mask = reading.grid_of(message, 1, topic)
+            self._dispatcher.change_mask(topic, mask, reading.frame_of(origin.header, frame))
 
     def _use_map(self, source: PolygonMap | OccupancyGrid | Map) -> None:
         dispatcher, from_file = self._dispatcher, isinstance(source, Map)
@@ -79,3 +96,12 @@ class Inputs:
         reading.check_frame(message.header, self._dispatcher.world.frame, "goal_pose")
         goal = reading.position_of(message.pose, "goal_pose")
         self._dispatcher.send_to("goal_pose", goal, reading.yaw_of(message.pose))
+
+
+def _is_the_same(message: PolygonMap | OccupancyGrid, other: object) -> bool:
+    """Python would compare the values of two grids one by one."""
+    if isinstance(message, OccupancyGrid) and isinstance(other, OccupancyGrid):
+        return bool(
+            (message.header, message.info) == (other.header, other.info) and bytes(message.data) == bytes(other.data)
+        )
+    return False

@@ -1,7 +1,6 @@
 """Where the robot is: TF and the pose topics, through a `Locator`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
@@ -9,14 +8,13 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.dispatcher import Dispatcher
 from agcs_planner.execution.tracking.locating import Locator
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert import reading
 from agcs_planner.ros.node.frames import Frames
-from agcs_planner.ros.node.guard import Guard
+from agcs_planner.ros.node.guard import Guard, StreamFaults
 from agcs_planner.ros.qos import LATCHED
 
 _POSES = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)  # hears reliable publishers too
@@ -30,7 +28,7 @@ class Poses:
         self.source = ""  # of the latest pose
         self._fix: PoseWithCovarianceStamped | None = None  # the latest
         self._tf_stamp = self._polled_at = 0.0
-        self._refused: dict[str, str] = {}  # by topic: why its last pose was refused
+        self._faults = StreamFaults()
         handlers: list[tuple[Any, str, Callable[[Any], None], Any]] = [
             (Odometry, "odom", self._on_odometry, _POSES),
             (PoseWithCovarianceStamped, "amcl_pose", self._on_fix, _POSES),
@@ -55,7 +53,7 @@ class Poses:
             self._use_fix(self._fix)
 
     def _on_odometry(self, message: Odometry) -> None:
-        with self._told_once("odom"):
+        with self._faults.told_once("odom"):
             frame, stamp = self._dispatcher.world.frame, reading.seconds_of(message.header)
             pose = reading.robot_pose_of(message.pose.pose, "odom")._replace(velocity=reading.velocity_of(message))
             in_the_map = reading.frame_of(message.header, frame) == frame
@@ -77,7 +75,7 @@ class Poses:
         return bool(fix == self._fix or 0 < reading.seconds_of(self._fix.header) - stamp < _OVERTAKEN)
 
     def _use_fix(self, message: PoseWithCovarianceStamped) -> None:
-        with self._told_once("amcl_pose"):
+        with self._faults.told_once("amcl_pose"):
             pose, stamp = self._in_the_map(message, "amcl_pose"), reading.seconds_of(message.header)
             self._move("amcl_pose", self._locator.from_fix(pose, stamp, self._clocks.steady()))
 
@@ -95,7 +93,7 @@ class Poses:
         found = self._frames.latest(base, self._dispatcher.world.frame) if base else None
         if found and (not (stamp := reading.seconds_of(found.header)) or stamp != self._tf_stamp):  # 0: it is static
             self._tf_stamp = stamp
-            with self._told_once("tf"):
+            with self._faults.told_once("tf"):
                 self._move("tf", self._locator.from_tf(reading.robot_pose_of(found.pose, "tf"), self._clocks.steady()))
 
     def _in_the_map(self, message: PoseWithCovarianceStamped, topic: str) -> RobotPose:
@@ -108,15 +106,3 @@ class Poses:
         if pose:
             self.source = source
             self._dispatcher.move(source, pose)
-
-    @contextmanager
-    def _told_once(self, topic: str) -> Iterator[None]:
-        """Poses come many times a second, and so would their faults."""
-        try:
-            yield
-        except InvalidInput as fault:
-            is_news, self._refused[topic] = self._refused.get(topic) != str(fault), str(fault)
-            if is_news:
-                raise
-        else:
-            self._refused.pop(topic, None)

@@ -2,6 +2,8 @@
 
     pool (a thread of the node)              worker (a process)
                                   <--  READY        once, when it is warm
+                Preparation  -->
+                                  <--  READY
                       Order  -->
                                   <--  PREPARED     the map is prepared
                                   <--  Result       each better plan so far

@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection, wait
 from queue import SimpleQueue
 from weakref import WeakValueDictionary
 
-from agcs_planner.execution.orders import Answer, Job, Order
+from agcs_planner.execution.orders import Answer, Job, Order, Preparation
 from agcs_planner.mission.model import Map
 from agcs_planner.result import Result
 from agcs_planner.ros.workers import PREPARED, READY
@@ -71,7 +71,7 @@ class _Worker:
                 start_new_session=True,  # Ctrl-C is the node's to handle
             )
         self.connection = Connection(ours.detach())
-        self.ready = self.prepared = self.told_to_stop = False
+        self.ready = self.prepared = self.told_to_stop = self.is_preparing = False
         self.ticket: _Ticket | None = None
         self.map: Map | None = None
         self.used_at = -math.inf
@@ -84,7 +84,15 @@ class _Worker:
         self.used_at = time.monotonic()
         self.tell(order._replace(mission=known))
 
-    def tell(self, message: Order | None) -> None:
+    def prepare(self, preparation: Preparation) -> None:
+        self.map, self.is_preparing, self.used_at = preparation.layout, True, time.monotonic()
+        self.tell(preparation)
+
+    @property
+    def is_idle(self) -> bool:
+        return self.ready and not (self.ticket or self.is_preparing)
+
+    def tell(self, message: Order | Preparation | None) -> None:
         with suppress(OSError):  # its death shows when it is next listened to
             self.connection.send(message)
 
@@ -104,8 +112,9 @@ class Pool:
         self._tickets: WeakValueDictionary[Job, _Ticket] = WeakValueDictionary()  # for as long as one waits or runs
         self.restarts, self.failed_starts = 0, 0
         self._workers: list[_Worker] = []
-        self._inbox: SimpleQueue[_Ticket] = SimpleQueue()
+        self._inbox: SimpleQueue[_Ticket | Preparation] = SimpleQueue()
         self._waiting: list[_Ticket] = []
+        self._preparation: Preparation | None = None  # only the newest map is worth it, and only until a job comes
         self._bell, self._ringer = socket.socketpair()
         self._closing, self._next_start = False, 0.0
         self._thread = threading.Thread(target=self._run, name="pool", daemon=True)
@@ -129,6 +138,10 @@ class Pool:
         if ticket := self._tickets.get(job):
             ticket.cancelled_at = min(ticket.cancelled_at, time.monotonic())
             self._ringer.send(b".")
+
+    def prepare(self, layout: Map, radius: float) -> None:
+        self._inbox.put(Preparation(layout, radius))
+        self._ringer.send(b".")
 
     def close(self) -> None:
         self._closing = True
@@ -172,6 +185,7 @@ class Pool:
                 worker.ticket.finish(Answer(Result(status="error", message=cause)))
             return
         worker.ready |= message == READY
+        worker.is_preparing &= message != READY
         worker.prepared |= message == PREPARED
         if (ticket := worker.ticket) and isinstance(message, Answer):
             worker.ticket = None
@@ -196,10 +210,12 @@ class Pool:
 
     def _hand_out(self) -> None:
         while not self._inbox.empty():
-            self._waiting.append(self._inbox.get())
+            item = self._inbox.get()
+            self._preparation = item if isinstance(item, Preparation) else None
+            self._waiting += [item] if isinstance(item, _Ticket) else []
         waiting, self._waiting = self._waiting, []
         for ticket in waiting:
-            idle = [worker for worker in self._workers if worker.ready and not worker.ticket]
+            idle = [worker for worker in self._workers if worker.is_idle]
             layout = ticket.job.order.mission.map
             if time.monotonic() >= ticket.due:
                 ticket.finish()
@@ -207,6 +223,11 @@ class Pool:
                 max(idle, key=lambda worker: (worker.map is layout, worker.used_at)).begin(ticket)
             else:
                 self._waiting.append(ticket)
+        # A worker prepares only if none is busy, so that the other is free for whatever comes.
+        ready = [worker for worker in self._workers if worker.ready]
+        if self._preparation and ready and all(worker.is_idle for worker in ready):
+            max(ready, key=lambda worker: worker.used_at).prepare(self._preparation)
+            self._preparation = None
 
     def _retire(self, worker: _Worker) -> str:
         self._workers = [other for other in self._workers if other is not worker]

@@ -11,10 +11,10 @@ from multiprocessing.connection import Connection
 
 from agcs_planner.drawing.cells import partition_edges
 from agcs_planner.errors import OUT_OF_MEMORY, AgcsError
-from agcs_planner.execution.orders import Answer, Order
+from agcs_planner.execution.orders import Answer, Order, Preparation
 from agcs_planner.execution.solving import solve
 from agcs_planner.mission.model import Mission
-from agcs_planner.planner import Planner, prepared_map
+from agcs_planner.planner import Planner, prepare_map, prepared_map
 from agcs_planner.ros.workers import PREPARED, READY
 
 _PR_SET_PDEATHSIG = 1
@@ -29,7 +29,13 @@ def serve(descriptor: int) -> None:
     with suppress(EOFError, ConnectionError):
         connection.send(READY)
         while True:
-            if (order := connection.recv()) is not None:
+            order = connection.recv()
+            if isinstance(order, Preparation):
+                layout = order.layout
+                with suppress(AgcsError, MemoryError):  # a plan on it will report that
+                    prepare_map(planner, layout, order.radius)
+                connection.send(READY)
+            elif order is not None:
                 layout = order.mission.map or layout
                 answer = _answer(planner, order, order.mission.model_copy(update={"map": layout}), connection)
                 if answer.result.cost is None and OUT_OF_MEMORY in answer.result.message:

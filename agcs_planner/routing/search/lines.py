@@ -13,6 +13,7 @@ from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.geometry.sight import TRAIL, WORD, Cells, Lines, Nodes, lines_of_sight
 from agcs_planner.problem.problem import Problem
+from agcs_planner.routing.search.dead_ends import usable_part
 from agcs_planner.routing.search.stations import START, Station, timed_portals
 
 Word = tuple[int, ...]
@@ -58,6 +59,8 @@ def planar_lines(
     nodes = _nodes(mesh, places, fixed, pairing)
     # A view ends at the border of a timed door, where the stations take over. Portal -1 is a wall.
     ends_view = np.append(timed_portals(problem), True)[mesh.portal_of]
+    is_usable = usable_part(problem, mesh).cells[mesh.owner]
+    ends_view |= is_usable & ~is_usable[mesh.twin]  # not the other way: a corner's home may be in a dead end
     cells = Cells(mesh.first, np.where(ends_view, -1, mesh.twin), mesh.owner, mesh.tail, mesh.head, mesh.label_of)
 
     outlines = (nodes.first[: fixed + 1], nodes.points[: nodes.first[fixed]])

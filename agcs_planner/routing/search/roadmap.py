@@ -10,6 +10,7 @@ from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.geometry.sight import SOURCE, TARGET, WORD
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import Site, Step
+from agcs_planner.routing.search.dead_ends import usable_part
 from agcs_planner.routing.search.graph import make_graph
 from agcs_planner.routing.search.lines import Pairing, Places, Word, lines_within_cells, planar_lines
 from agcs_planner.routing.search.stations import GOAL, PASS, SPECIAL_ROLES, START, Station
@@ -150,7 +151,7 @@ class Roadmap:
 
     def _line_lengths(self) -> Floats:
         begins, ends = np.hsplit(self.lines.ends, 2)
-        return np.asarray(np.sqrt(((ends - begins) ** 2).sum(axis=1)))
+        return np.asarray(np.sqrt(sum(steps**2 for steps in (ends - begins).T)))
 
     def _without_repeats(self, tail: Ints, head: Ints, length: Floats, word: Ints) -> Ints:
         """The arcs to keep. Two stations see each other from both sides, and the shorter line serves for both."""
@@ -189,17 +190,10 @@ class Roadmap:
         return list(mesh.portal_of[edges].tolist())
 
 
-def reachable_corners(problem: Problem) -> Ints:
-    """Those that no wall cuts off from the start; none outside the plane."""
-    if not isinstance(mesh := problem.partition, Mesh):
-        return np.empty(0, np.int64)
-    rooms, reached = list(problem.layout.starts), np.zeros(len(mesh.rooms), bool)
-    for room in rooms:
-        if not reached[room]:
-            reached[room] = True
-            rooms += mesh.rooms[room][1]
-    homes = _homes_of(problem, np.arange(len(mesh.corners.points)))
-    return np.flatnonzero(reached[mesh.room_of[homes]])
+def usable_corners(problem: Problem) -> Ints:
+    """Those at which a shortest plan can bend; none outside the plane."""
+    mesh = problem.partition
+    return usable_part(problem, mesh).corners if isinstance(mesh, Mesh) else np.empty(0, np.int64)
 
 
 def _homes_of(problem: Problem, corners: Ints) -> Ints:

@@ -16,7 +16,7 @@ from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.lines import Pairing
 from agcs_planner.routing.search.product import Product
 from agcs_planner.routing.search.refinement import Frontier, refined
-from agcs_planner.routing.search.roadmap import Roadmap, reachable_corners
+from agcs_planner.routing.search.roadmap import Roadmap, usable_corners
 from agcs_planner.routing.search.stations import (
     SPECIAL_ROLES,
     START,
@@ -97,7 +97,7 @@ def _refine(
 ) -> None:
     """A round keeps only what lies on a path that could still win, so it is far smaller than the one before."""
     prove = incumbent.prove if bounding else lambda _: None
-    corners, stations, states = reachable_corners(problem), covering_stations(problem), np.arange(len(lattice.states))
+    corners, stations, states = usable_corners(problem), covering_stations(problem), np.arange(len(lattice.states))
     queue = _Queue()
     queue.push([Frontier(corners, stations + ends, states) for ends in end_stations(problem)], bound=0.0)
     while queue.next_bound < incumbent.cutoff:
@@ -133,7 +133,7 @@ def _resample(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: 
     near: Floats | None = None
     states = np.arange(len(lattice.states))
     for _ in range(_SAMPLED_ROUNDS):
-        roadmap = Roadmap(problem, reachable_corners(problem), sampled_stations(problem, near), budget.check)
+        roadmap = Roadmap(problem, usable_corners(problem), sampled_stations(problem, near), budget.check)
         product = Product(problem, lattice, roadmap, states, None, budget.check, bounding=False, tolls=tolls)
         _, path = product.best(math.inf)
         to_beat = incumbent.cutoff

@@ -10,7 +10,7 @@ from agcs_planner.geometry.arrays import Floats, Ints, sparse_graph
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.logic.lattice import closure
 from agcs_planner.problem.problem import Problem
-from agcs_planner.routing.search.roadmap import Roadmap, reachable_corners
+from agcs_planner.routing.search.roadmap import Roadmap, usable_corners
 from agcs_planner.routing.search.stations import (
     GOAL,
     PASS,
@@ -30,7 +30,7 @@ def distance_table(problem: Problem, keys: list[int], check: Callable[[], None])
     In the plane no entry is above the true distance: the roadmap's arcs are not, and no plan has more doors open.
     """
     roles = [START, *keys, GOAL]
-    roadmap = Roadmap(problem, reachable_corners(problem), _stations(problem, roles), check)
+    roadmap = Roadmap(problem, usable_corners(problem), _stations(problem, roles), check)
     lengths = _between_places(problem, roadmap, roles)
     departures = len(roadmap.graph.role) + np.arange(len(roles))
     rows = []

@@ -129,7 +129,7 @@ def test_an_impossible_request_empties_the_path(site):
     assert site.heard["path"][-1].poses == site.heard["trajectory"][-1].segments == site.heard["legs"][-1].legs == []
 
 
-def test_a_turned_grid_is_a_map_too_and_the_newest_map_counts(site):
+def test_a_turned_grid_is_a_map_too_and_the_newest_map_and_masks_count(site):
     cells = np.zeros((120, 80), int)  # turned a quarter, its rows run along x
     cells[58:62, :50], cells[58:62, 50:60] = 100, -1
     site.plan(site_request(mission=Mission()))
@@ -139,6 +139,13 @@ def test_a_turned_grid_is_a_map_too_and_the_newest_map_counts(site):
     assert points_of(site.path)[:, 1].max() == pytest.approx(5.35, abs=0.15)
     site.after(site.send_map, "map")
     assert way_of(site.path) == "front"
+
+    def way_after(topic, value):
+        site.after(lambda: site.send_grid(np.full((10, 2), value), 0.25, pose(6, 0.75), topic), topic)
+        return way_of(site.path)
+
+    masks = [("costmap", 100), ("costmap", 99), ("keepout_filter_mask", 100)]
+    assert [way_after(*mask) for mask in masks] == ["back", "front", "back"]
 
 
 def test_three_dimensions_come_as_text(start):

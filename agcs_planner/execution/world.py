@@ -1,0 +1,14 @@
+"""What is known of the building, whatever the mission."""
+
+from typing import NamedTuple
+
+from agcs_planner.geometry.grid import Grid
+from agcs_planner.mission.model import Map
+
+
+class World(NamedTuple):
+    """The latest map, if there is one, and the masks that lie on it, in one frame."""
+
+    layout: Map | None
+    frame: str
+    masks: tuple[Grid, ...] = ()
