@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
-from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, GroupAction, LogInfo, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from agcs_planner.ros.launching import existing
+from agcs_planner.ros.launching import files_beside_nav2
 from launch import LaunchContext, LaunchDescription
 
 CONFIG = Path(get_package_share_directory("agcs_planner")) / "config"
@@ -28,9 +28,9 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=_nodes)])])
 
 
-def _nodes(context: LaunchContext) -> list[Node]:
+def _nodes(context: LaunchContext) -> list[Node | LogInfo]:
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
-    files = [str(CONFIG / "nav2.yaml"), *([existing(given["agcs_params_file"])] if given["agcs_params_file"] else [])]
+    files, notes = files_beside_nav2(context.launch_configurations, CONFIG / "nav2.yaml")
     clock = {"use_sim_time": given["use_sim_time"].lower() == "true"} if given["use_sim_time"] else {}
     # Nav2 keeps TF in the robot's namespace.
     common = {
@@ -39,6 +39,7 @@ def _nodes(context: LaunchContext) -> list[Node]:
         "remappings": [("/tf", "tf"), ("/tf_static", "tf_static")],
     }
     return [
+        *(LogInfo(msg=note) for note in notes),
         Node(package="agcs_planner", executable="planner_node", parameters=[*files, clock], **common),
         Node(package="agcs_planner", executable="mission_runner", parameters=[*files, clock], **common),
         Node(

@@ -35,9 +35,9 @@ def generate_launch_description() -> LaunchDescription:
 def _nodes(context: LaunchContext) -> list[Node | LogInfo]:
     """An argument that is not given leaves the parameter file's value alone."""
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
-    files = files_for_planner(given, CONFIG / "planner.yaml")
+    files = files_for_planner(context.launch_configurations, CONFIG / "planner.yaml")
     clock = {"use_sim_time": given["use_sim_time"].lower() == "true"} if given["use_sim_time"] else {}
-    served = {"map_file": ParameterValue([files.map], value_type=str)} if files.map else {}
+    served = {"map_file": ParameterValue(files.map, value_type=str)} if files.map else {}
     common = {"namespace": given["namespace"], "output": "screen"}
     return [
         *(LogInfo(msg=note) for note in files.notes),

@@ -91,6 +91,15 @@ class ActiveMission:
     def probe(self) -> Probe:
         return self.surroundings.probe
 
+    @property
+    def is_goal_free_but_for_masks(self) -> bool:
+        """False also if there are no masks."""
+        goal, radius = (self.mission.goal or self.mission.start).point, self.mission.robot.radius
+        if not (self._masks and goal):
+            return False
+        probe = Surroundings(self.layout, radius).probe
+        return not probe.is_in_a_wall(np.array(goal)) and probe.clearance(np.array(goal), radius) >= radius
+
     def situation(self, now: float, settings: Settings) -> Situation:
         return Situation(self.mission, self.progress_at(now), self.surroundings, settings)
 

@@ -12,6 +12,8 @@ from agcs_planner.execution.supervisor import Supervisor
 from agcs_planner.execution.tasks import Reply, Task, Workshop
 from agcs_planner.result import Result
 
+WAS_CANCELLED = "the mission was cancelled"
+
 
 class Coordinator:
     """A change reaches the active mission and those being planned alike."""
@@ -74,8 +76,8 @@ class Coordinator:
             if not is_cancelled and self._workshop.clock.steady() < task.deadline:
                 self._workshop.solve(task, partial(self._answered, task, reply))
                 return
-            cause = "was cancelled" if is_cancelled else "kept changing until the time limit ran out"
-            usable = Answer(Result(status="timeout", message=f"the mission {cause}"))
+            message = WAS_CANCELLED if is_cancelled else "the mission kept changing until the time limit ran out"
+            usable = Answer(Result(status="timeout", message=message))
         self._settle(task, reply, usable)
 
     def _settle(self, task: Task, reply: Reply, answer: Answer) -> None:

@@ -19,7 +19,7 @@ class Order(NamedTuple):
     draw: bool  # the answer is to have the cells
     megabytes: int
     goal_shift: float = 0.0  # metres by which a goal that is too near a wall may be moved
-    is_a_replan: bool = False
+    goal_was_free: bool = False  # so that a wall on it is news, and no fault of the request
 
 
 class Preparation(NamedTuple):

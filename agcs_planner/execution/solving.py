@@ -70,7 +70,7 @@ def _is_refused_for(field: str, result: Result) -> bool:
 
 def _in_the_users_terms(result: Result, mission: Mission, order: Order) -> Result:
     """Under way, the start is the robot and no field, and a goal that was free has been covered since."""
-    if order.is_a_replan and _is_refused_for("goal", result):
+    if order.goal_was_free and _is_refused_for("goal", result):
         message = f"the goal is covered on the newest map: it {result.message.removeprefix('goal: ')}"
         return result.model_copy(update={"status": "infeasible", "message": message})
     if order.may_stop and _is_refused_for("start", result):

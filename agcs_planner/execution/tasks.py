@@ -70,7 +70,7 @@ class Workshop:
             draw=self._display.needs_cells(mission),
             megabytes=settings.memory_limit,
             goal_shift=settings.goal_shift,
-            is_a_replan=task.is_a_replan,
+            goal_was_free=task.is_a_replan or state.is_goal_free_but_for_masks,
         )
         task.job = Job(order, on_answer, task.on_progress)
         self._solver.submit(task.job)

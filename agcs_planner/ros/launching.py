@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import yaml
 
+_OUR_NODES = {"agcs_planner", "mission_runner"}
 _NAV2_NODES = {"amcl", "bt_navigator", "controller_server", "map_server", "planner_server"}
+_NAV2_ARGUMENTS = {"autostart", "use_composition", "use_respawn"}  # all of which nav2_bringup declares
 
 
 class Files(NamedTuple):
@@ -16,40 +18,67 @@ class Files(NamedTuple):
 
 
 def files_for_planner(given: Mapping[str, str], default_params: Path) -> Files:
-    """`agcs_params_file` and `agcs_map` are always ours. `params_file` and `map` are, unless the file is Nav2's."""
+    """`given` has all arguments in scope. `agcs_params_file` and `agcs_map` are always ours; the others may not be."""
     params_file, layout, notes = given["params_file"], given["map"], []
-    nodes = _nodes_in(existing(params_file)) if params_file else set()
-    if nodes & _NAV2_NODES:
-        if layout and not given["agcs_map"]:
+    nodes = _nodes_in(_existing(params_file)) if params_file else set()
+    if nodes & _NAV2_NODES and not nodes & _OUR_NODES:
+        if not given["agcs_params_file"]:
+            notes.append(f"params_file:={params_file} is Nav2's, and is left to it; use agcs_params_file:=")
+        params_file = ""
+    if layout and (nodes & _NAV2_NODES or given.keys() >= _NAV2_ARGUMENTS):
+        if not given["agcs_map"]:
             notes.append(f"map:={layout} is Nav2's, so the planner listens to the map topic; use agcs_map:= for a file")
         layout = ""
-        if not nodes & {"agcs_planner"}:
-            if not given["agcs_params_file"]:
-                notes.append(f"params_file:={params_file} is Nav2's, and is left to it; use agcs_params_file:=")
-            params_file = ""
-    layout = given["agcs_map"] or layout
-    if layout:
-        notes.append(f"the planner serves the map {layout}")
-    return Files(existing(given["agcs_params_file"] or params_file or str(default_params)), layout, notes)
+    if layout := given["agcs_map"] or layout:
+        notes.append(f"the planner reads the map {layout} itself, until a newer one comes on the map topic")
+    params_file = _existing(given["agcs_params_file"] or params_file or str(default_params))
+    return Files(params_file, layout, notes + _unheard_sections(params_file, given["namespace"]))
 
 
-def existing(params_file: str) -> str:
+def files_beside_nav2(given: Mapping[str, str], default_params: Path) -> tuple[list[str], list[str]]:
+    """The parameter files in their order, and notes for the user."""
+    if own := given["agcs_params_file"]:
+        return [str(default_params), _existing(own)], _unheard_sections(own, given["namespace"])
+    shared = given.get("params_file", "")
+    if Path(shared).is_file() and _nodes_in(shared) & _OUR_NODES:
+        return [str(default_params)], [
+            f"params_file:={shared} is left to Nav2; to use it, give it as agcs_params_file:="
+        ]
+    return [str(default_params)], []
+
+
+def _existing(params_file: str) -> str:
     if not Path(params_file).is_file():
         raise FileNotFoundError(f"params_file {params_file} does not exist")
     return params_file
 
 
+def _unheard_sections(params_file: str, namespace: str) -> list[str]:
+    """ROS gives a section only to the node of just that name, and says nothing if there is none."""
+    sections, notes = _sections(params_file), []
+    for node in sorted(_OUR_NODES):
+        full_name = "/".join(["", *filter(None, namespace.split("/")), node])
+        own = [name for name in sections if name.endswith(f"/{node}")]
+        if own and not any("*" in name or name == full_name for name in own):
+            notes.append(f"WARNING: {params_file} has no effect on {full_name}; name its section /**/{node}")
+    return notes
+
+
 def _nodes_in(params_file: str) -> set[str]:
-    """The names of the nodes that a file has parameters for. ROS itself names the faults of one that is no YAML."""
+    return {name.rpartition("/")[2] for name in _sections(params_file)}
+
+
+def _sections(params_file: str) -> list[str]:
+    """The full names of the nodes that a file has parameters for. ROS itself names the faults of a broken one."""
     try:
-        return _names(yaml.load(Path(params_file).read_bytes(), yaml.BaseLoader))
+        return _names(yaml.load(Path(params_file).read_bytes(), yaml.BaseLoader), "")
     except yaml.YAMLError:
-        return set()
+        return []
 
 
-def _names(section: Any) -> set[str]:
-    names: set[str] = set()
-    for name, part in section.items() if isinstance(section, dict) else ():
-        if isinstance(part, dict):
-            names |= {name.rpartition("/")[2]} if "ros__parameters" in part else _names(part)
-    return names
+def _names(section: Any, above: str) -> list[str]:
+    if not isinstance(section, dict):
+        return []
+    if "ros__parameters" in section:
+        return [above]
+    return [found for name, part in section.items() for found in _names(part, f"{above}/{name.strip('/')}")]

@@ -43,7 +43,7 @@ def run(
 def run_to_the_end(work: Callable[[Callable[[], bool]], None]) -> int:
     """As `run`, for work that has something to say after a signal. It is given a function that tells if one came."""
     received: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: received.append(number))
     return run(lambda: work(lambda: bool(received)), signals=SignalHandlerOptions.NO)
 

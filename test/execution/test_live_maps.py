@@ -79,3 +79,12 @@ def test_a_goal_beyond_a_growing_grid_stays_planned():
         bench.wait(1.1)
     bench.click(30, 0.5)
     assert (bench.settle().cost, bench.causes, bench.violations) == (pytest.approx(25), ["request", "goal_pose"], [])
+
+
+def test_a_request_whose_goal_is_under_an_obstacle_of_the_costmap_is_blocked_until_that_goes():
+    bench = Bench(WIDE["map"])
+    bench.dispatcher.change_mask("costmap", costmap(4, 5, 6, x=8.45), "map")
+    bench.request(WIDE)
+    assert ("the goal is covered" in bench.settle().message, bench.phase) == (True, "BLOCKED")
+    bench.dispatcher.change_mask("costmap", costmap(), "map")
+    assert bench.settle().segments

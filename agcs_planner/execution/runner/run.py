@@ -10,6 +10,7 @@ from agcs_planner.execution.lifecycle import Phase
 from agcs_planner.execution.ports import Clock
 from agcs_planner.execution.report import Report
 from agcs_planner.execution.runner.driver import NEAR_THE_END, Driver, goes_straight_on, way_left
+from agcs_planner.execution.runner.setbacks import Setbacks
 from agcs_planner.execution.runner.terms import Controller, Ending, Outcome, Plan, Plugins, RunnerSettings
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import lacks
@@ -17,7 +18,7 @@ from agcs_planner.logic.progress import lacks
 _NUDGES = 4  # at one stage's end
 _SETTLING = 0.5  # seconds for the robot to come to rest, and for the planner to hear of that
 _ARRIVING = 3.0  # seconds for the planner to tell that a robot with no odometry stands at the goal
-_ELSEWHERE = 1.0  # metres from the last setback, at which they are counted anew
+_NEAR = 1.0  # metres from a stage's end or beginning, beyond which the robot needs a new plan
 _REPEAT = 2.0  # seconds after which an event that had no effect is sent again
 
 
@@ -53,12 +54,10 @@ class Run:
         self.driver = Driver(controller, plugins, self._path_ended)
         self.report: Report | None = None
         self.outcome: Outcome | None = None
-        self.setbacks: list[str] = []  # the reason of each
+        self.setbacks = Setbacks(settings, plugins)
         self._plan = Plan(mission_id, "", 0.0, 0.0, [])
         self._stages: list[Stage] = []  # those that are left
         self._ready_since: float | None = None  # since when the robot has stood where its key can count
-        self._failed_at: Floats | None = None
-        self._failures = 0  # at that place
         self._asked: tuple[Event, float] | None = None
         self._time = self._since = 0.0  # now, and when the activity began
         self.activity = Activity.NO_PLAN
@@ -109,7 +108,7 @@ class Run:
                 self.hold()
                 self._ask(EventType.REPLAN)
         elif self.activity is Activity.WAITING:
-            self._begin_stage()
+            self._await_stage(report)
         elif self.activity is Activity.DRIVING:
             self._watch_drive(report)
         elif not self._stages[1:]:
@@ -126,6 +125,15 @@ class Run:
             reason = report.message or "the planner is still replanning"
             self.end(Ending.BLOCKED, f"no plan for {self._settings.blocked_timeout:g} s: {reason}", EventType.PAUSE)
         elif report.phase is Phase.ACTIVE and self._waited > _REPEAT:  # its plan is one that we have let go of
+            self._ask(EventType.REPLAN)
+
+    def _await_stage(self, report: Report) -> None:
+        position = self._position()
+        if position is None or math.dist(position, self._stages[0].points[0]) <= _NEAR:
+            self._begin_stage()
+        elif report.phase is Phase.DONE:
+            self._finish(report)
+        elif report.phase is Phase.ACTIVE:  # it has been moved along its path, which is no news to the planner
             self._ask(EventType.REPLAN)
 
     def _begin_stage(self) -> None:
@@ -202,7 +210,7 @@ class Run:
 
     def _can_nudge(self) -> bool:
         position, end = self._position(), self._stages[0].points[-1]
-        return position is not None and self.driver.nudges < _NUDGES and math.dist(position, end) < _ELSEWHERE
+        return position is not None and self.driver.nudges < _NUDGES and math.dist(position, end) < _NEAR
 
     def _get_nearer(self, name: str) -> None:
         stage, position = self._stages[0], self._position()
@@ -216,13 +224,8 @@ class Run:
             self._suffer(f"the controller ends its path with the robot {apart:.2f} m from {name}")
 
     def _suffer(self, reason: str) -> None:
-        position, earlier = self._position(), self._failed_at
-        if position is not None and (earlier is None or math.dist(position, earlier) > _ELSEWHERE):
-            self._failed_at, self._failures = position, 0
-        self._failures += 1
-        self.setbacks.append(reason)
-        if self._failures > self._settings.max_retries:
-            self.end(Ending.CONTROLLER_FAILED, f"gave up at attempt {self._failures}: {reason}", EventType.PAUSE)
+        if failure := self.setbacks.note(reason, self._position(), self._time):
+            self.end(Ending.CONTROLLER_FAILED, failure, EventType.PAUSE)
         else:
             self.hold()
             self._do(Activity.RECOVERING)

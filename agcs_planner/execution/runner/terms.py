@@ -35,6 +35,10 @@ class Plugins(NamedTuple):
     progress_checker_id: str = ""
 
 
+class Absence(str):
+    """The reason of a failure that says nothing of the path: the controller is not there, or not active."""
+
+
 class Controller(Protocol):
     @property
     def is_ready(self) -> bool: ...

@@ -14,7 +14,7 @@ from std_msgs.msg import Header
 
 from agcs_planner.errors import AgcsError
 from agcs_planner.execution.course.itinerary import Stage
-from agcs_planner.execution.runner.terms import Plugins
+from agcs_planner.execution.runner.terms import Absence, Plugins
 from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert.paths import serialised_path
 
@@ -81,7 +81,7 @@ class Nav2Controller:
     def _on_answer(self, errand: _Errand, answer: Any) -> None:
         handle = answer.result()
         if not handle.accepted:
-            self._end(errand, "the controller rejected the path; is it active?")
+            self._end(errand, Absence("the controller rejects paths; is it active?"))
         elif errand is not self._sent:  # it was given up for lost
             handle.cancel_goal_async()
         else:
@@ -96,7 +96,7 @@ class Nav2Controller:
         if (sent := self._sent) and (not self.is_ready or (sent.due and self._clocks.steady() > sent.due)):
             if sent.handle:
                 sent.handle.cancel_goal_async()
-            self._end(sent, "the controller does not answer")
+            self._end(sent, Absence("the controller does not answer"))
 
     def _end(self, errand: _Errand, failure: str | None) -> None:
         if errand is not self._sent:  # it was preempted
@@ -118,4 +118,5 @@ def _failure(outcome: Any) -> str | None:
     if code := getattr(result, "error_code", 0):
         names = [name for name in dir(type(type(result))) if name.isupper() and getattr(result, name, None) == code]
         reasons.append(f"{names[0] if names else 'error'} ({code})")
-    return ": ".join(filter(None, [*reasons, getattr(result, "error_msg", "")]))
+    reasons += filter(None, [getattr(result, "error_msg", "")])
+    return ": ".join(reasons) if reasons[1:] else "the controller aborted, or another client has sent it a path"

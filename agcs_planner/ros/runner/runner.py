@@ -2,13 +2,14 @@
 
 import uuid
 from collections.abc import Callable
+from itertools import count
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.task import Future
 
 from agcs_planner.action import RunMission
-from agcs_planner.errors import AgcsError
+from agcs_planner.execution.coordinator import WAS_CANCELLED
 from agcs_planner.execution.dispatcher import NO_POSE
 from agcs_planner.execution.events import Event, EventType
 from agcs_planner.execution.lifecycle import Phase
@@ -22,14 +23,17 @@ from agcs_planner.ros.convert.missions import event_message, plan_in, progress_m
 from agcs_planner.ros.parameters import declare_settings
 from agcs_planner.srv import PlanMission
 
+_CANCELLED = "the run was cancelled"
 _TICK = 0.05  # seconds
 _FEEDBACK_PERIOD = 0.2  # seconds
 _TIME_FOR_A_POSE = 3.0  # seconds, for a planner that has only just started
 _LOST_REQUEST = 10.0  # seconds for which the planner neither answers a request nor says that it is planning one
 
 
-class _Refused(AgcsError):
-    pass
+class _NotBegun(Exception):
+    def __init__(self, message: str, ending: Ending = Ending.REFUSED) -> None:
+        super().__init__(message)
+        self.ending = ending
 
 
 class Runner:
@@ -48,6 +52,7 @@ class Runner:
         self._executive = Executive(self._clocks)
         self._waiting: list[tuple[Callable[[], object], Future]] = []
         self._planning_at = 0.0  # when the planner last said that it had requests
+        self._numbers, self._newest_begun = count(), -1  # of the runs, in the order in which they were asked for
         self._is_closing = False
         self._events = node.create_publisher(MissionEvent, "agcs_planner/events", 100)
         # Not latched: a plan that was made before this process began would lead from where the robot was then.
@@ -75,25 +80,23 @@ class Runner:
 
         try:
             await self._servers(must_end)
-            if must_end():
-                return RunMission.Result(outcome=Ending.CANCELLED.value, message="the run was cancelled")
-            run = self._resume(goal) if goal.resume else await self._begin(goal)
-        except _Refused as refusal:
-            return RunMission.Result(outcome=Ending.REFUSED.value, message=str(refusal))
+            run = self._resume(goal) if goal.resume else await self._begin(goal, must_end, on_feedback)
+        except _NotBegun as refusal:
+            return RunMission.Result(outcome=refusal.ending.value, message=str(refusal))
 
         while not run.outcome:
-            on_feedback(_feedback(run))
+            on_feedback(_feedback(run, self._executive.is_heard))
             await self._until(lambda: run.outcome or must_end(), _FEEDBACK_PERIOD)
             if is_cancelled():
-                self._executive.cancel(run, "the run was cancelled", EventType.CANCEL)
+                self._executive.cancel(run, _CANCELLED, EventType.CANCEL)
             elif self._is_closing:
-                self._executive.cancel(run, "the runner was shut down; the mission is paused", EventType.PAUSE)
+                self._executive.cancel(run, "the runner was shut down", EventType.PAUSE)
         if not self._executive.run:  # the caller may take the result to mean that the controller has stopped
             await self._until(lambda: self._controller.is_idle or self._executive.run, self._settings.server_timeout)
         return _result(run)
 
     async def _servers(self, must_end: Callable[[], bool]) -> None:
-        """Raises _Refused for whatever is missing."""
+        """Raises _NotBegun for whatever is missing."""
 
         def missing() -> str:
             if not (self._planner.service_is_ready() and self._events.get_subscription_count()):
@@ -104,36 +107,61 @@ class Runner:
 
         await self._until(lambda: must_end() or not missing(), self._settings.server_timeout)
         if missing() and not must_end():
-            raise _Refused(f"{missing()} has not appeared in {self._settings.server_timeout:g} s")
+            raise _NotBegun(f"{missing()} has not appeared in {self._settings.server_timeout:g} s")
         await self._until(lambda: must_end() or self._report.robot, _TIME_FOR_A_POSE)
-        if not (self._report.robot or self._trusts_controller or must_end()):
-            raise _Refused(NO_POSE)
+        if must_end():
+            raise _NotBegun(_CANCELLED, Ending.CANCELLED)
+        if not (self._report.robot or self._trusts_controller):
+            raise _NotBegun(NO_POSE)
 
-    async def _begin(self, goal: RunMission.Goal) -> Run:
-        fields = {name: getattr(goal, name) for name in ("goal", "mission", "mission_yaml", "progress", "confirm")}
-        mission_id, self._planning_at = f"run-{uuid.uuid4().hex[:12]}", self._clocks.steady()
+    async def _begin(
+        self, goal: RunMission.Goal, must_end: Callable[[], bool], on_feedback: Callable[[RunMission.Feedback], None]
+    ) -> Run:
+        """A mission that is impossible for now becomes the planner's all the same, and so a run that is blocked."""
+        mission_id, number = f"run-{uuid.uuid4().hex[:12]}", next(self._numbers)
         self._executive.expected.add(mission_id)
+        try:
+            reply = await self._request(goal, mission_id, must_end, on_feedback)
+        finally:
+            self._executive.expected.discard(mission_id)
+        is_blocked = reply.status == reply.INFEASIBLE and not self._trusts_controller
+        if not (reply.stages or is_blocked):
+            raise _NotBegun(reply.message, Ending.CANCELLED if reply.message == WAS_CANCELLED else Ending.REFUSED)
+        if number < self._newest_begun:  # the planner too lets the later of two requests stand
+            raise _NotBegun("a newer run has taken over", Ending.REPLACED)
+        return self._start(mission_id, goal, number)
+
+    async def _request(
+        self,
+        goal: RunMission.Goal,
+        mission_id: str,
+        must_end: Callable[[], bool],
+        on_feedback: Callable[[RunMission.Feedback], None],
+    ) -> Any:
+        fields = {name: getattr(goal, name) for name in ("goal", "mission", "mission_yaml", "progress", "confirm")}
         call = self._planner.call_async(PlanMission.Request(mission_id=mission_id, **fields))
-        await self._until(lambda: call.done() or self._clocks.steady() > self._planning_at + _LOST_REQUEST)
-        self._executive.expected.discard(mission_id)
-        if not call.done():
-            self._planner.remove_pending_request(call)
-            raise _Refused("the planner did not answer the request")
-        if not call.result().stages:
-            raise _Refused(call.result().message)
-        return self._start(mission_id, goal)
+        self._planning_at = self._clocks.steady()
+        while not call.done():
+            if self._clocks.steady() > self._planning_at + _LOST_REQUEST:
+                self._planner.remove_pending_request(call)
+                raise _NotBegun("the planner did not answer the request")
+            if must_end() and self._report.has_requests:  # an earlier event could overtake the request
+                self._send(Event(EventType.CANCEL, mission_id=mission_id))
+            on_feedback(RunMission.Feedback(phase=Phase.REPLANNING.value, activity=Activity.NO_PLAN.value))
+            await self._until(call.done, _FEEDBACK_PERIOD)
+        return call.result()
 
     def _resume(self, goal: RunMission.Goal) -> Run:
         report = self._report
         if report.phase is Phase.IDLE:
-            raise _Refused("the planner has no mission to resume")
+            raise _NotBegun("the planner has no mission to resume")
         if report.phase is not Phase.DONE:
             for kind in (EventType.REPLAN, EventType.RESUME):  # whichever the mission's phase is by now
                 self._send(Event(kind, mission_id=report.mission_id))
-        return self._start(report.mission_id, goal)
+        return self._start(report.mission_id, goal, next(self._numbers))
 
-    def _start(self, mission_id: str, goal: RunMission.Goal) -> Run:
-        settings = self._settings
+    def _start(self, mission_id: str, goal: RunMission.Goal, number: int) -> Run:
+        settings, self._newest_begun = self._settings, number
         plugins = Plugins(*(getattr(goal, name) or getattr(settings, name) for name in Plugins._fields))
         run = Run(mission_id, self._controller, plugins, self._clocks, settings, self._send, self._trusts_controller)
         self._executive.start(run, settings.server_timeout)
@@ -172,17 +200,18 @@ class Runner:
         return self._executive.report or Report()
 
 
-def _feedback(run: Run) -> Any:
+def _feedback(run: Run, is_heard: bool) -> Any:
     report = run.report or Report(phase=Phase.REPLANNING)
+    message = run.setbacks.reasons[-1] if run.activity is Activity.RECOVERING else report.message
     return RunMission.Feedback(
         phase=report.phase.value,
         activity=run.activity.value,
-        message=run.setbacks[-1] if run.activity is Activity.RECOVERING else report.message,
+        message=message if is_heard else "the planner is silent",
         next_key=report.next_key,
         next_door=report.next_door,
         time_left=float(report.time_left),
         distance_left=float(report.distance_left),
-        retries=len(run.setbacks),
+        retries=len(run.setbacks.reasons),
     )
 
 

@@ -11,7 +11,7 @@ import pytest
 from support.missions import ROOT
 from support.ros_client import Client, new_namespace
 
-from agcs_planner.ros.launching import files_for_planner
+from agcs_planner.ros.launching import files_beside_nav2, files_for_planner
 from agcs_planner.scenarios.examples import example_path
 
 DEFAULT = ROOT / "config" / "planner.yaml"
@@ -31,8 +31,12 @@ sys.exit(service.run())
 
 
 def chosen(**given):
-    names = ("map", "params_file", "agcs_map", "agcs_params_file")
-    return files_for_planner({name: str(given.get(name, "")) for name in names}, DEFAULT)
+    return files_for_planner(in_scope(**given), DEFAULT)
+
+
+def in_scope(**given):
+    declared = dict.fromkeys(("map", "params_file", "agcs_map", "agcs_params_file", "namespace"), "")
+    return declared | {name: str(value) for name, value in given.items()}
 
 
 def test_nav2s_map_and_parameters_are_left_to_it_and_that_is_said(tmp_path):
@@ -44,9 +48,18 @@ def test_nav2s_map_and_parameters_are_left_to_it_and_that_is_said(tmp_path):
     assert chosen(map="depot.yaml", params_file=theirs, agcs_params_file=ours, agcs_map="m")[:2] == (str(ours), "m")
     assert chosen(map="depot.yaml", params_file=both)[:2] == (str(both), "")
     assert chosen(map="depot.yaml", params_file=ours)[:2] == (str(ours), "depot.yaml")
+    assert chosen(map="depot.yaml", params_file=ours, autostart=1, use_composition=1, use_respawn=0).map == ""
     assert chosen() == (str(DEFAULT), "", [])
     with pytest.raises(FileNotFoundError, match="gone"):
         chosen(params_file="gone.yaml")
+
+
+def test_parameters_that_would_have_no_effect_are_pointed_out(tmp_path):
+    (plain := tmp_path / "plain.yaml").write_text("agcs_planner: {ros__parameters: {robot_radius: 0.4}}")
+    assert files_beside_nav2(in_scope(agcs_params_file=plain), DEFAULT) == ([str(DEFAULT), str(plain)], [])
+    (note,) = files_beside_nav2(in_scope(agcs_params_file=plain, namespace="r1"), DEFAULT)[1]
+    assert "no effect on /r1/agcs_planner" in note
+    assert "give it as agcs_params_file" in files_beside_nav2(in_scope(params_file=plain), DEFAULT)[1][0]
 
 
 @contextmanager

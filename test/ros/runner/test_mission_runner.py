@@ -58,7 +58,10 @@ def test_one_call_takes_a_mission_to_its_end_and_a_cancel_stops_the_robot(site):
     assert end_of(send(resume=True)) == (GoalStatus.STATUS_SUCCEEDED, Result.DONE, "goal reached")
     assert np.linalg.norm(robot.position - [8, 2]) < 0.4
 
-    goal = send(FIELDS | {"goal": [11, 7], "robot": {"max_speed": 3, "margin": 0.3}})
+    far = RunMission.Goal(mission_yaml=json.dumps(FIELDS | {"goal": [11, 7], "robot": {"max_speed": 0.1}}))
+    robot.build.top_speed = 0.1
+    older, goal = map(site.finish, [action.send_goal_async(far) for _ in range(2)])
+    assert end_of(older)[1] == Result.REPLACED
     site.wait(lambda: robot.has_a_path)
     site.finish(goal.cancel_goal_async())
     assert (end_of(goal)[:2], robot.has_a_path) == ((GoalStatus.STATUS_CANCELED, Result.CANCELLED), False)
