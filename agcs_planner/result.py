@@ -66,7 +66,9 @@ def trajectory_of(result: Result) -> Trajectory:
     shapes = {(len(s.times), len(s.control_points), len(point)) for s in result.segments for point in s.control_points}
     if len(shapes) != 1 or any(len(s.times) != len(s.control_points) for s in result.segments):
         raise InvalidInput("all need the same number of control points, of times and of coordinates", ("segments",))
-    return Trajectory(*(np.array([segment[name] for segment in result.segments]) for name in Segment.model_fields))
+    return Trajectory(
+        np.array([s.control_points for s in result.segments]), np.array([s.times for s in result.segments])
+    )
 
 
 def load_result(path: Path) -> Result:

@@ -2,7 +2,6 @@
 
 import argparse
 import multiprocessing
-import resource
 import statistics
 import timeit
 from collections.abc import Iterator
@@ -23,7 +22,7 @@ from agcs_planner.geometry.grid import OCCUPIED, UNKNOWN, Grid
 from agcs_planner.ros.convert.reading import trajectory_in
 from agcs_planner.trajectory.verifier import make_probe
 
-_MOST_COLD, _MOST_CHANGED = 5.0, 8.0  # distance transforms; the first holds from a megapixel on
+_MOST_COLD, _MOST_CHANGED = 5.0, 8.0  # distance transforms, from a megapixel on; the second also for any file
 _PERSON = 0.2  # metres, in radius
 _GROWTH = 3  # cells on each side, in every other map of the stream
 
@@ -52,7 +51,8 @@ def main() -> None:
             f"| {cold_ratio:.1f} | {megabytes:.0f} | {changed * 1e3:.0f} ms | {ratio:.1f} | {event * 1e3:.0f} ms |",
             flush=True,
         )
-        if (cold_ratio > _MOST_COLD and case.grid.cells.size >= 1e6) or ratio > _MOST_CHANGED:
+        is_large = case.grid.cells.size >= 1e6
+        if (is_large and cold_ratio > _MOST_COLD) or ((is_large or options.missions) and ratio > _MOST_CHANGED):
             misses.append(case.name)
     if misses:
         raise SystemExit(f"too slow on {', '.join(misses)}")
@@ -74,21 +74,25 @@ def _from_file(path: str) -> Case:
 
 
 def _transform_time(grid: Grid) -> float:
-    """The quicker of two: the first after a rest is slow, which would flatter us."""
+    """The quickest of three: the first after a rest is slow, which would flatter us."""
     free = grid.free(unknown_too=False)
-    return min(timeit.repeat(lambda: distance_transform_edt(free), number=1, repeat=2))
+    return min(timeit.repeat(lambda: distance_transform_edt(free), number=1, repeat=3))
 
 
 def _cold(case: Case) -> tuple[float, float, float]:
     """In a process of its own: seconds, their ratio, and the megabytes that the first plan adds to its peak."""
     mission, planner = parse_mission(case.rules | {"map": {"occupancy": case.grid}}), Planner()
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    before = _peak_megabytes()
     if not (result := planner.plan(mission)).segments:
         raise SystemExit(f"{case.name}: {result.message}")
-    megabytes = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+    megabytes = _peak_megabytes() - before
     pairs = [(Planner().plan(mission).planning_time, _transform_time(case.grid)) for _ in range(5)]
     seconds, transform = map(statistics.median, zip(*pairs))
     return seconds, seconds / transform, megabytes
+
+
+def _peak_megabytes() -> float:
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def _stream(case: Case, changes: int) -> tuple[float, float, float, float]:

@@ -47,15 +47,15 @@ class Standing:
         review, result, situation = self._review, answer.result, self._situation()
         if is_a_look and self._state.hindrance and self._state.hindrance == result.message:  # there is no news
             self.setback = Setback.of(task.job.order, result, self._workshop.clock.steady())
-        elif review is None or review.is_outdone_by(result, situation):
+        elif review is None or (not is_a_look and review.is_as_steady_with(result, situation)):
             self.adopt(task, answer)
         elif not review.holds(situation):
             if result.segments or not review.is_the_way_out(situation):
                 self.adopt(task, answer)
+        elif review.is_outdone_by(result, situation):
+            self.adopt(task, answer)
         elif is_a_look:
             self._keep(review.course, answer, task.cause)
-        elif result.segments and review.is_as_steady_with(result, situation):
-            self.adopt(task, answer)
         else:
             progress = replace(situation.progress, time=review.restart_time(situation))
             rest = review.rest(result, situation)

@@ -63,9 +63,9 @@ class Review:
         then, now = self.course.mission, situation.mission
         if (then.robot, then.objective, then.trajectory) != (now.robot, now.objective, now.trajectory):
             return False
-        if self.is_astray(situation) or missed_appointments(self.course, situation):
+        if not self.has_its_room(situation) or self.is_astray(situation) or missed_appointments(self.course, situation):
             return False
-        return self.has_its_room(situation) and self._rules(situation, self.course.clock).are_met
+        return self._rules(situation, self.course.clock).are_met
 
     def is_outdone_by(self, other: Result, situation: Situation) -> bool:
         """Whether a new plan, from where the robot is, brings a real gain."""
@@ -80,6 +80,8 @@ class Review:
     def is_as_steady_with(self, other: Result, situation: Situation) -> bool:
         """Whether a new plan only puts this one right: it goes the same way, or the robot is well off this one."""
         course = self.course
+        if not other.segments:
+            return False
         if course.offset > _SAME_ROUTE:
             return True
         if other.key_order != [key for key, _, _ in course.visits_ahead(situation.progress)]:
