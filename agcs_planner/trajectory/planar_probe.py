@@ -94,7 +94,7 @@ class PlanarProbe(Probe):
     def _walls_along(self, track: Floats, reach: float) -> list[shapely.STRtree]:
         if not self._grids:
             return [self._walls]
-        spacing = 2 * min(grid.resolution for grid, _ in self._grids)
+        spacing = max(reach, 2 * min(grid.resolution for grid, _ in self._grids)) / 2
         return self._walls_near(evenly(track, spacing), reach + spacing / 2)
 
     def _walls_near(self, points: Floats, reach: float) -> list[shapely.STRtree]:
