@@ -18,6 +18,8 @@ ARGUMENTS = {
     "namespace": ("", "The robot's namespace"),
     "use_sim_time": ("", "true to take the time from /clock"),
 }
+# Nav2 keeps TF in the robot's namespace.
+REMAPPINGS = [("/tf", "tf"), ("/tf_static", "tf_static"), ("costmap", "global_costmap/costmap")]
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -32,11 +34,10 @@ def _nodes(context: LaunchContext) -> list[Node | LogInfo]:
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
     files, notes = files_beside_nav2(context.launch_configurations, CONFIG / "nav2.yaml")
     clock = {"use_sim_time": given["use_sim_time"].lower() == "true"} if given["use_sim_time"] else {}
-    # Nav2 keeps TF in the robot's namespace.
     common = {
         "namespace": given["namespace"],
         "output": "screen",
-        "remappings": [("/tf", "tf"), ("/tf_static", "tf_static")],
+        "remappings": REMAPPINGS,
     }
     return [
         *(LogInfo(msg=note) for note in notes),
