@@ -34,11 +34,7 @@ def _nodes(context: LaunchContext) -> list[Node | LogInfo]:
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
     files, notes = files_beside_nav2(context.launch_configurations, CONFIG / "nav2.yaml")
     clock = {"use_sim_time": given["use_sim_time"].lower() == "true"} if given["use_sim_time"] else {}
-    common = {
-        "namespace": given["namespace"],
-        "output": "screen",
-        "remappings": REMAPPINGS,
-    }
+    common = {"namespace": given["namespace"], "output": "screen", "remappings": REMAPPINGS}
     return [
         *(LogInfo(msg=note) for note in notes),
         Node(package="agcs_planner", executable="planner_node", parameters=[*files, clock], **common),

@@ -40,7 +40,7 @@ class Dispatcher:
         self.coordinator = Coordinator(self._workshop, display, store)
         self.world = World(None, settings.frame_id.lstrip("/"))
         self.robot: RobotPose | None = None  # where it was last seen
-        self._masks: dict[str, tuple[Grid | None, str]] = {}  # by source, with their frames
+        self._masks: dict[str, dict[str, Grid | None]] = {}  # by frame and source
         self._missions = 0
 
     @property
@@ -97,7 +97,7 @@ class Dispatcher:
 
     def change_mask(self, source: str, mask: Grid, frame: str) -> None:
         """Its occupied cells are walls until the same source says otherwise, for as long as the map is in its frame."""
-        self._masks[source] = mask.as_mask(), frame
+        self._masks.setdefault(frame, {})[source] = mask.as_mask()
         self._change_world(source, self.world.layout, self.world.frame)
         if frame != self.world.frame and self.world.layout:
             raise InvalidInput(f"{source} is in frame '{frame}', but the map is in '{self.world.frame}'")
@@ -155,7 +155,7 @@ class Dispatcher:
         self.coordinator.request(Task(state, cause, deadline, needs_a_plan=not last.hindrance), lambda *_: None)
 
     def _change_world(self, cause: str, layout: Map | None, frame: str) -> None:
-        masks = tuple(mask for _, (mask, its_frame) in sorted(self._masks.items()) if mask and its_frame == frame)
+        masks = tuple(mask for _, mask in sorted(self._masks.get(frame, {}).items()) if mask)
         before, self.world = self.world, World(layout, frame, masks)
         if self.world != before:
             self.coordinator.change(cause, lambda state: state.change_map(self.world))

@@ -42,8 +42,8 @@ def test_masks_add_up_outlast_a_map_and_count_for_the_next_mission():
     bench.request(WIDE)
     assert bench.settle().status == "infeasible"
     with pytest.raises(InvalidInput, match="costmap is in frame 'odom', but the map is in 'map'"):
-        bench.dispatcher.change_mask("costmap", costmap(*range(30)), "odom")
-    assert bench.settle().segments
+        bench.dispatcher.change_mask("costmap", costmap(), "odom")
+    assert (bench.jobs, len(bench.active.mission.map.keepout)) == ([], 2)
 
 
 def test_a_map_is_prepared_as_it_arrives_unless_a_replan_will_do_that():

@@ -148,17 +148,13 @@ class Tracker:
         depths = dict.fromkeys(mission.keys, mission.robot.key_depth)
         if course and mission.robot.key_depth:
             depths |= course.depths
-        return {
-            name: tolerance
-            if name in self.at_keys
-            else max(tolerance - depth // (2 * tolerance) * tolerance, -tolerance)
-            for name, depth in depths.items()
-        }
+        slack = {name: tolerance * max(1 - depth // (2 * tolerance), -1) for name, depth in depths.items()}
+        return slack | dict.fromkeys(self.at_keys, tolerance)
 
 
 def _is_through_a_wall(step: Floats, situation: Situation) -> bool:
     """From one free place to another."""
-    walls = situation.probe
-    return (
-        not any(map(walls.is_in_a_wall, step)) and walls.collision(step, 2 * GAP * bool(walls.radius), []) is not None
-    )
+    probe = situation.probe
+    if any(map(probe.is_in_a_wall, step)):
+        return False
+    return probe.collision(step, 2 * GAP if probe.radius else 0.0, []) is not None

@@ -29,7 +29,7 @@ stand in for the lines that graze it, and later steps must neither tighten them 
 
 Terms:
 
-    corner      a vertex of a wall or a zone round which a path can bend
+    corner      a vertex of a wall or a zone round which a path can bend; those in `dead_ends` are left out
     station     a segment, a small polygon or a point, on a site or on a portal of a timed door
     node        a corner or a station; corners are numbered first
     role        what arriving at a node does: PASS, START, GOAL, or from 0 on, collect that key
