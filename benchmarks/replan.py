@@ -38,10 +38,11 @@ def main() -> None:
             client.rest(0.25)
             kind, name = cycle[number % len(cycle)]
             event = MissionEvent(type=getattr(MissionEvent, kind), name=name)
-            delays.append(client.time_to_path(partial(client.events.publish, event)))
+            try:
+                delays.append(client.time_to_path(partial(client.events.publish, event)))
+            except TimeoutError:
+                raise SystemExit(f"no plan after {kind}: {client.status.message}") from None
             client.wait(lambda kind=kind: client.status.cause.startswith(kind))
-            if client.status.status > client.status.FEASIBLE:
-                raise SystemExit(f"no plan after {kind}: {client.status.message}")
             solves.append(client.status.planning_time)
     median = statistics.median(delays)
     print(f"cold request to path: {cold * 1e3:.0f} ms ({len(reply.result().path.poses)} poses)")
