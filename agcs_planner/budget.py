@@ -6,11 +6,23 @@ from contextlib import contextmanager
 
 from agcs_planner.errors import OutOfBudget
 
+_CANCELLED = "the work was cancelled"
+_SHORT = 0.25  # seconds that an unbroken step may take without harm
+_LONG_SHARE = 0.02  # of the time limit: a step seldom takes 50 times as long as all before it
+
 
 class Budget:
+    """`before_long_work` is called at most once: when the work has become long, or is about to.
+
+    `at_each_check` is for what must be done now and then, whichever solver is at work.
+    """
+
     def __init__(self, seconds: float, cancelled: Callable[[], bool] | None = None) -> None:
-        self._began, self._seconds, self._cancelled = time.perf_counter(), seconds, cancelled
+        self._began, self._seconds = time.perf_counter(), seconds
         self._reserve = 0.0
+        self.cancelled = cancelled or (lambda: False)
+        self.before_long_work: Callable[[], None] | None = None
+        self.at_each_check: Callable[[], None] = lambda: None
         self.timings: dict[str, float] = {}
 
     @property
@@ -18,19 +30,35 @@ class Budget:
         return time.perf_counter() - self._began
 
     @property
+    def until_the_limit(self) -> float:
+        return self._seconds - self.elapsed
+
+    @property
     def left(self) -> float:
-        return self._seconds - self._reserve - self.elapsed
+        return self.until_the_limit - self._reserve
 
     def check(self) -> None:
         """Raise OutOfBudget if the work must stop."""
-        if self._cancelled and self._cancelled():
-            raise OutOfBudget("the work was cancelled")
+        if self.cancelled():
+            raise OutOfBudget(_CANCELLED)
         if self.left <= 0:
-            raise OutOfBudget(f"the time limit of {self._seconds:.3g} s ran out")
+            raise self.why_stopped()
+        self.expect(0.0)
+        self.at_each_check()
+
+    def expect(self, seconds: float) -> None:
+        """The next steps may take about this long without a look at the clock."""
+        if self.before_long_work and self.elapsed + seconds > max(_SHORT, _LONG_SHARE * self._seconds):
+            prepare, self.before_long_work = self.before_long_work, None
+            prepare()
+
+    def why_stopped(self) -> OutOfBudget:
+        return OutOfBudget(_CANCELLED if self.left > 0 else f"the time limit of {self._seconds:.3g} s ran out")
 
     def has_time(self) -> bool:
         """Whether the work may go on."""
-        return self.left > 0 and not (self._cancelled and self._cancelled())
+        self.expect(0.0)
+        return self.left > 0 and not self.cancelled()
 
     @contextmanager
     def reserving(self, share: float) -> Iterator[None]:
@@ -40,6 +68,10 @@ class Budget:
             yield
         finally:
             self._reserve = 0.0
+
+    def reserve_at_least(self, seconds: float) -> None:
+        """Within `reserving`."""
+        self._reserve = max(self._reserve, seconds)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:

@@ -37,6 +37,11 @@ class OutOfBudget(AgcsError):
 OUT_OF_MEMORY = "the memory ran out"
 
 
+def is_out_of_memory(fault: Exception) -> bool:
+    """GEOS passes on C++'s exception under a name of its own."""
+    return isinstance(fault, MemoryError) or "bad_alloc" in str(fault)
+
+
 class BrokenRule(AgcsError):
     """The verifier refuses a trajectory."""
 

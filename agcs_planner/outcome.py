@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from agcs_planner.budget import Budget
@@ -19,9 +19,11 @@ from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.depth import deepest_visits
 from agcs_planner.trajectory.probe import Probe
 from agcs_planner.trajectory.verifier import cost_of, verify
+from agcs_planner.watchdog import Watchdog
 
 _log = logging.getLogger(__name__)
 _QUIET = 0.2  # seconds between two reports; a search that ends sooner makes none
+_BETWEEN_ATTEMPTS = 5  # times as long as it took to make a route a verified plan, before a report makes another
 _MOST_DETOURS = 12  # routes that are tried after the cheapest ones were late
 _GAVE_WAY = "margin and key_depth had to give way, at least on a part of the path"
 
@@ -34,26 +36,41 @@ class _Attempt(NamedTuple):
 
 
 class Outcome:
-    def __init__(
-        self, problem: Problem, probe: Probe, budget: Budget, on_progress: Callable[[Result], None] | None
-    ) -> None:
-        self._problem, self._probe, self._budget, self._on_progress = problem, probe, budget, on_progress
+    def __init__(self, problem: Problem, probe: Probe, budget: Budget, watchdog: Watchdog) -> None:
+        self._problem, self._probe, self._budget, self._watchdog = problem, probe, budget, watchdog
         self._attempts: list[_Attempt] = []
         self._fault: BrokenRule | None = None
         self._next_report = budget.elapsed + min(_QUIET, budget.left / 4)
+        self._next_attempt = 0.0
+        self._unreported: Incumbent | None = None
+        self._reported_route: Route | None = None
 
     def report(self, incumbent: Incumbent) -> None:
-        """Tell the listener of the best verified plan so far, without spending most of the time on that."""
-        if self._on_progress and (began := self._budget.elapsed) >= self._next_report:
-            if incumbent.routes:
-                self._plan_of(incumbent.routes[0])
-            plan = self._best() or Result(status="timeout", message="no plan yet")
-            self._on_progress(self._certified(plan, incumbent.bound, ""))
-            if incumbent.routes:
-                self._next_report = self._budget.elapsed + max(_QUIET, 3 * (self._budget.elapsed - began))
+        """Tell the listener of the best verified plan and bound, now or at one of the budget's next checks."""
+        self._unreported, self._budget.at_each_check = incumbent, self._report_if_due
+        self._report_if_due()
+
+    def _report_if_due(self) -> None:
+        """Without spending most of the time on that."""
+        budget, incumbent = self._budget, self._unreported
+        if not (incumbent and self._watchdog.wants_reports) or (began := budget.elapsed) < self._next_report:
+            return
+        has_a_new_route = bool(incumbent.routes) and incumbent.routes[0] is not self._reported_route
+        if has_a_new_route and began >= self._next_attempt:
+            self._reported_route, has_a_new_route = incumbent.routes[0], False
+            self._plan_of(incumbent.routes[0])
+            seconds = budget.elapsed - began
+            self._next_attempt = budget.elapsed + _BETWEEN_ATTEMPTS * seconds
+            budget.reserve_at_least(seconds)  # the last route will take as long
+        plan = self._best() or Result(status="timeout", message="no plan yet")
+        self._watchdog.report(self._certified(plan, incumbent.bound, ""))
+        self._unreported = incumbent if has_a_new_route else None
+        if incumbent.routes:
+            self._next_report = budget.elapsed + _QUIET
 
     def final(self, incumbent: Incumbent, stopped: OutOfBudget | None) -> Result:
         """The plan of the best route that has one. Raises BrokenRule or OutOfBudget if none has."""
+        self._unreported = None
         has_no_time_for_a_curve = stopped and self._budget.left < 0 and self._problem.mission.continuity
         plan = self._best() if has_no_time_for_a_curve else None
         if plan := plan or next(filter(None, self._plans_in_turn(incumbent)), None) or self._best():

@@ -6,7 +6,7 @@ from functools import cache
 
 from agcs_planner import limits
 from agcs_planner.budget import Budget
-from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget
+from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget, is_out_of_memory
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.files import parse_mission
@@ -19,10 +19,12 @@ from agcs_planner.result import Result
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.relaxation.method import relax
 from agcs_planner.routing.strategy import search
-from agcs_planner.warm_up import warm_up_mission
+from agcs_planner.warm_up import warm_up_missions
+from agcs_planner.watchdog import Watchdog
 
 _log = logging.getLogger(__name__)
 _FOR_DRIVING = 0.25  # of the time limit, for finding a route with room and one that a real robot is in time on
+_FOR_CURVES = 0.1  # of the time limit, for a smooth curve along the last route
 _METHODS = {"search": search, "relaxation": relax}
 
 
@@ -39,7 +41,7 @@ class Planner:
 
     def __init__(self, mission: Mission | None = None) -> None:
         _warm_up()
-        self._maps = MapCache()
+        self._maps, self._may_fork = MapCache(), True
         if mission is not None:
             self._maps.prepared(mission)[0].partition(mission)
 
@@ -59,16 +61,17 @@ class Planner:
         When `cancelled` returns true, the search stops as it does at its time limit.
         """
         budget = Budget(mission.solver.time_limit, cancelled)
-        try:
-            return _solve(self._maps, mission, progress, lead_out, budget, on_progress)
-        except AgcsError as fault:
-            status, message = fault.status, str(fault)
-        except MemoryError:
-            status, message = "timeout", f"no plan was found: {OUT_OF_MEMORY}"
-        except Exception as fault:
-            _log.debug("planning failed", exc_info=True)
-            status, message = "error", f"{type(fault).__name__}: {fault}; please report this mission"
-        return Result(status=status, message=message, planning_time=budget.elapsed, timings=budget.timings)  # type: ignore[arg-type]
+        watchdog = Watchdog(budget, on_progress, lambda work: prepared_map(self, mission).adopt(work))
+        return watchdog.run(
+            lambda: _answer(self._maps, mission, progress, lead_out, budget, watchdog), may_fork=self._may_fork
+        )
+
+
+def planner_without_watchdog() -> Planner:
+    """For a process that is itself killed at the time limit. Not part of the public interface."""
+    planner = Planner()
+    planner._may_fork = False
+    return planner
 
 
 def prepared_map(planner: Planner, mission: Mission) -> PreparedMap:
@@ -87,20 +90,35 @@ def moved_goal(planner: Planner, mission: Mission, reach: float) -> Floats | Non
     return place_near_goal(mission, prepared.frame, prepared.partition(mission), probe, reach)
 
 
+def _answer(
+    maps: MapCache, mission: Mission, progress: Progress | None, lead_out: float, budget: Budget, watchdog: Watchdog
+) -> Result:
+    try:
+        return _solve(maps, mission, progress, lead_out, budget, watchdog)
+    except AgcsError as fault:
+        status, message = fault.status, str(fault)
+    except Exception as fault:
+        _log.debug("planning failed", exc_info=True)
+        status, message = "error", f"{type(fault).__name__}: {fault}; please report this mission"
+        if is_out_of_memory(fault):
+            status, message = "timeout", f"no plan was found: {OUT_OF_MEMORY}"
+    return Result(status=status, message=message, planning_time=budget.elapsed, timings=budget.timings)  # type: ignore[arg-type]
+
+
 def _solve(
-    maps: MapCache,
-    mission: Mission,
-    progress: Progress | None,
-    lead_out: float,
-    budget: Budget,
-    on_progress: Callable[[Result], None] | None,
+    maps: MapCache, mission: Mission, progress: Progress | None, lead_out: float, budget: Budget, watchdog: Watchdog
 ) -> Result:
     with budget.stage("map"):
+        prepared, probe = maps.prepared(mission)
+        budget.expect(prepared.seconds_to_partition(mission))
+        known = prepared.work
         problem = maps.problem(mission, progress, lead_out, budget.check)
-    outcome = Outcome(problem, maps.prepared(mission)[1], budget, on_progress)
+        if watchdog.is_in_the_child and prepared.work.partitions.keys() != known.partitions.keys():
+            watchdog.hand_back(prepared.work)
+    outcome = Outcome(problem, probe, budget, watchdog)
     incumbent, stopped = Incumbent(problem, budget, outcome.report), None
     try:
-        with budget.reserving(_FOR_DRIVING if problem.is_driven else 0.0):
+        with budget.reserving(_FOR_DRIVING if problem.is_driven else _FOR_CURVES if mission.continuity else 0.0):
             _METHODS[mission.solver.method](problem, incumbent, budget)
     except OutOfBudget as fault:
         stopped = fault
@@ -112,4 +130,6 @@ def _solve(
 @cache
 def _warm_up() -> None:
     """Run every compiled kernel once, so that no plan's time limit pays for loading or compiling them."""
-    _solve(MapCache(), parse_mission(warm_up_mission()), None, 0.0, Budget(limits.SECONDS), None)
+    for fields in warm_up_missions():
+        budget = Budget(limits.SECONDS)
+        _solve(MapCache(), parse_mission(fields), None, 0.0, budget, Watchdog(budget, None, lambda _: None))

@@ -7,22 +7,17 @@ import subprocess
 import sys
 from typing import Any
 
-from agcs_planner import Planner, parse_mission
+from agcs_planner import Planner, Result, parse_mission
 from agcs_planner.errors import OutOfBudget
 from agcs_planner.problem.maps import MapCache
 from agcs_planner.routing.structure import structure_of
 
-_START_UP = 5.0  # seconds
 
-
-def measure(fields: dict[str, Any], method: str, time_limit: float) -> dict[str, Any]:
-    """The result's fields, with `megabytes` at the peak and `added_megabytes` over what the imports take."""
-    text = json.dumps(fields | {"solver": {"method": method, "time_limit": time_limit}})
-    try:  # Drake looks at the clock only between the solver's iterations, which on a large graph take minutes
-        options = {"input": text, "stdout": subprocess.PIPE, "text": True, "timeout": time_limit + _START_UP}
-        done = subprocess.run([sys.executable, __file__], check=True, **options)
-    except subprocess.TimeoutExpired:
-        return {"status": "timeout", "message": "", "cost": None}
+def measure(fields: dict[str, Any], method: str, time_limit: float, **solver: float) -> dict[str, Any]:
+    """The result's fields, with `megabytes` at the peak, `added_megabytes` over what the imports take, and in `course`
+    the seconds, cost and bound of each report on the way."""
+    text = json.dumps(fields | {"solver": {"method": method, "time_limit": time_limit, **solver}})
+    done = subprocess.run([sys.executable, __file__], check=True, input=text, stdout=subprocess.PIPE, text=True)
     return dict(json.loads(done.stdout))
 
 
@@ -39,12 +34,16 @@ def _peak() -> float:
     if sys.platform != "linux":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     with open("/proc/self/status") as status:
-        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1024
+        own = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+    return max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) / 1024  # a long plan goes on in a child
 
 
 if __name__ == "__main__":
     planner, idle = Planner(), _peak()
     mission = parse_mission(json.load(sys.stdin))
     gc.freeze()
-    result = planner.plan(mission).model_dump(exclude={"segments"})
+    reports: list[Result] = []
+    reports.append(planner.plan(mission, on_progress=reports.append))
+    result = reports[-1].model_dump(exclude={"segments"})
+    result["course"] = [(report.planning_time, report.cost, report.lower_bound) for report in reports]
     print(json.dumps(result | {"megabytes": _peak(), "added_megabytes": _peak() - idle}))

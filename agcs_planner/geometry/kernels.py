@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.extending import register_jitable
 
 _log = logging.getLogger(__name__)
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,6 +28,11 @@ def kernel(function: Function) -> Function:
     except RuntimeError:  # neither the installation nor the home folder is writable
         _warn_of_no_cache()
         return cast(Function, njit(function))
+
+
+def borrowing(function: Function) -> Function:
+    """A helper that only kernels call and that makes no array, so that no time goes to counting references to those."""
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function))
 
 
 def inlined(function: Function) -> Function:

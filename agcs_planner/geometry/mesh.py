@@ -16,7 +16,8 @@ class Corners(NamedTuple):
     """Each is a vertex with a fan of cells of one label round it: half-edges `fan[first[i]:first[i + 1]]`.
 
     A path that bends round a wall's corner is tangent to it. `tangent` is the direction in which those lines begin,
-    and the angle that they sweep counter-clockwise; a corner on a zone's border admits every line, with angle pi.
+    and the angle that they sweep counter-clockwise. Where just two labels meet, the narrower is as a wall: a path that
+    enters it has no reason to bend. Any other corner on a zone's border admits every line, with angle pi.
     """
 
     points: Floats
@@ -92,7 +93,10 @@ def _fans(twin: Ints, previous: Ints, label: Ints, angle: Floats) -> tuple[Ints,
         while edge >= 0 and label[edge] == label[begin]:
             fan[count] = edge
             edge, count, total = twin[previous[edge]], count + 1, total + angle[edge]
-        on_zone = edge >= 0 or twin[begin] >= 0
+        beyond = edge
+        while beyond >= 0 and label[beyond] == label[edge]:
+            beyond = twin[previous[beyond]]
+        on_zone = (edge >= 0 or twin[begin] >= 0) and beyond != begin
         if on_zone or total > np.pi + 1e-11:
             first.append(count)
             sweeps.append(np.pi if on_zone else total - np.pi)

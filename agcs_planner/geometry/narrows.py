@@ -110,7 +110,8 @@ def _rays_from_corners(mesh: Mesh) -> _Rays:
     """Between the normals of the two walls that meet there. Corners on zones go without."""
     corners = mesh.corners
     begins, sweeps = corners.tangent.T
-    counts = np.where(sweeps < math.pi, np.ceil(sweeps / _FAN), 0).astype(np.int64)
+    is_of_walls = (sweeps < math.pi) & (mesh.twin[corners.fan[corners.first[:-1]]] < 0)
+    counts = np.where(is_of_walls, np.ceil(sweeps / _FAN), 0).astype(np.int64)
     owner, share = _spread(counts)
     angles = begins[owner] + math.pi / 2 + share * sweeps[owner]
     directions = np.column_stack([np.cos(angles), np.sin(angles)])

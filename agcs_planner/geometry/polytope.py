@@ -25,9 +25,11 @@ class Polytope:
     def box(low: Floats, high: Floats) -> "Polytope":
         normals, picks = _unit_box(len(low))
         vertices = np.where(picks, high, low).astype(float)
-        if (high - low).min() <= 0:
-            vertices = np.unique(vertices, axis=0)
-        return Polytope(normals, np.concatenate([high, -low]).astype(float), vertices)
+        if (is_flat := high <= low).any():
+            vertices = vertices[~picks[:, is_flat].any(axis=1)]
+        box = Polytope(normals, np.concatenate([high, -low]).astype(float), vertices)
+        vars(box).update(is_box=True, low=vertices[0], high=vertices[-1])
+        return box
 
     @staticmethod
     def segment(p: Floats, q: Floats) -> "Polytope":
@@ -72,6 +74,11 @@ class Polytope:
         return within.cut(A, b)
 
     @cached_property
+    def is_box(self) -> bool:
+        """Whether every facet is square to an axis."""
+        return bool(np.count_nonzero(self.A) == len(self.A))
+
+    @cached_property
     def low(self) -> Floats:
         return np.asarray(self.vertices.min(axis=0))
 
@@ -86,6 +93,8 @@ class Polytope:
     @cached_property
     def basis(self) -> Floats:
         """Orthonormal rows that span the polytope's own directions: none for a point."""
+        if self.is_box:
+            return np.asarray(np.eye(len(self.low))[self.high - self.low > 3 * TOUCH])
         return _axes(self.vertices)[0]
 
     @cached_property
@@ -118,6 +127,8 @@ class Polytope:
 
     def nearest(self, point: Floats) -> Floats:
         """The projection of a point, by Lawson and Hanson's least-distance programming."""
+        if self.is_box:
+            return np.asarray(point.clip(self.low, self.high))
         excess = self.A @ point - self.b
         if (scale := excess.max()) <= 0:
             return point
@@ -137,6 +148,8 @@ class Polytope:
     def cut(self, A: Floats, b: Floats) -> "Polytope | None":
         """The part with A x <= b, for rows of unit length, or None."""
         slack = TOUCH + 4e-15 * np.abs(self.vertices).max()
+        if self.is_box and np.count_nonzero(A) == len(A):
+            return self._cut_to_a_box(A, b, slack)
         excess = self.vertices @ A.T - b
         if (excess.min(axis=0) > slack).any():
             return None
@@ -150,6 +163,17 @@ class Polytope:
         normal = np.eye(len(self.low))[[(self.high - self.low).argmax()]]
         middle = normal @ (self.low + self.high) / 2
         return [half for sign in (1, -1) if (half := self.cut(sign * normal, sign * middle))]
+
+    def _cut_to_a_box(self, A: Floats, b: Floats, slack: float) -> "Polytope | None":
+        """As `_cut_once` would for each row, and many times quicker."""
+        low, high = self.low.tolist(), self.high.tolist()
+        for axis, sign, offset in zip(np.nonzero(A)[1].tolist(), A.sum(axis=1).tolist(), b.tolist()):
+            inner, outer = (low, high) if sign > 0 else (high, low)
+            if sign * inner[axis] - offset > slack:
+                return None
+            if sign * outer[axis] - offset > slack:
+                outer[axis] = offset / sign if sign * inner[axis] - offset < -slack else inner[axis]
+        return Polytope.box(np.array(low), np.array(high))
 
     def _cut_once(self, normal: Floats, offset: float, slack: float) -> "Polytope | None":
         """One step of the double description method."""

@@ -1,14 +1,15 @@
 """The monitor's reachable states: the subgraphs of the paper's Algorithm 2, found on the graph of rooms."""
 
+import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from agcs_planner.errors import OutOfBudget
 from agcs_planner.geometry.arrays import Bools, Floats, Ints, bits
-from agcs_planner.logic.monitor import Monitor, State
+from agcs_planner.logic.monitor import ALWAYS, Monitor, State
 
 
 class Layout(NamedTuple):
@@ -31,6 +32,9 @@ class Lattice:
     accepting: Bools
     windows: Floats  # by state and label
     solvable: bool  # windows aside
+
+    def without_windows(self) -> "Lattice":
+        return replace(self, windows=np.full_like(self.windows, ALWAYS))
 
 
 class TooManyStates(OutOfBudget):
@@ -78,13 +82,15 @@ def explore(
         state, row = states[index], rows[index]
         row[layout.rooms[room][0]] = index
         todo += [(index, other) for other in layout.rooms[room][1] if other not in reached[index]]
-        lasting = 0
+        lasting = counting = 0
         for key in bits(layout.keys[room] & wants[index]):
             if (after := monitor.visit(state, key)) != state:
                 row[labels + key] = number(after)
                 todo.append((row[labels + key], room))
                 lasting += monitor.lasting_keys >> key & 1
-        if 1 << lasting > limit:  # every subset of these keys is a state
+                counting += monitor.quota[0] >> key & 1
+        short = max(monitor.quota[1] - (state.held & monitor.quota[0]).bit_count(), 0)
+        if max(1 << lasting, math.comb(counting, min(short, counting // 2))) > limit:  # each such subset is a state
             raise TooManyStates(limit)
 
     step = np.full((len(states), width), -1)

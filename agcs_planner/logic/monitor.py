@@ -6,6 +6,7 @@ out keys that it drives over. Entering a zone never helps, so no plan makes a de
 
 import math
 from collections.abc import Iterable, Sequence
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -54,8 +55,15 @@ class Monitor:
         self.key_windows = [self._window(key.window) for key in mission.keys.values()]
         self.deadline = self._window(None if mission.deadline is None else (0.0, mission.deadline))[1]
         self.required = self._mask(name for name, key in mission.keys.items() if key.required)
-        self._quota = (self._mask(mission.collect.of), mission.collect.at_least) if mission.collect else (0, 0)
+        self.quota = (self._mask(mission.collect.of), mission.collect.at_least) if mission.collect else (0, 0)
         self.initial = State(self._mask(progress.held), self._mask(progress.fired), self._mask(progress.owed), 0)
+
+    def without_door_windows(self) -> "Monitor":
+        """The same states and steps, with every door open at all times unless it has closed for good."""
+        other = copy(self)
+        other._doors = [door if door.window[1] < 0 else door._replace(window=ALWAYS) for door in self._doors]
+        other.timed_zones = 0
+        return other
 
     def enter(self, state: State, zones: int) -> State | None:
         """The state once the robot is in these zones, or None if one of them is a shut door."""
@@ -83,12 +91,12 @@ class Monitor:
 
     def accepts(self, state: State) -> bool:
         """Whether the mission is done if the robot is at the goal."""
-        among, at_least = self._quota
+        among, at_least = self.quota
         return not state.owed and not self.required & ~state.held and (state.held & among).bit_count() >= at_least
 
     def wants(self, state: State) -> int:
         """The keys that are worth a visit now."""
-        among, at_least = self._quota
+        among, at_least = self.quota
         short = (state.held & among).bit_count() < at_least
         return (self.lasting_keys | short * among) & ~state.held | state.owed
 
@@ -125,31 +133,43 @@ class Monitor:
 
     @cached_property
     def unlocking_keys(self) -> int:
-        keys = 0
-        for door in self._doors:
-            keys |= door.givers | self._mask(door.lock.names() if door.lock else ())
+        return _union(self.keys_by_door, (1 << len(self._doors)) - 1)
+
+    @cached_property
+    def keys_by_door(self) -> list[int]:
+        """Those that its lock names, or whose token it takes."""
+        return [door.givers | self._mask(door.lock.names() if door.lock else ()) for door in self._doors]
+
+    @cached_property
+    def awaited_keys(self) -> int:
+        """Those that some key comes `after`."""
+        return _union(self._after, (1 << len(self.keys)) - 1)
+
+    def with_awaited(self, keys: int) -> int:
+        """These keys, and all that must be held before them."""
+        while earlier := _union(self._after, keys) & ~keys:
+            keys |= earlier
         return keys
 
     @cached_property
     def useful_keys(self) -> int:
         """The keys that some state may want, whatever is held by now."""
-        return self.lasting_keys | self._quota[0] | self._renewable
+        return self.lasting_keys | self.quota[0] | self.renewable_keys
 
     @property
     def open_keys(self) -> int:
         """The useful keys that may still be wanted."""
-        return self.useful_keys & ~self.initial.held | self._renewable
+        return self.useful_keys & ~self.initial.held | self.renewable_keys
 
     @cached_property
     def lasting_keys(self) -> int:
         """The keys that are worth holding in every state."""
         keys = self.required | self.unlocking_keys
-        while earlier := _union(self._after, keys | self._quota[0] | self._renewable) & ~keys:
-            keys |= earlier
-        return keys
+        return self.with_awaited(keys | _union(self._after, self.quota[0] | self.renewable_keys))
 
     @cached_property
-    def _renewable(self) -> int:
+    def renewable_keys(self) -> int:
+        """Those that are owed, or that a trigger can oblige."""
         return self.initial.owed | _union([obliges for _, obliges in self._triggers], (1 << len(self._triggers)) - 1)
 
     def _in_force(self, fired: int, zones: int) -> list[tuple[int, _Door]]:

@@ -23,17 +23,24 @@ _Cell = tuple[Polytope, int]  # with its zones
 
 
 class Arrangement(Partition):
-    def __init__(self, cells: list[_Cell], dimension: int, bounds: Polytope | None, solids: list[Solid]) -> None:
+    def __init__(
+        self,
+        cells: list[_Cell],
+        dimension: int,
+        bounds: Polytope | None,
+        solids: list[Solid],
+        check: Callable[[], None],
+    ) -> None:
         """The cells fill `bounds` less the walls among `solids`. Both allow for the robot's radius."""
         self.bounds, self.solids = bounds, solids
         self._cells = [cell for cell, _ in cells]
         low, high = _boxes(self._cells, dimension)
-        found = [
-            (one, other, portal)
-            for one in range(len(cells))
-            for other in _beside(low, high, one)
-            if other > one and (portal := _passage(self._cells[one], self._cells[other]))
-        ]
+        found = []
+        for one in range(len(cells)):
+            for other in _beside(low, high, one, first=one):
+                check()
+                if portal := _passage(self._cells[one], self._cells[other]):
+                    found.append((one, other, portal))
         self._portals = [portal for _, _, portal in found]
         pairs = np.array([entry[:2] for entry in found], np.int64).reshape(-1, 2)
         super().__init__([zones for _, zones in cells], pairs, low, high)
@@ -59,12 +66,28 @@ def partition_space(
     cells: list[_Cell] = [(room, 0)] if room and room.volume else []
     halfspaces, reach = _without_seams([_inflated(part, radius) for part, _ in solids], room), radius + 2 * GAP
     grown = [Solid(A, b, part.low - reach, part.high + reach, zone) for (A, b), (part, zone) in zip(halfspaces, solids)]
-    for solid in grown:
-        check()
-        cells = [piece for cell in cells for piece in _split(cell, solid.A, solid.b, solid.zone)]
+    cells = _merged(_all_split(cells, grown, layout.dimension, check), layout.dimension, check)
+    return Arrangement(cells, layout.dimension, room, grown, check)
+
+
+def _all_split(cells: list[_Cell], solids: list[Solid], dimension: int, check: Callable[[], None]) -> list[_Cell]:
+    low, high = _boxes([cell for cell, _ in cells], dimension)
+    for solid in solids:
+        near = np.flatnonzero(((low < solid.high) & (high > solid.low)).all(axis=1)).tolist()
+        pieces = []
+        for index in near:
+            check()
+            pieces += _split(cells[index], solid.A, solid.b, solid.zone, check)
+        for index in reversed(near):
+            del cells[index]
+        cells += pieces
+        low, high = (
+            np.vstack([np.delete(side, near, axis=0), new])
+            for side, new in zip((low, high), _boxes([piece for piece, _ in pieces], dimension))
+        )
         if len(cells) > limits.SPATIAL_CELLS:
             raise InvalidInput(f"the partition has more than the limit of {limits.SPATIAL_CELLS} cells", ("map",))
-    return Arrangement(_merged(cells, layout.dimension, check), layout.dimension, room, grown)
+    return cells
 
 
 def _inflated(solid: Polytope, radius: float) -> _Halfspaces:
@@ -88,7 +111,7 @@ def _without_seams(solids: list[_Halfspaces], room: Polytope | None) -> list[_Ha
     return moved
 
 
-def _split(cell: _Cell, A: Floats, b: Floats, zone: int | None) -> list[_Cell]:
+def _split(cell: _Cell, A: Floats, b: Floats, zone: int | None, check: Callable[[], None]) -> list[_Cell]:
     """The parts of a cell outside a solid, and the part inside it if the solid is a zone."""
     rest, zones = cell
     if ((rest.vertices @ A.T - b).min(axis=0) >= -TOUCH).any():
@@ -98,6 +121,7 @@ def _split(cell: _Cell, A: Floats, b: Floats, zone: int | None) -> list[_Cell]:
         return [cell]
     outside = []
     while (reach := (rest.vertices @ A.T - b).max(axis=0)).max() > 4 * TOUCH:
+        check()
         row = [reach.argmax()]
         beyond, within = rest.cut(-A[row], -b[row]), rest.cut(A[row], b[row])
         assert beyond is not None
@@ -113,9 +137,9 @@ def _merged(cells: list[_Cell], dimension: int, check: Callable[[], None]) -> li
     for one in range(len(cells)):
         grown = np.isfinite(low[one, 0])
         while grown:
-            check()
             grown = False
             for other in _beside(low, high, one):
+                check()
                 if cells[one][1] == cells[other][1] and (union := _convex_union(cells[one][0], cells[other][0])):
                     cells[one], low[one], high[one], low[other] = (union, cells[one][1]), union.low, union.high, np.inf
                     grown = True
@@ -124,12 +148,18 @@ def _merged(cells: list[_Cell], dimension: int, check: Callable[[], None]) -> li
 
 def _convex_union(one: Polytope, other: Polytope) -> Polytope | None:
     """It is convex if each cell obeys all facets of the other but the one between them (Bemporad et al. 2001)."""
+    if one.is_box and other.is_box:
+        sides = zip(one.low.tolist(), one.high.tolist(), other.low.tolist(), other.high.tolist())
+        if sum(max(abs(a - c), abs(b - d)) > TOUCH for a, b, c, d in sides) > 1:
+            return None
     broken = [(q.vertices @ p.A.T - p.b).max(axis=0) > TOUCH for p, q in ((one, other), (other, one))]
     if not (broken[0].any() and broken[1].any()):
         return None
     between = np.vstack([one.A[broken[0]], -other.A[broken[1]]])
     if np.ptp(between, axis=0).max() > 1e-9 or not _passage(one, other):
         return None
+    if one.is_box and other.is_box:
+        return Polytope.box(np.minimum(one.low, other.low), np.maximum(one.high, other.high))
     return Polytope.hull(np.vstack([one.vertices, other.vertices]))
 
 
@@ -138,7 +168,7 @@ def _passage(one: Polytope, other: Polytope) -> Polytope | None:
     shared = one.meet(other)
     if shared is None or len(shared.basis) < len(shared.low) - 1:
         return None
-    shared = Polytope.hull(shared.vertices)
+    shared = shared if shared.is_box else Polytope.hull(shared.vertices)
     widths = np.ptp(shared.vertices @ shared.A.T, axis=0)
     return shared if np.count_nonzero(widths < GAP * (1 - 1e-6)) <= 2 else None
 
@@ -148,8 +178,9 @@ def _boxes(cells: list[Polytope], dimension: int) -> tuple[Floats, Floats]:
     return corners[:, 0], corners[:, 1]
 
 
-def _beside(low: Floats, high: Floats, cell: int) -> list[int]:
-    """The other cells whose boxes could share a facet with this one's."""
-    overlap = np.minimum(high, high[cell]) - np.maximum(low, low[cell])
-    near = (overlap.min(axis=1) >= -TOUCH) & ((overlap <= TOUCH).sum(axis=1) <= 1)
-    return [other for other in np.flatnonzero(near).tolist() if other != cell]
+def _beside(low: Floats, high: Floats, cell: int, first: int = 0) -> list[int]:
+    """The other cells, from `first` on, whose boxes could share a facet with this one's."""
+    near = first + np.flatnonzero((low[first:, 0] <= high[cell, 0] + TOUCH) & (high[first:, 0] >= low[cell, 0] - TOUCH))
+    overlap = np.minimum(high[near], high[cell]) - np.maximum(low[near], low[cell])
+    near = near[(overlap.min(axis=1) >= -TOUCH) & ((overlap <= TOUCH).sum(axis=1) <= 1)]
+    return [other for other in near.tolist() if other != cell]

@@ -18,6 +18,8 @@ from agcs_planner.partition.islands import Islands
 from agcs_planner.partition.triangulation import partition_plane
 
 _KEPT_PARTITIONS = 4
+_SECONDS_PER_PIXEL = 1e-7  # a clean grid takes less, and a speckled one some times more
+_SECONDS_PER_VERTEX = 5e-5
 
 
 class _Cut(NamedTuple):
@@ -25,6 +27,14 @@ class _Cut(NamedTuple):
 
     islands: tuple[int, ...]
     zones: tuple[Shape, ...]
+
+
+class Work(NamedTuple):
+    """What was costly to prepare."""
+
+    islands: Islands | None
+    free: tuple[tuple[int, ...], shapely.Geometry] | None
+    partitions: dict[_Cut, Partition]
 
 
 class PreparedMap:
@@ -49,6 +59,24 @@ class PreparedMap:
             self._islands = Islands(self.layout, self.frame, self.radius)
         return self._islands
 
+    @property
+    def work(self) -> Work:
+        return Work(self._islands, self._free, dict(self._partitions))
+
+    def adopt(self, work: Work) -> None:
+        """That of a copy of this map in another process."""
+        self._islands, self._free, self._partitions = work
+
+    def seconds_to_partition(self, mission: Mission) -> float:
+        """A high guess."""
+        layout, zones = self.layout, _zones_of(mission)
+        if any(cut.zones == zones for cut in self._partitions):
+            return 0.0
+        grids = [*layout.keepout, *filter(None, [layout.occupancy])]
+        shapes = [*filter(None, [layout.bounds]), *layout.obstacles, *(zone for zone in zones if zone.placed)]
+        pixels, vertices = sum(grid.cells.size for grid in grids), sum(shape.vertex_count for shape in shapes)
+        return _SECONDS_PER_PIXEL * pixels + _SECONDS_PER_VERTEX * vertices
+
     def prepare(self) -> None:
         """Do what needs no mission."""
         if self.islands is None and self.layout.dimension == 2:
@@ -57,10 +85,7 @@ class PreparedMap:
     def partition(self, mission: Mission, check: Callable[[], None] = lambda: None) -> Partition:
         """The cells for this mission's zones: its doors, then its triggers. Keys cut nothing."""
         ends = [mission.start, *([mission.goal] if mission.goal else [])]
-        cut = _Cut(
-            self.islands.touched(ends, mission.keys.values()) if self.islands else (),
-            tuple(region.shape for region in (*mission.doors.values(), *mission.triggers.values())),
-        )
+        cut = _Cut(self.islands.touched(ends, mission.keys.values()) if self.islands else (), _zones_of(mission))
         found = self._partitions.pop(cut, None) or self._make(cut, check)
         self._partitions = dict([*self._partitions.items(), (cut, found)][-_KEPT_PARTITIONS:])
         return found
@@ -105,3 +130,7 @@ class PreparedMap:
 
 def _of_the_grid(layout: Map) -> tuple[object, ...]:
     return layout.occupancy, layout.unknown, layout.tolerance
+
+
+def _zones_of(mission: Mission) -> tuple[Shape, ...]:
+    return tuple(region.shape for region in (*mission.doors.values(), *mission.triggers.values()))

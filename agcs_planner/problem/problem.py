@@ -1,6 +1,7 @@
 """A mission laid onto its partition: the labelled graph of convex sets that both methods start from."""
 
 import math
+from copy import copy
 from functools import cached_property
 
 from agcs_planner.errors import Infeasible
@@ -34,10 +35,15 @@ class Problem:
         objective = mission.objective
         # No metre costs less than this: it is priced as length, and takes at least its time at the top speed.
         self.rate = objective.length + objective.time / self.limit.fastest
-        windows = [self.monitor.key_windows[key] for key in bits(self.monitor.open_keys)]
-        windows.append((0.0, self.monitor.deadline))
-        self.timed = bool(self.monitor.timed_zones) or any(window != ALWAYS for window in windows)  # windows apply
+        self.timed = _has_windows(self.monitor)
         self.calls = calls_of(mission, self.monitor, partition, self.sites, self.start, self.goal)
+
+    def without_door_windows(self) -> "Problem":
+        """Every plan of this problem is one of that, at the same cost."""
+        other = copy(self)
+        other.monitor = self.monitor.without_door_windows()
+        other.timed = _has_windows(other.monitor)
+        return other
 
     @property
     def directed(self) -> bool:
@@ -111,3 +117,8 @@ class Problem:
             for sites in (*self.sites, self.goal.sites)
         )
         return Infeasible(too_late(self.mission, self.monitor, at_keys, at_goal + self.calls.goal.stay))
+
+
+def _has_windows(monitor: Monitor) -> bool:
+    windows = [(0.0, monitor.deadline), *(monitor.key_windows[key] for key in bits(monitor.open_keys))]
+    return bool(monitor.timed_zones) or any(window != ALWAYS for window in windows)

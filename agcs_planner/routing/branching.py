@@ -65,7 +65,7 @@ def branch_and_bound(problem: Problem, lattice: Lattice, incumbent: Incumbent, b
     """
     graph = AugmentedGraph(problem, lattice, budget.check, key_vertices=False, limit=_MOST_EDGES)
     tree, order = _Tree(problem, graph, budget.check), count()
-    queue = [_Open(0.0, next(order), node) for node in tree.roots()]
+    queue = sorted(_Open(tree.estimate(node), next(order), node) for node in tree.roots())
     given_up = math.inf  # a bound on the nodes that were neither ruled out nor branched on
     programs, earlier_gap = 0, math.inf
     while queue and max(queue[0].bound, incumbent.bound) < incumbent.cutoff and len(queue) < _MOST_NODES:

@@ -19,7 +19,7 @@ from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.rounds import search_lattice
 from agcs_planner.routing.search.tolls import Tolls
 from agcs_planner.routing.strategy import is_small, whole_lattice
-from agcs_planner.routing.tours.ordering import band, order_of
+from agcs_planner.routing.tours.orders import band, order_of
 from agcs_planner.trajectory.sampling import turning_points
 
 _BAND_WIDTH = 3  # with many keys, the orders near the cheapest that are looked at
@@ -62,9 +62,7 @@ class Guide:
         found.tried = tried
         try:
             with self._budget.stage("guidance"):
-                search_lattice(
-                    self._problem, self._lattice, found, self._budget, bounding=False, rounds=rounds, tolls=tolls
-                )
+                search_lattice(self._problem, self._lattice, found, self._budget, rounds=rounds, tolls=tolls)
         except OutOfBudget:
             pass  # what it has found by then will do
         return found.routes[0] if found.routes else None

@@ -20,6 +20,7 @@ class Incumbent:
     def __init__(self, problem: Problem, budget: Budget, on_change: Callable[["Incumbent"], None]) -> None:
         self._problem, self._budget, self._on_change = problem, budget, on_change
         self.routes: list[Route] = []  # cheapest first
+        self.paths: list[tuple[Site, Sequence[Step], Site]] = []  # of all routes so far
         self.bound = 0.0
         self.tried: set[tuple[Step, ...]] = set()
         mission = problem.mission
@@ -55,6 +56,7 @@ class Incumbent:
                 route = best_polyline(self._problem, waypoints)
         except Unsolved:
             return
+        self.paths.append((start, steps, goal))
         route = route._replace(cost=route.cost + toll)
         self.routes = sorted([*self.routes, route], key=lambda found: found.cost)[:_KEPT]
         self._on_change(self)

@@ -1,7 +1,9 @@
 """The default method: the optimum of the augmented graph, with its certificate, without building the graph."""
 
+import math
+
 from agcs_planner.budget import Budget
-from agcs_planner.errors import OutOfBudget
+from agcs_planner.errors import Infeasible, OutOfBudget
 from agcs_planner.geometry.arrays import bits
 from agcs_planner.logic.lattice import Lattice, explore
 from agcs_planner.problem.problem import Problem
@@ -9,12 +11,13 @@ from agcs_planner.problem.sites import distance_between
 from agcs_planner.routing.branching import branch_and_bound
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.rounds import search_lattice
-from agcs_planner.routing.tours.ordering import Ordering
+from agcs_planner.routing.search.timed_doors import look_past_timed_doors
+from agcs_planner.routing.tours.orders import MOST_STATES
+from agcs_planner.routing.tours.schedule import Tours
 
 _FEW_KEYS = 10
 _LITTLE_WORK = 2e7  # states times pairs of the keys' corners
-_MOST_ROUNDS = 60
-_MOST_STATES = 40_000
+_NO_ORDER = "every order of the keys meets a door that is armed by then, or has no token left for it"
 
 
 def search(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
@@ -22,19 +25,22 @@ def search(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     problem.require_solvable()
     # Every plan gets from the start to the goal, and no metre costs less than the rate.
     incumbent.prove(problem.rate * distance_between(problem.start.sites, problem.goal.sites))
-    if is_small(problem):
-        _exactly(problem, incumbent, budget)
-        return
-    with budget.stage("ordering"):
-        ordering = Ordering(problem, incumbent, budget)
-        order = ordering.first_plan()
+    tours, too_large = None, None
+    if not is_small(problem):
+        with budget.stage("ordering"):
+            tours = Tours(problem, incumbent, budget)
     try:
         _exactly(problem, incumbent, budget)
-    except OutOfBudget:
+    except OutOfBudget as fault:
         budget.check()
+        too_large = OutOfBudget(str(fault))  # without the traceback, which holds the search's memory
+    if incumbent.bound < incumbent.cutoff and (tours or too_large):
         with budget.stage("ordering"):
-            ordering.improve(order)
-        raise
+            (tours or Tours(problem, incumbent, budget)).improve()
+    if incumbent.bound == math.inf:
+        raise problem.out_of_time() if problem.timed else Infeasible(_NO_ORDER)
+    if too_large and not incumbent.settled:
+        raise too_large
 
 
 def is_small(problem: Problem) -> bool:
@@ -48,25 +54,28 @@ def is_small(problem: Problem) -> bool:
 
 
 def whole_lattice(problem: Problem, budget: Budget) -> Lattice:
-    return explore(problem.monitor, problem.layout, problem.monitor.wants, _MOST_STATES, budget.check)
+    return explore(problem.monitor, problem.layout, problem.monitor.wants, MOST_STATES, budget.check)
 
 
 def _exactly(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
+    if incumbent.settled:
+        return
     with budget.stage("lattice"):
         lattice = whole_lattice(problem, budget)
     problem.require_solvable(lattice)
     planar = problem.mission.dimension == 2
     with budget.stage("search"):
+        if planar and not problem.directed:
+            look_past_timed_doors(problem, lattice, incumbent, budget)
         # Bounds know only the top speed. If it is not allowed in every direction, they rise too little to refine much.
         if problem.directed or not planar:
-            search_lattice(problem, lattice, incumbent, budget, bounding=False, rounds=4)
-        if planar:
-            rounds = 2 if problem.directed else _MOST_ROUNDS
-            search_lattice(problem, lattice, incumbent, budget, bounding=True, rounds=rounds)
-    impossible = incumbent.bound == float("inf")
+            search_lattice(problem, lattice, incumbent, budget, rounds=4)
+        if planar and problem.directed:
+            search_lattice(problem, lattice, incumbent, budget, prove=incumbent.prove, rounds=2)
+        elif planar and incumbent.bound < incumbent.cutoff:
+            search_lattice(problem, lattice, incumbent, budget, prove=incumbent.prove)
     # Outside the plane there is no bound yet. In it, tight windows or a velocity set that is not round can leave a gap.
-    if not (impossible or incumbent.settled):
+    if incumbent.bound < incumbent.cutoff:
         with budget.stage("branching"):
-            impossible = branch_and_bound(problem, lattice, incumbent, budget)
-    if impossible and problem.timed:
-        raise problem.out_of_time()
+            if branch_and_bound(problem, lattice, incumbent, budget):
+                incumbent.prove(math.inf)

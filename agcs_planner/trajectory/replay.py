@@ -71,11 +71,13 @@ class Replay:
         places = np.unique(np.concatenate([numbers[[0, -1]], np.interp(edges, times, numbers), *cuts]))
         middles = (places[:-1] + places[1:]) / 2
         samples = along(points, middles)
-        inside = [(name, self._probe.contains(shape, margin, samples)) for name, shape, margin in self._regions]
+        inside: list[list[str]] = [[] for _ in middles]
+        for name, shape, margin in self._regions:
+            for index in np.flatnonzero(self._probe.contains(shape, margin, samples)).tolist():
+                inside[index].append(name)
         clock, begins = self._from.time + np.interp(middles, numbers, times), np.interp(places, numbers, times)
         stretches = []
-        for index, now in enumerate(clock):
-            here = [name for name, marks in inside if marks[index]]
+        for index, (now, here) in enumerate(zip(clock, inside)):
             stood = {name for name, time in served if -2 * _INSTANT <= now - self._from.time - time <= _INSTANT}
             on_keys = [name for name in here if name in mission.keys]
             collected = self._collect([n for n in on_keys if n in stood or not mission.keys[n].needs_a_stop], now)

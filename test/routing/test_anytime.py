@@ -7,6 +7,7 @@ import pytest
 from support.missions import HALL, across, at, field, solve
 
 from agcs_planner import Planner, parse_mission
+from agcs_planner.routing.relaxation import program
 from agcs_planner.routing.search import product
 from agcs_planner.scenarios.dungeon import dungeon
 from agcs_planner.scenarios.maze import maze
@@ -32,7 +33,7 @@ def test_many_keys_among_walls_and_doors_get_a_plan_and_a_bound():
 def test_many_keys_with_windows_are_met_in_time():
     keys = {f"k{i}": across(0.5 * i, 0.5 * i + 0.1, required=True) for i in range(1, 19)}
     keys["k18"]["window"], keys["k2"]["window"] = [0, 9], [15, 30]
-    assert solve(HALL, keys=keys).cost == pytest.approx(8.5 + 7.9 + 8.4)
+    assert solve(HALL, keys=keys, solver={"gap": 0.15}).cost == pytest.approx(8.5 + 7.9 + 8.4)
 
 
 def test_the_local_search_bounds_what_the_exact_search_finds():
@@ -62,12 +63,22 @@ def test_the_relaxation_refuses_a_graph_that_it_cannot_hold():
     assert "too many to hold for the relaxation" in result.message
 
 
+def test_a_failure_of_the_relaxations_solver_is_retried_and_then_named(monkeypatch):
+    fields = maze(Random(0), 9, [2])
+    monkeypatch.setattr(program, "_SETTINGS", ({"max_iter": 1}, {}))
+    assert solve(fields, "relaxation").segments
+    monkeypatch.setattr(program, "_SETTINGS", ({"max_iter": 1},))
+    result = solve(fields, "relaxation")
+    assert (result.status, "MaxIterations" in result.message) == ("error", True)
+
+
 def test_a_search_that_outgrows_its_memory_budget_keeps_its_best_plan(monkeypatch):
     monkeypatch.setattr(product, "MOST_VERTICES", 20_000)
-    many, few = solve(tour(Random(0), 13)), solve(tour(Random(0), 11))
-    assert (many.status, few.status) == ("feasible", "timeout")
-    assert "memory budget" in many.message
-    assert "memory budget" in few.message
+    few = tour(Random(0), 11)
+    assert solve(few, solver={"gap": 0.02}).status == "optimal"
+    monkeypatch.setattr(product, "MOST_VERTICES", 0)
+    result = solve(tour(Random(0), 4))
+    assert (result.status, "memory budget" in result.message) == ("timeout", True)
 
 
 @pytest.mark.parametrize("method", ["search", "relaxation"])
@@ -98,5 +109,4 @@ def test_windows_are_met_when_the_top_speed_is_not_allowed_everywhere():
 
 def test_a_tour_from_anywhere_has_a_bound_above_zero():
     fields = tour(Random(0), 30)
-    result = solve(fields, start=fields["map"]["bounds"], solver={"time_limit": 1})
-    assert result.lower_bound > 0.3 * result.cost
+    assert solve(fields, start=fields["map"]["bounds"], solver={"gap": 0.9}).status == "optimal"

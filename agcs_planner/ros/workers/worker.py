@@ -10,11 +10,11 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from agcs_planner.drawing.cells import partition_edges
-from agcs_planner.errors import OUT_OF_MEMORY, AgcsError
+from agcs_planner.errors import OUT_OF_MEMORY
 from agcs_planner.execution.orders import Answer, Order, Preparation
 from agcs_planner.execution.solving import solve
 from agcs_planner.mission.model import Mission
-from agcs_planner.planner import Planner, prepare_map, prepared_map
+from agcs_planner.planner import Planner, planner_without_watchdog, prepare_map, prepared_map
 from agcs_planner.ros.workers import PREPARED, READY
 
 _PR_SET_PDEATHSIG = 1
@@ -24,7 +24,7 @@ def serve(descriptor: int) -> None:
     """Answer each Order until the node goes away. A None during the work cancels it."""
     if sys.platform == "linux":  # also die with a node that is killed in the middle of a native call
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    connection, planner, layout = Connection(descriptor), Planner(), None
+    connection, planner, layout = Connection(descriptor), planner_without_watchdog(), None
     gc.freeze()
     with suppress(EOFError, ConnectionError):
         connection.send(READY)
@@ -32,7 +32,7 @@ def serve(descriptor: int) -> None:
             order = connection.recv()
             if isinstance(order, Preparation):
                 layout = order.layout
-                with suppress(AgcsError, MemoryError):  # a plan on it will report that
+                with suppress(Exception):  # a plan on it will report that
                     prepare_map(planner, layout, order.radius)
                 connection.send(READY)
             elif order is not None:
@@ -48,7 +48,7 @@ def _answer(planner: Planner, order: Order, mission: Mission, connection: Connec
     wanted = order.megabytes << 20
     resource.setrlimit(resource.RLIMIT_AS, (wanted if hard == resource.RLIM_INFINITY else min(wanted, hard), hard))
     cancelled, cells, began = _Cancellation(connection), None, time.perf_counter()
-    with suppress(AgcsError):  # planning reports it
+    with suppress(Exception):  # planning reports it
         prepared = prepared_map(planner, mission)
         partition = prepared.partition(mission)
         cells = partition_edges(partition, prepared.frame) if order.draw else None

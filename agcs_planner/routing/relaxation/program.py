@@ -27,7 +27,7 @@ from pydrake.solvers import (
 from scipy.linalg import block_diag
 
 from agcs_planner.budget import Budget
-from agcs_planner.errors import OutOfBudget
+from agcs_planner.errors import AgcsError
 from agcs_planner.geometry.arrays import TOUCH, Floats
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.logic.monitor import ALWAYS, Window, overlap
@@ -39,6 +39,9 @@ from agcs_planner.routing.augmented import AugmentedGraph
 from agcs_planner.routing.incumbent import Incumbent
 
 _TRIALS, _PATHS = 100, 10  # of rounding, as in the paper
+_SECONDS_PER_EDGE = 1e-3  # a high guess at one iteration of the solver, which looks at the clock only between them
+# Clarabel's own scaling can end in a numerical error, and so can too little regularisation.
+_SETTINGS: tuple[dict[str, float], ...] = ({}, {"equilibrate_enable": 0}, {"static_regularization_constant": 1e-6})
 
 
 class Program:
@@ -70,16 +73,23 @@ class Program:
         options = GraphOfConvexSetsOptions()
         options.convex_relaxation, options.preprocessing, options.max_rounded_paths = True, False, 0
         options.solver = options.restriction_solver = conic.SOLVER
-        for settings in ({}, {"equilibrate_enable": 0}):  # Clarabel's own scaling can end in a numerical error
+        budget.expect(_SECONDS_PER_EDGE * len(self._graph.edges))
+        for settings in _SETTINGS:
             options.solver_options = conic.options(time_limit=max(budget.left, 1e-3), **settings)
             relaxed = self._gcs.SolveShortestPath(self._source, self._target, options)
-            if relaxed.get_solution_result() != SolutionResult.kSolverSpecificError or not budget.has_time():
+            has_a_verdict = (
+                relaxed.is_success() or relaxed.get_solution_result() == SolutionResult.kInfeasibleConstraints
+            )
+            if has_a_verdict or not budget.has_time():
                 break
         if relaxed.get_solution_result() == SolutionResult.kInfeasibleConstraints:
             return math.inf
         if not relaxed.is_success():
             budget.check()
-            raise OutOfBudget(f"Clarabel did not solve the relaxation ({relaxed.get_solution_result().name})")
+            raise AgcsError(
+                f"Clarabel failed on the relaxation with {len(_SETTINGS)} different settings, at last with "
+                f"{relaxed.get_solver_details().status}; the method 'search' does not need it"
+            )
         for effort in (1, 10):  # windows can rule out all of the first paths
             options.max_rounding_trials, options.max_rounded_paths = _TRIALS * effort**2, _PATHS * effort
             options.flow_tolerance = 1e-5 if effort == 1 else 0.0

@@ -20,6 +20,7 @@ Word = tuple[int, ...]
 _MOST_LINES = 3_000_000
 _MOST_KEPT_LINES = 500_000
 _BATCH = 2048  # nodes that look out between two checks of the budget
+_FEW_LABELS = 32  # with more, a look takes longer, and a batch is smaller
 
 
 class Pairing(NamedTuple):
@@ -70,10 +71,11 @@ def planar_lines(
         batches = kept.batches
     else:
         batches, found = [], 0
-        for begin in range(0, fixed, _BATCH):
+        size = max(_BATCH * _FEW_LABELS // max(len(mesh.labels), _FEW_LABELS), 1)
+        for begin in range(0, fixed, size):
             check()
-            batches.append(lines_of_sight(cells, nodes, len(mesh.labels), begin, min(begin + _BATCH, fixed)))
-            found += len(batches[-1].links)
+            batches.append(lines_of_sight(cells, nodes, len(mesh.labels), begin, min(begin + size, fixed)))
+            found += len(batches[-1].links) + len(batches[-1].words)
             _within_memory(found)
         if pairing is None and found <= _MOST_KEPT_LINES:
             _KEPT[mesh] = _Kept(fingerprint, batches)

@@ -2,13 +2,14 @@
 
 import heapq
 import math
+from collections.abc import Callable
 from itertools import count
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from agcs_planner.budget import Budget
-from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.arrays import TOUCH, Floats, evenly
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.logic.lattice import Lattice
 from agcs_planner.problem.problem import Problem
@@ -28,8 +29,9 @@ from agcs_planner.routing.search.stations import (
 from agcs_planner.routing.search.tolls import Tolls
 
 _FEW_STATIONS = 200  # up to here the first round joins all of them, which makes its lines fit every replan
+_MOST_ROUNDS = 60
 _SAMPLED_ROUNDS = 4
-_TRACK_POINTS = 32  # on each piece of the best route, near which the next round's samples are put
+_TRACK_POINTS = 400  # on the best route, near which the next round's samples are put
 
 
 def search_lattice(
@@ -38,18 +40,23 @@ def search_lattice(
     incumbent: Incumbent,
     budget: Budget,
     *,
-    bounding: bool,
-    rounds: int,
+    rounds: int = _MOST_ROUNDS,
+    prove: Callable[[float], None] | None = None,
     tolls: Tolls | None = None,
+    stations: list[Station] | None = None,
 ) -> None:
     """Offer the best routes within the lattice, refining at most `rounds` times.
 
-    With `bounding` the lattice must be the whole one, and in the plane bounds are proved.
+    In the plane, `prove` is given bounds on all plans within the lattice. Without it the search is quicker, and may
+    have `tolls`, or other `stations` than those that cover every plan.
     """
-    if isinstance(problem.partition, Mesh):
-        _refine(problem, lattice, incumbent, budget, bounding, rounds, tolls)
-    else:
+    if not isinstance(problem.partition, Mesh):
         _resample(problem, lattice, incumbent, budget, tolls)
+        return
+    corners, states = usable_corners(problem), np.arange(len(lattice.states))
+    stations = covering_stations(problem) if stations is None else stations
+    frontiers = [Frontier(corners, stations + ends, states) for ends in end_stations(problem)]
+    _refine(problem, lattice, frontiers, incumbent, budget, prove, rounds, tolls)
 
 
 class _Queue:
@@ -89,17 +96,17 @@ class _Queue:
 def _refine(
     problem: Problem,
     lattice: Lattice,
+    frontiers: list[Frontier],
     incumbent: Incumbent,
     budget: Budget,
-    bounding: bool,
+    prove: Callable[[float], None] | None,
     rounds: int,
     tolls: Tolls | None,
 ) -> None:
     """A round keeps only what lies on a path that could still win, so it is far smaller than the one before."""
-    prove = incumbent.prove if bounding else lambda _: None
-    corners, stations, states = usable_corners(problem), covering_stations(problem), np.arange(len(lattice.states))
+    bounding, prove = prove is not None, prove or (lambda _: None)
     queue = _Queue()
-    queue.push([Frontier(corners, stations + ends, states) for ends in end_stations(problem)], bound=0.0)
+    queue.push(frontiers, bound=0.0)
     while queue.next_bound < incumbent.cutoff:
         frontier, inherited_bound = queue.pop()
 
@@ -129,7 +136,10 @@ def _refine(
 
 
 def _resample(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget, tolls: Tolls | None) -> None:
-    """Outside the plane stations are points, which give routes but no bound. Each round adds some near the best."""
+    """Outside the plane stations are points, which give routes but no bound.
+
+    Each round adds some near the best route, and near the straight flight through its keys.
+    """
     near: Floats | None = None
     states = np.arange(len(lattice.states))
     for _ in range(_SAMPLED_ROUNDS):
@@ -141,8 +151,9 @@ def _resample(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: 
             incumbent.offer(path.start, path.steps, path.goal, path.toll)
         if not incumbent.cost < to_beat:
             return
-        points = incumbent.routes[0].points
-        near = np.linspace(points[:-1], points[1:], _TRACK_POINTS, dtype=np.float64).reshape(-1, points.shape[1])
+        best = incumbent.routes[0]
+        targets = best.points[[waypoint.is_target for waypoint in best.waypoints]]
+        near = np.vstack([evenly(points, best.length / _TRACK_POINTS + TOUCH) for points in (best.points, targets)])
 
 
 def _pairing(problem: Problem, lattice: Lattice, frontier: Frontier) -> Pairing | None:

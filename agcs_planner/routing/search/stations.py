@@ -17,6 +17,7 @@ from agcs_planner.problem.sites import Site
 PASS, GOAL, START = -1, -2, -3
 SPECIAL_ROLES = 3  # a table by role has a row for each key and then these, which negative indices reach
 _MOST_SAMPLES = 24  # of one convex set
+_MOST_PORTALS = 1_000  # that get all of their samples
 
 
 class Station(NamedTuple):
@@ -99,11 +100,20 @@ def end_stations(problem: Problem) -> list[list[Station]]:
 
 
 def sampled_stations(problem: Problem, near: Floats | None) -> list[Station]:
-    """In any dimension: points on every portal and site, and the point of each that is nearest to a track."""
+    """In any dimension: points on the portals and sites, and the point of each that is nearest to a track.
+
+    Of very many portals, each gets only its centre; or with a track, only those nearest to that get any.
+    """
     partition, stations = problem.partition, []
-    for portal in range(len(partition.portal_cells)):
-        for point in _samples(partition.portal(portal), near):
-            stations += _on_portal(problem, portal, point[None])
+    portals = [partition.portal(index) for index in range(len(partition.portal_cells))]
+    is_cluttered, chosen = len(portals) > _MOST_PORTALS, list(range(len(portals)))
+    if is_cluttered and near is not None:
+        low, high = np.array([(portal.low, portal.high) for portal in portals]).transpose(1, 0, 2)
+        away = np.min([(np.maximum(low - point, point - high).clip(min=0) ** 2).sum(axis=1) for point in near], axis=0)
+        chosen = sorted(np.argsort(away, kind="stable")[:_MOST_PORTALS].tolist())
+    for index in chosen:
+        points = _few_samples(portals[index], near) if is_cluttered else _samples(portals[index], near)
+        stations += [station for point in points for station in _on_portal(problem, index, point[None])]
     places = [(key, problem.sites[key]) for key in bits(problem.monitor.useful_keys)]
     for role, sites in [*places, (START, problem.start.sites), (GOAL, problem.goal.sites)]:
         stations += [Station(p[None], site.cell, role, site) for site in sites for p in _samples(site.part, near)]
@@ -169,6 +179,14 @@ def _samples(region: Polytope, near: Floats | None) -> Floats:
     corners = region.vertices[:: 1 + len(region.vertices) // 9]
     points = [region.centre, *corners, *((a + b) / 2 for a, b in combinations(corners, 2))][:_MOST_SAMPLES]
     if near is not None and len(corners) > 1:
-        excess = (near @ region.A.T - region.b).clip(min=0)
-        points.append(region.nearest(near[(excess**2).sum(axis=1).argmin()]))
+        points.append(_nearest_to(near, region))
     return np.array(points)[np.sort(np.unique(np.round(points, 9), axis=0, return_index=True)[1])]
+
+
+def _few_samples(region: Polytope, near: Floats | None) -> list[Floats]:
+    return [region.centre] if near is None else [region.centre, _nearest_to(near, region)]
+
+
+def _nearest_to(track: Floats, region: Polytope) -> Floats:
+    excess = (track @ region.A.T - region.b).clip(min=0)
+    return region.nearest(track[(excess**2).sum(axis=1).argmin()])

@@ -1,112 +1,482 @@
-"""Orders of visits on a table of distances: iterated local search.
+r"""Short tours through convex regions: take a part of the tour out, put it back greedily, and anneal.
 
-The routing libraries that take both precedences and windows stop by the clock, and so would not give the same answer
-twice.
+A tour holds only its *anchors*: the places at which it turns, each with a point. Any other key is *covered* by a leg
+that happens to cross it. That keeps tours through overlapping regions small, and their legs straight.
+
+         .--.   .--.   .--.
+    S---(----)-(----)-(--o )        o is an anchor, and the two regions before it are covered
+         '--'   '--'   '-\'
+                          G
+
+Removing strings of neighbouring anchors follows Christiaens and Vanden Berghe's SISR. The routing libraries that take
+precedences and windows know no regions, and stop by the clock, so they would not give the same answer twice.
 """
 
-from collections.abc import Callable
+import math
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
 
-from agcs_planner.geometry.arrays import Floats, Ints
-from agcs_planner.geometry.kernels import kernel
+from agcs_planner.geometry.arrays import Bools, Floats, Ints
+from agcs_planner.geometry.kernels import borrowing, kernel
 
-_BROKEN = 1e6  # the cost of one broken precedence, in lengths of the first order
+_BROKEN = 1e4  # the cost of one broken precedence, in lengths of the tour
 _LATE = 100.0  # the cost of being late, per metre that could be driven in that time
+_LONGEST_STRING, _MOST_STRINGS = 8, 3  # that one step removes
+_REWIRING = 0.3  # the share of steps that first join the tour up in another way
+_BLINK = 0.02  # the share of legs that an insertion overlooks, for variety
+_SWEEPS = 4  # over the anchors whose neighbours moved
+_DROPPING_PASSES = 3  # after these, anchors are only added, so that a repair ends
+_STILL = 1e-3  # of its radius: an anchor that moves less leaves its neighbours alone
+_NEAR_LEGS = 12  # that an insertion looks at
+_COARSE = 6  # vertices of a round outline that are tried before the edges near the best one
+X, Y, OUTER, INNER = range(4)  # the columns of `Visits.discs`
+OPENS, CLOSES, STAY = range(3)  # the columns of `Visits.clock`
+FIXED, COVERABLE, OPTIONAL = range(3)  # the kinds of places
 
 
 class Visits(NamedTuple):
-    distance: Floats
+    """Places by number, with the start first and the goal last. Times are in metres that could be driven."""
+
+    first: Ints  # place p has the outline `corners[first[p]:first[p + 1]]`, counter-clockwise
+    corners: Floats
+    discs: Floats  # a centre, and the radii of circles round the outline and inside it
+    detour: Floats  # by two places: what walls add to a leg
+    nearest: Ints  # by place: all places, nearest first
+    kind: Ints
+    quota: int  # of the OPTIONAL places
     precedences: Ints  # rows of (earlier, later)
-    windows: Floats  # in metres driven
+    clock: Floats
+    time_share: float  # of the cost of a metre; negative if there is no clock at all
 
 
-@kernel
-def _cost(visits: Visits, order: Ints, position: Ints, broken: float) -> tuple[float, float]:
-    """The length of an order, and the penalty for the rules that it breaks."""
-    length = clock = penalty = 0.0
-    for index in range(1, len(order)):
-        step = visits.distance[order[index - 1], order[index]]
-        length, clock = length + step, max(clock + step, visits.windows[order[index], 0])
-        penalty += _LATE * max(0.0, clock - visits.windows[order[index], 1])
-        position[order[index]] = index
-    for row in range(len(visits.precedences)):
-        penalty += broken * (position[visits.precedences[row, 0]] > position[visits.precedences[row, 1]])
-    return length, penalty
+class Tour(NamedTuple):
+    anchors: Ints  # the first `position[-1] + 1` count
+    position: Ints  # by place: among the anchors, or -1
+    points: Floats  # by place
+    cover: Ints  # by place: the anchor that began a leg across it when it was last looked at
 
 
-@kernel
-def _moved(order: Ints, first: int, last: int, after: int, turn: bool, result: Ints) -> None:
-    """Take out order[first:last + 1], perhaps turn it round, and put it back behind position `after`."""
-    count = 0
-    for index in range(len(order)):
-        if not first <= index <= last:
-            result[count] = order[index]
-            count += 1
-        if index == after:
-            for offset in range(last - first + 1):
-                result[count] = order[last - offset if turn else first + offset]
-                count += 1
+def tour_through(visits: Visits, anchors: list[int]) -> Tour:
+    """Through the centres of these places. `anneal` adds whatever is missing."""
+    size = len(visits.kind)
+    tour = Tour(np.zeros(size, np.int64), np.full(size, -1), visits.discs[:, :2].copy(), np.zeros(size, np.int64))
+    tour.anchors[: len(anchors)], tour.position[anchors] = anchors, range(len(anchors))
+    tour.cover[0] = -1  # marks it as not yet whole
+    return tour
 
 
-@kernel
-def _descend(visits: Visits, order: Ints, broken: float, awake: np.ndarray) -> float:
-    """2-opt and Or-opt, in place, round the places that are `awake`. Returns the cost with its penalty.
+def visited(visits: Visits, tour: Tour) -> tuple[list[int], Floats]:
+    """All places in the order of their visits, and the point of each."""
+    along, points = tour.position.astype(float), tour.points.copy()
+    for place in np.flatnonzero((tour.position < 0) & (visits.kind == COVERABLE)).tolist():
+        leg = tour.position[tour.cover[place]]
+        a, b = tour.points[tour.anchors[leg : leg + 2]]
+        share = _share_at(visits.first, visits.corners, place, *a, *b)
+        along[place], points[place] = leg + 0.25 + share / 2, a + share * (b - a)
+    order = np.argsort(along, kind="stable")[np.count_nonzero(along < 0) :]
+    return order.tolist(), points[order]
 
-    A move takes the stretch a..b out from between p and q, and puts it between u and v, turned round if that is
-    shorter. A stretch of up to three places may go anywhere; a longer one is only turned round where it is.
+
+class _Notes(NamedTuple):
+    """Scratch space, by place unless it says otherwise."""
+
+    awake: Bools  # an anchor whose neighbours changed since it was last moved
+    touched: Bools  # an anchor whose legs may no longer cover what they did
+    times: Floats  # by position; see `_time`
+    missing: Ints  # a list of places
+    legs: Ints  # a list of legs, each by the position at which it begins
+    is_listed: Bools  # by position: in that list
+
+
+def anneal(visits: Visits, tour: Tour, best: Tour, heats: Floats, seed: int) -> None:
+    """One step for each heat, from `tour` and in place. `best` is kept the best tour, unless it is not yet whole.
+
+    A step that adds its heat, in lengths of a mean leg, is taken about one time in three.
     """
-    d, size = visits.distance, len(order)
-    position, trial = np.zeros(size, np.int64), order.copy()
-    length, penalty = _cost(visits, order, position, broken)
-    while awake.any():
-        for first in range(1, size - 1):
-            if not (awake[order[first]] or awake[order[first - 1]]):
-                continue
-            awake[order[first - 1]] = False
-            if first == size - 2:
-                awake[order[first]] = awake[order[-1]] = False
-            for last in range(first, size - 1):
-                for after in range(size - 1) if last - first < 3 else range(first - 1, first):
-                    if first <= after <= last:
-                        continue
-                    p, a, b, q = order[first - 1], order[first], order[last], order[last + 1]
-                    u, v = order[after], q if after == first - 1 else order[after + 1]
-                    saved = d[p, a] + d[b, q] - d[p, q] + d[u, v]
-                    turn = after == first - 1 or d[u, b] + d[a, v] < d[u, a] + d[b, v]
-                    if (d[u, b] + d[a, v] if turn else d[u, a] + d[b, v]) - saved >= penalty - 1e-9:
-                        continue
-                    _moved(order, first, last, after, turn, trial)
-                    new_length, new_penalty = _cost(visits, trial, position, broken)
-                    if new_length + new_penalty < length + penalty - 1e-7:
-                        order[:], length, penalty = trial, new_length, new_penalty
-                        for place in (p, a, b, q, u, v):
-                            awake[place] = True
-    return length + penalty
+    size, is_new = len(visits.kind), bool(tour.cover[0] < 0)
+    lists = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    notes = _Notes(np.full(size, is_new), np.ones(size, bool), np.zeros((size, 2)), *lists, np.zeros(size, bool))
+    _anneal(visits, tour, deepcopy(tour), best, notes, heats, seed)
 
 
-def improve_order(visits: Visits, order: Ints, check: Callable[[], None]) -> Ints:
-    """A short order that keeps the precedences, from one that does. Seeded, so always the same."""
-    size, best, random = len(order), order.copy(), np.random.default_rng(0)
-    broken = _BROKEN * (visits.distance[order[:-1], order[1:]].sum() + 1)
-    lowest = cost = _descend(visits, best, broken, np.ones(size, bool))
-    current, position = best, np.zeros(size, np.int64)
-    has_deadlines = np.isfinite(visits.windows[:, 1]).any()  # which make every move dear to judge
-    kicks = 0 if size < 6 else min(60 * size, (20_000 if has_deadlines else 1_000_000) // size)
-    for _ in range(kicks):
-        check()
-        # A kick swaps two neighbouring stretches. The descent then looks only round the three cuts.
-        a, b, c = np.sort(random.choice(size - 1, 3, replace=False)) + 1
-        trial = np.concatenate([current[:a], current[b:c], current[a:b], current[c:]])
-        if _cost(visits, trial, position, broken)[1] >= broken:
-            continue
-        awake = np.zeros(size, bool)
-        awake[current[[a - 1, a, b - 1, b, c - 1, c]]] = True
-        found = _descend(visits, trial, broken, awake)
-        tolerated = 0.1 * lowest / size * random.random()  # a little worse is taken too, to get out of a hollow
-        if found < cost + tolerated:
-            current, cost = trial, found
+@kernel
+def _anneal(visits: Visits, tour: Tour, trial: Tour, best: Tour, notes: _Notes, heats: Floats, seed: int) -> None:
+    np.random.seed(seed)
+    if tour.cover[0] < 0:
+        tour.cover[0] = 0
+        _repair(visits, tour, notes)
+        _copy(tour, best)
+    cost, (length, lowest) = _cost(visits, tour)[1], _cost(visits, best)
+    mean_leg = length / best.position[-1]
+    for heat in heats:
+        _copy(tour, trial)
+        _ruin(visits, trial, notes.awake)
+        _repair(visits, trial, notes)
+        found = _cost(visits, trial)[1]
+        if found < cost - heat * mean_leg * math.log(1 - np.random.random()):
+            _copy(trial, tour)
+            cost = found
             if found < lowest:
-                best, lowest = trial, found
-    return best
+                _copy(trial, best)
+                lowest = found
+
+
+@borrowing
+def _below(count: int) -> int:
+    """A random number."""
+    return int(np.random.random() * count)
+
+
+@borrowing
+def _copy(tour: Tour, into: Tour) -> None:
+    for place in range(len(tour.position)):
+        into.anchors[place], into.position[place] = tour.anchors[place], tour.position[place]
+        into.points[place, X], into.points[place, Y] = tour.points[place, X], tour.points[place, Y]
+        into.cover[place] = tour.cover[place]
+
+
+@borrowing
+def _leg(detour: Floats, points: Floats, one: int, other: int) -> float:
+    return _norm(points[one, X] - points[other, X], points[one, Y] - points[other, Y]) + detour[one, other]
+
+
+@borrowing
+def _norm(x: float, y: float) -> float:
+    return math.sqrt(x * x + y * y)
+
+
+@borrowing
+def _cost(visits: Visits, tour: Tour) -> tuple[float, float]:
+    """The length, and the cost with its penalties. A late robot is put back in time, so that it pays only once."""
+    length = late = 0.0
+    clock, position = visits.clock, tour.position
+    time = clock[0, STAY]
+    for index in range(position[-1]):
+        place = tour.anchors[index + 1]
+        leg = _leg(visits.detour, tour.points, tour.anchors[index], place)
+        length, time = length + leg, max(time + leg + clock[place, STAY], clock[place, OPENS])
+        if time > clock[place, CLOSES]:
+            late, time = late + time - clock[place, CLOSES], clock[place, CLOSES]
+    broken = 0
+    for row in range(len(visits.precedences)):
+        broken += position[visits.precedences[row, 0]] > position[visits.precedences[row, 1]] >= 0
+    share = max(visits.time_share, 0.0)
+    return length, (1 - share) * length + share * time + _LATE * late + _BROKEN * broken * (length + 1)
+
+
+@borrowing
+def _ruin(visits: Visits, tour: Tour, awake: Bools) -> None:
+    """Remove a few strings of anchors near a random one."""
+    anchors, position = tour.anchors, tour.position
+    centre = anchors[_below(position[-1] + 1)]
+    strings, rewires = 1 + _below(_MOST_STRINGS), np.random.random() < _REWIRING
+    longest = _LONGEST_STRING // 2 if rewires else _LONGEST_STRING
+    cut = -1
+    for rank in range(len(position)):
+        place = visits.nearest[centre, rank]
+        if position[place] < 0 or (cut >= 0 and (position[place] == cut or np.random.random() < 0.5)):
+            continue
+        if rewires and cut >= 0 and abs(position[place] - cut) > 2:
+            other_cut = position[place] + (np.random.random() < 0.5)
+            _turn_round(tour, max(min(cut, other_cut), 1), min(max(cut, other_cut), position[-1]) - 1, awake)
+            rewires = False
+        count = 1 + _below(longest)
+        cut = max(position[place] - _below(count), 1)
+        for _ in range(min(count, position[-1] - cut)):
+            _remove(tour, cut, awake)
+        strings -= 1
+        if strings <= 0 and not rewires:
+            return
+
+
+@borrowing
+def _turn_round(tour: Tour, first: int, last: int, awake: Bools) -> None:
+    anchors, position = tour.anchors, tour.position
+    awake[anchors[first - 1]] = awake[anchors[first]] = awake[anchors[last]] = awake[anchors[last + 1]] = True
+    for place in range(len(position)):  # its legs now begin at their other ends
+        if position[place] < 0 and first <= position[tour.cover[place]] < last:
+            tour.cover[place] = anchors[position[tour.cover[place]] + 1]
+    while first < last:
+        anchors[first], anchors[last] = anchors[last], anchors[first]
+        position[anchors[first]], position[anchors[last]] = first, last
+        first, last = first + 1, last - 1
+
+
+@borrowing
+def _remove(tour: Tour, index: int, awake: Bools) -> None:
+    anchors, position = tour.anchors, tour.position
+    position[anchors[index]], tour.cover[anchors[index]] = -1, anchors[index - 1]
+    awake[anchors[index - 1]] = awake[anchors[index + 1]] = True
+    for later in range(index, position[-1]):
+        anchors[later] = anchors[later + 1]
+        position[anchors[later]] = later
+
+
+@borrowing
+def _repair(visits: Visits, tour: Tour, notes: _Notes) -> None:
+    """Insert what is missing. That moves anchors, and so legs, which may leave other keys uncovered."""
+    passes, has_inserted = 0, True
+    while has_inserted:
+        _settle(visits, tour, notes, passes < _DROPPING_PASSES)
+        passes, has_inserted, missing = passes + 1, False, notes.missing
+        for left in range(_list_the_missing(visits, tour, notes), 0, -1):
+            drawn = _below(left)
+            place, missing[drawn] = missing[drawn], missing[left - 1]
+            legs = _list_legs(visits, tour, notes, place)
+            if not _find_cover(visits, tour, notes, place, legs):
+                _insert(tour, place, _cheapest_leg(visits, tour, notes, place, legs)[1], notes.awake)
+                has_inserted = True
+        has_inserted |= _fill_the_quota(visits, tour, notes)
+
+
+@borrowing
+def _list_the_missing(visits: Visits, tour: Tour, notes: _Notes) -> int:
+    """Returns how many there are."""
+    anchors, position, touched, count = tour.anchors, tour.position, notes.touched, 0
+    for place in range(len(position)):
+        if position[place] >= 0 or visits.kind[place] == OPTIONAL:
+            continue
+        leg = position[tour.cover[place]]
+        is_covered = visits.kind[place] == COVERABLE and leg >= 0
+        if is_covered and (touched[anchors[leg]] or touched[anchors[leg + 1]] or notes.awake[anchors[leg]]):
+            is_covered = _covers(visits, tour.points, anchors[leg], anchors[leg + 1], place)
+        if not is_covered:
+            notes.missing[count], count = place, count + 1
+    for place in range(len(position)):
+        touched[place] = False
+    return count
+
+
+@borrowing
+def _list_legs(visits: Visits, tour: Tour, notes: _Notes, place: int) -> int:
+    """Those on which the place may be visited; of many, the ones at or across the nearest places. Returns how many."""
+    position, begin, end, count = tour.position, 0, tour.position[-1], 0
+    for row in range(len(visits.precedences)):
+        earlier, later = visits.precedences[row, 0], visits.precedences[row, 1]
+        if later == place:
+            begin = max(begin, position[earlier])
+        elif earlier == place and position[later] >= 0:
+            end = min(end, position[later])
+
+    for rank in range(len(position) if end - begin > 2 * _NEAR_LEGS and visits.time_share < 0 else 0):
+        other = visits.nearest[place, rank]
+        last = position[other] if position[other] >= 0 else position[tour.cover[other]]
+        for leg in range(max(last - 1, begin), min(last + 1, end)):
+            if not notes.is_listed[leg]:
+                notes.legs[count], notes.is_listed[leg], count = leg, True, count + 1
+        if count >= _NEAR_LEGS:
+            break
+    for index in range(count):
+        notes.is_listed[notes.legs[index]] = False
+
+    for leg in range(begin, begin if count else max(end, begin + 1)):
+        notes.legs[count], count = leg, count + 1
+    return count
+
+
+@borrowing
+def _find_cover(visits: Visits, tour: Tour, notes: _Notes, place: int, legs: int) -> bool:
+    for index in range(legs if visits.kind[place] == COVERABLE else 0):
+        a, b = tour.anchors[notes.legs[index]], tour.anchors[notes.legs[index] + 1]
+        if _covers(visits, tour.points, a, b, place):
+            tour.cover[place] = a
+            return True
+    return False
+
+
+@borrowing
+def _fill_the_quota(visits: Visits, tour: Tour, notes: _Notes) -> bool:
+    """With the OPTIONAL places that cost least. Half of the time the first may be any, which leads to other parts."""
+    short = visits.quota
+    for index in range(tour.position[-1] if short else 0):
+        short -= visits.kind[tour.anchors[index]] == OPTIONAL
+    for added in range(short):
+        is_any = added == 0 and np.random.random() < 0.5
+        least, chosen, chosen_leg = math.inf, 0, 0
+        for place in range(len(visits.kind)):
+            if visits.kind[place] == OPTIONAL and tour.position[place] < 0:
+                extra, leg = _cheapest_leg(visits, tour, notes, place, _list_legs(visits, tour, notes, place))
+                extra = (extra + 1e-9) * np.random.random() ** 3 if is_any else extra
+                if extra < least:
+                    least, chosen, chosen_leg = extra, place, leg
+        _insert(tour, chosen, chosen_leg, notes.awake)
+    return short > 0
+
+
+@borrowing
+def _insert(tour: Tour, place: int, leg: int, awake: Bools) -> None:
+    anchors, position = tour.anchors, tour.position
+    for index in range(position[-1], leg, -1):
+        anchors[index + 1] = anchors[index]
+        position[anchors[index]] = index + 1
+    anchors[leg + 1], position[place] = place, leg + 1
+    awake[anchors[leg]] = awake[anchors[leg + 2]] = awake[place] = True
+
+
+@borrowing
+def _cheapest_leg(visits: Visits, tour: Tour, notes: _Notes, place: int, legs: int) -> tuple[float, int]:
+    """What a visit to the place adds at least, and on which of the listed legs. Its point is set for that leg."""
+    discs, detour = visits.discs, visits.detour
+    anchors, points, times = tour.anchors, tour.points, notes.times
+    if visits.time_share >= 0:
+        _time(visits, tour, times)
+
+    least, best_leg = math.inf, notes.legs[0]
+    x, y, radius = discs[place, X], discs[place, Y], discs[place, OUTER]
+    for index in range(legs):
+        leg = notes.legs[index]
+        a, b = anchors[leg], anchors[leg + 1]
+        ax, ay, bx, by = points[a, X], points[a, Y], points[b, X], points[b, Y]
+        direct, walls = _norm(bx - ax, by - ay), detour[a, place] + detour[place, b] - detour[a, b]
+        # No point of the place is nearer to the leg than this, and a way by it is shortest when that is half way.
+        aside = max(_off_the_segment(x, y, ax, ay, bx, by) - radius, 0.0)
+        at_least = max(_norm(direct, 2 * aside), _norm(x - ax, y - ay) + _norm(x - bx, y - by) - 2 * radius)
+        if at_least - direct + walls >= least or (least < math.inf and np.random.random() < _BLINK):
+            continue
+        px, py = _best_point(visits, place, ax, ay, bx, by)
+        there, onward = _norm(px - ax, py - ay), _norm(px - bx, py - by)
+        extra = there + onward - direct + walls
+        if visits.time_share >= 0:
+            clock = visits.clock
+            done = max(times[leg, 0] + there + detour[a, place] + clock[place, STAY], clock[place, OPENS])
+            next_done = min(done, clock[place, CLOSES]) + onward + detour[place, b] + clock[b, STAY]
+            late = max(done - clock[place, CLOSES], 0.0) + max(next_done - times[leg + 1, 1], 0.0)
+            extra += _LATE * late
+        if extra < least:
+            least, best_leg, points[place, X], points[place, Y] = extra, leg, px, py
+    return least, best_leg
+
+
+@borrowing
+def _time(visits: Visits, tour: Tour, times: Floats) -> None:
+    """By position: when the robot is done with an anchor, and how late that may be without harm to those after it."""
+    clock, anchors, last = visits.clock, tour.anchors, tour.position[-1]
+    times[0, 0], times[last, 1] = clock[0, STAY], clock[-1, CLOSES]
+    for index in range(last):
+        a, b = anchors[index], anchors[index + 1]
+        done = times[index, 0] + _leg(visits.detour, tour.points, a, b) + clock[b, STAY]
+        times[index + 1, 0] = min(max(done, clock[b, OPENS]), clock[b, CLOSES])
+        a, b = anchors[last - index - 1], anchors[last - index]
+        latest = times[last - index, 1] - _leg(visits.detour, tour.points, a, b) - clock[b, STAY]
+        times[last - index - 1, 1] = max(min(latest, clock[a, CLOSES]), clock[a, OPENS])
+
+
+@borrowing
+def _settle(visits: Visits, tour: Tour, notes: _Notes, may_drop: bool) -> None:
+    """Move each anchor that is awake to its best point between its neighbours, or drop it if their leg covers it."""
+    discs, kind = visits.discs, visits.kind
+    anchors, position, points, awake = tour.anchors, tour.position, tour.points, notes.awake
+    for _ in range(_SWEEPS):
+        index = 0
+        while index <= position[-1]:
+            place, index = anchors[index], index + 1
+            if not awake[place]:
+                continue
+            awake[place], notes.touched[place] = False, True
+            a = anchors[index - 2 if index > 1 else 1]  # an end has one neighbour, which counts twice
+            b = anchors[index] if index <= position[-1] else a
+            if may_drop and kind[place] == COVERABLE and _covers(visits, points, a, b, place):
+                index -= 1
+                _remove(tour, index, awake)
+                continue
+            x, y = _best_point(visits, place, points[a, X], points[a, Y], points[b, X], points[b, Y])
+            if _norm(x - points[place, X], y - points[place, Y]) > _STILL * discs[place, OUTER]:
+                awake[a] = awake[b] = True
+            points[place, X], points[place, Y] = x, y
+
+
+@borrowing
+def _covers(visits: Visits, points: Floats, a: int, b: int, place: int) -> bool:
+    first, corners, discs, detour = visits.first, visits.corners, visits.discs, visits.detour
+    ax, ay, bx, by = points[a, X], points[a, Y], points[b, X], points[b, Y]
+    aside = _off_the_segment(discs[place, X], discs[place, Y], ax, ay, bx, by)
+    if aside > discs[place, OUTER] or detour[a, b] + detour[place, a] + detour[place, b] > 0:
+        return False
+    return aside < discs[place, INNER] or _crossing(first, corners, place, ax, ay, bx, by) >= 0
+
+
+@borrowing
+def _off_the_segment(x: float, y: float, ax: float, ay: float, bx: float, by: float) -> float:
+    dx, dy = bx - ax, by - ay
+    share = min(max(((x - ax) * dx + (y - ay) * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
+    return _norm(ax + share * dx - x, ay + share * dy - y)
+
+
+@borrowing
+def _crossing(first: Ints, corners: Floats, place: int, ax: float, ay: float, bx: float, by: float) -> float:
+    """The share of segment a b at which it is half way through the place; -1 if it misses, or the place is flat."""
+    enters, leaves, before = 0.0, 1.0, first[place + 1] - 1
+    for vertex in range(first[place], first[place + 1]):
+        x, y = corners[before, X], corners[before, Y]
+        ex, ey, before = corners[vertex, X] - x, corners[vertex, Y] - y, vertex
+        at_a, at_b = ex * (ay - y) - ey * (ax - x) + 1e-12, ex * (by - y) - ey * (bx - x) + 1e-12
+        if at_a < 0 and at_b < 0:
+            return -1.0
+        if at_a < 0:
+            enters = max(enters, at_a / (at_a - at_b))
+        elif at_b < 0:
+            leaves = min(leaves, at_a / (at_a - at_b))
+    return (enters + leaves) / 2 if enters <= leaves and first[place + 1] - first[place] > 2 else -1.0
+
+
+@borrowing
+def _best_point(visits: Visits, place: int, ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
+    """Of the place, for the way from a to b by it."""
+    corners, discs = visits.corners, visits.discs
+    begin, end = visits.first[place], visits.first[place + 1]
+    if end - begin == 1:
+        return corners[begin, X], corners[begin, Y]
+    if _off_the_segment(discs[place, X], discs[place, Y], ax, ay, bx, by) <= discs[place, OUTER]:
+        share = _crossing(visits.first, corners, place, ax, ay, bx, by)
+        if share >= 0:
+            return ax + share * (bx - ax), ay + share * (by - ay)
+
+    vertex, edges = begin, end - begin
+    if edges >= 2 * _COARSE:
+        vertex, edges = _wrapped(_best_vertex(corners, begin, end, ax, ay, bx, by) - 1, begin, end), 2
+
+    # On a line, the best point divides the feet of a and b as their heights do: the law of reflection.
+    least, best_x, best_y = math.inf, 0.0, 0.0
+    for _ in range(edges):
+        x, y, vertex = corners[vertex, X], corners[vertex, Y], _wrapped(vertex + 1, begin, end)
+        ex, ey = corners[vertex, X] - x, corners[vertex, Y] - y
+        foot_a, foot_b = (ax - x) * ex + (ay - y) * ey, (bx - x) * ex + (by - y) * ey
+        height_a, height_b = abs(ex * (ay - y) - ey * (ax - x)) + 1e-30, abs(ex * (by - y) - ey * (bx - x)) + 1e-30
+        share = (foot_a * height_b + foot_b * height_a) / ((height_a + height_b) * (ex * ex + ey * ey) + 1e-300)
+        share = min(max(share, 0.0), 1.0)
+        x, y = x + share * ex, y + share * ey
+        length = _norm(x - ax, y - ay) + _norm(x - bx, y - by)
+        if length < least:
+            least, best_x, best_y = length, x, y
+    return best_x, best_y
+
+
+@borrowing
+def _best_vertex(corners: Floats, begin: int, end: int, ax: float, ay: float, bx: float, by: float) -> int:
+    """Of a round outline: the best of a few, and then of ever nearer ones on both sides."""
+    stride, least, best = (end - begin) // _COARSE, math.inf, begin
+    vertex, step, count = begin, stride, _COARSE
+    while True:
+        for _ in range(count):
+            x, y = corners[vertex, X], corners[vertex, Y]
+            length = _norm(x - ax, y - ay) + _norm(x - bx, y - by)
+            if length < least:
+                least, best = length, vertex
+            vertex = _wrapped(vertex + step, begin, end)
+        if stride == 1:
+            return best
+        stride = (stride + 1) // 2
+        vertex, step, count = _wrapped(best - stride, begin, end), 2 * stride, 2
+
+
+@borrowing
+def _wrapped(vertex: int, begin: int, end: int) -> int:
+    return vertex + (end - begin) * (int(vertex < begin) - int(vertex >= end))
+
+
+@kernel
+def _share_at(first: Ints, corners: Floats, place: int, ax: float, ay: float, bx: float, by: float) -> float:
+    """`_crossing`, for Python."""
+    return max(_crossing(first, corners, place, ax, ay, bx, by), 0.0)

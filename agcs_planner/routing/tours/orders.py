@@ -1,0 +1,93 @@
+"""Orders of keys: those that the rules allow, and the bands of the lattice round them."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+from agcs_planner.geometry.arrays import bits
+from agcs_planner.logic.lattice import Lattice, closure, could_finish, explore, roam
+from agcs_planner.logic.monitor import State
+from agcs_planner.motion.polyline import Route
+from agcs_planner.problem.problem import Problem
+
+MOST_STATES = 40_000  # of a lattice that is searched
+_MOST_BACKTRACKS = 2_000
+
+
+def mask_of(keys: list[int]) -> int:
+    return sum(1 << key for key in keys)
+
+
+def order_of(route: Route) -> list[int]:
+    held = [waypoint.state.held for waypoint in route.waypoints if waypoint.state]
+    return [key for before, after in pairwise(held) for key in bits(after & ~before)]
+
+
+def band(problem: Problem, order: list[int], width: int, check: Callable[[], None]) -> Lattice:
+    """The states of the orders in which no key overtakes one that is `width` or more places before it."""
+    masks = [1 << key for key in order]
+
+    def wanted(state: State) -> int:
+        first = next((place for place, mask in enumerate(masks) if not state.held & mask), len(masks))
+        return problem.monitor.wants(state) & (sum(masks[first : first + width]) | state.owed)
+
+    return explore(problem.monitor, problem.layout, wanted, MOST_STATES, check)
+
+
+def needed_keys(problem: Problem, keys: list[int], without: int, check: Callable[[], None]) -> list[int]:
+    """Those of these keys that every plan collects, if it collects none of `without`."""
+    monitor = problem.monitor
+    unheld, certain = ~monitor.initial.held, monitor.required | monitor.initial.owed
+
+    def is_needed(key: int) -> bool:
+        check()
+        return bool(certain >> key & 1) or not could_finish(monitor, problem.layout, without | 1 << key)
+
+    return [key for key in keys if unheld >> key & 1 and is_needed(key)]
+
+
+def allowed_order(problem: Problem, wishes: list[int], check: Callable[[], None]) -> list[int] | None:
+    """The order, windows aside, that the rules allow and that keeps closest to `wishes`; None if none is found.
+
+    A depth-first search on the rooms: each level holds the key that it collected, and the visits still to try.
+    """
+    monitor, layout = problem.monitor, problem.layout
+    if len(layout.rooms) == 1 and not (monitor.doors or monitor.triggers or monitor.awaited_keys):
+        return wishes
+    ranks = {key: rank for rank, key in enumerate(wishes)}
+
+    def visits(places: list[tuple[State, int]]) -> Iterator[tuple[int, State, int]]:
+        options = [(key, s, room) for s, room in places for key in bits(layout.keys[room] & monitor.wants(s))]
+        for key, state, room in sorted(options, key=lambda option: ranks.get(option[0], len(ranks))):
+            if (after := monitor.visit(state, key)) != state:
+                yield key, after, room
+
+    def is_over(places: list[tuple[State, int]]) -> bool:
+        return any(room in layout.goals and monitor.accepts(state) for state, room in places)
+
+    places = list(roam(monitor, layout, [(monitor.initial, room) for room in sorted(layout.starts)]))
+    if not wishes and is_over(places):
+        return []
+    seen: set[tuple[State, int]] = set()
+    stack, shortcuts = [(-1, visits(places))], mask_of(wishes) & monitor.unlocking_keys
+    while stack and len(seen) < len(monitor.keys) + _MOST_BACKTRACKS:
+        check()
+        if (visit := next((option for option in stack[-1][1] if option[1:] not in seen), None)) is None:
+            stack.pop()
+            continue
+        seen.add(visit[1:])
+        places = list(roam(monitor, layout, [visit[1:]]))
+        stack.append((visit[0], visits(places)))
+        if is_over(places):
+            order = [key for key, _ in stack[1:]] + [key for key in wishes if shortcuts >> key & 1]
+            return list(dict.fromkeys(order))
+    return None
+
+
+def precedences(problem: Problem, keys: list[int], check: Callable[[], None]) -> list[tuple[int, int]]:
+    """Pairs (earlier, later) of these keys, where the later cannot be had without the earlier, if no others are."""
+    monitor, chosen, pairs = problem.monitor, mask_of(keys), []
+    for earlier in bits(chosen & (monitor.awaited_keys | monitor.unlocking_keys)):
+        check()
+        held = closure(monitor, problem.layout, without=~chosen | 1 << earlier)[0].held
+        pairs += [(earlier, later) for later in bits(chosen & ~held & ~(1 << earlier))]
+    return pairs

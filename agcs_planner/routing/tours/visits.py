@@ -1,0 +1,78 @@
+"""A choice of keys, as the local search reads it."""
+
+import numpy as np
+
+from agcs_planner.geometry.arrays import Floats, bits
+from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.logic.monitor import ALWAYS
+from agcs_planner.problem.sites import Site
+from agcs_planner.routing.tours.distances import Distances
+from agcs_planner.routing.tours.local_search import COVERABLE, FIXED, OPTIONAL, Visits
+from agcs_planner.routing.tours.orders import mask_of, precedences
+
+
+def visits_of(distances: Distances, fixed: list[int], pool: list[int], quota: int, speed: float) -> Visits:
+    """The places are the start, the `fixed` keys, the `pool` from which `quota` keys are taken, and the goal."""
+    problem, keys = distances.problem, [*fixed, *pool]
+    places, held = distances.places(keys), problem.monitor.initial.held | mask_of(fixed)
+    outlines = [_outline(distances.sites[place]) if distances.is_planar else np.zeros((1, 2)) for place in places]
+    discs = np.array([_disc(outline) for outline in outlines])
+    detour = distances.detours(held)[np.ix_(places, places)]
+    apart = np.linalg.norm(discs[:, None, :2] - discs[:, :2], axis=2) + detour
+
+    number = {key: index for index, key in enumerate(keys, 1)}
+    pairs = precedences(problem, keys, distances.check)
+    pairs += _shortcuts_first(distances, fixed, keys, set(pairs))
+    ordered = np.array([(number[earlier], number[later]) for earlier, later in pairs], np.int64).reshape(-1, 2)
+
+    calls = [distances.calls[place] for place in places]
+    is_free = np.array([call.window == ALWAYS and not call.stay for call in calls])
+    kind = np.where(is_free & (discs[:, 3] > 0), COVERABLE, FIXED)
+    kind[ordered.ravel()] = kind[[0, -1]] = FIXED
+    kind[1 + len(fixed) : -1] = OPTIONAL
+    time_share = problem.mission.objective.time / problem.limit.fastest / problem.rate
+    return Visits(
+        first=np.cumsum([0, *map(len, outlines)]),
+        corners=np.vstack(outlines),
+        discs=discs,
+        detour=detour,
+        nearest=np.argsort(apart, axis=1, kind="stable"),
+        kind=kind,
+        quota=quota,
+        precedences=ordered,
+        clock=np.array([(*call.window, call.stay) for call in calls]) * speed,
+        time_share=time_share if problem.timed else -1.0,
+    )
+
+
+def _shortcuts_first(
+    distances: Distances, fixed: list[int], keys: list[int], forced: set[tuple[int, int]]
+) -> list[tuple[int, int]]:
+    """The table has every door open from the start. So a key goes before those that it brings nearer to the start."""
+    monitor = distances.problem.monitor
+    held, plain = monitor.initial.held | mask_of(fixed), [key for key in keys if not monitor.unlocking_keys >> key & 1]
+    if not plain:
+        return []
+
+    def from_the_start(held: int) -> Floats:
+        return np.asarray(distances.least_from([0], distances.open_labels(held))[0, distances.places(plain)[1:-1]])
+
+    pairs, with_all = [], from_the_start(held)
+    for shortcut in bits(mask_of(fixed) & monitor.unlocking_keys):
+        nearer = np.flatnonzero(from_the_start(held & ~(1 << shortcut)) > 1.1 * with_all)
+        pairs += [(shortcut, plain[index]) for index in nearer.tolist()]
+    return [pair for pair in pairs if pair not in forced and pair[::-1] not in forced]
+
+
+def _outline(sites: list[Site]) -> Floats:
+    """Of the free part of the place's largest convex piece."""
+    whole = max(sites, key=lambda site: site.part.size).whole
+    parts = [site.part for site in sites if site.whole is whole]
+    return (parts[0] if len(parts) == 1 else Polytope.hull(np.vstack([part.vertices for part in parts]))).outline
+
+
+def _disc(outline: Floats) -> tuple[float, float, float, float]:
+    centre = outline.mean(axis=0)
+    spokes, edges = outline - centre, np.roll(outline, -1, axis=0) - outline
+    heights = (spokes[:, 0] * edges[:, 1] - spokes[:, 1] * edges[:, 0]) / np.hypot(*edges.T).clip(min=1e-300)
+    return centre[0], centre[1], np.hypot(*spokes.T).max(), max(heights.min(), 0.0) if len(outline) > 2 else 0.0

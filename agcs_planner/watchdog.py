@@ -1,0 +1,145 @@
+r"""Holds the time limit against steps that cannot be interrupted, as those of GEOS and Drake cannot.
+
+A plan begins in the caller's process, where most end. Once it gets long, or a long step lies ahead, the process forks:
+
+    parent   plan ... check() -> waits, and passes on reports -> returns the answer, or the last report at the limit
+    child                 \-> goes on planning, and reports  -> sends the answer and exits, or is killed
+
+The child shares the parent's memory as it was, so nothing is copied or loaded. It runs none of the caller's code.
+"""
+
+import math
+import mmap
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe
+from typing import Any, NoReturn
+
+from agcs_planner.budget import Budget
+from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget
+from agcs_planner.result import Result, remarked
+
+CAN_FORK = sys.platform == "linux"  # elsewhere the system's numerical libraries do not survive it
+_GRACE = 0.7  # seconds past the limit for the child to give its own answer
+_GRACE_AFTER_A_CANCEL = 5.0  # a curve for the best route may take this long
+_LOOK = 0.02  # seconds between two looks at the clock and at `cancelled`
+_REPORT, _KEEP, _ANSWER = range(3)
+
+
+class _Answered(BaseException):
+    """Unwinds the parent's copy of the plan. No handler of the solvers' catches it."""
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+
+
+class Watchdog:
+    """`keep` is called in the caller's process with whatever the plan hands to `hand_back`."""
+
+    def __init__(
+        self, budget: Budget, on_progress: Callable[[Result], None] | None, keep: Callable[[Any], None]
+    ) -> None:
+        self._budget, self._on_progress, self._keep = budget, on_progress, keep
+        self._to_parent: Connection | None = None
+
+    @property
+    def is_in_the_child(self) -> bool:
+        return self._to_parent is not None
+
+    @property
+    def wants_reports(self) -> bool:
+        return self.is_in_the_child or self._on_progress is not None
+
+    def run(self, plan: Callable[[], Result], *, may_fork: bool) -> Result:
+        """Returns only in the caller's process."""
+        self._budget.before_long_work = self._fork if may_fork and CAN_FORK else None
+        try:
+            result = plan()
+            if self._to_parent:
+                self._to_parent.send((_ANSWER, result))
+            return result
+        except _Answered as answered:
+            return answered.result
+        finally:
+            if self._to_parent:
+                os._exit(0)
+
+    def report(self, best: Result) -> None:
+        if self._to_parent:
+            self._to_parent.send((_REPORT, best))
+        elif self._on_progress:
+            self._on_progress(best)
+
+    def hand_back(self, work: Any) -> None:
+        """In the child: what the caller's process should not have to do again."""
+        assert self._to_parent
+        self._to_parent.send((_KEEP, work))
+
+    def _fork(self) -> None:
+        """Returns in the child, or if the system has no room for one."""
+        is_cancelled = mmap.mmap(-1, 1)  # a byte that both processes see
+        from_child, to_parent = Pipe(duplex=False)
+        try:
+            with warnings.catch_warnings():  # of other threads, none of whose locks the child takes
+                warnings.simplefilter("ignore", DeprecationWarning)
+                child = os.fork()
+        except OSError:
+            return
+        if child:
+            to_parent.close()
+            with from_child:
+                self._wait_for(child, from_child, is_cancelled)
+        self._to_parent = to_parent
+        from_child.close()
+        parent = os.getppid()
+        self._budget.cancelled = lambda: bool(is_cancelled[0]) or os.getppid() != parent
+        signal.set_wakeup_fd(-1)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which decides
+        for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGALRM):
+            signal.signal(number, signal.SIG_DFL)
+        signal.alarm(math.ceil(max(self._budget.until_the_limit, 0)) + 3)  # should the parent be killed
+
+    def _wait_for(self, child: int, from_child: Connection, is_cancelled: mmap.mmap) -> NoReturn:
+        budget, best, status = self._budget, None, 0
+        give_up_at = budget.elapsed + budget.until_the_limit + _GRACE
+        try:
+            while budget.elapsed < give_up_at:
+                if not is_cancelled[0] and budget.cancelled():
+                    is_cancelled[0], give_up_at = 1, min(give_up_at, budget.elapsed + _GRACE_AFTER_A_CANCEL)
+                if not from_child.poll(_LOOK):
+                    continue
+                try:
+                    kind, content = from_child.recv()
+                except (EOFError, OSError):
+                    break
+                if kind == _ANSWER:
+                    raise _Answered(content)
+                if kind == _KEEP:
+                    self._keep(content)
+                else:
+                    best = content
+                    self.report(best)
+            has_died = budget.elapsed < give_up_at
+        finally:
+            with suppress(ProcessLookupError, ChildProcessError):
+                os.kill(child, signal.SIGKILL)
+                status = os.waitpid(child, 0)[1]
+
+        fault = _cause_of_death(status) if has_died else budget.why_stopped()
+        if best is None or best.cost is None:
+            raise fault  # the parent goes on from where it was at the fork, and may have a route
+        raise _Answered(remarked(best, str(fault)).model_copy(update={"planning_time": budget.elapsed}))
+
+
+def _cause_of_death(status: int) -> AgcsError:
+    """The system kills a process for lack of memory, and Clarabel aborts."""
+    code = os.waitstatus_to_exitcode(status)
+    if code in (-signal.SIGKILL, -signal.SIGABRT):
+        return OutOfBudget(
+            f"the planning process was ended by {signal.Signals(-code).name}, most likely as {OUT_OF_MEMORY}"
+        )
+    return AgcsError(f"the planning process ended with code {code}; please report this mission")
