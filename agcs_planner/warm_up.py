@@ -12,15 +12,16 @@ def warm_up_missions() -> list[dict[str, Any]]:
 
 
 def _on_a_grid() -> dict[str, Any]:
-    """A pillar on a grid, and a smooth curve round it with a margin."""
+    """A pillar on a grid, a smooth curve round it with a margin, and enough waypoints for a string to be pulled."""
     cells = np.full((5, 9), FREE)
     cells[2, 4] = OCCUPIED
+    keys = {f"k{i}": {"point": [1 + i / 10, 2], "required": True, "after": [f"k{i - 1}"][:i]} for i in range(10)}
     return {
         "map": {"occupancy": Grid(cells, 1.0, (0.0, 0.0, 0.0), "warm-up")},
         "robot": {"radius": 0.25, "margin": 0.8},
         "start": [0.5, 2],
         "goal": [8, 2.5],
-        "keys": {"key": {"point": [1, 2], "required": True}},
+        "keys": keys,
     }
 
 

@@ -13,6 +13,7 @@ import mmap
 import os
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -28,6 +29,7 @@ _GRACE = 0.7  # seconds past the limit for the child to give its own answer
 _GRACE_AFTER_A_CANCEL = 5.0  # a curve for the best route may take this long
 _LOOK = 0.02  # seconds between two looks at the clock and at `cancelled`
 _REPORT, _KEEP, _ANSWER = range(3)
+_RUNNING: set["Watchdog"] = set()
 
 
 class _Answered(BaseException):
@@ -57,6 +59,7 @@ class Watchdog:
     def run(self, plan: Callable[[], Result], *, may_fork: bool) -> Result:
         """Returns only in the caller's process."""
         self._budget.before_long_work = self._fork if may_fork and CAN_FORK else None
+        _RUNNING.add(self)
         try:
             result = plan()
             if self._to_parent:
@@ -67,6 +70,7 @@ class Watchdog:
         finally:
             if self._to_parent:
                 os._exit(0)
+            _RUNNING.discard(self)
 
     def report(self, best: Result) -> None:
         if self._to_parent:
@@ -80,11 +84,13 @@ class Watchdog:
         self._to_parent.send((_KEEP, work))
 
     def _fork(self) -> None:
-        """Returns in the child, or if the system has no room for one."""
+        """Returns in the child, or if there can be none."""
+        if not _is_safe_to_fork():
+            return
         is_cancelled = mmap.mmap(-1, 1)  # a byte that both processes see
         from_child, to_parent = Pipe(duplex=False)
         try:
-            with warnings.catch_warnings():  # of other threads, none of whose locks the child takes
+            with warnings.catch_warnings():  # Python's, of other threads
                 warnings.simplefilter("ignore", DeprecationWarning)
                 child = os.fork()
         except OSError:
@@ -131,8 +137,15 @@ class Watchdog:
 
         fault = _cause_of_death(status) if has_died else budget.why_stopped()
         if best is None or best.cost is None:
-            raise fault  # the parent goes on from where it was at the fork, and may have a route
+            best = Result(status=fault.status, timings=budget.timings)  # type: ignore[arg-type]
         raise _Answered(remarked(best, str(fault)).model_copy(update={"planning_time": budget.elapsed}))
+
+
+def _is_safe_to_fork() -> bool:
+    """OpenBLAS ends its threads at a fork, which hangs any other thread that is using them. And another plan may hold
+    a lock that the child needs."""
+    has_no_pool = os.environ.get("OPENBLAS_NUM_THREADS") == "1"
+    return len(_RUNNING) == 1 and (has_no_pool or threading.active_count() == 1)
 
 
 def _cause_of_death(status: int) -> AgcsError:

@@ -69,3 +69,23 @@ print(twice(NAME(21)))
     for name in ("Old", "Newer"):
         (tmp_path / "mine.py").write_text(source.replace("NAME", name))
         assert python("import mine", cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))[0] == "42"
+
+
+def test_the_warm_up_leaves_no_kernel_to_be_compiled_under_a_time_limit():
+    script = """
+import gc, random
+from numba.core.dispatcher import Dispatcher
+from agcs_planner import Planner, load_mission, parse_mission
+from agcs_planner.scenarios import errands, examples, maze, tour
+planner = Planner()
+kernels = [thing for thing in gc.get_objects() if isinstance(thing, Dispatcher)]
+before = [len(kernel.signatures) for kernel in kernels]
+dice = random.Random(0)
+for fields in tour.tour(dice, 20), errands.windows(dice, 20, 40), errands.shortcut(dice, 20), maze.maze(dice, 19, [2]):
+    assert planner.plan(parse_mission(fields | {"solver": {"gap": 0.1}})).segments
+for name in "real-robot", "drone", "timed":
+    assert planner.plan(load_mission(examples.example_path(name))).segments
+print([kernel.__name__ for kernel, count in zip(kernels, before) if len(kernel.signatures) > count])
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd="/")
+    assert done.stdout == "[]\n", done.stderr

@@ -20,6 +20,7 @@ pytestmark = pytest.mark.skipif(not watchdog.CAN_FORK, reason="the watchdog need
 @pytest.fixture(autouse=True)
 def at_once(monkeypatch):
     Planner()
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # pytest's own threads compute nothing
     monkeypatch.setattr(budget, "_SHORT", 0)
     monkeypatch.setattr(budget, "_LONG_SHARE", 0)
     monkeypatch.setattr(outcome, "_QUIET", 0)
@@ -87,6 +88,16 @@ def test_a_listener_that_fails_is_called_in_the_callers_process():
         raise RuntimeError(f"in {os.getpid()}")
 
     assert f"in {os.getpid()}" in Planner().plan(parse_mission(ROOMS), on_progress=fail).message
+
+
+def test_there_is_no_fork_while_another_thread_may_be_in_openblas(monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
+    processes, results = [], []
+    after_the_search(monkeypatch, lambda: processes.append(os.getpid()))
+    thread = threading.Thread(target=lambda: results.append(solve(ROOMS)))
+    thread.start()
+    thread.join()
+    assert (processes, results[0].status) == ([os.getpid()], "optimal")
 
 
 def test_a_map_that_the_child_prepared_is_kept(monkeypatch):

@@ -127,9 +127,12 @@ def roam(monitor: Monitor, layout: Layout, sources: list[tuple[State, int]]) -> 
             todo += [(state, other) for other in layout.rooms[room][1]]
 
 
-def closure(monitor: Monitor, layout: Layout, without: int = 0) -> tuple[State, set[int]]:
-    """The most that the robot could hold and reach, never collecting `without`, if nothing fired or was used up."""
-    state, doors = monitor.initial, (1 << len(monitor.doors)) - 1
+def closure(monitor: Monitor, layout: Layout, without: int = 0, state: State | None = None) -> tuple[State, set[int]]:
+    """The most that the robot could hold and reach, never collecting `without`, if nothing fired or was used up.
+
+    It begins in this state, or else in the initial one.
+    """
+    state, doors = state or monitor.initial, (1 << len(monitor.doors)) - 1
     reached: set[int] = set()
     barred, near = set(layout.starts), 0
     while True:
@@ -150,7 +153,7 @@ def closure(monitor: Monitor, layout: Layout, without: int = 0) -> tuple[State, 
             return state, reached
 
 
-def could_finish(monitor: Monitor, layout: Layout, without: int = 0) -> bool:
+def could_finish(monitor: Monitor, layout: Layout, without: int = 0, state: State | None = None) -> bool:
     """False proves that no plan exists without those keys."""
-    state, reached = closure(monitor, layout, without)
+    state, reached = closure(monitor, layout, without, state)
     return monitor.accepts(state) and bool(reached & layout.goals)

@@ -170,7 +170,17 @@ class Monitor:
     @cached_property
     def renewable_keys(self) -> int:
         """Those that are owed, or that a trigger can oblige."""
-        return self.initial.owed | _union([obliges for _, obliges in self._triggers], (1 << len(self._triggers)) - 1)
+        return self.initial.owed | self.obliged_keys
+
+    @cached_property
+    def obliged_keys(self) -> int:
+        """Those that some trigger obliges."""
+        return _union([obliges for _, obliges in self._triggers], (1 << len(self._triggers)) - 1)
+
+    @property
+    def lacking_keys(self) -> int:
+        """Those to which a visit counts at the start: not held, or owed."""
+        return ~self.initial.held | self.initial.owed
 
     def _in_force(self, fired: int, zones: int) -> list[tuple[int, _Door]]:
         doors = bits(zones & ~self._opened & ((1 << len(self._doors)) - 1))

@@ -13,7 +13,7 @@ curve is shorter or quicker than the best polyline, so the bounds hold for every
 
     strategy      the default method, `search`: decides which of the next three runs
     search/       the exact search, which never builds the graph
-    tours/        a plan and a bound when the keys are too many for it
+    tours/        plans and bounds when the keys are too many for it
     branching     branch and bound, for the gap that the search leaves outside the plane or under windows
     relaxation/   the paper's method, on the graph that `augmented` writes out
     guidance      other routes for a real robot: one with more room, or one that is in time

@@ -27,6 +27,8 @@ Lines are found only from the vertices of stations. The shortest free way betwee
 grazes a corner, and the two arcs by way of that corner, each the least, are together no longer. So a corner's arcs
 stand in for the lines that graze it, and later steps must neither tighten them nor forget such lines.
 
+`timed_doors` first looks past the doors along whose borders a path could hop from station to station.
+
 Terms:
 
     corner      a vertex of a wall or a zone round which a path can bend; those in `dead_ends` are left out

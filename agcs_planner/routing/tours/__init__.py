@@ -1,21 +1,28 @@
-r"""A good plan and a true bound for missions with too many keys to try every subset.
+r"""Good plans and close bounds for missions with too many keys to try every subset.
 
-Local search on a table of distances proposes an order. The exact search then runs on the narrow band of the lattice
-round that order, with the real doors, triggers and windows.
+A local search proposes an order. The exact search then runs on the narrow band of the lattice round that order, with
+the real doors, triggers and windows.
 
     order            a  b  c  d  e
     band of width 2  {} -> {a} -> {a b} -> {a b c} ...      the next key is one of the two from the first
                        \> {b} /       \> {a b d} ...       that is not yet held
 
-    distances      the least distances between places
-    local_search   a short order that keeps precedences and windows
-    bounds         a bound on all orders
-    ordering       puts them together
+Bounds come from a mission that is easier than the real one: no trigger fires, no token is used up, doors have no
+windows, and a leg is as short as the least distance between its two keys.
+
+    schedule       gives the turns to the two below, and holds the cases
+    proposals      plans, from `local_search` on the `visits`, and the bands of `orders`
+    cases          bounds, from the `beam`, and from `trees` with the prices of `borders`
+    distances      the least distances between places, for all of them
 
 Terms:
 
-    place     a row of the table: 0 is the start, then come the keys, and the goal is last
-    needed    a key without which the mission cannot end
+    place     a row of a table: 0 is the start, then come the keys, and the goal is last
+    leg       the way from one place to the next
+    anchor    a key at which the best tour turns; the others it only crosses
+    case      the plans that collect some optional keys and shun others
+    needed    a key that every plan of a case collects
     band      the states of the orders that keep near a given one
-    caution   how much slower than the table says the robot is taken to be, so that an order meets its windows
+    caution   how much slower than its top speed the robot is taken to be, so that an order meets its windows
+    work      the seconds that a step should take, going by its size; turns are shared by that, so that they repeat
 """

@@ -40,7 +40,7 @@ class Found(NamedTuple):
     bound: float  # on all plans of the case
     rest: float  # on those that do not run through `onward`
     order: list[int] | None  # the best by the table
-    onward: dict[int, int] | None  # by held keys, the keys that lead to a kept set; None if those are too many
+    onward: dict[int, int] | None  # by held keys, the keys that lead to a kept set; None if that is not known
 
 
 class _Rules(NamedTuple):
@@ -71,7 +71,8 @@ def beam_search(distances: Distances, outlook: Outlook, width: int, cutoff: floa
     start = np.array([[0.0, rules.clock[0, STAY], 0.0]])
     layer = _Layer(np.zeros((1, size), bool), np.zeros(1, np.int64), start, np.zeros(1, np.int64))
     history: list[tuple[Ints, Ints]] = []
-    kept: dict[int, bool] | None = {}  # by set: whether a plan can end with it
+    # By set: whether a plan can end with it. A second visit leaves the held keys as they are, so no set shows it.
+    kept: dict[int, bool] | None = None if problem.monitor.initial.owed & problem.monitor.initial.held else {}
     while len(layer.last):
         distances.check()
         rows, row_of = _rows(distances, layer)

@@ -46,7 +46,7 @@ class Case:
         self._taken, self._shunned, self.bound = taken, shunned, bound
         monitor = self._problem.monitor
         self._held = distances.obtainable(shunned)
-        self._keys = [key for key in distances.keys if (self._held & ~monitor.initial.held) >> key & 1]
+        self._keys = [key for key in distances.keys if (self._held & monitor.lacking_keys) >> key & 1]
         if taken & ~self._held or not could_finish(monitor, self._problem.layout, shunned):
             self.bound = math.inf
             return

@@ -1,7 +1,6 @@
 """Distances between the start, the keys and the goal, round the walls and the doors that are shut."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -35,7 +34,7 @@ class Distances:
 
     def __init__(self, problem: Problem, check: Callable[[], None]) -> None:
         self.problem, self.check = problem, check
-        self.keys = list(bits(problem.monitor.open_keys & self.obtainable()))
+        self.keys = [key for key in bits(problem.monitor.open_keys & self.obtainable()) if problem.sites[key]]
         self.sites = [problem.start.sites, *(problem.sites[key] for key in self.keys), problem.goal.sites]
         self.calls = [problem.calls.start, *(problem.calls.keys[key] for key in self.keys), problem.calls.goal]
         self.roles = [START, *self.keys, GOAL]
@@ -48,6 +47,7 @@ class Distances:
         self.centres = np.array([own.mean(axis=0) for own in vertices])
         self.straight = straight_distances(vertices)
         self._rows: dict[tuple[bytes, int], Floats] = {}
+        self._ways = self._make_ways()
 
     def obtainable(self, without: int = 0) -> int:
         """The keys that a plan could hold if it never collected these."""
@@ -94,8 +94,7 @@ class Distances:
             self._rows.update({(doors, place): row for place, row in zip(missing, rows)})
         return np.array([self._rows[doors, place] for place in places])
 
-    @cached_property
-    def _ways(self) -> "Ways | None":
+    def _make_ways(self) -> "Ways | None":
         if self._is_one_room and not self._is_exact:
             return None
         problem = self.problem

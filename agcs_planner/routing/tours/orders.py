@@ -1,7 +1,9 @@
 """Orders of keys: those that the rules allow, and the bands of the lattice round them."""
 
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from functools import reduce
+from itertools import islice, pairwise
+from operator import or_
 
 from agcs_planner.geometry.arrays import bits
 from agcs_planner.logic.lattice import Lattice, closure, could_finish, explore, roam
@@ -11,6 +13,7 @@ from agcs_planner.problem.problem import Problem
 
 MOST_STATES = 40_000  # of a lattice that is searched
 _MOST_BACKTRACKS = 2_000
+_MOST_ARRIVALS = 500  # pairs of a state and a room, which double with each trigger
 
 
 def mask_of(keys: list[int]) -> int:
@@ -23,26 +26,33 @@ def order_of(route: Route) -> list[int]:
 
 
 def band(problem: Problem, order: list[int], width: int, check: Callable[[], None]) -> Lattice:
-    """The states of the orders in which no key overtakes one that is `width` or more places before it."""
-    masks = [1 << key for key in order]
+    """The states of the orders in which no key overtakes one that is `width` or more places before it.
+
+    The visits that triggers oblige can come at any time, and keep to the order only among themselves.
+    """
+    monitor, masks = problem.monitor, [1 << key for key in order]
+    obliged = [1 << key for key in dict.fromkeys([*order, *bits(monitor.obliged_keys)])]
 
     def wanted(state: State) -> int:
-        first = next((place for place, mask in enumerate(masks) if not state.held & mask), len(masks))
-        return problem.monitor.wants(state) & (sum(masks[first : first + width]) | state.owed)
+        owed = state.owed & monitor.obliged_keys
+        wants = monitor.wants(state) & ~owed
+        first = next((place for place, mask in enumerate(masks) if wants & mask), len(masks))
+        next_owed = islice((mask for mask in obliged if owed & mask), width) if owed else ()
+        return wants & sum(masks[first : first + width]) | sum(next_owed)
 
-    return explore(problem.monitor, problem.layout, wanted, MOST_STATES, check)
+    return explore(monitor, problem.layout, wanted, MOST_STATES, check)
 
 
 def needed_keys(problem: Problem, keys: list[int], without: int, check: Callable[[], None]) -> list[int]:
     """Those of these keys that every plan collects, if it collects none of `without`."""
     monitor = problem.monitor
-    unheld, certain = ~monitor.initial.held, monitor.required | monitor.initial.owed
+    certain = monitor.required | monitor.initial.owed
 
     def is_needed(key: int) -> bool:
         check()
         return bool(certain >> key & 1) or not could_finish(monitor, problem.layout, without | 1 << key)
 
-    return [key for key in keys if unheld >> key & 1 and is_needed(key)]
+    return [key for key in keys if monitor.lacking_keys >> key & 1 and is_needed(key)]
 
 
 def allowed_order(problem: Problem, wishes: list[int], check: Callable[[], None]) -> list[int] | None:
@@ -58,8 +68,12 @@ def allowed_order(problem: Problem, wishes: list[int], check: Callable[[], None]
     def visits(places: list[tuple[State, int]]) -> Iterator[tuple[int, State, int]]:
         options = [(key, s, room) for s, room in places for key in bits(layout.keys[room] & monitor.wants(s))]
         for key, state, room in sorted(options, key=lambda option: ranks.get(option[0], len(ranks))):
-            if (after := monitor.visit(state, key)) != state:
+            if (after := monitor.visit(state, key)) != state and not is_trapped(after, room):
                 yield key, after, room
+
+    def is_trapped(state: State, room: int) -> bool:
+        has_shut_doors = state.fired != monitor.initial.fired or state.paid
+        return bool(has_shut_doors) and not could_finish(monitor, layout._replace(starts={room}), state=state)
 
     def is_over(places: list[tuple[State, int]]) -> bool:
         return any(room in layout.goals and monitor.accepts(state) for state, room in places)
@@ -90,4 +104,23 @@ def precedences(problem: Problem, keys: list[int], check: Callable[[], None]) ->
         check()
         held = closure(monitor, problem.layout, without=~chosen | 1 << earlier)[0].held
         pairs += [(earlier, later) for later in bits(chosen & ~held & ~(1 << earlier))]
-    return pairs
+    return pairs + _no_way_back(problem, keys, check)
+
+
+def _no_way_back(problem: Problem, keys: list[int], check: Callable[[], None]) -> list[tuple[int, int]]:
+    """Pairs (earlier, later), where every way to the later key arms a door that shuts off the earlier."""
+    monitor, layout, chosen = problem.monitor, problem.layout, mask_of(keys)
+    if not (monitor.triggers and monitor.doors):
+        return []
+    richest = monitor.initial._replace(held=monitor.initial.held | chosen)
+    arrivals = list(islice(roam(monitor, layout, [(richest, room) for room in sorted(layout.starts)]), _MOST_ARRIVALS))
+    if len(arrivals) == _MOST_ARRIVALS:
+        return []
+    within_reach = dict.fromkeys(keys, 0)
+    for state, room in arrivals:
+        if layout.keys[room] & chosen:
+            check()
+            rooms = closure(monitor, layout._replace(starts={room}), state=state)[1]
+            for key in bits(layout.keys[room] & chosen):
+                within_reach[key] |= reduce(or_, (layout.keys[other] for other in rooms), 0)
+    return [(earlier, later) for later, near in within_reach.items() if near for earlier in bits(chosen & ~near)]

@@ -127,12 +127,15 @@ class Proposer:
         monitor, layout = self._problem.monitor, self._problem.layout
         optional = mask_of(self._distances.keys) & monitor.lasting_keys & ~monitor.initial.held & ~mask_of(self._needed)
         moves = [*(1 << key for key in bits(optional)), *(keys & optional for keys in monitor.keys_by_door), optional]
+        if self._incumbent.routes:  # a trigger on the way may oblige keys that the local search knew nothing of
+            on_the_route = {waypoint.key for waypoint in self._incumbent.routes[0].waypoints} - {-1, *self._fixed}
+            moves.append(mask_of(list(on_the_route)) & monitor.obliged_keys)
         tried, has_gained = {mask_of(self._fixed)}, True
         while has_gained:
             has_gained = False
             for move in moves:
                 chosen = mask_of(self._fixed)
-                for keys in (monitor.with_awaited(chosen | move) & ~monitor.initial.held, chosen ^ move):
+                for keys in (monitor.with_awaited(chosen | move) & monitor.lacking_keys, chosen ^ move):
                     keys &= self._obtainable_with(keys)
                     if keys not in tried and could_finish(monitor, layout, ~(keys | self._plain_quota)):
                         tried.add(keys)
@@ -159,7 +162,7 @@ class Proposer:
     def _fewest_keys(self) -> list[int]:
         """Leave out every key that the mission can do without, those furthest from the needed ones first."""
         distances, monitor = self._distances, self._problem.monitor
-        keys = [key for key in distances.keys if not (self._plain_quota | monitor.initial.held) >> key & 1]
+        keys = [key for key in distances.keys if (monitor.lacking_keys & ~self._plain_quota) >> key & 1]
         spare, dropped = sorted(set(keys) - set(self._needed)), 0
         away = distances.straight[np.ix_(distances.places(spare)[1:-1], distances.places(self._needed))].min(axis=1)
         for key in (spare[index] for index in np.argsort(-away, kind="stable")):

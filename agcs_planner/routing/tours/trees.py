@@ -55,7 +55,7 @@ def network_of(least: Floats, counts: Ints, pairs: Ints, tables: list[Floats], m
     slot = np.where(pair < 0, _FAR, (pair >= 0).cumsum(axis=1))
     begins = np.cumsum([0, *(table.size for table in tables)])
     prices = np.concatenate([np.zeros(0), *(table.ravel() for table in tables)]).clip(max=_OVERRULING * mean_leg)
-    rows = np.column_stack([pairs, begins[:-1]]).astype(np.int64)
+    rows = np.ascontiguousarray(np.column_stack([pairs, begins[:-1]]), np.int64)
     first = np.cumsum([0, *counts])
     return Network(least.copy(), first, pair, slot, slot.max(axis=1) + 1, rows, prices.astype(np.float32), mean_leg)
 

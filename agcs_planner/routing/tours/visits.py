@@ -7,7 +7,7 @@ from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.logic.monitor import ALWAYS
 from agcs_planner.problem.sites import Site
 from agcs_planner.routing.tours.distances import Distances
-from agcs_planner.routing.tours.local_search import COVERABLE, FIXED, OPTIONAL, Visits
+from agcs_planner.routing.tours.local_search import CLOSES, COVERABLE, FIXED, OPENS, OPTIONAL, Visits
 from agcs_planner.routing.tours.orders import mask_of, precedences
 
 
@@ -25,8 +25,9 @@ def visits_of(distances: Distances, fixed: list[int], pool: list[int], quota: in
     pairs += _shortcuts_first(distances, fixed, keys, set(pairs))
     ordered = np.array([(number[earlier], number[later]) for earlier, later in pairs], np.int64).reshape(-1, 2)
 
-    calls = [distances.calls[place] for place in places]
-    is_free = np.array([call.window == ALWAYS and not call.stay for call in calls])
+    clock = np.array([(*distances.calls[place].window, distances.calls[place].stay) for place in places]) * speed
+    _narrow_by_doors(distances, places, held, clock, speed)
+    is_free = (clock == (*ALWAYS, 0.0)).all(axis=1)
     kind = np.where(is_free & (discs[:, 3] > 0), COVERABLE, FIXED)
     kind[ordered.ravel()] = kind[[0, -1]] = FIXED
     kind[1 + len(fixed) : -1] = OPTIONAL
@@ -40,9 +41,31 @@ def visits_of(distances: Distances, fixed: list[int], pool: list[int], quota: in
         kind=kind,
         quota=quota,
         precedences=ordered,
-        clock=np.array([(*call.window, call.stay) for call in calls]) * speed,
+        clock=clock,
         time_share=time_share if problem.timed else -1.0,
     )
+
+
+def _narrow_by_doors(distances: Distances, places: list[int], held: int, clock: Floats, speed: float) -> None:
+    """A place that lies only behind a timed door comes after it opens. One that the door parts from the goal comes
+    before it closes."""
+    monitor, partition = distances.problem.monitor, distances.problem.partition
+    centres = distances.centres[places]
+    for door in bits(monitor.timed_zones):
+        distances.check()
+        is_in_it = np.array([bool(zones >> door & 1) for zones in partition.labels])
+        cells = is_in_it[partition.label_of]
+        if not cells.any():
+            continue
+        low, high = partition.low[cells].min(axis=0), partition.high[cells].max(axis=0)
+        away = np.linalg.norm(centres - (low + high) / 2, axis=1)
+        is_behind = np.isinf(distances.least_from([0], distances.open_labels(held) & ~is_in_it)[0, places])
+        is_behind[0] = False
+        opens, closes = np.array(monitor.window(monitor.initial, 1 << door)) * speed
+        late, early = is_behind & (opens > 0), is_behind != is_behind[-1]
+        early[0] = False
+        clock[late, OPENS] = np.maximum(clock[late, OPENS], opens + away[late])
+        clock[early, CLOSES] = np.minimum(clock[early, CLOSES], closes - away[early] - np.linalg.norm(high - low) / 2)
 
 
 def _shortcuts_first(

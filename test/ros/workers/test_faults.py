@@ -159,7 +159,9 @@ def test_a_result_that_an_event_has_made_stale_is_never_published(site):
 def test_the_action_gives_feedback_and_a_cancel_stops_the_work(site):
     feedback = []
     action, send = goal_sender(settled(site), feedback)
-    done = site.finish(send(text_request(tour(Random(0), 100) | {"robot": {"radius": 0}})).get_result_async())
+    done = site.finish(
+        send(text_request(tour(Random(0), 100) | {"robot": {"radius": 0}, "solver": {"gap": 0.15}})).get_result_async()
+    )
     assert (done.status, len(done.result.key_order)) == (GoalStatus.STATUS_SUCCEEDED, 99)
     assert any(0 < step.lower_bound < done.result.cost <= step.cost < float("inf") for step in feedback)
     assert site.finish(send(site_request(start=pose(6.2, 4))).get_result_async()).status == GoalStatus.STATUS_ABORTED

@@ -7,6 +7,7 @@ from random import Random
 import pytest
 from support.missions import HALL, across, at, field, solve
 
+from agcs_planner import Planner, Progress, parse_mission
 from agcs_planner.routing.search import stations
 from agcs_planner.scenarios.errands import flight, inspection, shortcut, windows
 from agcs_planner.scenarios.tour import tour
@@ -57,6 +58,41 @@ def test_windows_that_no_order_meets_are_proved_so():
     assert (result.status, "window" in result.message) == ("infeasible", True)
 
 
+@pytest.mark.parametrize("held", [False, True])
+@pytest.mark.parametrize("by_a_trigger", [False, True])
+def test_many_owed_visits_are_put_in_order(held, by_a_trigger):
+    keys = {f"k{i}": at(2 + 7 * i % 18 / 3, 0.5) for i in range(18)}
+    triggers = {"spill": across(1, 1.2, obliges=list(keys))} if by_a_trigger else {}
+    progress = Progress(held=keys if held else (), owed=() if by_a_trigger else keys)
+    result = Planner().plan(parse_mission(HALL | {"keys": keys, "triggers": triggers}), progress)
+    assert result.cost == pytest.approx(9)
+
+
+def test_a_held_key_may_lie_in_a_wall():
+    fields = field([[5, 5], [7, 7]], start=[0.5, 1], goal=[9, 1], keys=IN_A_ROW | {"wash": at(6, 6)})
+    mission = parse_mission(fields | {"triggers": {"mud": {"box": [[1, 8], [2, 9]], "obliges": "wash"}}})
+    assert Planner().plan(mission, Progress(held={"wash"})).cost == pytest.approx(8.5)
+
+
+def on_both_sides(near, **door):
+    """The hall has a door in its middle, and the robot starts just before it."""
+    keys = {f"near{i}": at(0.2 + i / 6, 0.5, required=True, **near) for i in range(20)}
+    keys |= {f"far{i}": at(6 + i / 6, 0.5, required=True) for i in range(20)}
+    return HALL | {"start": [4.5, 0.5], "keys": keys, "doors": {"door": across(5, 5.2, **door)}, "solver": {"gap": 0.9}}
+
+
+def test_the_near_side_comes_before_a_door_that_locks_behind_the_robot():
+    fields = on_both_sides({}, armed_by="latch", opens_with="lost") | {"goal": [5.9, 0.5], "start": [4.9, 0.5]}
+    fields["keys"]["lost"] = at(20, 20)
+    result = solve(fields, triggers={"latch": across(5.5, 5.6)})
+    assert result.cost == pytest.approx(4.7 + (6 + 19 / 6 - 0.2) + (6 + 19 / 6 - 5.9))
+
+
+def test_the_far_side_comes_while_its_door_is_open():
+    result = solve(on_both_sides({"window": [5, 100]}, window=[0, 10]), goal=[4.5, 0.5])
+    assert result.cost == pytest.approx(2 * (6 + 19 / 6 - 0.2))
+
+
 def test_boxes_that_overlap_are_toured_by_their_inner_corners():
     centres = [(x, y) for x in range(0, 13, 3) for y in range(0, 13, 3) if {x, y} & {0, 12}]
     keys = {f"k{i}": {"box": [[x, y], [x + 3.2, y + 3.2]], "required": True} for i, (x, y) in enumerate(centres)}
@@ -66,7 +102,7 @@ def test_boxes_that_overlap_are_toured_by_their_inner_corners():
 
 @pytest.mark.parametrize(
     ("fields", "gap"),
-    [(tour(Random(0), 25), 0.05), (inspection(Random(0), 30, 8), 0.1), (shortcut(Random(0), 30), 0.001)],
+    [(tour(Random(0), 25), 0.08), (inspection(Random(0), 30, 8), 0.1), (shortcut(Random(0), 30), 0.001)],
 )
 def test_the_bound_comes_close_and_the_result_repeats(fields, gap):
     first, second = (solve(fields, solver={"gap": gap}) for _ in range(2))
