@@ -40,7 +40,7 @@ class Planner:
     """
 
     def __init__(self, mission: Mission | None = None) -> None:
-        _warm_up()
+        warm_up()
         self._maps, self._may_fork = MapCache(), True
         if mission is not None:
             self._maps.prepared(mission)[0].partition(mission)
@@ -128,8 +128,11 @@ def _solve(
 
 
 @cache
-def _warm_up() -> None:
-    """Run every compiled kernel once, so that no plan's time limit pays for loading or compiling them."""
-    for fields in warm_up_missions():
+def warm_up(*, backward: bool = False) -> None:
+    """Run every compiled kernel once, so that no plan's time limit pays for loading or compiling them.
+
+    Not part of the public interface.
+    """
+    for fields in warm_up_missions()[:: -1 if backward else 1]:
         budget = Budget(limits.SECONDS)
         _solve(MapCache(), parse_mission(fields), None, 0.0, budget, Watchdog(budget, None, lambda _: None))

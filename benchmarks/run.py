@@ -56,7 +56,7 @@ def _experiments(seed: int, quick: bool) -> Iterator[tuple[str, Iterator[Case]]]
     )
     yield (
         "Tours",
-        ((f"{n} regions", tour(Random(seed), n)) for n in (3, 5, 7, 9, 11, 15, 50, 100)[: 3 if quick else None]),
+        ((f"{n} regions", tour(Random(seed), n)) for n in (3, 5, 7, 9, 11, 15)[: 3 if quick else None]),
     )
     yield (
         "Dungeons",

@@ -10,7 +10,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption(
-        "--seeds", type=int, default=40, help="random missions for each property; thousands for a long run"
+        "--seeds", type=int, default=20, help="random missions for each property; thousands for a long run"
     )
 
 

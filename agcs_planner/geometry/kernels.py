@@ -1,6 +1,7 @@
 """Compiling the few loops that a profile named."""
 
 import logging
+import sys
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -17,12 +18,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and keep the machine code on disk if there is a place for it.
 
-    `warm_up.py` must reach every kernel. The cache notices a change only in the file of the kernel that Python calls,
-    so a kernel's helpers belong in its own file.
+    `warm_up.py` must reach every kernel. The cache notices a change in the kernel's file, and in those of the package
+    from which that imports a function or a class.
     """
     # numba unpickles a cache's index before it sees that it is stale, and fails if a type in it has since been renamed.
-    # It names the cache after the function, so each version of the file gets its own.
-    function.__qualname__ += f"_{zlib.crc32(Path(function.__code__.co_filename).read_bytes()):x}"
+    # It names the cache after the function, so each version of the files gets its own.
+    function.__qualname__ += f"_{_fingerprint(function.__module__):x}"
     try:
         return cast(Function, njit(cache=True)(function))
     except RuntimeError:  # neither the installation nor the home folder is writable
@@ -38,6 +39,13 @@ def borrowing(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper that is compiled into the kernels that call it."""
     return cast(Function, njit(inline="always")(function))
+
+
+@cache
+def _fingerprint(module: str) -> int:
+    used = {getattr(value, "__module__", None) or "" for value in vars(sys.modules[module]).values()}
+    own = sorted(name for name in {module, *used} if name.startswith("agcs_planner."))
+    return zlib.crc32(b"".join(Path(str(sys.modules[name].__file__)).read_bytes() for name in own))
 
 
 @cache

@@ -11,8 +11,8 @@ Bounds come from a mission that is easier than the real one: no trigger fires, n
 windows, and a leg is as short as the least distance between its two keys.
 
     schedule       gives the turns to the two below, and holds the cases
-    proposals      plans, from `local_search` on the `visits`, and the bands of `orders`
-    cases          bounds, from the `beam`, and from `trees` with the prices of `borders`
+    proposals      plans, from `local_search` (with `visits` and `touching`) and the bands of `orders`
+    cases          bounds, from the `beam`, and from `trees` on the `networks` that `borders` prices
     distances      the least distances between places, for all of them
 
 Terms:
@@ -24,5 +24,6 @@ Terms:
     needed    a key that every plan of a case collects
     band      the states of the orders that keep near a given one
     caution   how much slower than its top speed the robot is taken to be, so that an order meets its windows
+    owed      a key that is owed at the start is needed, held or not; `band` fits in what a trigger obliges later
     work      the seconds that a step should take, going by its size; turns are shared by that, so that they repeat
 """

@@ -20,11 +20,11 @@ from agcs_planner.geometry.arrays import Bools, Floats, Ints, bits
 from agcs_planner.geometry.kernels import borrowing, kernel
 from agcs_planner.routing.tours.distances import Distances
 from agcs_planner.routing.tours.orders import MOST_STATES, mask_of
+from agcs_planner.routing.tours.visits import CLOSES, OPENS, STAY
 
 _LATE = 1e-7  # seconds of rounding that do not miss a window
 _SPARE = 3  # times the width: the prefixes that are compared, of which many are beaten
 LENGTH, TIME, ESTIMATE = range(3)  # the columns of a prefix's figures
-OPENS, CLOSES, STAY = range(3)  # the columns of `_Rules.clock`
 
 
 class Outlook(NamedTuple):
@@ -51,7 +51,7 @@ class _Rules(NamedTuple):
     counts: Bools  # towards the quota
     quota: int
     walks: Floats  # by a number of keys that count, and a place: the least way from there by so many to the goal
-    clock: Floats
+    clock: Floats  # as that of `Visits`, in seconds
     per_metre: float
     per_second: float
     speed: float

@@ -11,24 +11,19 @@ import numpy as np
 
 from agcs_planner.budget import Budget
 from agcs_planner.errors import OutOfBudget
-from agcs_planner.geometry.arrays import TOUCH, Bools, Floats, Ints, bits
+from agcs_planner.geometry.arrays import TOUCH, Bools, bits
 from agcs_planner.logic.lattice import could_finish, explore
 from agcs_planner.logic.monitor import State
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.rounds import search_lattice
 from agcs_planner.routing.tours.beam import Found, Outlook, beam_search
-from agcs_planner.routing.tours.borders import leg_prices
 from agcs_planner.routing.tours.distances import Distances
+from agcs_planner.routing.tours.networks import choices_of_keys, network_for
 from agcs_planner.routing.tours.orders import MOST_STATES, mask_of, needed_keys
 from agcs_planner.routing.tours.proposals import Proposer
-from agcs_planner.routing.tours.trees import Network, network_of, plain_bound, rising_bounds
+from agcs_planner.routing.tours.trees import plain_bound, rising_bounds
 
-_NEAR = 7  # places, to which legs are priced by samples
-_SAMPLES = 28, 12  # of a border: in the open, and among walls, where each takes a search
-_MOST_SAMPLES = 10_000, 2_000  # of all borders, likewise
-_FEW_SAMPLES = 1_000, 400  # of all borders: up to here each gets more
 _STEPS = 3_000  # towards the best tolls
-_MOSTLY_APART = 0.75  # of the keys: if so many touch no other of them, no smaller choice is tried
 _FALLING = 0.97  # a longer list whose bound is this much lower ends the trial
 _STALL = 0.03  # of the gap: branching ends when twice the work closed less
 _LEAST_WORK = 2.0  # seconds, about, before that is judged
@@ -61,11 +56,10 @@ class Case:
         distances, monitor = self._distances, self._problem.monitor
         optional = mask_of(self._keys) & monitor.unlocking_keys & ~mask_of(self._needed)
         places = distances.places(self._needed)
+        sources = places[: -1 : 1 + len(places) // 8]  # the start, and a sample of the keys
 
         def total(without: int) -> float:
-            rows = distances.least_from(
-                [0, *places[1:-1][:: 1 + len(places) // 8]], distances.open_labels(self._held & ~without)
-            )
+            rows = distances.least_from(sources, distances.open_labels(self._held & ~without))
             return float(rows[:, places[1:]].sum())
 
         # Of keys that can stand in for each other, none is missed by itself.
@@ -82,8 +76,8 @@ class Case:
     ) -> Iterator[float]:
         """Raise the bound by the keys' borders and by branching, while that pays. Yields the work done."""
         best: tuple[float, Iterator[tuple[float, float]]] = 0.0, iter(())
-        for keys in self._choices_of_keys(proposer.anchors):
-            network, length = self._network(keys), 0.0
+        for keys in choices_of_keys(self._distances, self._least, self._needed, proposer.anchors):
+            network, length = network_for(self._distances, self._least, self._held, keys), 0.0
             yield (2e-3 + 1e-2 * self._distances.has_corners) * len(keys)
             root, branches = rising_bounds(network, _STEPS if len(network.pairs) else _STEPS // 3)
             for length, work in root:
@@ -148,55 +142,6 @@ class Case:
             lattice = explore(problem.monitor, problem.layout, wanted, MOST_STATES, budget.check)
             search_lattice(problem, lattice, incumbent, budget, prove=lambda bound: prove(self, min(bound, found.rest)))
         budget.check()
-
-    def _choices_of_keys(self, anchors: list[int]) -> list[list[int]]:
-        """Any of the needed keys give a bound. Where they overlap, a few that lie far apart give a better one than all.
-
-        So these are ever longer lists, each key the furthest from those before it, with those at which the best tour
-        turns first. Only borders are priced, so a key must be one that every plan is outside at some time.
-        """
-        places = self._distances.places(self._needed)
-        least = self._least[np.ix_(places, places)]
-        can_serve = (least[1:-1] > TOUCH).any(axis=1)
-        among_keys, keys = least[1:-1, 1:-1], np.array(self._needed, np.int64)
-        is_anchor, away, spread = np.isin(keys, anchors), least[1:-1, [0, -1]].min(axis=1), []
-        for may_join in (is_anchor & can_serve, can_serve):
-            while (away * may_join).max(initial=0) > TOUCH:
-                spread.append(int((away * may_join).argmax()))
-                away = np.minimum(away, among_keys[spread[-1]])
-        widest = list(dict.fromkeys([*spread, *np.flatnonzero(is_anchor & can_serve).tolist()]))
-        choices = [widest]
-        if len(spread) < _MOSTLY_APART * len(keys):
-            counts = np.geomspace(3, max(len(spread), 3), 1 + int(math.log2(len(spread) + 1)))
-            choices = [*(spread[:count] for count in sorted(set(counts.round().astype(int).tolist()))), widest]
-        return [keys[choice].tolist() for choice in map(list, dict.fromkeys(map(tuple, choices))) if choice]
-
-    def _network(self, keys: list[int]) -> Network:
-        distances, places = self._distances, self._distances.places(keys)
-        least, centres = self._least[np.ix_(places, places)], distances.centres[places]
-        apart = np.maximum(least, np.linalg.norm(centres[:, None] - centres, axis=2))
-        mean_leg = float(np.sort(apart, axis=1)[:, 1:3].mean()) + TOUCH
-        walls = distances.has_corners
-        samples = max(_SAMPLES[walls], min(_FEW_SAMPLES[walls] // len(places), 2 * _SAMPLES[walls]))
-        samples = min(samples, _MOST_SAMPLES[walls] // len(places))
-        pairs = self._near_pairs(places, least + apart)
-        if len(pairs) and samples >= 4:
-            with suppress(OutOfBudget):  # of memory
-                counts, tables = leg_prices(distances, places, self._held, pairs, samples)
-                return network_of(least, counts, pairs, tables, mean_leg)
-        distances.check()
-        return network_of(least, np.ones(len(places), np.int64), pairs[:0], [], mean_leg)
-
-    def _near_pairs(self, places: list[int], apart: Floats) -> Ints:
-        """None outside the plane, nor with an end that is a region: a plan may begin anywhere in that."""
-        sites = [self._distances.sites[place] for place in places]
-        is_a_point = np.array([all(site.whole.size == 0 for site in own) for own in sites])
-        can_be_near = np.full(len(places), self._distances.is_planar and not is_a_point.all())
-        can_be_near[[0, -1]] &= is_a_point[[0, -1]]
-        is_near = np.zeros(apart.shape, bool)
-        np.put_along_axis(is_near, np.argsort(apart, axis=1, kind="stable")[:, : _NEAR + 1], True, axis=1)
-        is_near[0, -1] = is_near[-1, 0] = False
-        return np.argwhere(np.triu((is_near | is_near.T) & can_be_near & can_be_near[:, None], 1))
 
     def _cost_of(self, length: float) -> float:
         problem, distances = self._problem, self._distances

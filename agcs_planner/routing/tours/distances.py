@@ -41,7 +41,7 @@ class Distances:
         self._place_of = {key: place for place, key in enumerate(self.keys, 1)}
         self.is_planar = isinstance(problem.partition, Mesh)
         self.has_corners = len(usable_corners(problem)) > 0
-        self._is_one_room = self.is_planar and not self.has_corners and len(problem.partition.rooms) == 1
+        self.is_one_room = self.is_planar and not self.has_corners and len(problem.partition.rooms) == 1
         vertices = [np.vstack([site.part.vertices for site in sites]) for sites in self.sites]
         self._is_exact = self.is_planar and sum(map(len, vertices)) <= _MOST_VERTICES
         self.centres = np.array([own.mean(axis=0) for own in vertices])
@@ -95,7 +95,7 @@ class Distances:
         return np.array([self._rows[doors, place] for place in places])
 
     def _make_ways(self) -> "Ways | None":
-        if self._is_one_room and not self._is_exact:
+        if self.is_one_room and not self._is_exact:
             return None
         problem = self.problem
         if self.is_planar:

@@ -20,6 +20,8 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.geometry.kernels import borrowing, kernel
+from agcs_planner.routing.tours.touching import best_point, covers, norm, off_the_segment, share_at
+from agcs_planner.routing.tours.visits import CLOSES, COVERABLE, OPENS, OPTIONAL, OUTER, STAY, Visits, X, Y
 
 _BROKEN = 1e4  # the cost of one broken precedence, in lengths of the tour
 _LATE = 100.0  # the cost of being late, per metre that could be driven in that time
@@ -30,25 +32,6 @@ _SWEEPS = 4  # over the anchors whose neighbours moved
 _DROPPING_PASSES = 3  # after these, anchors are only added, so that a repair ends
 _STILL = 1e-3  # of its radius: an anchor that moves less leaves its neighbours alone
 _NEAR_LEGS = 12  # that an insertion looks at
-_COARSE = 6  # vertices of a round outline that are tried before the edges near the best one
-X, Y, OUTER, INNER = range(4)  # the columns of `Visits.discs`
-OPENS, CLOSES, STAY = range(3)  # the columns of `Visits.clock`
-FIXED, COVERABLE, OPTIONAL = range(3)  # the kinds of places
-
-
-class Visits(NamedTuple):
-    """Places by number, with the start first and the goal last. Times are in metres that could be driven."""
-
-    first: Ints  # place p has the outline `corners[first[p]:first[p + 1]]`, counter-clockwise
-    corners: Floats
-    discs: Floats  # a centre, and the radii of circles round the outline and inside it
-    detour: Floats  # by two places: what walls add to a leg
-    nearest: Ints  # by place: all places, nearest first
-    kind: Ints
-    quota: int  # of the OPTIONAL places
-    precedences: Ints  # rows of (earlier, later)
-    clock: Floats
-    time_share: float  # of the cost of a metre; negative if there is no clock at all
 
 
 class Tour(NamedTuple):
@@ -73,7 +56,7 @@ def visited(visits: Visits, tour: Tour) -> tuple[list[int], Floats]:
     for place in np.flatnonzero((tour.position < 0) & (visits.kind == COVERABLE)).tolist():
         leg = tour.position[tour.cover[place]]
         a, b = tour.points[tour.anchors[leg : leg + 2]]
-        share = _share_at(visits.first, visits.corners, place, *a, *b)
+        share = share_at(visits.first, visits.corners, place, *a, *b)
         along[place], points[place] = leg + 0.25 + share / 2, a + share * (b - a)
     order = np.argsort(along, kind="stable")[np.count_nonzero(along < 0) :]
     return order.tolist(), points[order]
@@ -139,12 +122,7 @@ def _copy(tour: Tour, into: Tour) -> None:
 
 @borrowing
 def _leg(detour: Floats, points: Floats, one: int, other: int) -> float:
-    return _norm(points[one, X] - points[other, X], points[one, Y] - points[other, Y]) + detour[one, other]
-
-
-@borrowing
-def _norm(x: float, y: float) -> float:
-    return math.sqrt(x * x + y * y)
+    return norm(points[one, X] - points[other, X], points[one, Y] - points[other, Y]) + detour[one, other]
 
 
 @borrowing
@@ -241,7 +219,7 @@ def _list_the_missing(visits: Visits, tour: Tour, notes: _Notes) -> int:
         leg = position[tour.cover[place]]
         is_covered = visits.kind[place] == COVERABLE and leg >= 0
         if is_covered and (touched[anchors[leg]] or touched[anchors[leg + 1]] or notes.awake[anchors[leg]]):
-            is_covered = _covers(visits, tour.points, anchors[leg], anchors[leg + 1], place)
+            is_covered = covers(visits, tour.points, anchors[leg], anchors[leg + 1], place)
         if not is_covered:
             notes.missing[count], count = place, count + 1
     for place in range(len(position)):
@@ -280,7 +258,7 @@ def _list_legs(visits: Visits, tour: Tour, notes: _Notes, place: int) -> int:
 def _find_cover(visits: Visits, tour: Tour, notes: _Notes, place: int, legs: int) -> bool:
     for index in range(legs if visits.kind[place] == COVERABLE else 0):
         a, b = tour.anchors[notes.legs[index]], tour.anchors[notes.legs[index] + 1]
-        if _covers(visits, tour.points, a, b, place):
+        if covers(visits, tour.points, a, b, place):
             tour.cover[place] = a
             return True
     return False
@@ -329,14 +307,14 @@ def _cheapest_leg(visits: Visits, tour: Tour, notes: _Notes, place: int, legs: i
         leg = notes.legs[index]
         a, b = anchors[leg], anchors[leg + 1]
         ax, ay, bx, by = points[a, X], points[a, Y], points[b, X], points[b, Y]
-        direct, walls = _norm(bx - ax, by - ay), detour[a, place] + detour[place, b] - detour[a, b]
+        direct, walls = norm(bx - ax, by - ay), detour[a, place] + detour[place, b] - detour[a, b]
         # No point of the place is nearer to the leg than this, and a way by it is shortest when that is half way.
-        aside = max(_off_the_segment(x, y, ax, ay, bx, by) - radius, 0.0)
-        at_least = max(_norm(direct, 2 * aside), _norm(x - ax, y - ay) + _norm(x - bx, y - by) - 2 * radius)
+        aside = max(off_the_segment(x, y, ax, ay, bx, by) - radius, 0.0)
+        at_least = max(norm(direct, 2 * aside), norm(x - ax, y - ay) + norm(x - bx, y - by) - 2 * radius)
         if at_least - direct + walls >= least or (least < math.inf and np.random.random() < _BLINK):
             continue
-        px, py = _best_point(visits, place, ax, ay, bx, by)
-        there, onward = _norm(px - ax, py - ay), _norm(px - bx, py - by)
+        px, py = best_point(visits, place, ax, ay, bx, by)
+        there, onward = norm(px - ax, py - ay), norm(px - bx, py - by)
         extra = there + onward - direct + walls
         if visits.time_share >= 0:
             clock = visits.clock
@@ -377,106 +355,11 @@ def _settle(visits: Visits, tour: Tour, notes: _Notes, may_drop: bool) -> None:
             awake[place], notes.touched[place] = False, True
             a = anchors[index - 2 if index > 1 else 1]  # an end has one neighbour, which counts twice
             b = anchors[index] if index <= position[-1] else a
-            if may_drop and kind[place] == COVERABLE and _covers(visits, points, a, b, place):
+            if may_drop and kind[place] == COVERABLE and covers(visits, points, a, b, place):
                 index -= 1
                 _remove(tour, index, awake)
                 continue
-            x, y = _best_point(visits, place, points[a, X], points[a, Y], points[b, X], points[b, Y])
-            if _norm(x - points[place, X], y - points[place, Y]) > _STILL * discs[place, OUTER]:
+            x, y = best_point(visits, place, points[a, X], points[a, Y], points[b, X], points[b, Y])
+            if norm(x - points[place, X], y - points[place, Y]) > _STILL * discs[place, OUTER]:
                 awake[a] = awake[b] = True
             points[place, X], points[place, Y] = x, y
-
-
-@borrowing
-def _covers(visits: Visits, points: Floats, a: int, b: int, place: int) -> bool:
-    first, corners, discs, detour = visits.first, visits.corners, visits.discs, visits.detour
-    ax, ay, bx, by = points[a, X], points[a, Y], points[b, X], points[b, Y]
-    aside = _off_the_segment(discs[place, X], discs[place, Y], ax, ay, bx, by)
-    if aside > discs[place, OUTER] or detour[a, b] + detour[place, a] + detour[place, b] > 0:
-        return False
-    return aside < discs[place, INNER] or _crossing(first, corners, place, ax, ay, bx, by) >= 0
-
-
-@borrowing
-def _off_the_segment(x: float, y: float, ax: float, ay: float, bx: float, by: float) -> float:
-    dx, dy = bx - ax, by - ay
-    share = min(max(((x - ax) * dx + (y - ay) * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
-    return _norm(ax + share * dx - x, ay + share * dy - y)
-
-
-@borrowing
-def _crossing(first: Ints, corners: Floats, place: int, ax: float, ay: float, bx: float, by: float) -> float:
-    """The share of segment a b at which it is half way through the place; -1 if it misses, or the place is flat."""
-    enters, leaves, before = 0.0, 1.0, first[place + 1] - 1
-    for vertex in range(first[place], first[place + 1]):
-        x, y = corners[before, X], corners[before, Y]
-        ex, ey, before = corners[vertex, X] - x, corners[vertex, Y] - y, vertex
-        at_a, at_b = ex * (ay - y) - ey * (ax - x) + 1e-12, ex * (by - y) - ey * (bx - x) + 1e-12
-        if at_a < 0 and at_b < 0:
-            return -1.0
-        if at_a < 0:
-            enters = max(enters, at_a / (at_a - at_b))
-        elif at_b < 0:
-            leaves = min(leaves, at_a / (at_a - at_b))
-    return (enters + leaves) / 2 if enters <= leaves and first[place + 1] - first[place] > 2 else -1.0
-
-
-@borrowing
-def _best_point(visits: Visits, place: int, ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
-    """Of the place, for the way from a to b by it."""
-    corners, discs = visits.corners, visits.discs
-    begin, end = visits.first[place], visits.first[place + 1]
-    if end - begin == 1:
-        return corners[begin, X], corners[begin, Y]
-    if _off_the_segment(discs[place, X], discs[place, Y], ax, ay, bx, by) <= discs[place, OUTER]:
-        share = _crossing(visits.first, corners, place, ax, ay, bx, by)
-        if share >= 0:
-            return ax + share * (bx - ax), ay + share * (by - ay)
-
-    vertex, edges = begin, end - begin
-    if edges >= 2 * _COARSE:
-        vertex, edges = _wrapped(_best_vertex(corners, begin, end, ax, ay, bx, by) - 1, begin, end), 2
-
-    # On a line, the best point divides the feet of a and b as their heights do: the law of reflection.
-    least, best_x, best_y = math.inf, 0.0, 0.0
-    for _ in range(edges):
-        x, y, vertex = corners[vertex, X], corners[vertex, Y], _wrapped(vertex + 1, begin, end)
-        ex, ey = corners[vertex, X] - x, corners[vertex, Y] - y
-        foot_a, foot_b = (ax - x) * ex + (ay - y) * ey, (bx - x) * ex + (by - y) * ey
-        height_a, height_b = abs(ex * (ay - y) - ey * (ax - x)) + 1e-30, abs(ex * (by - y) - ey * (bx - x)) + 1e-30
-        share = (foot_a * height_b + foot_b * height_a) / ((height_a + height_b) * (ex * ex + ey * ey) + 1e-300)
-        share = min(max(share, 0.0), 1.0)
-        x, y = x + share * ex, y + share * ey
-        length = _norm(x - ax, y - ay) + _norm(x - bx, y - by)
-        if length < least:
-            least, best_x, best_y = length, x, y
-    return best_x, best_y
-
-
-@borrowing
-def _best_vertex(corners: Floats, begin: int, end: int, ax: float, ay: float, bx: float, by: float) -> int:
-    """Of a round outline: the best of a few, and then of ever nearer ones on both sides."""
-    stride, least, best = (end - begin) // _COARSE, math.inf, begin
-    vertex, step, count = begin, stride, _COARSE
-    while True:
-        for _ in range(count):
-            x, y = corners[vertex, X], corners[vertex, Y]
-            length = _norm(x - ax, y - ay) + _norm(x - bx, y - by)
-            if length < least:
-                least, best = length, vertex
-            vertex = _wrapped(vertex + step, begin, end)
-        if stride == 1:
-            return best
-        stride = (stride + 1) // 2
-        vertex, step, count = _wrapped(best - stride, begin, end), 2 * stride, 2
-
-
-@borrowing
-def _wrapped(vertex: int, begin: int, end: int) -> int:
-    return vertex + (end - begin) * (int(vertex < begin) - int(vertex >= end))
-
-
-@kernel
-def _share_at(first: Ints, corners: Floats, place: int, ax: float, ay: float, bx: float, by: float) -> float:
-    """`_crossing`, for Python."""
-    return max(_crossing(first, corners, place, ax, ay, bx, by), 0.0)

@@ -14,9 +14,9 @@ from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.rounds import search_lattice
 from agcs_planner.routing.search.stations import Station, timed_stations
 from agcs_planner.routing.tours.distances import Distances
-from agcs_planner.routing.tours.local_search import OPTIONAL, Visits, anneal, tour_through, visited
+from agcs_planner.routing.tours.local_search import anneal, tour_through, visited
 from agcs_planner.routing.tours.orders import allowed_order, band, mask_of, needed_keys, order_of
-from agcs_planner.routing.tours.visits import visits_of
+from agcs_planner.routing.tours.visits import OPTIONAL, Visits, visits_of
 
 _FIRST_STEPS = 20  # of annealing, for each place
 _MOST_FIRST_STEPS = 2_000
@@ -37,12 +37,12 @@ class _Proposal(NamedTuple):
 
 
 class Proposer:
-    """`anchors` are the keys at which the best tour turns."""
+    """The local search is given *fixed* keys, all of which it visits, and fills the quota from the plain ones: those
+    that serve nothing else. `anchors` are the keys at which the best tour turns."""
 
     def __init__(self, distances: Distances, incumbent: Incumbent, budget: Budget) -> None:
         self._distances, self._problem, self._incumbent, self._budget = distances, distances.problem, incumbent, budget
         self.anchors: list[int] = []
-        self._order: list[int] = []
         self._caution, self._runs = 0.0, 0
         self._searched: set[tuple[int, ...]] = set()
         self._first_steps = min(_FIRST_STEPS * len(distances.sites), _MOST_FIRST_STEPS)
@@ -71,12 +71,12 @@ class Proposer:
                 yield from self._search_bands()
             idle = 0 if self._incumbent.cost < to_beat else idle + 1
 
-    def follow(self, order: list[int], points: dict[int, Floats] | None = None) -> None:
+    def follow(self, order: list[int], points: dict[int, Floats]) -> None:
         """Offer the best route that takes the keys in this order: by these points if they will do, or else by any."""
         problem, incumbent, budget = self._problem, self._incumbent, self._budget
         with suppress(OutOfBudget):  # another order may need less memory
             lattice, before = band(problem, order, 1, budget.check), incumbent.cost
-            if points is not None and self._distances.is_planar:
+            if self._distances.is_planar:
                 search_lattice(problem, lattice, incumbent, budget, rounds=0, stations=self._stations_at(points))
                 if incumbent.cost < before or (incumbent.routes and not (problem.timed and self._has_few_vertices)):
                     return
@@ -91,7 +91,7 @@ class Proposer:
             self.follow(order, proposal.points)
             yield 1e-3 * len(order)
         if (is_better := self._incumbent.cost < before) or not self._incumbent.routes:
-            self._fixed, self._order, self.anchors = fixed, proposal.order, proposal.anchors
+            self._fixed, self.anchors = fixed, proposal.anchors
         return is_better
 
     def _anneal(self, fixed: list[int], steps: int) -> Generator[float, None, _Proposal]:
@@ -146,10 +146,7 @@ class Proposer:
         if not (self._incumbent.routes and self._has_few_vertices):
             return
         order = order_of(self._incumbent.routes[0])
-        is_plain = self._distances.is_planar and not (
-            self._distances.has_corners or len(self._problem.layout.rooms) > 1
-        )
-        if tuple(order) in self._searched or (is_plain and not self._problem.clocked):
+        if tuple(order) in self._searched or (self._distances.is_one_room and not self._problem.clocked):
             return
         self._searched.add(tuple(order))
         for width, rounds in _BANDS:

@@ -1,14 +1,34 @@
 """A choice of keys, as the local search reads it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from agcs_planner.geometry.arrays import Floats, bits
+from agcs_planner.geometry.arrays import Floats, Ints, bits
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.logic.monitor import ALWAYS
 from agcs_planner.problem.sites import Site
 from agcs_planner.routing.tours.distances import Distances
-from agcs_planner.routing.tours.local_search import CLOSES, COVERABLE, FIXED, OPENS, OPTIONAL, Visits
 from agcs_planner.routing.tours.orders import mask_of, precedences
+
+X, Y, OUTER, INNER = range(4)  # the columns of `Visits.discs`
+OPENS, CLOSES, STAY = range(3)  # the columns of `Visits.clock`
+FIXED, COVERABLE, OPTIONAL = range(3)  # the kinds of places
+
+
+class Visits(NamedTuple):
+    """Places by number, with the start first and the goal last. Times are in metres that could be driven."""
+
+    first: Ints  # place p has the outline `corners[first[p]:first[p + 1]]`, counter-clockwise
+    corners: Floats
+    discs: Floats  # a centre, and the radii of circles round the outline and inside it
+    detour: Floats  # by two places: what walls add to a leg
+    nearest: Ints  # by place: all places, nearest first
+    kind: Ints
+    quota: int  # of the OPTIONAL places
+    precedences: Ints  # rows of (earlier, later)
+    clock: Floats
+    time_share: float  # of the cost of a metre; negative if there is no clock at all
 
 
 def visits_of(distances: Distances, fixed: list[int], pool: list[int], quota: int, speed: float) -> Visits:
@@ -28,7 +48,7 @@ def visits_of(distances: Distances, fixed: list[int], pool: list[int], quota: in
     clock = np.array([(*distances.calls[place].window, distances.calls[place].stay) for place in places]) * speed
     _narrow_by_doors(distances, places, held, clock, speed)
     is_free = (clock == (*ALWAYS, 0.0)).all(axis=1)
-    kind = np.where(is_free & (discs[:, 3] > 0), COVERABLE, FIXED)
+    kind = np.where(is_free & (discs[:, INNER] > 0), COVERABLE, FIXED)
     kind[ordered.ravel()] = kind[[0, -1]] = FIXED
     kind[1 + len(fixed) : -1] = OPTIONAL
     time_share = problem.mission.objective.time / problem.limit.fastest / problem.rate
