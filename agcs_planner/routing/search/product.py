@@ -13,7 +13,7 @@ from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.search.graph import Graph
 from agcs_planner.routing.search.roadmap import Path, Roadmap
 from agcs_planner.routing.search.stations import GOAL, PASS, SPECIAL_ROLES, START
-from agcs_planner.routing.search.sweeps import BARRED, Prices, Rules, Swept, sweep_back, sweep_forward
+from agcs_planner.routing.search.sweeps import BARRED, Entering, Prices, Rules, Swept, sweep_back, sweep_forward
 from agcs_planner.routing.search.tightening import tighten, untightened
 from agcs_planner.routing.search.tolls import Tolls
 
@@ -137,6 +137,7 @@ class Product:
         Within a layer, only owed visits lead from state to state. Then it is swept until nothing falls any more.
         """
         to_go = np.full(alive.shape, np.inf)
+        entering = Entering(graph.tail[graph.entering], graph.length[graph.entering], graph.word[graph.entering])
         layers = np.array([layer(lattice.states[state]) for state in states.tolist()])
         has_cycles = any(lattice.states[state].owed for state in states.tolist())
         for height in np.unique(layers)[::-1]:
@@ -147,7 +148,7 @@ class Product:
                 again = False
                 for batch in batches:
                     check()
-                    again |= sweep_back(graph, self._rules, alive, to_go, batch) and has_cycles
+                    again |= sweep_back(graph, entering, self._rules, alive, to_go, batch) and has_cycles
         return to_go
 
     def _states_in_use(self, alive: Bools) -> Ints:

@@ -41,6 +41,14 @@ class Prices(NamedTuple):
     blur: float  # metres by which a prefix may be better than another and still be dropped for it
 
 
+class Entering(NamedTuple):
+    """Copies of the graph's columns in the order of its `entering`, which spares a large search most cache misses."""
+
+    tail: Ints
+    length: Floats
+    word: Ints
+
+
 class Swept(NamedTuple):
     """What the forward sweep found below its cutoff."""
 
@@ -63,15 +71,16 @@ class _Prefix(NamedTuple):
 
 
 @kernel
-def sweep_back(graph: Graph, rules: Rules, alive: Bools, to_go: Floats, states: Ints) -> bool:
+def sweep_back(graph: Graph, entering: Entering, rules: Rules, alive: Bools, to_go: Floats, states: Ints) -> bool:
     """Lower `to_go[state, node]`, the length from leaving a node to the goal, in these states. True if any fell.
 
     This is the Bellman-Held-Karp recurrence. In each state, the arcs that leave it give first values from those of
     later states, and one Dijkstra search spreads them over the arcs that stay in it. Windows are ignored, which can
     only shorten paths, so `to_go` never overestimates.
     """
-    role, _, _, tail, head, length, word, first_in, entering, first_exit, exits = graph
+    role, _, _, _, head, length, word, first_in, _, first_exit, exits = graph
     after_word, after_key, accepting = rules.after_word, rules.after_key, rules.accepting
+    tail_in, length_in, word_in = entering
     heap, place_in_heap = np.empty(len(role), np.int64), np.full(len(role), -1)
     fell = False
     for state in states:
@@ -99,9 +108,8 @@ def sweep_back(graph: Graph, rules: Rules, alive: Bools, to_go: Floats, states: 
             node = heap[0]
             heap_size = _drop_first(heap, place_in_heap, row, heap_size)
             for index in range(first_in[node], first_in[node + 1]):
-                arc = entering[index]
-                other, total = tail[arc], row[node] + length[arc]
-                if total < row[other] and alive[state, other] and after_word[state, word[arc]] == state:
+                other, total = tail_in[index], row[node] + length_in[index]
+                if total < row[other] and alive[state, other] and after_word[state, word_in[index]] == state:
                     row[other] = total
                     heap_size = _lift(heap, place_in_heap, row, heap_size, other)
     return fell
