@@ -110,7 +110,7 @@ def _solve(
 ) -> Result:
     with budget.stage("map"):
         prepared, probe = maps.prepared(mission)
-        budget.expect(prepared.seconds_to_partition(mission))
+        budget.expect(prepared.seconds_to_lay_out(mission))
         known = prepared.work
         problem = maps.problem(mission, progress, lead_out, budget.check)
         if watchdog.is_in_the_child and prepared.work.partitions.keys() != known.partitions.keys():

@@ -15,7 +15,7 @@ PACKAGE = ROOT / "agcs_planner"
 ORDERS = {
     "": """errors limits budget output drake geometry mission partition logic trajectory result watchdog problem
         motion routing outcome warm_up planner scenarios drawing execution commands cli msg srv action ros""",
-    "routing": "incumbent augmented structure search tours branching relaxation strategy guidance",
+    "routing": "incumbent augmented structure search tours flight branching relaxation strategy guidance",
     "motion": "conic candidate polyline pieces spans spline driving trajectories",
     "ros": "qos running local launching clocks parameters convert workers node runner demo",
 }

@@ -56,6 +56,14 @@ def test_a_map_that_takes_for_ever_is_a_timeout(monkeypatch):
     assert (result.status, result.message) == ("timeout", "the time limit of 0.05 s ran out")
 
 
+def test_a_hull_of_many_points_in_space_is_known_to_be_long_work():
+    dice = Random(0)
+    hull = {"hull": [[dice.uniform(4, 6) for _ in range(3)] for _ in range(500)]}
+    layout = {"bounds": {"box": [[0] * 3, [10] * 3]}, "obstacles": [hull]}
+    mission = parse_mission({"map": layout, "start": [1] * 3, "goal": [9] * 3})
+    assert prepared.PreparedMap(mission.map, 0.0).seconds_to_lay_out(mission) > 5
+
+
 def test_a_search_that_hangs_leaves_its_best_plan_and_no_process(monkeypatch, tmp_path):
     after_the_search(monkeypatch, lambda: ((tmp_path / str(os.getpid())).touch(), hang()))
     reports = []

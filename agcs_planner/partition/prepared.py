@@ -67,15 +67,15 @@ class PreparedMap:
         """That of a copy of this map in another process."""
         self._islands, self._free, self._partitions = work
 
-    def seconds_to_partition(self, mission: Mission) -> float:
-        """A high guess."""
-        layout, zones = self.layout, _zones_of(mission)
-        if any(cut.zones == zones for cut in self._partitions):
-            return 0.0
-        grids = [*layout.keepout, *filter(None, [layout.occupancy])]
-        shapes = [*filter(None, [layout.bounds]), *layout.obstacles, *(zone for zone in zones if zone.placed)]
-        pixels, vertices = sum(grid.cells.size for grid in grids), sum(shape.vertex_count for shape in shapes)
-        return _SECONDS_PER_PIXEL * pixels + _SECONDS_PER_VERTEX * vertices
+    def seconds_to_lay_out(self, mission: Mission) -> float:
+        """A high guess at the time for the mission's cells, and for cutting its keys and ends to them."""
+        layout, zones, pixels = self.layout, _zones_of(mission), 0
+        shapes = [mission.start, mission.goal, *mission.keys.values()]
+        if all(cut.zones != zones for cut in self._partitions):
+            shapes += [layout.bounds, *layout.obstacles, *(zone for zone in zones if zone.placed)]
+            pixels = sum(grid.cells.size for grid in (*layout.keepout, layout.occupancy) if grid)
+        power = 1 if layout.dimension == 2 else 2  # outside the plane, each facet is cut by every other
+        return _SECONDS_PER_PIXEL * pixels + _SECONDS_PER_VERTEX * sum(s.vertex_count**power for s in shapes if s)
 
     def prepare(self) -> None:
         """Do what needs no mission."""

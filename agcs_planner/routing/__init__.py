@@ -11,9 +11,10 @@ state's copy of the cells to another's, in which more doors are open:
 A shortest path in it picks the order of the keys and the way together. All that is here plans straight motion. No
 curve is shorter or quicker than the best polyline, so the bounds hold for every trajectory.
 
-    strategy      the default method, `search`: decides which of the next three runs
+    strategy      the default method, `search`: decides which of the next four runs
     search/       the exact search, which never builds the graph
     tours/        plans and bounds when the keys are too many for it
+    flight        a first bound outside the plane
     branching     branch and bound, for the gap that the search leaves outside the plane or under windows
     relaxation/   the paper's method, on the graph that `augmented` writes out
     guidance      other routes for a real robot: one with more room, or one that is in time

@@ -9,6 +9,7 @@ from agcs_planner.logic.lattice import Lattice, explore
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import distance_between
 from agcs_planner.routing.branching import branch_and_bound
+from agcs_planner.routing.flight import straight_flight
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.rounds import search_lattice
 from agcs_planner.routing.search.timed_doors import look_past_timed_doors
@@ -65,7 +66,9 @@ def _exactly(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     problem.require_solvable(lattice)
     planar = problem.mission.dimension == 2
     with budget.stage("search"):
-        if planar and not problem.directed:
+        if not planar:
+            incumbent.prove(straight_flight(problem, lattice))
+        elif not problem.directed:
             look_past_timed_doors(problem, lattice, incumbent, budget)
         # Bounds know only the top speed. If it is not allowed in every direction, they rise too little to refine much.
         if problem.directed or not planar:
@@ -74,7 +77,7 @@ def _exactly(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
             search_lattice(problem, lattice, incumbent, budget, prove=incumbent.prove, rounds=2)
         elif planar and incumbent.bound < incumbent.cutoff:
             search_lattice(problem, lattice, incumbent, budget, prove=incumbent.prove)
-    # Outside the plane there is no bound yet. In it, tight windows or a velocity set that is not round can leave a gap.
+    # Outside the plane the bound knows no walls yet. In it, windows or a velocity set can leave a gap.
     if incumbent.bound < incumbent.cutoff:
         with budget.stage("branching"):
             if branch_and_bound(problem, lattice, incumbent, budget):
