@@ -31,7 +31,7 @@ def straight_flight(problem: Problem, lattice: Lattice) -> float:
         heads.append(np.repeat(lattice.step[state, labels + key, None] * places + place, places, axis=1))
         lengths.append(np.tile(apart[:-1, place], (len(state), 1)))
 
-    tail, head, length = (np.concatenate(parts).ravel() for parts in (tails, heads, lengths))
+    tail, head, length = np.concatenate(tails).ravel(), np.concatenate(heads).ravel(), np.concatenate(lengths).ravel()
     distinct = np.unique(tail * size + head, return_index=True)[1]  # the free ones come first
     graph = sparse_graph(length[distinct] + NOT_ZERO, tail[distinct], head[distinct], size)
     flown = dijkstra(graph, indices=0).reshape(-1, places) + apart[:-1, -1]
