@@ -44,7 +44,7 @@ def inlined(function: Function) -> Function:
 @cache
 def _fingerprint(module: str) -> int:
     used = {getattr(value, "__module__", None) or "" for value in vars(sys.modules[module]).values()}
-    own = sorted(name for name in {module, *used} if name.startswith("agcs_planner."))
+    own = sorted({module, *(name for name in used if name.startswith("agcs_planner."))})
     return zlib.crc32(b"".join(Path(str(sys.modules[name].__file__)).read_bytes() for name in own))
 
 

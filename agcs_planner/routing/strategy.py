@@ -38,8 +38,10 @@ def search(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     if incumbent.bound < incumbent.cutoff and (tours or too_large):
         with budget.stage("ordering"):
             (tours or Tours(problem, incumbent, budget)).improve()
-    if incumbent.bound == math.inf:
-        raise problem.out_of_time() if problem.timed else Infeasible(_NO_ORDER)
+    if incumbent.bound == math.inf and problem.timed:
+        raise problem.out_of_time()
+    if incumbent.bound == math.inf and too_large and problem.monitor.doors:  # a whole lattice names the cause sooner
+        raise Infeasible(_NO_ORDER)
     if too_large and not incumbent.settled:
         raise too_large
 
