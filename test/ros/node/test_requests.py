@@ -224,7 +224,8 @@ def test_a_real_robots_motion_comes_from_messages_poses_and_parameters(start):
         ("", 0, "front"),
         ("", 0, ""),
     ]
-    assert (len(reply.legs), reply.stages[2].not_before) == (2, pytest.approx(30, abs=1e-3))
+    on_the_missions_clock = client.heard["legs"][-1].clock + reply.stages[2].not_before
+    assert (len(reply.legs), on_the_missions_clock) == (2, pytest.approx(30, abs=1e-3))
     assert [yaw_of(leg.poses[-1]) for leg in reply.legs] == pytest.approx([0, 2])
     assert (points_of(reply.legs[0])[-1] > [2.28, 3.78]).all()
     assert points_of(reply.stages[1].path)[-1, 0] < 6 - 0.2 - 0.25
