@@ -141,14 +141,15 @@ class Outcome:
         stops = [stop.model_copy(update={"position": (stop.position + origin).tolist()}) for stop in candidate.stops]
         try:
             with self._budget.stage("verification"):
-                visits = verify(mission, trajectory, self._probe, problem.progress, candidate.led_out, stops)
+                visits = verify(
+                    mission, trajectory, self._probe, problem.progress, candidate.led_out, stops, candidate.planned
+                )
         except BrokenRule as fault:
             _log.debug("dropped a trajectory that %s", fault)
             self._fault = self._fault if candidate.is_a_guess else fault
             return None
         if mission.robot.key_depth:
-            planned = visits if candidate.planned is None else candidate.planned
-            visits = deepest_visits(mission, trajectory, self._probe, visits, planned, problem.progress.time)
+            visits = deepest_visits(mission, trajectory, self._probe, visits, candidate.planned, problem.progress.time)
         return Result.model_construct(
             status="feasible",
             message=_GAVE_WAY if problem.has_preferences and candidate.least_share < 1 else "",

@@ -7,6 +7,7 @@ from functools import cache
 from agcs_planner import limits
 from agcs_planner.budget import Budget
 from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget, is_out_of_memory
+from agcs_planner.following import progress_along
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.files import parse_mission
@@ -65,6 +66,15 @@ class Planner:
         return watchdog.run(
             lambda: _answer(self._maps, mission, progress, lead_out, budget, watchdog), may_fork=self._may_fork
         )
+
+    def progress_along(
+        self, mission: Mission, plan: Result, until: float, progress: Progress | None = None
+    ) -> Progress:
+        """How far the mission has come `until` seconds into a plan that was made from `progress`.
+
+        Raises InvalidInput.
+        """
+        return progress_along(mission, self._maps.prepared(mission)[1], plan, until, progress or Progress())
 
 
 def planner_without_watchdog() -> Planner:

@@ -42,7 +42,7 @@ class Result(BaseModel):
     lower_bound: float | None = None  # on the cost of every plan on the prepared map
     length: float | None = None
     duration: float | None = None
-    key_order: list[str] = []  # keys as they are collected, and again where a visit was owed
+    key_order: list[str] = []  # keys as they are collected or visited again, and the places that a formula sends to
     key_times: list[float] = []
     segments: list[Segment] = []
     planning_time: float = 0.0

@@ -17,3 +17,4 @@ TrajectoryOptions trajectory
 SolverOptions solver
 
 float64 deadline  # seconds from the start of the mission by which it is over
+Region[] regions

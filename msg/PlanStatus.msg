@@ -30,3 +30,4 @@ uint8 DONE=5        # the goal was reached
 uint8 phase
 string[] violations  # each rule that the robot was seen to break in this mission
 string mission_id
+string formula  # what is left of it; see Progress

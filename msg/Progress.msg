@@ -8,3 +8,4 @@ string[] paid     # doors that have had their token
 string[] opened   # doors that are passable whatever their rules say
 string[] blocked  # doors that are shut whatever their rules say
 bool carry_over   # in a request: add the last mission's names, as far as this one has them too
+string formula    # what is left of the formula, as Tracking gives it: "true" if nothing, and empty before it has begun

@@ -13,8 +13,9 @@ from agcs_planner.scenarios.examples import example_path
 PACKAGE = ROOT / "agcs_planner"
 # The parts of each package in the order in which they may import each other.
 ORDERS = {
-    "": """errors limits budget output drake geometry mission partition logic trajectory result watchdog problem
-        motion routing outcome warm_up planner scenarios drawing execution commands cli msg srv action ros""",
+    "": """errors limits budget output drake geometry mission partition logic trajectory result following
+        watchdog problem motion routing outcome warm_up planner scenarios drawing execution commands cli msg srv action
+        ros""",
     "routing": "incumbent augmented structure search tours flight branching relaxation strategy guidance",
     "motion": "conic candidate polyline pieces spans spline driving trajectories",
     "ros": "qos running local launching clocks parameters convert workers node runner demo",
@@ -53,7 +54,9 @@ def test_no_modules_import_each_other_in_a_circle():
 
 def test_the_verifier_shares_nothing_with_the_partition_or_the_monitor():
     used = {other for module, other in imports() if module.startswith("trajectory.")}
-    assert [other for other in used if other.startswith(("partition", "logic.monitor", "logic.lattice"))] == []
+    assert [
+        other for other in used if other.startswith(("partition", "logic.monitor", "logic.lattice", "logic.formula"))
+    ] == []
 
 
 def test_the_core_imports_no_ros():

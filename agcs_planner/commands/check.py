@@ -1,11 +1,15 @@
 """`agcs check`."""
 
 from argparse import Namespace
+from contextlib import suppress
 
 from agcs_planner.errors import listed
+from agcs_planner.logic.lattice import TooManyStates, explore
 from agcs_planner.mission.describe import as_formula, in_words
 from agcs_planner.mission.files import load_mission
 from agcs_planner.problem.maps import MapCache
+
+_MOST_STATES = 5_000  # a larger formula is left for planning to refuse
 
 
 def run(options: Namespace) -> int:
@@ -15,6 +19,12 @@ def run(options: Namespace) -> int:
     print(f"\nformula: {formula}")
     if beyond:
         print(f"The formula leaves out {listed(beyond)}.")
-    MapCache().problem(mission).require_solvable()
+    problem = MapCache().problem(mission)
+    problem.require_solvable()
+    with suppress(TooManyStates):
+        if mission.formula:
+            problem.require_solvable(
+                explore(problem.monitor, problem.layout, problem.monitor.wants, _MOST_STATES, lambda: None)
+            )
     print(f"\n{options.mission} is valid.")
     return 0

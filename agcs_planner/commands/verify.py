@@ -17,9 +17,8 @@ def run(options: Namespace) -> int:
     if (dimension := trajectory.points.shape[2]) != mission.dimension:
         raise InvalidInput(f"the plan has {dimension} coordinates, but the map has {mission.dimension}")
     try:
-        visits = verify(
-            mission, trajectory, make_probe(mission.map, mission.robot.radius), Progress(), stops=result.stops
-        )
+        probe, planned = make_probe(mission.map, mission.robot.radius), list(zip(result.key_order, result.key_times))
+        visits = verify(mission, trajectory, probe, Progress(), stops=result.stops, planned=planned)
         cost = cost_of(mission, trajectory)
         if result.cost is not None and not math.isclose(cost, result.cost, rel_tol=1e-4, abs_tol=1e-6):
             raise BrokenRule(f"costs {cost:.4f} under this mission, not the {result.cost:.4f} that it states")

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from agcs_planner.drawing.figures import picture, short
 from agcs_planner.drawing.scene import ALARM, PATH, WALL
 from agcs_planner.geometry.arrays import bits
-from agcs_planner.logic.lattice import Lattice, Layout, layer
+from agcs_planner.logic.lattice import Lattice, Layout
 from agcs_planner.logic.monitor import Monitor, State
 
 _MOST_LABELLED = 12  # subgraphs in a layer, and layers
@@ -19,7 +19,7 @@ def plot_lattice(monitor: Monitor, layout: Layout, lattice: Lattice, path: str |
     rows: dict[int, list[int]] = {}
     for index in sorted(range(len(lattice.states)), key=lambda index: list(bits(lattice.states[index].held))):
         if lattice.rooms[index]:
-            rows.setdefault(layer(lattice.states[index]), []).append(index)
+            rows.setdefault(int(lattice.layers[index]), []).append(index)
     width, places = max(map(len, rows.values())), np.full((len(lattice.states), 2), np.nan)
     for height, row in rows.items():
         places[row] = np.column_stack([np.arange(len(row)) - (len(row) - 1) / 2, np.full(len(row), height)])
@@ -30,7 +30,7 @@ def plot_lattice(monitor: Monitor, layout: Layout, lattice: Lattice, path: str |
         labels = len(layout.labels)
         for steps, colour, name in (
             (lattice.step[:, labels:], WALL, "key"),
-            (lattice.step[:, :labels], ALARM, "trigger or token"),
+            (lattice.step[:, :labels], ALARM, "zone" if monitor.initial.formula else "trigger or token"),
         ):
             state, symbol = np.nonzero((steps >= 0) & (steps != np.arange(len(steps))[:, None]))
             if len(state):
@@ -56,4 +56,5 @@ def _caption(monitor: Monitor, state: State) -> str:
     lines = [", ".join(held[index : index + per_line]) for index in range(0, len(held), per_line)] or ["no keys"]
     for verb, names, mask in zip(("fired", "owes", "paid"), (monitor.triggers, monitor.keys, monitor.doors), state[1:]):
         lines += [f"{verb} {short(names[index], 14)}" for index in bits(mask)]
+    lines += [f"formula {state.formula}"] if state.formula else []
     return "\n".join(lines)

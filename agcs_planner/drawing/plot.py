@@ -146,6 +146,7 @@ def _draw_planar_map(axes: Any, layout: Map, frame: Frame) -> None:
 def _draw_regions(canvas: _Canvas, mission: Mission, result: Result, frame: Frame) -> None:
     palette = colours(mission)
     looks: list[tuple[Any, float, dict[str, Any]]] = [
+        (mission.regions, 0.25, {"linestyles": "dotted"}),
         (mission.triggers, 0.12, {"linestyles": "dashed"}),
         (mission.doors, 0.25, {"hatch": "////"}),
         (mission.keys, 0.55, {}),

@@ -8,6 +8,7 @@ from scipy.spatial import ConvexHull
 
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.mission.formula.places import formula_names, places_to_visit
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import Region
 from agcs_planner.partition.frame import Frame
@@ -37,16 +38,21 @@ def in_space(points: Floats) -> Floats:
 
 
 def colours(mission: Mission) -> dict[str, Colour]:
-    """By name. A door has the colour of the first key that it needs, and tokens of one kind share theirs."""
+    """By name. A door has the colour of the first key that it needs, and tokens of one kind share theirs.
+
+    A plain region that the formula only negates has that of a trigger.
+    """
     found: dict[str, Colour] = {}
     tokens: dict[str, Colour] = {}
-    for index, (name, key) in enumerate(mission.keys.items()):
+    for index, (name, key) in enumerate(places_to_visit(mission).items()):
         red, green, blue = (part / 255 for part in bytes.fromhex(_PALETTE[index % len(_PALETTE)]))
         found[name] = tokens.setdefault(key.token, (red, green, blue)) if key.token else (red, green, blue)
     for name, door in mission.doors.items():
         lock = mission.lock(name)
         found[name] = found[next(lock.names())] if lock else tokens.get(door.takes or "", _KEYLESS)
-    return found | dict.fromkeys(mission.triggers, ALARM)
+    named = formula_names(mission)
+    others = {name: ALARM if name in named else _KEYLESS for name in mission.regions}
+    return others | found | dict.fromkeys(mission.triggers, ALARM)
 
 
 def body_of(shape: Region, frame: Frame) -> Body | None:

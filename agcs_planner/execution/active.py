@@ -22,10 +22,12 @@ from agcs_planner.execution.tracking.trail import STANDING, Sighting
 from agcs_planner.execution.world import World
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
-from agcs_planner.logic.progress import Progress
+from agcs_planner.logic.progress import Progress, remainder_of
 from agcs_planner.mission.beyond import with_room_beyond
 from agcs_planner.mission.consistency import check_geometry, check_rules
 from agcs_planner.mission.fields import clean_text, validated
+from agcs_planner.mission.formula.normal_form import is_a_ban
+from agcs_planner.mission.formula.places import formula_names
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.shapes import Shape
 from agcs_planner.mission.speed import SpeedLimit
@@ -176,6 +178,9 @@ class ActiveMission:
         if event.type is EventType.VISIT_REQUIRED and event.region:
             self._add_key(name, event.region)
         self.progress = progress_after(event.type, name, self.mission, before)
+        if event.type in (EventType.TRIGGER_FIRED, EventType.KEY_COLLECTED) and name in formula_names(self.mission):
+            situation = Situation(self.mission, replace(before, time=self.clock.elapsed), self.surroundings, settings)
+            self.progress = replace(self.progress, formula=self.tracker.hear_of(name, situation))
         if event.type in (EventType.KEY_LOST, EventType.VISIT_REQUIRED):
             self.tracker.dwelling.restart(name)
         if event.type is EventType.DOOR_OPENED and not settings.track_progress:  # nothing else tells that a token went
@@ -208,7 +213,7 @@ class ActiveMission:
     def with_goal(self, point: Floats, yaw: float | None) -> "ActiveMission":
         """A copy that ends elsewhere. A planar pose leaves the goal's other coordinates. Raises InvalidInput.
 
-        Of a mission that is over, the copy keeps the doors, the triggers and the progress, and none of the tasks.
+        Of a mission that is over, the copy keeps the doors, the triggers, the bans and the progress, and no task.
         """
         other = copy.copy(self)
         other.clock, other.tracker = copy.copy(self.clock), copy.deepcopy(self.tracker)
@@ -218,8 +223,13 @@ class ActiveMission:
         other._revise(goal=[*point[:2], *old[2:]][: len(old)], goal_heading=heading)
         if self.intent.is_over:
             keys = {name: key.model_copy(update={"required": False}) for name, key in self.mission.keys.items()}
-            other._revise(keys=keys, collect=None, deadline=None)
-            other.intent, other.progress = Intent.GO, replace(self.progress, owed=frozenset())
+            bans = [
+                str(clause.normal)
+                for clause in remainder_of(self.mission, self.progress).clauses
+                if is_a_ban(clause.normal)
+            ]
+            other._revise(keys=keys, collect=None, deadline=None, formula=" & ".join(bans) or None)
+            other.intent, other.progress = Intent.GO, replace(self.progress, owed=frozenset(), formula="")
             other.tracker.violations.by_region.clear()
         return other
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from agcs_planner.errors import InvalidInput, listed, unknown
 from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.formula.places import places_to_visit
 from agcs_planner.mission.model import Mission
 
 
@@ -49,7 +50,8 @@ def progress_after(event: EventType, name: str, mission: Mission, before: Progre
                 raise InvalidInput(f"{name} fires only after {listed(waiting)}")
             return replace(before, fired=before.fired | one, owed=before.owed.union(trigger.obliges))
         case EventType.KEY_COLLECTED:
-            _known("key", name, mission.keys)
+            _known("key", name, places_to_visit(mission))
+            one &= mission.keys.keys()
             return replace(before, held=before.held | one, owed=before.owed - one)
         case EventType.KEY_LOST:
             _known("key", name, mission.keys)

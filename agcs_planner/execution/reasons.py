@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.execution.active import ActiveMission
-from agcs_planner.execution.course.timetable import missed_appointments
+from agcs_planner.execution.course.timetable import missed_appointments, unmet_clause
 from agcs_planner.execution.orders import Order
 from agcs_planner.execution.situation import Situation
 from agcs_planner.logic.progress import Progress
@@ -36,7 +36,8 @@ def reason_to_replan(state: ActiveMission, setback: Setback | None, situation: S
     seen, course = state.tracker.trail.last, state.course
     if setback:
         has_moved = seen and (not setback.position or np.linalg.norm(seen.position - setback.position) > _MOVED)
-        has_gained = (setback.progress.held, setback.progress.owed) != (state.progress.held, state.progress.owed)
+        then, now = setback.progress, state.progress
+        has_gained = (then.held, then.owed, then.formula) != (now.held, now.owed, now.formula)
         closings = (door.window[1] for door in state.mission.doors.values() if door.window)
         may_be_led_out = any(setback.progress.time <= time < situation.progress.time for time in closings)
         return "retry" if has_moved or has_gained or may_be_led_out or steady >= setback.retry_at else None
@@ -47,4 +48,6 @@ def reason_to_replan(state: ActiveMission, setback: Setback | None, situation: S
         return f"missed {keys[0]}" if keys else "off path"
     if missed := missed_appointments(course, situation):
         return f"late for {missed[0].name}"
+    if clause := unmet_clause(course, situation):
+        return f"would break {clause}"
     return None

@@ -13,7 +13,8 @@ from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.execution.tracking.trail import Sighting
 from agcs_planner.geometry.angles import turn_between
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.logic.progress import Progress
+from agcs_planner.logic.progress import Progress, lacks, remainder_of
+from agcs_planner.mission.formula.places import formula_names
 from agcs_planner.mission.model import Key
 from agcs_planner.trajectory.replay import Replay, in_window
 
@@ -39,6 +40,8 @@ class Report(NamedTuple):
     violations: tuple[str, ...] = ()
     has_requests: bool = False
     room_beyond: float = 0.0
+    wanted: tuple[str, ...] = ()
+    must_last: bool = False
 
 
 def report_of(state: ActiveMission, situation: Situation) -> Report:
@@ -50,7 +53,9 @@ def report_of(state: ActiveMission, situation: Situation) -> Report:
         state.hindrance,
         progress=progress,
         at_keys=at_keys,
-        ready_keys=tuple(name for name in at_keys if seen and _could_count(state.mission.keys[name], seen, progress)),
+        ready_keys=tuple(name for name in at_keys if seen and _could_count(state.mission.as_key(name), seen, progress)),
+        wanted=_wanted(state, progress),
+        must_last=bool(remainder_of(state.mission, progress).lasting_places),
         confirm=tuple(sorted(tracker.confirmed)),
         violations=tuple(tracker.violations.sentences()),
     )
@@ -65,6 +70,18 @@ def report_of(state: ActiveMission, situation: Situation) -> Report:
         distance_left=course.way_left,
         room_beyond=_room_beyond(stop, seen.position, situation) if seen else 0.0,
     )
+
+
+def _wanted(state: ActiveMission, progress: Progress) -> tuple[str, ...]:
+    """With no plan, nothing tells that a place of the formula is done with."""
+    mission, course = state.mission, state.course
+    names = {name for name in mission.keys if lacks(progress, name)}
+    if course is None:
+        names |= formula_names(mission)
+    else:
+        next_visits = {visit.key: visit for visit in course.visits[::-1] if visit.time >= course.time}
+        names |= {name for name, visit in next_visits.items() if course.would_count(visit, progress)}
+    return tuple(sorted(names))
 
 
 def _could_count(key: Key, seen: Sighting, progress: Progress) -> bool:

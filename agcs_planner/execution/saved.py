@@ -16,8 +16,8 @@ from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.geometry.grid import GRADED, Grid
 from agcs_planner.logic.progress import KINDS, Progress
 from agcs_planner.mission.fields import Name, Number, Section, Vector, validated
-from agcs_planner.mission.files import parse_mission
-from agcs_planner.mission.model import Map
+from agcs_planner.mission.files import checked
+from agcs_planner.mission.model import Map, Mission
 
 _Count = Annotated[int, Field(ge=1, le=limits.PIXELS)]
 _Time = Annotated[float, Field(allow_inf_nan=False, ge=0)]
@@ -60,6 +60,7 @@ class SavedState(Section):
     has_own_map: bool
     mission: dict[str, Any]  # as in a mission file, but for `map`
     map: SavedMap
+    formula: str = ""  # what is left of it
 
 
 def saved_map(layout: Map) -> SavedMap:
@@ -95,6 +96,7 @@ def saved_state(state: ActiveMission, layout: SavedMap) -> SavedState:
         has_own_map=state.has_own_map,
         mission=state.mission.model_dump(mode="json", exclude={"map"}, exclude_defaults=True),
         map=layout,
+        formula=state.progress.formula,
     )
 
 
@@ -105,11 +107,12 @@ def restored(data: Any) -> ActiveMission:
         raise InvalidInput(f"must have {', '.join(KINDS)}", ("progress",))
     layout = saved.map.fields | ({"occupancy": _grid(saved.map.grid)} if saved.map.grid else {})
     layout["keepout"] = list(map(_grid, saved.map.keepout))
+    sets: dict[str, Any] = saved.progress
     request = Request(
-        parse_mission(saved.mission | {"map": layout}),
+        checked(validated(Mission, saved.mission | {"map": layout})),
         saved.given,
         saved.goal_yaw,
-        Progress(0.0, **{field: frozenset(names) for field, names in saved.progress.items()}),
+        Progress(formula=saved.formula, **sets),
         confirm=frozenset(saved.confirm),
         mission_id=saved.mission_id,
     )

@@ -1,6 +1,6 @@
 """Array types and the tolerances that all of the geometry shares."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,3 +56,8 @@ def evenly(points: Floats, spacing: float) -> Floats:
     """Points along a polyline, its ends among them, at most `spacing` apart."""
     driven = lengths_so_far(points)
     return interpolated(np.linspace(0, driven[-1], int(driven[-1] / spacing) + 2), driven, points)
+
+
+def mask_of(indices: Iterable[int]) -> int:
+    """The reverse of `bits`."""
+    return sum(1 << index for index in indices)

@@ -20,8 +20,9 @@ def components(count: int, pairs: Ints) -> Ints:
 class Partition(ABC):
     """Convex cells, and the portals between them. Cells that meet in less than a passage have no portal.
 
-    A zone is a door or a trigger. `labels` lists the sets of zones that occur, as bit masks, with the empty set
-    first; `label_of` gives each cell's place in that list. `low` and `high` are the cells' bounding boxes.
+    A zone is a door, a trigger, or where a literal of the formula is false. `labels` lists the sets of zones that
+    occur, as bit masks, with the empty set first; `label_of` gives each cell's place in that list. `low` and `high`
+    are the cells' bounding boxes.
     """
 
     def __init__(self, zones: Sequence[int], portal_cells: Ints, low: Floats, high: Floats) -> None:

@@ -10,6 +10,7 @@ from agcs_planner.logic.lattice import Layout
 from agcs_planner.logic.monitor import Monitor, State
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.describe import during
+from agcs_planner.mission.formula.normal_form import clauses_of
 from agcs_planner.mission.model import Mission
 
 _MOST_CAUSES = 6
@@ -148,8 +149,11 @@ def too_late(mission: Mission, monitor: Monitor, at_keys: Sequence[float], at_go
 
 
 def time_limits(mission: Mission) -> str:
-    """All windows and the deadline, as a phrase."""
+    """All windows, the clauses with intervals and the deadline, as a phrase."""
     windows = [f"{name} ({during(window)})" for name, window in mission.windows().items()]
     parts = [f"the window{'s' * (len(windows) > 1)} of {listed(windows)}"] if windows else []
+    clauses = clauses_of(mission.formula)
+    timed = [f"'{written}'" for written, normal in clauses if any(term.window for term in normal.walk())]
+    parts += [listed(timed)] if timed else []
     parts += [] if mission.deadline is None else [f"the deadline of {mission.deadline:g} s"]
     return ", and ".join(parts)

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from agcs_planner.errors import OutOfBudget
-from agcs_planner.geometry.arrays import Bools, Floats, Ints, bits
+from agcs_planner.geometry.arrays import Bools, Floats, Ints, bits, sparse_graph
 from agcs_planner.logic.monitor import ALWAYS, Monitor, State
 
 
@@ -33,20 +35,51 @@ class Lattice:
     windows: Floats  # by state and label
     solvable: bool  # windows aside
 
+    @cached_property
+    def layers(self) -> Ints:
+        """By state. No step leads to a lower layer, and none within a layer unless the lattice `has_cycles`."""
+        if not self.states[0].formula:
+            return np.array([layer(state) for state in self.states])
+        tails, heads = self._changes
+        parts = connected_components(
+            sparse_graph(np.ones(len(tails)), tails, heads, len(self.states)), connection="strong"
+        )[1]
+        tails, heads = np.unique([parts[tails], parts[heads]], axis=1)
+        tails, heads = tails[tails != heads], heads[tails != heads]
+        heights = np.zeros(parts.max() + 1, np.int64)
+        while (is_too_low := heights[heads] <= heights[tails]).any():
+            np.maximum.at(heights, heads[is_too_low], heights[tails[is_too_low]] + 1)
+        return np.asarray(heights[parts])
+
+    @cached_property
+    def has_cycles(self) -> bool:
+        """Owed visits make them, and so can a formula."""
+        if not self.states[0].formula:
+            return any(state.owed for state in self.states)
+        tails, heads = self._changes
+        return bool((self.layers[tails] == self.layers[heads]).any())
+
+    @property
+    def _changes(self) -> tuple[Ints, Ints]:
+        """The states before and after each step that leads to another."""
+        tails, symbols = np.nonzero((self.step >= 0) & (self.step != np.arange(len(self.step))[:, None]))
+        return tails, self.step[tails, symbols]
+
     def without_windows(self) -> "Lattice":
         return replace(self, windows=np.full_like(self.windows, ALWAYS))
 
 
 class TooManyStates(OutOfBudget):
-    def __init__(self, limit: int) -> None:
-        super().__init__(f"the mission has more than {limit} states of progress, too many to hold")
+    def __init__(self, limit: int, monitor: Monitor) -> None:
+        subject = "the formula and the rules have" if monitor.initial.formula else "the mission has"
+        super().__init__(f"{subject} more than {limit} states of progress, too many to hold")
 
 
 def explore(
     monitor: Monitor, layout: Layout, wanted: Callable[[State], int], limit: int, check: Callable[[], None]
 ) -> Lattice:
-    """Find every state that the robot can reach if it collects only `wanted` keys. The initial state is number 0."""
-    labels, width = len(layout.labels), len(layout.labels) + len(monitor.keys)
+    """Find every state that the robot can reach if it makes only the `wanted` visits. The initial state is number 0."""
+    labels, width = len(layout.labels), len(layout.labels) + len(monitor.marks)
     numbers: dict[State, int] = {}
     states: list[State] = []
     rows: list[dict[int, int]] = []
@@ -58,7 +91,7 @@ def explore(
             return -1
         if state not in numbers:
             if len(states) >= limit:
-                raise TooManyStates(limit)
+                raise TooManyStates(limit, monitor)
             check()
             numbers[state] = len(states)
             states.append(state)
@@ -70,7 +103,8 @@ def explore(
     def enter(index: int, room: int) -> int:
         label, row = layout.rooms[room][0], rows[index]
         if label not in row:
-            row[label] = number(monitor.enter(states[index], layout.labels[label])) if label else index
+            matters = label or states[index].formula
+            row[label] = number(monitor.enter(states[index], layout.labels[label])) if matters else index
         return row[label]
 
     todo = [(number(monitor.initial), room) for room in sorted(layout.starts)]
@@ -83,20 +117,25 @@ def explore(
         row[layout.rooms[room][0]] = index
         todo += [(index, other) for other in layout.rooms[room][1] if other not in reached[index]]
         lasting = counting = 0
+        clauses: set[int] = set()  # that the visits so far have brought on
         for key in bits(layout.keys[room] & wants[index]):
             if (after := monitor.visit(state, key)) != state:
                 row[labels + key] = number(after)
                 todo.append((row[labels + key], room))
                 lasting += monitor.lasting_keys >> key & 1
                 counting += monitor.quota[0] >> key & 1
+                if key >= len(monitor.keys) and after.held == state.held:
+                    lasting += clauses.isdisjoint(heeding := monitor.formula.heeding(monitor.marks[key]))
+                    clauses.update(heeding)
         short = max(monitor.quota[1] - (state.held & monitor.quota[0]).bit_count(), 0)
         if max(1 << lasting, math.comb(counting, min(short, counting // 2))) > limit:  # each such subset is a state
-            raise TooManyStates(limit)
+            raise TooManyStates(limit, monitor)
 
     step = np.full((len(states), width), -1)
     for index, row in enumerate(rows):
         step[index, list(row)] = list(row.values())
-    step[:, 0] = range(len(states))
+    without_a_formula = [index for index, state in enumerate(states) if not state.formula]
+    step[without_a_formula, 0] = without_a_formula
     accepting = np.array([monitor.accepts(state) for state in states])
     solvable = any(accepts and rooms & layout.goals for accepts, rooms in zip(accepting, reached))
     return Lattice(states, step, reached, accepting, _windows(monitor, layout, states), solvable)
@@ -117,8 +156,8 @@ def layer(state: State) -> int:
 
 
 def roam(monitor: Monitor, layout: Layout, sources: list[tuple[State, int]]) -> Iterator[tuple[State, int]]:
-    """Where the robot can get without collecting anything, nearest first, as (state, room)."""
-    todo, seen = list(sources), set()
+    """Where the robot can get by the rules without collecting anything, nearest first, as (state, room)."""
+    todo, seen = [(state.of_the_rules, room) for state, room in sources], set()
     for before, room in todo:
         state = monitor.enter(before, layout.labels[layout.rooms[room][0]])
         if state is not None and (state, room) not in seen:
@@ -130,9 +169,9 @@ def roam(monitor: Monitor, layout: Layout, sources: list[tuple[State, int]]) -> 
 def closure(monitor: Monitor, layout: Layout, without: int = 0, state: State | None = None) -> tuple[State, set[int]]:
     """The most that the robot could hold and reach, never collecting `without`, if nothing fired or was used up.
 
-    It begins in this state, or else in the initial one.
+    It begins in this state, or else in the initial one. Of the formula, only the lasting bans count.
     """
-    state, doors = state or monitor.initial, (1 << len(monitor.doors)) - 1
+    state = (state or monitor.initial).of_the_rules
     reached: set[int] = set()
     barred, near = set(layout.starts), 0
     while True:
@@ -140,14 +179,14 @@ def closure(monitor: Monitor, layout: Layout, without: int = 0, state: State | N
         for room in todo:
             if room in reached or room in barred:
                 continue
-            if monitor.enter(state, layout.labels[layout.rooms[room][0]] & doors) is None:
+            if not monitor.may_pass(state, layout.labels[layout.rooms[room][0]]):
                 barred.add(room)
             else:
                 reached.add(room)
                 near |= layout.keys[room]
                 todo += layout.rooms[room][1]
         before = state
-        for key in bits(near & ~without & (~state.held | state.owed)):
+        for key in bits(near & ~without & ~monitor.formula_marks & (~state.held | state.owed)):
             state = monitor.visit(state, key)
         if state == before:
             return state, reached

@@ -1,20 +1,23 @@
 """The progress monitor: every rule of a mission as one small automaton (the paper's section VII-I).
 
 Two facts about the rules let the solvers stay ignorant of them. Collecting a key never hurts, so a plan may leave
-out keys that it drives over. Entering a zone never helps, so no plan makes a detour to touch one.
+out keys that it drives over. Entering a zone never helps, so no plan makes a detour to touch one. The clauses of a
+formula that are no rules are one more part of it, and `formula` tells how they keep to that.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
 from agcs_planner import limits
 from agcs_planner.geometry.arrays import bits
-from agcs_planner.logic.progress import Progress
+from agcs_planner.logic.formula.automaton import ALL_MET, Automaton
+from agcs_planner.logic.formula.marks import Mark
+from agcs_planner.logic.progress import Progress, remainder_of
 from agcs_planner.mission.expression import Term
-from agcs_planner.mission.model import Mission
+from agcs_planner.mission.model import Key, Mission
 
 Window = tuple[float, float]
 ALWAYS: Window = (0.0, math.inf)
@@ -25,12 +28,18 @@ def overlap(one: Window, other: Window) -> Window:
 
 
 class State(NamedTuple):
-    """Bit masks over keys, triggers, keys and doors, in the mission's order."""
+    """Bit masks over keys, triggers, keys and doors, in the mission's order, and the state of the formula."""
 
     held: int
     fired: int
     owed: int
     paid: int
+    formula: int = ALL_MET
+
+    @property
+    def of_the_rules(self) -> "State":
+        """As if the formula were met."""
+        return self._replace(formula=ALL_MET)
 
 
 class _Door(NamedTuple):
@@ -42,7 +51,11 @@ class _Door(NamedTuple):
 
 
 class Monitor:
-    """Zones are numbered doors first, then triggers. Windows count from the start of the plan."""
+    """Zones are numbered doors first, then triggers, then the formula's. Windows count from the start of the plan.
+
+    The formula's marks are numbered on from the keys, and the solvers take them for keys. Masks and lists that are
+    named for *visits* have both, and those named for keys have only the mission's own. `key_windows` has both too.
+    """
 
     def __init__(self, mission: Mission, progress: Progress) -> None:
         self.keys, self.doors, self.triggers = list(mission.keys), list(mission.doors), list(mission.triggers)
@@ -51,12 +64,21 @@ class Monitor:
         self._blocked, self._opened = self._mask(progress.blocked), self._mask(progress.opened)
         self._doors = [self._door(mission, progress, name) for name in self.doors]
         self._triggers = [(self._mask(t.after), self._mask(t.obliges)) for t in mission.triggers.values()]
-        self._after = [self._mask(key.after) for key in mission.keys.values()]
-        self.key_windows = [self._window(key.window) for key in mission.keys.values()]
+        first_zone = len(self.doors) + len(self.triggers)
+        self.formula = Automaton(mission, remainder_of(mission, progress).clauses, progress.time, first_zone)
+        self.marks = [Mark(name, Term(name=name)) for name in self.keys] + self.formula.marks  # by visit
+        self.places: list[Key | None] = [mission.as_key(mark.name) if mark.name else None for mark in self.marks]
+        self._collects = [self._bit[mark.name] if mark.name in mission.keys else 0 for mark in self.marks]
+        self._after = [self._mask(key.after if key else ()) for key in self.places]
+        self.key_windows = [
+            overlap(self._window(key.window if key else None), self._window(mark.window))
+            for mark, key in zip(self.marks, self.places)
+        ]
         self.deadline = self._window(None if mission.deadline is None else (0.0, mission.deadline))[1]
         self.required = self._mask(name for name, key in mission.keys.items() if key.required)
         self.quota = (self._mask(mission.collect.of), mission.collect.at_least) if mission.collect else (0, 0)
-        self.initial = State(self._mask(progress.held), self._mask(progress.fired), self._mask(progress.owed), 0)
+        held, fired, owed = map(self._mask, (progress.held, progress.fired, progress.owed))
+        self.initial = State(held, fired, owed, 0, self.formula.initial)
 
     def without_door_windows(self) -> "Monitor":
         """The same states and steps, with every door open at all times unless it has closed for good."""
@@ -65,10 +87,21 @@ class Monitor:
         other.timed_zones = 0
         return other
 
+    def keeping(self, clauses: Container[int], required: int, locks: int) -> "Monitor":
+        """With only the formula's clauses of these numbers, these keys required, and the locks of these doors."""
+        other = copy(self)
+        for name in [name for name in vars(other) if isinstance(getattr(Monitor, name, None), cached_property)]:
+            delattr(other, name)
+        other._doors = [
+            door if locks >> index & 1 else door._replace(lock=None) for index, door in enumerate(self._doors)
+        ]
+        other.required, other.initial = required, self.initial._replace(formula=self.formula.initial_of(clauses))
+        return other
+
     def enter(self, state: State, zones: int) -> State | None:
-        """The state once the robot is in these zones, or None if one of them is a shut door."""
-        held, fired, owed, paid = state
-        waiting = zones >> len(self._doors)
+        """The state once the robot is in these zones, or None if one is a shut door or the formula is broken."""
+        held, fired, owed, paid, formula = state
+        waiting = (zones & ~self.formula.zones) >> len(self._doors)
         while ready := [index for index in bits(waiting) if not self._triggers[index][0] & ~fired]:
             for index in ready:
                 waiting, fired, owed = waiting ^ 1 << index, fired | 1 << index, owed | self._triggers[index][1]
@@ -81,24 +114,38 @@ class Monitor:
                 if (held & door.givers).bit_count() <= (paid & door.takers).bit_count():
                     return None
                 paid |= 1 << index
-        return State(held, fired, owed, paid)
+        onward = formula and self.formula.enter(formula, zones)
+        return None if onward is None else State(held, fired, owed, paid, onward)
+
+    def may_pass(self, state: State, zones: int) -> bool:
+        """Whether no door and no lasting ban of the formula bars these zones, if no more triggers fire."""
+        if self.initial.formula and self.formula.bars_for_good(self.initial.formula, zones):
+            return False
+        return self.enter(state.of_the_rules, zones & (1 << len(self._doors)) - 1) is not None
 
     def visit(self, state: State, key: int) -> State:
-        """The state once the robot has been on a key within its window; the same one if that changes nothing."""
-        if self._after[key] & ~state.held or self.key_windows[key][1] < 0:
+        """The state after a visit within its window; the same one if that changes nothing or is not allowed."""
+        opens, closes = self.key_windows[key]
+        if self._after[key] & ~state.held or closes < opens:
             return state
-        return State(state.held | 1 << key, state.fired, state.owed & ~(1 << key), state.paid)
+        if (formula := state.formula and self.formula.visit(state.formula, self.marks[key])) is None:
+            return state
+        collected = self._collects[key]
+        return State(state.held | collected, state.fired, state.owed & ~collected, state.paid, formula)
 
     def accepts(self, state: State) -> bool:
         """Whether the mission is done if the robot is at the goal."""
         among, at_least = self.quota
+        if state.formula and not self.formula.accepts(state.formula):
+            return False
         return not state.owed and not self.required & ~state.held and (state.held & among).bit_count() >= at_least
 
     def wants(self, state: State) -> int:
-        """The keys that are worth a visit now."""
+        """The visits that are worth making now."""
         among, at_least = self.quota
         short = (state.held & among).bit_count() < at_least
-        return (self.lasting_keys | short * among) & ~state.held | state.owed
+        marks = self.formula.wants(state.formula) << len(self.keys) if state.formula else 0
+        return (self.lasting_keys | short * among) & ~state.held | state.owed | marks
 
     def window(self, state: State, zones: int) -> Window:
         """When the robot may be in these zones."""
@@ -108,8 +155,8 @@ class Monitor:
         return window
 
     def harmless(self, state: State) -> int:
-        """The zones that the robot may enter at any time without changing anything."""
-        zones = (1 << index for index in range(len(self.doors) + len(self.triggers)))
+        """The doors and triggers that the robot may enter at any time without changing anything."""
+        zones, state = (1 << index for index in range(len(self.doors) + len(self.triggers))), state.of_the_rules
         return sum(zone for zone in zones if self.enter(state, zone) == state and self.window(state, zone) == ALWAYS)
 
     def awaited_door(self, state: State, zones: int) -> str | None:
@@ -124,7 +171,7 @@ class Monitor:
 
     def waits_on(self, key: int) -> tuple[int, int]:
         """The keys and the zones that can make a visit to `key` count when the robot is already on it."""
-        obliging = sum(1 << index for index, (_, obliges) in enumerate(self._triggers) if obliges >> key & 1)
+        obliging = sum(1 << index for index, (_, obliges) in enumerate(self._triggers) if obliges & self._collects[key])
         return self._after[key], obliging << len(self._doors)
 
     @cached_property
@@ -143,7 +190,7 @@ class Monitor:
     @cached_property
     def awaited_keys(self) -> int:
         """Those that some key comes `after`."""
-        return _union(self._after, (1 << len(self.keys)) - 1)
+        return _union(self._after, (1 << len(self.marks)) - 1)
 
     def with_awaited(self, keys: int) -> int:
         """These keys, and all that must be held before them."""
@@ -161,11 +208,28 @@ class Monitor:
         """The useful keys that may still be wanted."""
         return self.useful_keys & ~self.initial.held | self.renewable_keys
 
+    @property
+    def formula_marks(self) -> int:
+        return (1 << len(self.marks)) - (1 << len(self.keys))
+
+    @property
+    def useful_visits(self) -> int:
+        return self.useful_keys | self.formula_marks
+
+    @property
+    def open_visits(self) -> int:
+        return self.open_keys | self.formula_marks
+
+    @cached_property
+    def formula_visits(self) -> int:
+        """Those that the formula heeds: its marks, and the keys that it names."""
+        return self.formula_marks | self._mask(self.formula.names.intersection(self.keys))
+
     @cached_property
     def lasting_keys(self) -> int:
         """The keys that are worth holding in every state."""
         keys = self.required | self.unlocking_keys
-        return self.with_awaited(keys | _union(self._after, self.quota[0] | self.renewable_keys))
+        return self.with_awaited(keys | _union(self._after, self.quota[0] | self.renewable_keys | self.formula_marks))
 
     @cached_property
     def renewable_keys(self) -> int:

@@ -1,8 +1,9 @@
 """How far a mission has come."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from agcs_planner.errors import InvalidInput, unknown
+from agcs_planner.logic.formula.remainder import Remainder
 from agcs_planner.mission.model import Mission
 
 # What the names in each of its sets stand for.
@@ -29,6 +30,7 @@ class Progress:
     paid: frozenset[str] = frozenset()  # doors that have had their token
     opened: frozenset[str] = frozenset()  # doors that are passable whatever their rules say
     blocked: frozenset[str] = frozenset()  # doors that are shut whatever their rules say
+    formula: str = ""  # what is left of the mission's formula: "true" if nothing, and empty before it has begun
 
     def __post_init__(self) -> None:
         for field in KINDS:
@@ -42,6 +44,15 @@ class Progress:
             known = getattr(mission, f"{kind}s")
             for name in sorted(getattr(self, field) - known.keys()):
                 raise InvalidInput(unknown(kind, name, known), ("progress", field))
+        if self.formula:
+            Remainder(self.formula).check(mission)
+
+
+def remainder_of(mission: Mission, progress: Progress) -> Remainder:
+    """Before the formula has begun, it is given the triggers that have fired and the keys that are held."""
+    return (
+        Remainder(progress.formula) if progress.formula else Remainder.at_first(mission, progress.held, progress.fired)
+    )
 
 
 def lacks(progress: Progress, key: str) -> bool:
@@ -54,4 +65,4 @@ def carried_over(earlier: Progress, given: Progress, mission: Mission) -> Progre
     sets = {field: getattr(earlier, field).intersection(getattr(mission, f"{kind}s")) for field, kind in KINDS.items()}
     sets["opened"] -= given.blocked
     sets["blocked"] -= given.opened
-    return Progress(given.time, **{field: names | getattr(given, field) for field, names in sets.items()})
+    return replace(given, **{field: names | getattr(given, field) for field, names in sets.items()})  # type: ignore[arg-type]

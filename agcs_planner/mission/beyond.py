@@ -15,13 +15,12 @@ _STEP = 32  # cells by which the grid grows, so that it does not with every move
 
 
 def with_room_beyond(mission: Mission, robot: Floats | None = None) -> Mission:
-    """The same mission, on a grid grown by unknown cells if its start, its goal, a key or the `robot` is off it."""
+    """The same mission, on a grid grown by unknown cells if an end, a key, a region or the `robot` is off it."""
     grid, radius = mission.map.occupancy, mission.robot.radius
     if grid is None or mission.map.unknown != "free":
         return mission
-    shapes = [
-        shape for shape in (mission.start, mission.goal, *mission.keys.values()) if shape and not shape.halfspaces
-    ]
+    shapes = [mission.start, mission.goal or mission.start, *mission.keys.values(), *mission.regions.values()]
+    shapes = [shape for shape in shapes if not shape.halfspaces]
     places = [
         grid.to_cells(points) for points in [*(s.corners() for s in shapes), *([] if robot is None else [robot[None]])]
     ]

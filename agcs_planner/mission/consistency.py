@@ -8,19 +8,15 @@ import numpy as np
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput, Location, unknown
 from agcs_planner.geometry.angles import SAME_HEADING, heading_of, turn_between
-from agcs_planner.mission.model import Key, Map, Mission, Trigger
+from agcs_planner.mission.model import SECTIONS, Key, Map, Mission, Trigger
 from agcs_planner.mission.shapes import Region
 from agcs_planner.mission.speed import SpeedLimit
 
 
 def check_rules(mission: Mission) -> None:
     """Every name is known and used once, and no rule contradicts another."""
+    check_names(mission)
     keys, triggers = mission.keys, mission.triggers
-    sections: dict[str, str] = {}
-    for section in ("keys", "doors", "triggers"):
-        for name in getattr(mission, section):
-            if sections.setdefault(name, section) != section:
-                raise InvalidInput(f"'{name}' is already the name of one of the {sections[name]}", (section, name))
     for name, key in keys.items():
         _all_known("key", key.after, keys, ("keys", name, "after"))
     tokens = dict.fromkeys(key.token for key in keys.values() if key.token)
@@ -43,6 +39,15 @@ def check_rules(mission: Mission) -> None:
             raise InvalidInput(f"'{twice[0]}' is given twice", ("collect", "of"))
         if quota.at_least > len(quota.of):
             raise InvalidInput(f"asks for {quota.at_least} keys of only {len(quota.of)}", ("collect", "at_least"))
+
+
+def check_names(mission: Mission) -> None:
+    """No two places have the same name."""
+    sections: dict[str, str] = {}
+    for section in SECTIONS:
+        for name in getattr(mission, section):
+            if sections.setdefault(name, section) != section:
+                raise InvalidInput(f"'{name}' is already the name of one of the {sections[name]}", (section, name))
 
 
 def check_geometry(mission: Mission) -> None:
@@ -104,7 +109,7 @@ def _shapes(mission: Mission) -> Iterator[tuple[Location, Region]]:
         yield ("goal",), mission.goal
     if mission.robot.velocity_set:
         yield ("robot", "velocity_set"), mission.robot.velocity_set
-    for section in ("keys", "doors", "triggers"):
+    for section in SECTIONS:
         yield from (((section, name), region) for name, region in getattr(mission, section).items() if region.placed)
 
 

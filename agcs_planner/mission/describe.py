@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 from agcs_planner import limits
 from agcs_planner.errors import listed
-from agcs_planner.mission.expression import Term, joined
+from agcs_planner.mission.expression import Term, joined, negation
+from agcs_planner.mission.formula.normal_form import clauses_of
+from agcs_planner.mission.formula.wording import formula_in_words
 from agcs_planner.mission.model import Mission
 
 
 def in_words(mission: Mission) -> Iterator[str]:
-    """One sentence for each key, door and trigger, and for the ends."""
+    """One sentence for each key, door, trigger and clause, and for the ends."""
     for name, key in mission.keys.items():
         rules = ["must be collected" if key.required else "may be collected"]
         rules += [f"after {listed(key.after)}"] if key.after else []
@@ -30,6 +32,7 @@ def in_words(mission: Mission) -> Iterator[str]:
         yield f"Trigger {name} {fires}{after}{obliges}."
     if quota := mission.collect:
         yield f"At least {quota.at_least} of {listed(quota.of)} must be collected."
+    yield from formula_in_words(mission)
     in_time = "" if mission.deadline is None else f" within {mission.deadline:g} s"
     yield f"The robot ends {'at the goal' if mission.goal else 'where it starts'}{in_time}."
 
@@ -70,13 +73,14 @@ def as_formula(mission: Mission) -> tuple[str, list[str]]:
         beyond.append(f"at least {quota.at_least} of {listed(quota.of)}")
     if mission.deadline is not None:
         beyond.append("the deadline")
-    if "goal" not in mission.keys:
+    clauses += [clause.written for clause in clauses_of(mission.formula)]
+    if mission.place("goal") is (mission.goal or mission.start):
         clauses.append(Term("F", (Term(name="goal"),)))
     return str(joined("&", clauses)) if clauses else "", beyond
 
 
 def _not(name: str) -> Term:
-    return Term("!", (Term(name=name),))
+    return negation(Term(name=name))
 
 
 def _once(mission: Mission, trigger: str, rule: Term) -> list[Term]:

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 from agcs_planner import limits
 
@@ -14,15 +16,25 @@ _TEMPORAL_SPELLINGS = {
     **dict.fromkeys(("~", "¬", "not"), "!"),
     **dict.fromkeys(("=>", "→", "⇒"), "->"),
 }
+# A mission may have regions of these names, so they are operators only if the text makes no sense otherwise.
+_FURTHER_SPELLINGS = {
+    **dict.fromkeys(("always", "globally", "[]", "□"), "G"),
+    **dict.fromkeys(("eventually", "finally", "<>", "◇", "◊"), "F"),
+    "until": "U",
+    "release": "R",
+    "implies": "->",
+}
 _QUOTED = r""""(?P<double>(?:[^"]|"")*)"|'(?P<single>[^']*)'|“(?P<curly>[^”]*)”"""
 _SYMBOLS = "&&|\\|\\||[&|()∧\N{LOGICAL OR}]"
 _BOOLEAN = re.compile(rf"{_QUOTED}|(?P<symbol>{_SYMBOLS})|(?P<word>(?:(?!{_SYMBOLS})\S)+)")
 _SYMBOLS += "|->|=>|[!~¬→⇒]"
-_TEMPORAL = re.compile(
-    rf"{_QUOTED}|(?P<symbol>{_SYMBOLS})|\[(?P<window>[^\]]*)\]|(?P<word>(?:(?!{_SYMBOLS})[^\s\[])+|\[)"
+_TEMPORAL, _FURTHER = (
+    re.compile(rf"{_QUOTED}|(?P<symbol>{signs})|\[(?P<window>[^\]]*)\]|(?P<word>(?:(?!{signs})[^\s\[])+|\[)")
+    for signs in (_SYMBOLS, _SYMBOLS + r"|\[\]|<>|[□◇◊]|\b[FG](?=[FG]\b)")  # the last splits GF
 )
 _PLAIN = re.compile(r"\w[\w.]*")
 _OPERATOR_WORDS = ("F", "G", "U", "R")
+_RESERVED = {"and", "or", "not", "true", "gf", "fg", *_FURTHER_SPELLINGS}
 
 
 @dataclass(frozen=True)
@@ -40,6 +52,13 @@ class Term:
         for part in self.parts:
             yield from part.names()
 
+    def walk(self) -> Iterator["Term"]:
+        """This term and all inside it, from left to right."""
+        waiting = [self]
+        while waiting:
+            yield (term := waiting.pop())
+            waiting += term.parts[::-1]
+
     def split(self, operator: str) -> list["Term"]:
         """The operands of a chain of `operator`; the term itself if it is none."""
         return [leaf for part in self.parts for leaf in part.split(operator)] if self.operator == operator else [self]
@@ -50,11 +69,21 @@ class Term:
             return true(self.name)
         return (all if self.operator == "&" else any)(part.holds(true) for part in self.parts)
 
+    def __hash__(self) -> int:
+        return hash(self._text)
+
     def __str__(self) -> str:
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
         if not self.operator:
             return quoted(self.name)
         parts = [f"({part})" if len(part.parts) > 1 else str(part) for part in self.parts]
-        operator = self.operator + ("[{:.10g}, {:.10g}]".format(*self.window) if self.window else "")
+        operator = self.operator.split()[0]  # further words tell its kinds apart
+        if self.window:
+            opens, closes = self.window
+            operator += f"[{opens:.10g}, {f'{closes:.10g}' if closes < limits.SECONDS else 'inf'}]"
         if len(parts) > 1:
             return f" {operator} ".join(parts)
         return operator + ("" if operator == "!" else " ") + parts[0]
@@ -64,30 +93,44 @@ def joined(operator: str, parts: Collection[Term]) -> Term:
     return Term(operator, tuple(parts)) if len(parts) > 1 else next(iter(parts))
 
 
+def negation(term: Term) -> Term:
+    return Term("!", (term,))
+
+
 def quoted(name: str) -> str:
     """The name as an expression must spell it."""
-    reserved = name in _OPERATOR_WORDS or name.lower() in ("and", "or", "not")
+    reserved = name in _OPERATOR_WORDS or name.lower() in _RESERVED
     return name if _PLAIN.fullmatch(name) and not reserved else '"' + name.replace('"', '""') + '"'
 
 
 def parse_condition(text: str, names: Collection[str] = ()) -> Term:
     """Read names joined by &, | and brackets. Text that is one of `names` as it stands is that name."""
-    return Term(name=text) if text in names else _Parser(text, temporal=False).whole()
+    return Term(name=text) if text in names else _Parser(text, _BOOLEAN, limits.NESTING).whole()
 
 
-def parse_formula(text: str) -> Term:
-    """Read a temporal formula. From tightest to loosest: ! F G, then U R, then &, then |, then ->."""
-    return _Parser(text, temporal=True).whole()
+def parse_formula(text: str, names: Collection[str] | None = None, nesting: int = limits.NESTING) -> Term:
+    """Read a temporal formula. From tightest to loosest: ! F G, then U R, then &, then |, then ->.
+
+    With `names`, text that makes no sense over them is read again with the further spellings.
+    """
+    if names is None:
+        return _Parser(text, _TEMPORAL, nesting).whole()
+    with suppress(ValueError):
+        term = _Parser(text, _TEMPORAL, nesting).whole()
+        if all(name in names for name in term.names()):
+            return term
+    return _Parser(text, _FURTHER, nesting).whole()
 
 
 class _Parser:
     """Recursive descent. Raises ValueError."""
 
-    def __init__(self, text: str, temporal: bool) -> None:
+    def __init__(self, text: str, pattern: re.Pattern[str], nesting: int) -> None:
         self._words: list[tuple[str, str]] = []  # (operator, or "name" or "window"; text), last first
+        self._nesting, temporal, previous = nesting, pattern is not _BOOLEAN, ""
         spellings = _SPELLINGS | (_TEMPORAL_SPELLINGS if temporal else {})
-        previous = ""
-        for match in (_TEMPORAL if temporal else _BOOLEAN).finditer(text):
+        spellings |= _FURTHER_SPELLINGS if pattern is _FURTHER else {}
+        for match in pattern.finditer(text):
             kind = str(match.lastgroup)
             word = match[kind]
             if kind == "symbol" or (kind == "word" and word.lower() in spellings):
@@ -133,8 +176,8 @@ class _Parser:
         return term
 
     def _unary(self, depth: int) -> Term:
-        if depth > limits.NESTING:
-            raise ValueError(f"nested deeper than the limit of {limits.NESTING}")
+        if depth > self._nesting:
+            raise ValueError(f"nested deeper than the limit of {self._nesting}")
         if word := self._take("!", "F", "G"):
             window = self._window() if word[0] != "!" else None
             return Term(word[0], (self._unary(depth + 1),), window=window)
@@ -154,4 +197,6 @@ class _Parser:
             opens, closes = map(float, word[1].split(","))
         except ValueError:
             raise ValueError(f"[{word[1]}] is not a window of two numbers") from None
+        if not 0 <= opens <= min(closes, limits.SECONDS):
+            raise ValueError(f"the window is empty, or begins before 0: [{word[1]}]")
         return opens, min(closes, limits.SECONDS)

@@ -8,10 +8,10 @@ import yaml
 
 from agcs_planner.errors import InvalidInput
 from agcs_planner.mission.beyond import with_room_beyond
-from agcs_planner.mission.consistency import check_geometry, check_rules
+from agcs_planner.mission.consistency import check_geometry, check_names, check_rules
 from agcs_planner.mission.fields import validated
-from agcs_planner.mission.formula import compile_formula
-from agcs_planner.mission.model import Mission
+from agcs_planner.mission.formula.compiling import check_formula, compile_formula
+from agcs_planner.mission.model import SECTIONS, Mission
 from agcs_planner.mission.text import Document, read_text
 
 
@@ -30,9 +30,18 @@ def parse_mission(source: str | Mapping[str, Any], folder: str | Path = ".") -> 
         return from_document(Document(source, "mission text"), Path(folder))
     if not isinstance(source, Mapping):
         raise InvalidInput("a mission is a mapping with map, start and goal")
-    mission = compile_formula(validated(Mission, dict(source), folder=Path(folder)))
+    mission = validated(Mission, dict(source), folder=Path(folder))
+    if mission.formula:
+        check_names(mission)
+        check_geometry(mission)
+    return checked(compile_formula(mission))
+
+
+def checked(mission: Mission) -> Mission:
+    """A mission whose formula is compiled, made ready to plan. Raises InvalidInput."""
     check_rules(mission)
     check_geometry(mission)
+    check_formula(mission)
     return with_room_beyond(mission)
 
 
@@ -48,7 +57,7 @@ def dump_mission(fields: Mapping[str, Any], comment: str) -> str:
             lines += ["map:", f"  bounds: {flow(value['bounds'])}"]
             if value.get("obstacles"):
                 lines += ["  obstacles:", *(f"    - {flow(shape)}" for shape in value["obstacles"])]
-        elif section in ("keys", "doors", "triggers"):
+        elif section in SECTIONS:
             lines += [f"{section}:", *(f"  {flow({name: region})[1:-1]}" for name, region in value.items())]
         else:
             lines.append(flow({section: value})[1:-1])

@@ -27,6 +27,7 @@ from agcs_planner.mission.map_files import load_grid
 from agcs_planner.mission.shapes import Place, Region, Shape
 
 FORMAT_VERSION = 1
+SECTIONS = ("keys", "doors", "triggers", "regions")  # of named places
 
 
 def _grid(value: Any, info: ValidationInfo) -> Grid:
@@ -185,7 +186,8 @@ def _place_or_start(goal: Any) -> Any:
 class Mission(Section):
     """A map, a robot, and the rules of getting from the start to the goal.
 
-    Make one with `load_mission` or `parse_mission`, which also check that its parts agree.
+    Make one with `load_mission` or `parse_mission`, which also check that its parts agree. They turn the clauses of
+    `formula` that match a rule into that rule, and leave the others there.
     """
 
     version: Annotated[int, BeforeValidator(_known_version)] = FORMAT_VERSION
@@ -201,15 +203,16 @@ class Mission(Section):
     doors: Annotated[dict[Name, Door], _REGIONS[0], _REGIONS[1]] = Field(default_factory=dict)
     triggers: Annotated[dict[Name, Trigger], _REGIONS[0], _REGIONS[1]] = Field(default_factory=dict)
     collect: Collect | None = None
-    formula: str | None = Field(
-        default=None, description="Temporal logic over the named regions, compiled to their rules."
-    )
+    formula: str | None = Field(default=None, description="Temporal logic over the named regions, and `goal`.")
     objective: Objective = Objective()
     trajectory: TrajectoryOptions = TrajectoryOptions()
     solver: SolverOptions = SolverOptions()
     start_heading: Number | None = Field(default=None, description="Radians: how the robot faces at the start.")
     goal_heading: Number | None = Field(default=None, description="Radians: how it is to face at the goal.")
     deadline: Seconds | None = Field(default=None, description="The mission is over by then, on its own clock.")
+    regions: Annotated[dict[Name, Shape], _REGIONS[0], _REGIONS[1]] = Field(
+        default_factory=dict, description="Places with no rule of their own, for the formula."
+    )
 
     @property
     def dimension(self) -> int:
@@ -230,6 +233,15 @@ class Mission(Section):
         """Of the keys and doors that have one, by name."""
         regions: dict[str, Key | Door] = {**self.keys, **self.doors}
         return {name: region.window for name, region in regions.items() if region.window}
+
+    def place(self, name: str) -> Region:
+        """What a name in a formula stands for."""
+        found = self.keys.get(name) or self.doors.get(name) or self.triggers.get(name) or self.regions.get(name)
+        return found or self.goal or self.start
+
+    def as_key(self, name: str) -> Key:
+        """The rules for a visit to this place. Only a key has any."""
+        return self.keys.get(name) or Key.model_construct(**dict(self.place(name).shape))
 
     def lock(self, door: str) -> Term | None:
         """The parsed `opens_with` of a door."""

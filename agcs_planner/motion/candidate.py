@@ -12,7 +12,7 @@ class Candidate(NamedTuple):
     trajectory: Trajectory
     led_out: float = 0.0  # the time at which the robot has been led out
     stops: tuple[Stop, ...] = ()
-    planned: tuple[tuple[str, float], ...] | None = None  # if known: each key that it goes for, and when it is there
+    planned: tuple[tuple[str, float], ...] = ()  # each key or place that it goes for, and when it is there
     is_a_guess: bool = False  # it is not safe by construction, so the verifier may refuse it without any fault of ours
     least_share: float = 0.0  # of the preferences, where most of them had to give way
 

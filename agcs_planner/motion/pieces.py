@@ -33,12 +33,23 @@ class Piece:
     window: Window = ALWAYS
     is_lead: bool = False
     place: int = -1  # of a course, if it ends at one that must stay
+    reached: list[int] = field(default_factory=list)  # the route's targets that are left at its end
 
 
 def avoided_zones(problem: Problem, route: Route) -> list[int]:
     """From each waypoint to the next: the zones that the robot is not in, and that are shut or change its state."""
-    harmless = cache(problem.monitor.harmless)
-    return [~(harmless(w.state) | problem.partition.zones(w.cell)) if w.state else 0 for w in route.waypoints]
+    monitor, waypoints = problem.monitor, route.waypoints
+    harmless, leeway, avoided = cache(monitor.harmless), cache(monitor.formula.leeway), []
+    before = monitor.initial.formula
+    for waypoint, after in zip(waypoints, [*waypoints[1:], waypoints[-1]]):
+        if waypoint.state is None:
+            avoided.append(0)
+            continue
+        zones, visit = problem.partition.zones(waypoint.cell), monitor.marks[after.key] if after.key >= 0 else None
+        before = waypoint.state.formula if waypoint.key >= 0 else before
+        avoided.append(~(harmless(waypoint.state) | zones | leeway(before, zones, visit, after.state is None)))
+        before = waypoint.state.formula
+    return avoided
 
 
 def pieces_of(problem: Problem, route: Route, scale: float, wide: bool) -> list[Piece]:
@@ -70,6 +81,7 @@ def pieces_of(problem: Problem, route: Route, scale: float, wide: bool) -> list[
             pieces[-1].window = overlap(pieces[-1].window, waypoints[last].window)
             if waypoints[last].is_target and not (wide and _beside_lead(problem, route, last)):
                 pieces[-1].targets.append(waypoints[last].region)
+                pieces[-1].reached.append(last)
     if wide:
         widen_leads(pieces, scale)
     return without_short_pieces(pieces, scale) if fat else pieces

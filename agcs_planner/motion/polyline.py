@@ -10,7 +10,7 @@ from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.funnel import string_pulled
 from agcs_planner.logic.monitor import ALWAYS
 from agcs_planner.motion.conic import Rows, Unsolved, solve
-from agcs_planner.problem.corridor import Waypoint
+from agcs_planner.problem.corridor import Waypoint, stays_in
 from agcs_planner.problem.problem import Problem
 
 _FEW = 12  # waypoints
@@ -47,6 +47,8 @@ def best_polyline(problem: Problem, waypoints: list[Waypoint]) -> Route:
     stays = np.array([waypoint.call.stay for waypoint in waypoints])
     busy = np.cumsum(np.append(0, problem.limit.time_for(np.diff(points, axis=0))) + stays)
     waited = np.maximum.accumulate((opens - busy).clip(min=0))
+    for end, (begin, seconds) in stays_in(waypoints).items():
+        waited[end:] = np.maximum(waited[end:], busy[begin] + waited[begin] + seconds - busy[end])
     objective = problem.mission.objective
     cost = objective.length * _length(points) + objective.time * (busy[-1] + waited[-1])
     return Route(waypoints, points, busy - stays + np.append(0, waited[:-1]), busy + waited, float(cost))
@@ -98,7 +100,7 @@ class _Program:
         self._problem, self._regions = problem, [waypoint.region for waypoint in waypoints]
         self._stays = [waypoint.call.stay for waypoint in waypoints]
         # These few waypoints may have no window although the mission has some.
-        self._clocked = problem.directed or any(waypoint.window != ALWAYS for waypoint in waypoints)
+        self._clocked = problem.directed or any(w.window != ALWAYS or w.call.timer for w in waypoints)
         first = np.cumsum([0, *(len(region.basis) for region in self._regions)]).tolist()
         legs = len(waypoints) - 1
         self._offsets = [range(begin, end) for begin, end in pairwise(first)]
@@ -163,6 +165,8 @@ class _Program:
     def _keep_windows(self, waypoints: list[Waypoint]) -> None:
         opens, closes = np.array([waypoint.window for waypoint in waypoints]).T
         self._rows.bounds += zip(self._times, [self._stays[0], *opens[1:]], [self._stays[0], *closes[1:]])
+        for end, (begin, seconds) in stays_in(waypoints).items():
+            self._rows.add(np.array([[1.0, -1.0]]), self._times[[begin, end]], np.array([-seconds]))
 
     def _price(self) -> None:
         """In metres: the cost over the problem's rate."""

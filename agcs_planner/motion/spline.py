@@ -17,7 +17,9 @@ from pydrake.solvers import MathematicalProgram
 from agcs_planner.geometry.arrays import TOUCH, Floats, Ints
 from agcs_planner.motion.conic import Rows, solve_lazily
 from agcs_planner.motion.pieces import Piece
+from agcs_planner.motion.polyline import Route
 from agcs_planner.motion.spans import Ends, Spans, bending_matrix, spans_of
+from agcs_planner.problem.corridor import stays_in
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory
 
@@ -42,13 +44,21 @@ def style_of(problem: Problem, length: float) -> Style:
     return Style(problem.rate * scale**2 / speed**3, scale)
 
 
-def best_spline(problem: Problem, pieces: list[Piece], style: Style, repeats: int) -> tuple[Trajectory, float]:
-    """The trajectory, and the time at which it has been led out. See `spans_of` for `repeats`. Raises Unsolved."""
+class Spline(NamedTuple):
+    trajectory: Trajectory
+    led_out: float  # the time at which the robot has been
+    left: dict[int, float]  # by target of the route: when the robot leaves it, unless that is at the start
+
+
+def best_spline(problem: Problem, route: Route, pieces: list[Piece], style: Style, repeats: int) -> Spline:
+    """See `spans_of` for `repeats`. Raises Unsolved."""
     ends = Ends(problem.mission.end_velocities)
     spans = spans_of(problem, pieces, ends, style.scale, least_length=2 * style.scale, repeats=repeats)
-    control = spans.control_points(_Program(problem, pieces, spans, style).solve())
-    led_out = control[spans.piece == 0][-1, -1, -1] if problem.start.point is not None else 0.0
-    return Trajectory(control[..., :-1], control[..., -1]), float(led_out)
+    control = spans.control_points(_Program(problem, route, pieces, spans, style).solve())
+    ends = control[np.diff(spans.piece, append=-1) != 0, -1, -1].tolist()  # by piece
+    left = {waypoint: time for piece, time in zip(pieces, ends) for waypoint in piece.reached}
+    led_out = ends[0] if problem.start.point is not None else 0.0
+    return Spline(Trajectory(control[..., :-1], control[..., -1]), led_out, left)
 
 
 class _Span(NamedTuple):
@@ -74,7 +84,7 @@ class _Span(NamedTuple):
 class _Program:
     """The variables are how far each B-spline point moves from the guess, then the lengths of steps."""
 
-    def __init__(self, problem: Problem, pieces: list[Piece], spans: Spans, style: Style) -> None:
+    def __init__(self, problem: Problem, route: Route, pieces: list[Piece], spans: Spans, style: Style) -> None:
         self._problem, self._style, self._guess = problem, style, spans.guess
         self._dimension, self._degree = problem.mission.dimension, problem.mission.trajectory.degree
         self._points = np.arange(spans.guess.size).reshape(spans.guess.shape)
@@ -88,6 +98,7 @@ class _Program:
         fields = (spans.durations, self._points[spans.columns], self._lengths, spans.extraction)
         views = map(_Span, *fields, np.diff(spans.extraction, axis=1), control, np.diff(control, axis=1))
         ends_a_piece = np.diff(spans.piece, append=-1) != 0
+        reaching: dict[int, _Span] = {}  # by waypoint
         for span, number, is_last in zip(views, spans.piece, ends_a_piece):
             self._keep_off_the_walls(span, pieces[number])
             self._keep_the_clock_running(span)
@@ -97,6 +108,9 @@ class _Program:
             if is_last:
                 self._meet_targets(span, pieces[number])
                 self._keep_the_window(span, pieces[number])
+                reaching |= dict.fromkeys(pieces[number].reached, span)
+        for end, (begin, seconds) in stays_in(route.waypoints).items():
+            self._stay(reaching.get(begin), reaching[end], seconds)
         self._fix_the_ends()
         self._meet_velocities()
         self._rows.apply(self._program, self._z)
@@ -161,6 +175,14 @@ class _Program:
             self._rows.add(-to_end, span.clock, np.array([time - opens + _LATE]))
         if closes < math.inf:
             self._rows.add(to_end, span.clock, np.array([closes - time + _LATE]))
+
+    def _stay(self, first: _Span | None, last: _Span, seconds: float) -> None:
+        """So long from the end of the first span, or from the start, to the end of the last."""
+        row, variables, guessed = -last.to_control[-1], last.clock, last.control[-1, -1]
+        if first:
+            row, variables = np.append(row, first.to_control[-1]), np.append(variables, first.clock)
+            guessed -= first.control[-1, -1]
+        self._rows.add(row[None], variables, np.array([guessed - seconds + _LATE]))
 
     def _fix_the_ends(self) -> None:
         """The curve begins where and when the route does, and a closed tour ends there too."""

@@ -12,7 +12,7 @@ from agcs_planner.motion.driving.straight import BLINK
 from agcs_planner.motion.pieces import STRAIGHT, pieces_of
 from agcs_planner.motion.polyline import Route
 from agcs_planner.motion.spline import Style, best_spline, style_of
-from agcs_planner.problem.corridor import awaited_door
+from agcs_planner.problem.corridor import awaited_door, name_at
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.sampling import turning_points
@@ -35,13 +35,20 @@ def _curves(problem: Problem, route: Route) -> Iterator[Candidate]:
     """Without limits, one program finds the curve and its timing together."""
     for style, wide, repeats in _styles(problem, route):
         try:
-            trajectory, led_out = best_spline(problem, pieces_of(problem, route, style.scale, wide), style, repeats)
+            pieces = pieces_of(problem, route, style.scale, wide)
+            trajectory, led_out, left = best_spline(problem, route, pieces, style, repeats)
         except Unsolved:
             continue
         # Where a velocity cannot be met, the solver may still find a span so short that the miss is in its tolerance.
         if not missed_velocity(problem.mission, trajectory):
             slower = _slowing(problem, trajectory)
-            yield Candidate(Trajectory(trajectory.points, trajectory.times * slower), led_out * slower)
+            planned = _planned(problem, route, [slower * left.get(index, 0.0) for index in range(len(route.points))])
+            yield Candidate(Trajectory(trajectory.points, trajectory.times * slower), led_out * slower, (), planned)
+
+
+def _planned(problem: Problem, route: Route, times: list[float]) -> tuple[tuple[str, float], ...]:
+    """Given when the robot leaves each waypoint."""
+    return tuple((name, time) for w, time in zip(route.waypoints, times) if (name := name_at(problem, w)))
 
 
 def _styles(problem: Problem, route: Route) -> Iterator[tuple[Style, bool, int]]:
@@ -79,7 +86,9 @@ def _straight(problem: Problem, route: Route) -> Candidate:
     ticks = np.maximum(np.diff(track[:, -1]), problem.limit.time_for(np.diff(track[:, :-1], axis=0)))
     times = np.append(0, np.cumsum(ticks))
     trajectory = Trajectory.straight(track[:, :-1], times, mission.trajectory.degree)
-    return Candidate(trajectory, float(led_out + times[-1] - track[-1, -1]), tuple(_waits(problem, route, trajectory)))
+    planned = _planned(problem, route, np.interp(route.departures, track[:, -1], times).tolist())
+    waits_made = tuple(_waits(problem, route, trajectory))
+    return Candidate(trajectory, float(led_out + times[-1] - track[-1, -1]), waits_made, planned)
 
 
 def _waits(problem: Problem, route: Route, trajectory: Trajectory) -> Iterator[Stop]:
@@ -95,7 +104,7 @@ def _waits(problem: Problem, route: Route, trajectory: Trajectory) -> Iterator[S
             duration=times[segment, 1] - times[segment, 0],
             position=ends[segment, 0].tolist(),
             heading=heading_of(onward[0, 0]) if len(onward) and problem.mission.dimension == 2 else None,
-            key=problem.monitor.keys[waypoint.key] if waypoint.key >= 0 else None,
+            key=name_at(problem, waypoint),
             door=awaited_door(problem, waypoint),
         )
 

@@ -14,8 +14,9 @@ from agcs_planner.geometry.arrays import GAP, TOUCH, Floats
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.geometry.solids import Solid
+from agcs_planner.mission.formula.places import Zone
 from agcs_planner.mission.model import Map
-from agcs_planner.mission.shapes import Region
+from agcs_planner.mission.shapes import Shape
 from agcs_planner.partition.frame import Frame
 
 _Halfspaces = tuple[Floats, Floats]
@@ -53,21 +54,38 @@ class Arrangement(Partition):
 
 
 def partition_space(
-    layout: Map, frame: Frame, radius: float, zones: Sequence[Region], check: Callable[[], None]
+    layout: Map, frame: Frame, radius: float, zones: Sequence[Zone], check: Callable[[], None]
 ) -> Arrangement:
     """Partition the bounds less the obstacles. `check` is called often, and may raise to stop the work."""
     assert layout.bounds is not None
     bounds = frame.convex_parts(layout.bounds)[0]
     room = bounds.cut(bounds.A, bounds.b - radius)
     # None stands for an obstacle. Large solids go first, so that small ones split only their own surroundings.
-    shapes = [(shape, None) for shape in layout.obstacles] + [(z, 1 << i) for i, z in enumerate(zones) if z.placed]
+    shapes: list[tuple[Shape, int | None]] = [(shape, None) for shape in layout.obstacles]
+    shapes += [(zone.shape, 1 << index) for index, zone in enumerate(zones) if zone.shape.placed]
+    outsides = sum(zone.is_outside << index for index, zone in enumerate(zones))
     solids = [(part, zone) for shape, zone in shapes for part in frame.convex_parts(shape, radius + 1)]
     solids.sort(key=lambda solid: -solid[0].size)
     cells: list[_Cell] = [(room, 0)] if room and room.volume else []
-    halfspaces, reach = _without_seams([_inflated(part, radius) for part, _ in solids], room), radius + 2 * GAP
+    inflated = [_inflated(part, 0.0 if (zone or 0) & outsides else radius) for part, zone in solids]
+    is_exact = [bool((zone or 0) & outsides) for _, zone in solids]
+    halfspaces = [
+        own if exact else moved for own, moved, exact in zip(inflated, _without_seams(inflated, room), is_exact)
+    ]
+    reach = radius + 2 * GAP
     grown = [Solid(A, b, part.low - reach, part.high + reach, zone) for (A, b), (part, zone) in zip(halfspaces, solids)]
     cells = _merged(_all_split(cells, grown, layout.dimension, check), layout.dimension, check)
-    return Arrangement(cells, layout.dimension, room, grown, check)
+    kept_from = [
+        part for solid in grown for part in (_round(solid, bounds) if (solid.zone or 0) & outsides else [solid])
+    ]
+    return Arrangement([(cell, own ^ outsides) for cell, own in cells], layout.dimension, room, kept_from, check)
+
+
+def _round(solid: Solid, bounds: Polytope) -> list[Solid]:
+    """The half-spaces that make up its outside."""
+    return [
+        Solid(-row[None], -np.array([at]), bounds.low, bounds.high, solid.zone) for row, at in zip(solid.A, solid.b)
+    ]
 
 
 def _all_split(cells: list[_Cell], solids: list[Solid], dimension: int, check: Callable[[], None]) -> list[_Cell]:

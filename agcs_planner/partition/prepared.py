@@ -9,8 +9,8 @@ import shapely
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.grid import UNKNOWN
 from agcs_planner.geometry.partition import Partition
+from agcs_planner.mission.formula.places import Zone, zones_of
 from agcs_planner.mission.model import Map, Mission
-from agcs_planner.mission.shapes import Shape
 from agcs_planner.partition.arrangement import partition_space
 from agcs_planner.partition.frame import Frame
 from agcs_planner.partition.free_space import free_space, offset, thickened
@@ -26,7 +26,7 @@ class _Cut(NamedTuple):
     """What a partition is made of."""
 
     islands: tuple[int, ...]
-    zones: tuple[Shape, ...]
+    zones: tuple[Zone, ...]
 
 
 class Work(NamedTuple):
@@ -45,7 +45,7 @@ class PreparedMap:
         self._islands: Islands | None = None
         self._free: tuple[tuple[int, ...], shapely.Geometry] | None = None  # the latest, and its islands
         self._partitions: dict[_Cut, Partition] = {}
-        self._latest_mesh: tuple[bytes, tuple[Shape, ...], Partition] | None = None  # with its free space and zones
+        self._latest_mesh: tuple[bytes, tuple[Zone, ...], Partition] | None = None  # with its free space and zones
         if earlier and earlier.radius == radius and np.array_equal(earlier.frame.origin, self.frame.origin):
             if _of_the_grid(earlier.layout) == _of_the_grid(layout):
                 self._islands = earlier._islands
@@ -69,10 +69,10 @@ class PreparedMap:
 
     def seconds_to_lay_out(self, mission: Mission) -> float:
         """A high guess at the time for the mission's cells, and for cutting its keys and ends to them."""
-        layout, zones, pixels = self.layout, _zones_of(mission), 0
-        shapes = [mission.start, mission.goal, *mission.keys.values()]
+        layout, zones, pixels = self.layout, zones_of(mission), 0
+        shapes = [mission.start, mission.goal, *mission.keys.values(), *mission.regions.values()]
         if all(cut.zones != zones for cut in self._partitions):
-            shapes += [layout.bounds, *layout.obstacles, *(zone for zone in zones if zone.placed)]
+            shapes += [layout.bounds, *layout.obstacles, *(zone.shape for zone in zones if zone.shape.placed)]
             pixels = sum(grid.cells.size for grid in (*layout.keepout, layout.occupancy) if grid)
         power = 1 if layout.dimension == 2 else 2  # outside the plane, each facet is cut by every other
         return _SECONDS_PER_PIXEL * pixels + _SECONDS_PER_VERTEX * sum(s.vertex_count**power for s in shapes if s)
@@ -83,9 +83,9 @@ class PreparedMap:
             self._free_space(())
 
     def partition(self, mission: Mission, check: Callable[[], None] = lambda: None) -> Partition:
-        """The cells for this mission's zones: its doors, then its triggers. Keys cut nothing."""
+        """The cells for this mission's zones. Keys cut nothing."""
         ends = [mission.start, *([mission.goal] if mission.goal else [])]
-        cut = _Cut(self.islands.touched(ends, mission.keys.values()) if self.islands else (), _zones_of(mission))
+        cut = _Cut(self.islands.touched(ends, mission.keys.values()) if self.islands else (), zones_of(mission))
         found = self._partitions.pop(cut, None) or self._make(cut, check)
         self._partitions = dict([*self._partitions.items(), (cut, found)][-_KEPT_PARTITIONS:])
         return found
@@ -107,14 +107,22 @@ class PreparedMap:
             raise InvalidInput(self._why_no_room(), ("map",))
         return partition
 
-    def _mesh(self, free: shapely.Geometry, zones: tuple[Shape, ...]) -> Partition:
+    def _mesh(self, free: shapely.Geometry, zones: tuple[Zone, ...]) -> Partition:
         """A change where the robot cannot come leaves free space as it is, and so the mesh and its lines of sight."""
         outline = free.wkb
         if self._latest_mesh is None or self._latest_mesh[:2] != (outline, zones):
-            solids = iter(thickened(self.frame.all_planar([zone for zone in zones if zone.placed], self.radius + 1)))
-            grown = [offset(next(solids), self.radius) if zone.placed else None for zone in zones]
-            self._latest_mesh = outline, zones, partition_plane(free, grown)
+            outsides = sum(zone.is_outside << index for index, zone in enumerate(zones))
+            self._latest_mesh = outline, zones, partition_plane(free, self._outlines(zones), outsides)
         return self._latest_mesh[2]
+
+    def _outlines(self, zones: tuple[Zone, ...]) -> list[shapely.Geometry | None]:
+        """A zone never falls short of the true one: a solid is grown, and the hole in an outside is inscribed."""
+        outlines = [self.frame.planar(shape) if is_outside else None for shape, is_outside in zones]
+        solid = [index for index, zone in enumerate(zones) if zone.shape.placed and not zone.is_outside]
+        shapes = thickened(self.frame.all_planar([zones[index].shape for index in solid], self.radius + 1))
+        for index, shape in zip(solid, shapes):
+            outlines[index] = offset(shape, self.radius)
+        return outlines
 
     def _why_no_room(self) -> str:
         grid = self.layout.occupancy
@@ -130,7 +138,3 @@ class PreparedMap:
 
 def _of_the_grid(layout: Map) -> tuple[object, ...]:
     return layout.occupancy, layout.unknown, layout.tolerance
-
-
-def _zones_of(mission: Mission) -> tuple[Shape, ...]:
-    return tuple(region.shape for region in (*mission.doors.values(), *mission.triggers.values()))

@@ -14,9 +14,10 @@ from agcs_planner.geometry.partition import components
 _SOLID = -1
 
 
-def partition_plane(free: shapely.Geometry, zones: Sequence[shapely.Geometry | None]) -> Mesh:
+def partition_plane(free: shapely.Geometry, zones: Sequence[shapely.Geometry | None], outsides: int = 0) -> Mesh:
     """Cut `free` into convex cells, none of which crosses the border of a zone.
 
+    The zones of the mask `outsides` are all that lies outside their outlines.
     Half-edge 3 t + i runs from corner i of triangle t to the next, counter-clockwise.
     """
     points, origin, twin, fixed = _triangulate([free, *(zone for zone in zones if zone)])
@@ -24,7 +25,7 @@ def partition_plane(free: shapely.Geometry, zones: Sequence[shapely.Geometry | N
     tails = points.take(origin, axis=0)  # several times faster than indexing
     step = tails.take(following, axis=0) - tails
     length = np.hypot(*step.T)
-    labels = _label(tails.reshape(-1, 3, 2), twin, fixed, free, zones)
+    labels = _label(tails.reshape(-1, 3, 2), twin, fixed, free, zones, outsides)
     _absorb_slivers(labels, twin, fixed, step, following)
     inside = np.repeat(labels != _SOLID, 3)
     twin[~inside | ~inside[twin] | (length < GAP * (1 - 1e-6))] = -1
@@ -118,6 +119,7 @@ def _label(
     fixed: Bools,
     free: shapely.Geometry,
     zones: Sequence[shapely.Geometry | None],
+    outsides: int,
 ) -> np.ndarray:
     """Each triangle's zones as a bit mask, or _SOLID. The fattest triangle between outlines speaks for the others."""
     loose = np.flatnonzero(~fixed & (twin > np.arange(len(twin))))
@@ -132,6 +134,7 @@ def _label(
     for index, zone in enumerate(zones):
         if zone:
             masks[shapely.contains_xy(zone, x, y)] += 1 << index
+    masks ^= outsides
     masks[~shapely.contains_xy(free, x, y)] = _SOLID
     return np.asarray(masks[face])
 

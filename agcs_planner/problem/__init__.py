@@ -10,9 +10,9 @@ Terms:
 
     cell       a convex part of the space in which the robot's centre may be
     portal     the facet that two cells share
-    zone       a door or a trigger, grown by the robot's radius
+    zone       a door or a trigger, grown by the robot's radius; or where a literal of the formula is false
     label      the set of zones that a cell lies in
-    site       the part of a key, the start or the goal that lies in one cell
+    site       the part of a key, a mark of the formula, the start or the goal that lies in one cell
     lead       the short straight way between the cells and a start or goal that lies just off them
     step       crossing one portal, or collecting a key at one site
     call       the time that the robot must spend at a key or an end, and the window for it

@@ -21,10 +21,20 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Floats, bits
 from agcs_planner.geometry.partition import Partition
+from agcs_planner.logic.formula.marks import Mark
 from agcs_planner.logic.monitor import ALWAYS, Monitor, Window
+from agcs_planner.mission.expression import Term
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.problem.sites import End, Site
+
+
+class Timer(NamedTuple):
+    """The beginning or the end of a stay of the formula. The end is left at least `seconds` after the beginning."""
+
+    stay: Term
+    seconds: float
+    is_the_end: bool
 
 
 class Call(NamedTuple):
@@ -32,6 +42,7 @@ class Call(NamedTuple):
 
     stay: float = 0.0
     window: Window = ALWAYS
+    timer: Timer | None = None
 
 
 class Calls(NamedTuple):
@@ -43,26 +54,31 @@ class Calls(NamedTuple):
 def calls_of(
     mission: Mission, monitor: Monitor, partition: Partition, sites: list[list[Site]], start: End, goal: End
 ) -> Calls:
-    keys = list(mission.keys.values())
-    stopping = [key for key in bits(monitor.open_keys) if keys[key].needs_a_stop and sites[key]]
-    key_calls = [Call(0.0, window) for window in monitor.key_windows]
+    keys = {key: place for key in bits(monitor.open_visits) if (place := monitor.places[key])}
+    stopping = [key for key in keys if keys[key].needs_a_stop and sites[key]]
+    key_calls = [Call(0.0, window, _timer(mark)) for window, mark in zip(monitor.key_windows, monitor.marks)]
     if not (stopping or mission.robot.max_acceleration):
         return Calls(key_calls, Call(), Call(0.0, (0.0, monitor.deadline)))
 
     places = _Places(monitor, partition, sites, start, goal, stopping)
     for key in stopping:
-        is_repeated = monitor.waits_on(key)[1]  # a trigger can send the robot back at once
+        # A trigger or the formula can send the robot back at once.
+        is_repeated = monitor.waits_on(key)[1] or monitor.formula_visits >> key & 1
         loss = 0.0 if is_repeated else _loss(mission, places.run_up_of_key(key), 0.0)
         dwell, (opens, closes) = keys[key].dwell, monitor.key_windows[key]
         done = closes if math.isclose(opens + dwell, closes) else opens + dwell  # 10.3 + 2.3 is more than 12.6
-        window = ALWAYS if keys[key].window is None else (min(done, opens + dwell) + loss, closes + loss)
+        window = ALWAYS if (opens, closes) == ALWAYS else (min(done, opens + dwell) + loss, closes + loss)
         # Standing where two keys meet can serve both at once, so their times do not add up.
-        key_calls[key] = Call(0.0 if places.is_shared(key) else loss + dwell + loss, window)
+        key_calls[key] = Call(0.0 if places.is_shared(key) else loss + dwell + loss, window, key_calls[key].timer)
     start_loss, goal_loss = (
         _loss(mission, run_up, math.hypot(*(velocity or ())))
         for run_up, velocity in zip(places.run_ups_of_ends(), mission.end_velocities)
     )
     return Calls(key_calls, Call(start_loss), Call(goal_loss, (0.0, monitor.deadline)))
+
+
+def _timer(mark: Mark) -> Timer | None:
+    return Timer(mark.stay, mark.stay.window[1], bool(mark.ends)) if mark.stay and mark.stay.window else None
 
 
 def _loss(mission: Mission, run_up: float, speed: float) -> float:
@@ -90,9 +106,9 @@ class _Places:
         goal: End,
         stopping: list[int],
     ) -> None:
-        self._keys = {key: _box(sites[key]) for key in bits(monitor.open_keys) if sites[key]}
+        self._keys = {key: _box(sites[key]) for key in bits(monitor.open_visits) if sites[key]}
         self._stopping = stopping
-        self._windowed = [key for key in self._keys if monitor.key_windows[key] != ALWAYS]
+        self._windowed = [key for key in self._keys if monitor.key_windows[key] != ALWAYS or monitor.marks[key].stay]
         self._certain = [
             key for key in bits(monitor.required & ~monitor.initial.held | monitor.initial.owed) if sites[key]
         ]

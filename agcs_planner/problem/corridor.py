@@ -31,7 +31,7 @@ class Waypoint(NamedTuple):
 
     @property
     def key(self) -> int:
-        """The one that is collected here, or -1."""
+        """The key or the mark that is visited here, or -1."""
         return self.step.key if isinstance(self.step, Site) else -1
 
 
@@ -70,6 +70,23 @@ def with_ends(problem: Problem, waypoints: list[Waypoint]) -> list[Waypoint]:
     """Add the true start and goal where they lie off the cells, and give both ends their calls."""
     first, *between, last = [*_true_end(problem.start), *waypoints, *_true_end(problem.goal)]
     return [first._replace(call=problem.calls.start), *between, last._replace(call=problem.calls.goal)]
+
+
+def stays_in(waypoints: Sequence[Waypoint]) -> dict[int, tuple[int, float]]:
+    """By the waypoint at which a stay ends: the one at which it began, and the least seconds between them."""
+    begun, stays = {}, {}
+    for index, timer in enumerate(waypoint.call.timer for waypoint in waypoints):
+        if timer and not timer.is_the_end:
+            begun[timer.stay] = index
+        elif timer and timer.stay in begun:
+            stays[index] = begun.pop(timer.stay), timer.seconds
+    return stays
+
+
+def name_at(problem: Problem, waypoint: Waypoint) -> str | None:
+    """Of the key or the place that the robot has to visit at a waypoint."""
+    mark = problem.monitor.marks[waypoint.key] if waypoint.key >= 0 else None
+    return mark.name if mark and mark.is_listed else None
 
 
 def awaited_door(problem: Problem, waypoint: Waypoint) -> str | None:

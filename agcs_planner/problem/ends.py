@@ -54,10 +54,14 @@ class _Placer:
         if usable := [site for site in sites if self._open_now(self._partition.zones(site.cell))]:
             return End(usable)
         doors = self._shut_doors(np.array(shape.point)) if shape.point else []
-        if shape.point and (lead_out or not doors):
+        # Where only the formula bars the start, it is for the search to name the clause.
+        allowed = [site for site in sites if self._open_now(self._partition.zones(site.cell), by_the_rules=True)]
+        if shape.point and (lead_out or not (doors or allowed)):
             end = self.lead(np.array(shape.point), self._open_now, lead_out, np.inf if doors else lead_out)
             if end:
                 return end
+        if allowed:
+            return End(allowed)
         if doors or sites:
             raise InvalidInput(f"lies in {listed(doors) or 'a door'}, which is shut", ("start",))
         raise InvalidInput(why_not_at(shape, self._probe), ("start",))
@@ -70,8 +74,9 @@ class _Placer:
             return end
         raise InvalidInput(why_not_at(shape, self._probe), ("goal",))
 
-    def _open_now(self, zones: int) -> bool:
-        state = self._monitor.enter(self._monitor.initial, zones)
+    def _open_now(self, zones: int, *, by_the_rules: bool = False) -> bool:
+        initial = self._monitor.initial
+        state = self._monitor.enter(initial.of_the_rules if by_the_rules else initial, zones)
         return state is not None and self._monitor.window(state, zones)[0] <= 0
 
     def _shut_doors(self, point: Floats) -> list[str]:
@@ -82,7 +87,8 @@ class _Placer:
             1 << i for i, r in enumerate(regions) if r.placed and self._probe.contains(r, margin, point[None])[0]
         )
         triggers = zones >> len(monitor.doors) << len(monitor.doors)
-        return [monitor.doors[door] for door in bits(zones ^ triggers) if not self._open_now(triggers | 1 << door)]
+        shut = (door for door in bits(zones ^ triggers) if not self._open_now(triggers | 1 << door, by_the_rules=True))
+        return [monitor.doors[door] for door in shut]
 
     def lead(self, point: Floats, usable: Callable[[int], bool], depth: float, reach: float) -> End | None:
         """The nearest place in a usable cell to which the straight way gets no nearer to a wall than it must.

@@ -7,16 +7,18 @@ from functools import cached_property
 from agcs_planner.errors import Infeasible
 from agcs_planner.geometry.arrays import bits
 from agcs_planner.geometry.partition import Partition
+from agcs_planner.logic.conflicts import MOST_TRIAL_STATES, conflict
 from agcs_planner.logic.diagnosis import Diagnosis, too_late
-from agcs_planner.logic.lattice import Lattice, Layout, closure, could_finish
+from agcs_planner.logic.lattice import Lattice, Layout, closure, could_finish, explore
 from agcs_planner.logic.monitor import ALWAYS, Monitor
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
-from agcs_planner.mission.shapes import CIRCLE_SIDES
+from agcs_planner.mission.shapes import CIRCLE_SIDES, Region
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.partition.frame import Frame
 from agcs_planner.problem.calls import Call, calls_of
-from agcs_planner.problem.sites import End, Site, Step, distance_between, sites_of
+from agcs_planner.problem.marks import sites_of_visits
+from agcs_planner.problem.sites import End, Site, Step, distance_between
 from agcs_planner.problem.walls import Walls
 
 _NO_CALL = Call()
@@ -31,7 +33,7 @@ class Problem:
         self.mission, self.progress, self.frame, self.partition = mission, progress, frame, partition
         self.start, self.goal, self.closed = start, goal or start, goal is None
         self.monitor, self.limit = Monitor(mission, progress), SpeedLimit(mission.robot)
-        self.sites = [sites_of(key, frame, partition, index) for index, key in enumerate(mission.keys.values())]
+        self.sites = sites_of_visits(mission, self.monitor, frame, partition, [*start.sites, *self.goal.sites])
         objective = mission.objective
         # No metre costs less than this: it is priced as length, and takes at least its time at the top speed.
         self.rate = objective.length + objective.time / self.limit.fastest
@@ -58,8 +60,8 @@ class Problem:
     @property
     def has_limits(self) -> bool:
         """Whether a hard rule tells the robot how to move, beyond its speed."""
-        robot, keys = self.mission.robot, list(self.mission.keys.values())
-        must_stop = any(keys[key].needs_a_stop for key in bits(self.monitor.open_keys))
+        robot, places = self.mission.robot, (self.monitor.places[key] for key in bits(self.monitor.open_visits))
+        must_stop = any(place and place.needs_a_stop for place in places)
         return bool(robot.max_acceleration or robot.max_turn_rate or must_stop)
 
     @property
@@ -84,8 +86,13 @@ class Problem:
     def allowance(self) -> float:
         """How much less than the solvers' bound a plan can cost, by not going to the places that stand in for the
         true ones and back: cells beside a start or goal that is off them, and the polygons inside round keys."""
-        keys = list(self.mission.keys.values())
-        shapes = [self.mission.start, self.mission.goal, *(keys[key] for key in bits(self.monitor.open_keys))]
+        mission, monitor = self.mission, self.monitor
+        shapes: list[Region | None] = [mission.start, mission.goal]
+        shapes += [monitor.places[key] for key in bits(monitor.open_keys)]
+        visited = {mark.name for mark in monitor.formula.marks}
+        shapes += [
+            mission.place(n) for clause in monitor.formula.clauses for n in clause.normal.names() if n in visited
+        ]
         radii = sum(shape.circle.radius for shape in shapes if shape and shape.circle)
         return 2 * self.rate * (self.start.detour + self.goal.detour + radii * (1 - math.cos(math.pi / CIRCLE_SIDES)))
 
@@ -107,8 +114,18 @@ class Problem:
         """Raise Infeasible, with the cause, if the rules alone leave no plan. Without the lattice, a quick test."""
         if lattice.solvable if lattice else could_finish(self.monitor, self.layout):
             return
-        reach = list(zip(lattice.states, lattice.rooms)) if lattice else [closure(self.monitor, self.layout)]
-        raise Infeasible(Diagnosis(self.mission, self.progress, self.monitor, self.layout, reach).explain())
+        monitor, layout = self.monitor, self.layout
+        if monitor.initial.formula:
+            if cause := conflict(self.mission, monitor, layout):
+                raise Infeasible(cause)
+            monitor = monitor.keeping((), monitor.required, locks=-1)
+            lattice = (
+                explore(monitor, layout, monitor.wants, MOST_TRIAL_STATES, lambda: None)
+                if could_finish(monitor, layout)
+                else None
+            )
+        reach = list(zip(lattice.states, lattice.rooms)) if lattice else [closure(monitor, layout)]
+        raise Infeasible(Diagnosis(self.mission, self.progress, monitor, layout, reach).explain())
 
     def out_of_time(self) -> Infeasible:
         """The refusal once it is proved that the windows cannot be met."""
@@ -120,5 +137,6 @@ class Problem:
 
 
 def _has_windows(monitor: Monitor) -> bool:
-    windows = [(0.0, monitor.deadline), *(monitor.key_windows[key] for key in bits(monitor.open_keys))]
-    return bool(monitor.timed_zones) or any(window != ALWAYS for window in windows)
+    windows = [(0.0, monitor.deadline), *(monitor.key_windows[key] for key in bits(monitor.open_visits))]
+    has_stays = any(mark.stay for mark in monitor.formula.marks)
+    return has_stays or bool(monitor.timed_zones) or any(window != ALWAYS for window in windows)

@@ -13,7 +13,7 @@ _MOST_ARCS = 2_000_000
 
 def straight_flight(problem: Problem, lattice: Lattice) -> float:
     """The least cost on a graph of pairs of a state and the last place. Zones are entered from anywhere, for free."""
-    keys = [key for key in bits(problem.monitor.open_keys) if problem.sites[key]]
+    keys = [key for key in bits(problem.monitor.open_visits) if problem.sites[key]]
     sites = [problem.start.sites, *(problem.sites[key] for key in keys), problem.goal.sites]
     labels, places = len(problem.partition.labels), len(sites) - 1
     if len(lattice.states) * places * (places + labels) > _MOST_ARCS:

@@ -11,8 +11,8 @@ from agcs_planner.problem.sites import distance_between
 from agcs_planner.routing.branching import branch_and_bound
 from agcs_planner.routing.flight import straight_flight
 from agcs_planner.routing.incumbent import Incumbent
+from agcs_planner.routing.search.hops import look_without_hops
 from agcs_planner.routing.search.rounds import search_lattice
-from agcs_planner.routing.search.timed_doors import look_past_timed_doors
 from agcs_planner.routing.tours.orders import MOST_STATES
 from agcs_planner.routing.tours.schedule import Tours
 
@@ -71,7 +71,7 @@ def _exactly(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
         if not planar:
             incumbent.prove(straight_flight(problem, lattice))
         elif not problem.directed:
-            look_past_timed_doors(problem, lattice, incumbent, budget)
+            look_without_hops(problem, lattice, incumbent, budget)
         # Bounds know only the top speed. If it is not allowed in every direction, they rise too little to refine much.
         if problem.directed or not planar:
             search_lattice(problem, lattice, incumbent, budget, rounds=4)

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from agcs_planner.logic.lattice import Lattice, explore, layer
+from agcs_planner.logic.lattice import Lattice, explore
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.augmented import AugmentedGraph
 
@@ -27,7 +27,7 @@ def structure_of(problem: Problem) -> tuple[Lattice, Sizes]:
     idle = (1 << len(monitor.keys)) - 1 & ~monitor.useful_keys
     lattice = explore(monitor, problem.layout, lambda state: monitor.wants(state) | idle, _MOST_STATES, lambda: None)
     graph = AugmentedGraph(problem, lattice, lambda: None, key_vertices=True, limit=_MOST_EDGES)
-    widths = Counter(layer(state) for state, rooms in zip(lattice.states, lattice.rooms) if rooms)
+    widths = Counter(layer for layer, rooms in zip(lattice.layers.tolist(), lattice.rooms) if rooms)
     base = len(partition), len(partition.portal_cells)
     return lattice, Sizes(
         widths.total(), len(widths), max(widths.values()), *base, len(graph.vertices), len(graph.edges)

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.geometry.arrays import Floats
+from agcs_planner.mission.formula.places import formula_names
 from agcs_planner.mission.model import Key, Mission
 from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.moments import Visit
 from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
 from agcs_planner.trajectory.replay import along
 
-Visit = tuple[str, float]  # a key and a time
 _SAMPLES = 65  # along a pass, besides the track's own points
 _AS_DEEP = 1e-7  # metres
 _GRAZE = 0.5  # of key_depth
@@ -28,25 +29,27 @@ class _Choice(NamedTuple):
 def deepest_visits(
     mission: Mission, trajectory: Trajectory, probe: Probe, visits: list[Visit], planned: Sequence[Visit], clock: float
 ) -> list[Visit]:
-    """The visits that the verifier found, each moved to its deepest moment. A key that needs a stop keeps its time.
+    """The visits that the verifier found, each moved to its deepest moment. A key that needs a stop keeps its time,
+    and so does a place that the formula names.
 
     A real robot may well miss a key that the curve only grazes, and the plan does not rely on any. So such a visit
     gives way to the one that is `planned` for that key, or is left out. `clock` is the mission's time at the start.
     """
     waiting, chosen = list(planned), []
+    fixed = {name for name, key in mission.keys.items() if key.needs_a_stop} | formula_names(mission)
     for number, (name, touched) in enumerate(visits):
         again = next((time for other, time in visits[number + 1 :] if other == name), math.inf)
         aims = [visit for visit in waiting if visit[0] == name and touched - TIME_TOLERANCE <= visit[1] < again]
         waiting = [visit for visit in waiting if visit not in aims]
-        is_moved = aims and not mission.keys[name].needs_a_stop
+        is_moved = aims and name not in fixed
         chosen.append(_Choice(aims[0][1] if is_moved else touched, name, touched, bool(aims)))
     chosen.sort(key=lambda choice: choice.inside)
 
     deepest: list[Visit] = []
     at_doors = _times_at_doors(mission, trajectory, probe)
     for number, (inside, name, touched, is_meant) in reversed(list(enumerate(chosen))):
-        key, time, depth = mission.keys[name], touched, math.inf
-        if not key.needs_a_stop:
+        key, time, depth = mission.as_key(name), touched, math.inf
+        if name not in fixed:
             # A visit keeps its place among the others, and stays before the next door, which it may be the key to.
             earliest = max(touched, chosen[number - 1].inside if number else 0.0)
             latest = min(

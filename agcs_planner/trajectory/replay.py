@@ -7,6 +7,7 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.formula.places import negated_keys
 from agcs_planner.mission.model import Door, Key, Mission
 from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
 
@@ -42,6 +43,7 @@ class Replay:
         self._mission, self._probe, self._from = mission, probe, progress
         self._held, self._fired, self._owed = set(progress.held), set(progress.fired), set(progress.owed)
         self._spent, self._paid = set(progress.spent), set(progress.paid)
+        self._by_choice = negated_keys(mission)
         self._locks = {name: mission.lock(name) for name in mission.doors}
         zones = [*mission.doors.items(), *(item for item in mission.triggers.items() if item[1].placed)]
         key_slack = dict.fromkeys(mission.keys, slack) if key_slack is None else key_slack
@@ -57,7 +59,8 @@ class Replay:
     def follow(self, points: Floats, times: Floats, served: Sequence[tuple[str, float]] = ()) -> list[Stretch]:
         """Apply the rules along a track whose times count from `progress.time`.
 
-        A key that needs a stop counts only at the times at which `served` says that the robot has made it.
+        A key that needs a stop counts only at the times at which `served` says that the robot has made it. So does one
+        that the formula negates, which the robot may drive over.
         """
         mission, numbers = self._mission, np.arange(len(points), dtype=float)
         edges = [
@@ -79,7 +82,8 @@ class Replay:
         stretches = []
         for index, (now, here) in enumerate(zip(clock, inside)):
             stood = {name for name, time in served if -2 * _INSTANT <= now - self._from.time - time <= _INSTANT}
-            on_keys = [name for name in here if name in mission.keys]
+            on_keys = [name for name in here if name in mission.keys and name not in self._by_choice]
+            on_keys += sorted(stood & self._by_choice)
             collected = self._collect([n for n in on_keys if n in stood or not mission.keys[n].needs_a_stop], now)
             obliged = self._fire([name for name in here if name in mission.triggers])
             shut = [name for name in mission.doors if not self._passable(name, now, name in here)]

@@ -7,11 +7,14 @@ import numpy as np
 
 from agcs_planner.errors import BrokenRule
 from agcs_planner.geometry.arrays import GAP, Floats, lengths_so_far
-from agcs_planner.logic.progress import Progress
+from agcs_planner.logic.progress import Progress, remainder_of
+from agcs_planner.mission.formula.places import formula_names, negated_keys
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.formula import check_visits, holds_from
 from agcs_planner.trajectory.limits import check_limits
+from agcs_planner.trajectory.moments import Visit, moments_along
 from agcs_planner.trajectory.planar_probe import PlanarProbe
 from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
 from agcs_planner.trajectory.replay import Replay, Stretch, along
@@ -32,11 +35,13 @@ def verify(
     progress: Progress,
     lead_time: float = 0.0,
     stops: Sequence[Stop] = (),
-) -> list[tuple[str, float]]:
+    planned: Sequence[Visit] = (),
+) -> list[Visit]:
     """Return each key that the trajectory collects or revisits, with the time, or raise BrokenRule.
 
     For its first `lead_time` seconds the robot is being led out: it may stay in the doors that it starts in, and as
     near to the walls as it starts. A key that needs a stop counts only if one of `stops` names it and bears checking.
+    Of the places that the formula names, the visits that are `planned` are checked and returned.
     """
     if not (np.isfinite(trajectory.points).all() and np.isfinite(trajectory.times).all()):
         raise BrokenRule("holds a NaN or an infinity")
@@ -50,7 +55,10 @@ def verify(
         raise BrokenRule("does not end at the goal")
     served = check_limits(mission, trajectory, stops, progress.time)
     replay = Replay(mission, probe, progress)
-    stretches = replay.follow(points, times, served)
+    named = formula_names(mission)
+    planned = list(dict.fromkeys(visit for visit in planned if visit[0] in named))
+    by_choice = {name for name in negated_keys(mission) if not mission.keys[name].needs_a_stop}
+    stretches = replay.follow(points, times, [*served, *(visit for visit in planned if visit[0] in by_choice)])
     led_out = int(np.searchsorted(times, lead_time - 1e-9))
     excused = {name for name in stretches[0].trespassed if lead_time}
     for stretch in stretches:
@@ -60,7 +68,12 @@ def verify(
     _check_walls(mission, probe, points, stretches, led_out)
     if missing := replay.unmet():
         raise BrokenRule(missing)
-    return [(name, stretch.time) for stretch in stretches for name in stretch.visited]
+    collected = [(name, stretch.time) for stretch in stretches for name in stretch.visited]
+    if not mission.formula:
+        return collected
+    check_visits(mission, probe, (points, times), progress, planned, collected, stops)
+    _check_formula(mission, probe, (points, times), progress, [*served, *planned], lead_time)
+    return sorted([*(visit for visit in collected if visit[0] not in named), *planned], key=lambda visit: visit[1])
 
 
 def cost_of(mission: Mission, trajectory: Trajectory) -> float:
@@ -100,6 +113,19 @@ def _check_motion(mission: Mission, points: Floats, times: Floats) -> None:
         raise BrokenRule("does not run forward in time from 0")
     if (late := limit.time_for(np.diff(points, axis=0)) > ticks * (1 + 1e-4) + 1e-7 / limit.fastest).any():
         raise BrokenRule(f"is too fast at {times[late.argmax()]:.3f} s")
+
+
+def _check_formula(
+    mission: Mission, probe: Probe, track: tuple[Floats, Floats], progress: Progress, visits: list[Visit], lead: float
+) -> None:
+    """While the robot is being led out, a clause may begin to hold at any moment."""
+    clauses = [clause.written for clause in remainder_of(mission, progress).clauses]
+    on_the_clock = [(name, progress.time + time) for name, time in visits]
+    moments = moments_along(mission, probe, clauses, (track[0], progress.time + track[1]), on_the_clock, TOLERANCE)
+    at_first = max(1, np.count_nonzero(moments.begins < progress.time + lead))
+    for clause in clauses:
+        if not holds_from(clause, moments)[:at_first].any():
+            raise BrokenRule(f"does not meet '{clause}'")
 
 
 def _check_walls(mission: Mission, probe: Probe, points: Floats, stretches: list[Stretch], led_out: int) -> None:

@@ -1,18 +1,23 @@
 """A plan, and how far along it the robot is."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from agcs_planner.execution.course.passages import Passage, passages_of
 from agcs_planner.execution.surroundings import Surroundings
+from agcs_planner.following import literals_at
 from agcs_planner.geometry.arrays import Floats, interpolated, lengths_so_far
-from agcs_planner.logic.progress import Progress, lacks
+from agcs_planner.logic.formula.remainder import Event, Remainder
+from agcs_planner.logic.progress import Progress, lacks, remainder_of
+from agcs_planner.mission.formula.places import formula_names
 from agcs_planner.mission.model import Mission
 from agcs_planner.result import Result, segments_of, trajectory_of
 from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.formula import holds_from
+from agcs_planner.trajectory.moments import moments_along
 from agcs_planner.trajectory.probe import TOLERANCE
 from agcs_planner.trajectory.replay import Replay
 from agcs_planner.trajectory.verifier import cost_of
@@ -20,6 +25,7 @@ from agcs_planner.trajectory.verifier import cost_of
 _BACK = 0.3  # metres behind its place at which noise, or a controller that stops short, may show the robot
 _AS_NEAR = 0.1  # metres; of two parts of a plan that are this equally near, the robot is on the earlier
 _AT_A_STOP = 1.0  # metres from a key's planned stop within which the robot's own stop takes its place
+_TOUCHING = 1e-3  # metres
 _INSTANT = 1e-3  # seconds
 
 
@@ -27,6 +33,13 @@ class Visit(NamedTuple):
     key: str
     time: float
     place: float
+
+
+class _Pass(NamedTuple):
+    """A visit as the formula sees it."""
+
+    enters: float  # the place at which the plan comes into the key or the region for it
+    event: Event
 
 
 class _Line(NamedTuple):
@@ -44,6 +57,7 @@ class Course:
     def __init__(self, mission: Mission, progress: Progress, planned_on: Surroundings, result: Result) -> None:
         self.mission, self.planned_on, self.result, self.clock = mission, planned_on, result, progress.time
         self._from, self._probe = progress, planned_on.probe
+        self._named = formula_names(mission)
         self.place = self.offset = 0.0
         self.time = 0.0  # at which the plan has the robot as far as it is
 
@@ -55,8 +69,8 @@ class Course:
     @cached_property
     def depths(self) -> dict[str, float]:
         """By key: how far the plan goes into it."""
-        keys, at_visits = self.mission.keys, {key: self.point_at(time) for key, time, _ in self.visits[::-1]}
-        return {key: float(self._probe.depths(keys[key], point[None])[0]) for key, point in at_visits.items()}
+        places, at_visits = self.mission.place, {key: self.point_at(time) for key, time, _ in self.visits[::-1]}
+        return {key: float(self._probe.depths(places(key), point[None])[0]) for key, point in at_visits.items()}
 
     @cached_property
     def in_doors(self) -> list[Passage]:
@@ -95,15 +109,42 @@ class Course:
         return np.asarray(interpolated(np.array([time]), self._line.times, self._line.points)[0])
 
     def visits_ahead(self, progress: Progress) -> list[Visit]:
-        """Those that would count now, and those that a trigger on the way will call for."""
-        later = (visit for visit in self.visits if visit.time >= self.time)
-        return [visit for visit in later if lacks(progress, visit.key) or self._will_be_owed(visit)]
+        """Those that would count now, and those that a trigger or the formula will call for on the way."""
+        ahead: list[Visit] = []
+        for visit in (visit for visit in self.visits if visit.time >= self.time):
+            is_still_to_come = visit.key in self._named and (bool(ahead) or not self.is_on_the_pass_of(visit))
+            if is_still_to_come or self.would_count(visit, progress) or self._will_be_owed(visit):
+                ahead.append(visit)
+        return ahead
 
-    def track_ahead(self) -> tuple[Floats, Floats]:
-        """Points and their times."""
+    def would_count(self, visit: Visit, progress: Progress) -> bool:
+        """Whether it would bring the mission on if it were made next."""
+        if visit.key in self.mission.keys and lacks(progress, visit.key):
+            return True
+        if visit.key not in self._named:
+            return False
+        remainder = remainder_of(self.mission, progress)
+        return visit.key in remainder.lasting_places or _changes(remainder, self._passes[visit].event)
+
+    def is_on_the_pass_of(self, visit: Visit) -> bool:
+        """Whether the robot is about where the plan enters a place of the formula for this visit, or further."""
+        return visit in self._passes and self.place >= self._passes[visit].enters - _BACK
+
+    @cached_property
+    def led_out(self) -> float:
+        """The time from which the plan meets the formula: later than 0 only if it leads the robot out of a ban."""
         points, times, _ = self._line
-        first = min(int(np.searchsorted(times, self.time, "right")), len(times) - 1)
-        return np.vstack([self.point_at(self.time), points[first:]]), np.append(self.time, times[first:])
+        visits = [(key, self.clock + time) for key, time, _ in self.visits]
+        clauses = [clause.written for clause in remainder_of(self.mission, self._from).clauses]
+        moments = moments_along(self.mission, self._probe, clauses, (points, self.clock + times), visits, TOLERANCE)
+        firsts = (holds_from(clause, moments).argmax() for clause in clauses)
+        return float(moments.begins[max(firsts, default=0)] - self.clock)
+
+    def track_ahead(self, earliest: float = 0.0) -> tuple[Floats, Floats]:
+        """Points and their times."""
+        (points, times, _), time = self._line, max(self.time, earliest)
+        first = min(int(np.searchsorted(times, time, "right")), len(times) - 1)
+        return np.vstack([self.point_at(time), points[first:]]), np.append(time, times[first:])
 
     def follow(self, position: Floats, progress: Progress, dwelt: Mapping[str, float], *, may_pass_keys: bool) -> None:
         """Note where the robot is. `dwelt` has the seconds that it has stood so far in each key."""
@@ -152,6 +193,18 @@ class Course:
         points, times = self._trajectory.track
         return _Line(points, times, lengths_so_far(points))
 
+    @cached_property
+    def _passes(self) -> dict[Visit, _Pass]:
+        points, _, places = self._line
+        passes = {}
+        for visit in (visit for visit in self.visits if visit.key in self._named):
+            borders = self._probe.crossings(self.mission.place(visit.key), _TOUCHING, points)
+            borders = np.interp(borders, np.arange(len(places)), places)
+            known = literals_at(self.mission, self._probe, self.point_at(visit.time), _TOUCHING)
+            event = Event(visit.key, self.clock + visit.time, known)
+            passes[visit] = _Pass(float(borders[borders <= visit.place].max(initial=0.0)), event)
+        return passes
+
     def _will_be_owed(self, visit: Visit) -> bool:
         triggers = self.mission.triggers
         return any(
@@ -186,11 +239,18 @@ class Course:
     def _times_in_stops(self, progress: Progress, dwelt: Mapping[str, float]) -> list[float]:
         """A robot that stands in a key gets on with the plan, though its place stays the same."""
         times = []
-        for key, time, place in self.visits:
-            rules = self.mission.keys[key]
+        for visit in self.visits:
+            key, time, place = visit
+            rules = self.mission.as_key(key)
             if rules.needs_a_stop and abs(place - self.place) <= _AT_A_STOP:
-                if not lacks(progress, key):
+                if not self.would_count(visit, progress):
                     times.append(time)
                 elif key in dwelt:
                     times.append(time - max(rules.dwell - dwelt[key], 0.0))
         return times
+
+
+@lru_cache(maxsize=1024)
+def _changes(remainder: Remainder, event: Event) -> bool:
+    """It is asked at every pose."""
+    return remainder.after(event)[0] != remainder

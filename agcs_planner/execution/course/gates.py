@@ -7,6 +7,7 @@ import numpy as np
 
 from agcs_planner.execution.course.passages import passages_of
 from agcs_planner.geometry.arrays import lengths_so_far
+from agcs_planner.mission.formula.places import closed_until
 from agcs_planner.mission.model import Mission, Robot
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.result import Result, trajectory_of
@@ -24,8 +25,13 @@ class Gate(NamedTuple):
 
 
 def gates_of(mission: Mission, result: Result, probe: Probe, clock: float) -> list[Gate]:
-    """Times count from the plan's start, which is at `clock` of the mission's time."""
-    windows = {name: np.subtract(door.window, clock) for name, door in mission.doors.items() if door.window}
+    """Times count from the plan's start, which is at `clock` of the mission's time.
+
+    A place that the formula closes for a time is as a door.
+    """
+    on_the_clock = {name: (opens, math.inf) for name, opens in closed_until(mission).items()}
+    on_the_clock |= {name: door.window for name, door in mission.doors.items() if door.window}
+    windows = {name: np.subtract(window, clock) for name, window in on_the_clock.items()}
     if all(opens <= 0 for opens, _ in windows.values()):
         return []
     plan, robot = _Plan(mission, result, probe), mission.robot
@@ -63,11 +69,12 @@ class _Plan:
     """Places along a plan are given by the plan's times. The robot is in a door if its body is."""
 
     def __init__(self, mission: Mission, result: Result, probe: Probe) -> None:
-        self._doors, self._probe, self._reach = mission.doors, probe, probe.radius - TOLERANCE
+        self._doors = {name: mission.place(name) for name in (*mission.doors, *closed_until(mission))}
+        self._probe, self._reach = probe, probe.radius - TOLERANCE
         self._points, self._times = trajectory_of(result).track
         self._numbers = np.arange(len(self._times))
         self._driven = lengths_so_far(self._points)
-        self._passages = passages_of(mission.doors, probe, self._points, self._times)
+        self._passages = passages_of(self._doors, probe, self._points, self._times)
 
     def way(self, begin: float, end: float) -> float:
         return max(0.0, float(np.diff(np.interp([begin, end], self._times, self._driven))[0]))

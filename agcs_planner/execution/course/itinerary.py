@@ -7,6 +7,7 @@ import numpy as np
 
 from agcs_planner.execution.course.gates import Gate, gates_of
 from agcs_planner.geometry.arrays import Floats
+from agcs_planner.mission.formula.places import last_opening
 from agcs_planner.mission.model import Mission
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.probe import Probe
@@ -70,7 +71,7 @@ class _Cutter:
         self.stops = list(zip(poses.splits[len(result.key_times) :], result.stops))  # each with its pose
         self.gates = list(zip(poses.splits[len(result.key_times) + len(result.stops) :], gates))
         self.holds: list[tuple[int, Stop | Gate]] = [*self.stops, *self.gates]
-        self._last_opening = max((opens for opens, _ in mission.windows().values()), default=0.0) - clock
+        self._last_opening = last_opening(mission) - clock
 
     def cut(self, cuts: list[_Cut]) -> list[Stage]:
         return [self._stage(begin, end, is_last=end is cuts[-1]) for begin, end in pairwise(cuts)]

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.execution.course.course import Course
-from agcs_planner.execution.course.timetable import missed_appointments
+from agcs_planner.execution.course.timetable import missed_appointments, unmet_clause
 from agcs_planner.execution.situation import Situation
 from agcs_planner.execution.surroundings import Surroundings
 from agcs_planner.geometry.arrays import Floats, evenly, interpolated, lengths_so_far
+from agcs_planner.mission.formula.places import last_opening
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.replay import Replay
 
@@ -52,7 +53,8 @@ class Review:
         late_for = {name for name, _, _ in missed_appointments(self.course, situation)} & situation.mission.doors.keys()
         if self.is_astray(situation) or late_for - self._closing_on_the_robot(situation):
             return False
-        return self.is_clear(situation) and self._rules(situation, self.course.clock).are_kept
+        is_within_the_rules = self._rules(situation, self.course.clock).are_kept
+        return self.is_clear(situation) and is_within_the_rules and not unmet_clause(self.course, situation)
 
     def is_the_way_out(self, situation: Situation) -> bool:
         """Of a door that is about to close. Going on, even too late, is then better than standing."""
@@ -65,7 +67,7 @@ class Review:
             return False
         if not self.has_its_room(situation) or self.is_astray(situation) or missed_appointments(self.course, situation):
             return False
-        return self._rules(situation, self.course.clock).are_met
+        return self._rules(situation, self.course.clock).are_met and not unmet_clause(self.course, situation)
 
     def is_outdone_by(self, other: Result, situation: Situation) -> bool:
         """Whether a new plan, from where the robot is, brings a real gain."""
@@ -100,7 +102,11 @@ class Review:
     def restart_time(self, situation: Situation) -> float:
         """When the rest of the plan is to begin: now, or at its old time if it would else come to a window too soon."""
         course, now = self.course, situation.progress.time
-        return now if self._rules(situation, now - course.time).are_met else course.clock + course.time
+        is_early_for_the_formula = (
+            course.clock + course.time > now and now < last_opening(course.mission) and course.mission.formula
+        )
+        may_begin = not is_early_for_the_formula and self._rules(situation, now - course.time).are_met
+        return now if may_begin else course.clock + course.time
 
     def _closing_on_the_robot(self, situation: Situation) -> set[str]:
         course, doors, now = self.course, situation.mission.doors, situation.progress.time
@@ -110,7 +116,7 @@ class Review:
     def _rules(self, situation: Situation, clock: float) -> _Rules:
         """If the plan's times count from `clock`. Only the keys that it names count: the robot is sent to no other."""
         course = self.course
-        served = [(key, time) for key, time, _ in course.visits_ahead(situation.progress)]
+        served = [(key, time) for key, time, _ in course.visits_ahead(situation.progress) if key in course.mission.keys]
         counting = {key: _SLACK for key, _ in served}
         replay = Replay(situation.mission, situation.probe, replace(situation.progress, time=clock), _SLACK, counting)
         excused_until = {door: leaves for door, _, leaves in course.leads_out}

@@ -13,7 +13,6 @@ from agcs_planner.execution.runner.driver import NEAR_THE_END, Driver, goes_stra
 from agcs_planner.execution.runner.setbacks import Setbacks
 from agcs_planner.execution.runner.terms import Controller, Ending, Outcome, Plan, Plugins, RunnerSettings
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.logic.progress import lacks
 
 _NUDGES = 4  # at one stage's end
 _SETTLING = 0.5  # seconds for the robot to come to rest, and for the planner to hear of that
@@ -166,7 +165,7 @@ class Run:
     def _may_hand_over(self, report: Report) -> bool:
         """Not before a sharp turn: the robot would cut it, and only graze its key."""
         stage, later = self._stages[0], self._stages[1:]
-        if not (later and self._is_due(later[0])) or (stage.key and lacks(report.progress, stage.key)):
+        if not (later and self._is_due(later[0])) or stage.key in report.wanted:
             return False
         return goes_straight_on(stage, later[0])
 
@@ -181,7 +180,7 @@ class Run:
 
     def _stand_in_key(self, report: Report) -> None:
         stage, now = self._stages[0], self._time
-        if not stage.key or not lacks(report.progress, stage.key):
+        if stage.key not in report.wanted:
             self._next_stage()
             return
         is_taken_on_trust = self._trusts_controller and not self._can_nudge()
@@ -205,6 +204,8 @@ class Run:
     def _stand_at_goal(self, report: Report) -> None:
         if report.phase is Phase.DONE or (self._trusts_controller and not self._can_nudge()):
             self._finish(report)
+        elif report.must_last and report.distance_left < NEAR_THE_END:
+            self._since = self._time
         elif self._waited >= _ARRIVING:
             self._get_nearer("the goal")
 

@@ -1,5 +1,6 @@
 """Applies a mission's rules to the robot's poses."""
 
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,13 @@ from agcs_planner.execution.tracking.dwelling import Dwelling
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.execution.tracking.trail import Trail
 from agcs_planner.execution.tracking.violations import Violations
+from agcs_planner.following import follow_formula, literals_at, may_end_at
 from agcs_planner.geometry.arrays import GAP, Floats, lengths_so_far
-from agcs_planner.logic.progress import Progress
-from agcs_planner.trajectory.replay import Replay
+from agcs_planner.logic.formula.remainder import Event
+from agcs_planner.logic.progress import Progress, remainder_of
+from agcs_planner.mission.formula.places import momentary_keys, negated_keys, places_to_visit
+from agcs_planner.trajectory.moments import Visit
+from agcs_planner.trajectory.replay import Replay, in_window
 
 _JUMP = 1.0  # metres beyond what could be driven, from which a step is a jump
 _LONGEST_STEP = 5.0  # seconds; a robot that is not heard of for longer has stood
@@ -29,7 +34,7 @@ class Tracker:
     def __init__(self, confirmed: frozenset[str]) -> None:
         self.confirmed = confirmed
         self.trail, self.dwelling, self.violations = Trail(), Dwelling(), Violations()
-        self.at_keys: set[str] = set()  # that the robot is in
+        self.at_keys: set[str] = set()  # that the robot is in, and the places that the formula may send it to
         self._judged_until = 0.0
         self._was_watched = True
 
@@ -73,7 +78,19 @@ class Tracker:
                 reach = max(reach, situation.settings.goal_tolerance + min(self.trail.stride, _UNSEEN))
             # The way left tells a goal that is near from one behind a thin wall, or behind a wait at a door.
             is_there = np.linalg.norm(last.position - course.end) <= reach and course.way_left <= 2 * reach
-        return bool(is_there) and not Replay(mission, situation.probe, situation.progress).unmet()
+        if not is_there or Replay(mission, situation.probe, situation.progress).unmet():
+            return False
+        return may_end_at(
+            mission, situation.probe, situation.progress, course.end if course else last.position, tolerance
+        )
+
+    def hear_of(self, name: str, situation: Situation) -> str:
+        """What is left of the formula once an event has said that this name holds."""
+        mission, progress, seen = situation.mission, situation.progress, self.trail.last
+        known = literals_at(mission, situation.probe, seen.position, situation.pose_tolerance) if seen else frozenset()
+        remainder, broken = remainder_of(mission, progress).after(Event(name, progress.time, known))
+        self.violations.note_clauses([(clause, progress.time) for clause in broken])
+        return remainder.text
 
     def _way_to(self, pose: RobotPose, situation: Situation, course: Course | None) -> Floats | None:
         """The points that the robot drove through since its last sighting; None for a jump."""
@@ -105,18 +122,39 @@ class Tracker:
         times = then + (now - then) * (driven / driven[-1] if driven[-1] else np.linspace(0, 1, len(way)))
 
         slack = self._key_slack(situation, course)
-        keys = situation.mission.keys
+        keys = places_to_visit(situation.mission)
         self.at_keys = {name for name, key in keys.items() if situation.probe.contains(key, slack[name], way[-1:])[0]}
-        served = self._stops_made(then, now, situation)
         is_tracking = situation.settings.track_progress
-        counting = {name: amount for name, amount in slack.items() if is_tracking and name not in self.confirmed}
+        counting = {name: slack[name] for name in situation.mission.keys if is_tracking and name not in self.confirmed}
+        served = self._visits_made(then, now, situation, course, counting)
         before = replace(situation.progress, time=0.0)
         replay = Replay(situation.mission, situation.probe, before, situation.pose_tolerance, counting)
         stretches = replay.follow(way, times, served)
 
         after = situation._replace(progress=replace(replay.progress, time=now))
         self.violations.note_doors(way, stretches, after, is_a_jump=is_a_jump)
-        return after.progress if is_tracking else situation.progress
+        mission, unheard = situation.mission, situation.mission.keys.keys() - counting.keys()
+        followed = follow_formula(
+            mission, situation.probe, before, (way, times), served, situation.pose_tolerance, slack, unheard
+        )
+        self.violations.note_clauses(followed.broken)
+        return replace(after.progress if is_tracking else situation.progress, formula=followed.formula)
+
+    def _visits_made(
+        self, then: float, now: float, situation: Situation, course: Course | None, counting: Container[str]
+    ) -> list[Visit]:
+        """To the keys that need a stop, and to the other momentary ones. A negated key counts only as planned."""
+        mission, progress = situation.mission, situation.progress
+        visits = self._stops_made(then, now, situation)
+        for name in sorted(momentary_keys(mission) & self.at_keys):
+            key = mission.keys[name]
+            if not key.needs_a_stop and in_window(key, now) and progress.held.issuperset(key.after):
+                visits.append((name, now))
+        unwanted = negated_keys(mission)
+        if unwanted and course:
+            near = (visit for visit in course.visits_ahead(progress)[:1] if course.is_on_the_pass_of(visit))
+            unwanted -= {visit.key for visit in near}
+        return [(name, time) for name, time in visits if name in counting and name not in unwanted]
 
     def _judge_unwatched(self, way: Floats, situation: Situation) -> Progress:
         """The robot is taken to have driven on at once and then stood, as it does under a runner. That is too vague
@@ -135,7 +173,8 @@ class Tracker:
         last, keys = self.trail.last, situation.mission.keys
         assert last is not None
         is_standing = self.trail.has_stood(situation.progress.time) is not None
-        stood_in = {name: keys[name] for name in sorted(self.at_keys) if is_standing and keys[name].needs_a_stop}
+        at_keys = sorted(self.at_keys & keys.keys())
+        stood_in = {name: keys[name] for name in at_keys if is_standing and keys[name].needs_a_stop}
         return self.dwelling.served(stood_in, last.heading, then, now)
 
     def _key_slack(self, situation: Situation, course: Course | None) -> dict[str, float]:
@@ -145,7 +184,7 @@ class Tracker:
         that noise never collects the key. Once in a key, the robot stays in it until it is clearly out.
         """
         tolerance, mission = situation.pose_tolerance, situation.mission
-        depths = dict.fromkeys(mission.keys, mission.robot.key_depth)
+        depths = dict.fromkeys(places_to_visit(mission), mission.robot.key_depth)
         if course and mission.robot.key_depth:
             depths |= course.depths
         slack = {name: tolerance * max(1 - depth // (2 * tolerance), -1) for name, depth in depths.items()}

@@ -5,13 +5,14 @@ import numpy as np
 from agcs_planner.execution.situation import Situation
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import lacks
+from agcs_planner.mission.expression import Term
 from agcs_planner.trajectory.replay import Stretch, in_window
 
 _WALLS, _DEADLINE = "the walls", "the deadline"
 
 
 class Violations:
-    """One sentence for each region, of the first time. They last as long as the mission."""
+    """One sentence for each region or clause, of the first time. They last as long as the mission."""
 
     def __init__(self) -> None:
         self.by_region: dict[str, str] = {}
@@ -30,6 +31,11 @@ class Violations:
                 if name not in self.by_region and (name not in caught_in or _goes_deeper(way, name, situation)):
                     reason = _why_shut(name, stretch.time, situation)
                     self.by_region[name] = f"the robot was in {name} at {stretch.time:.1f} s, {reason}"
+
+    def note_clauses(self, broken: list[tuple[Term, float]]) -> None:
+        """Those of the formula, each with the time."""
+        for clause, time in broken:
+            self.by_region.setdefault(str(clause), f"'{clause}' was broken at {time:.1f} s")
 
     def note_walls(self, way: Floats, situation: Situation) -> None:
         """Only a centre that goes into a wall counts: a localised robot is often a little too near one."""

@@ -12,7 +12,7 @@ from agcs_planner.mission.model import Key
 from agcs_planner.motion.driving.course import Joint, Place, distances_along, point_between, points_of
 from agcs_planner.motion.pieces import STRAIGHT
 from agcs_planner.motion.polyline import Route
-from agcs_planner.problem.corridor import awaited_door
+from agcs_planner.problem.corridor import Waypoint, awaited_door, name_at, stays_in
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.sampling import turning_points
 from agcs_planner.trajectory.stops import Stop
@@ -33,6 +33,7 @@ class Stand(NamedTuple):
     heading: float | None
     key: str | None
     door: str | None
+    stay: tuple[int, float] | None  # it leaves no sooner than so many seconds after it left this waypoint
 
     def stop(self, place: Place, arrival: float, duration: float) -> Stop:
         position = place.point.tolist()
@@ -53,8 +54,10 @@ def with_waits(
         index = next((i for i, joint in enumerate(joints) if joint.is_anchor and joint.origin == waypoint), 0)
         if not index:
             continue
-        way = problem.mission.robot.margin if route.waypoints[waypoint].key < 0 else 0.0
-        takes_a_run_up = run_up > 0 and not _needs_a_stop(problem, route, joints[index])
+        way = 0.0 if _key_at(problem, route, joints[index]) else problem.mission.robot.margin
+        ends_a_stay = bool(route.waypoints[waypoint].call.timer)  # whose time is known only there
+        way *= not ends_a_stay
+        takes_a_run_up = run_up > 0 and not (ends_a_stay or _needs_a_stop(problem, route, joints[index]))
         way += run_up * takes_a_run_up
         head_start = _UNHURRIED * way / problem.limit.slowest * takes_a_run_up
         along = distances_along(joints)
@@ -85,7 +88,7 @@ def with_shared_stops(problem: Problem, route: Route, joints: list[Joint], give:
     def can_join(joint: Joint, stop: Joint) -> bool:
         key, target = _key_at(problem, route, joint), joint.target
         is_a_stop = _needs_a_stop(problem, route, stop) or any(stop is end for end in ends_at_rest)
-        if not (key and key.window is None and target and is_a_stop):
+        if not (key and route.waypoints[joint.origin].call.window == ALWAYS and target and is_a_stop):
             return False
         return bool((target.A @ stop.point <= target.b).all())
 
@@ -143,18 +146,19 @@ def stands_at(problem: Problem, route: Route, place: Place, facing: float | None
             least = max(least, _BRIEFEST)
 
         waypoint = route.waypoints[joint.origin]
-        opens, closes = waypoint.zone_window if joint.is_anchor else ALWAYS
+        opens, closes = _window_but_for_keys(problem, waypoint) if joint.is_anchor else ALWAYS
         counts_from, counts_until = problem.monitor.key_windows[waypoint.key] if key else ALWAYS
         if counts_from > 0:
             opens = max(opens, counts_from + dwell + turn_out)
         awaited = route.waypoints[joint.waits_for] if joint.waits_for >= 0 else waypoint
         if joint.waits_for >= 0:
-            opens = max(opens, (awaited.window[0] - joint.head_start) if joint.head_start else awaited.zone_window[0])
-        if joint.is_anchor and joint.origin == len(route.waypoints) - 1:
-            closes = min(closes, problem.monitor.deadline)
-        name = problem.monitor.keys[waypoint.key] if key else None
+            in_time = awaited.window[0] - joint.head_start
+            opens = max(opens, in_time if joint.head_start else _window_but_for_keys(problem, awaited)[0])
+        name = name_at(problem, waypoint) if key else None
         door = awaited_door(problem, awaited) if joint.is_anchor or joint.waits_for >= 0 else None
-        stands.append(Stand(joint.origin, least, counts_until - dwell - turn_in, (opens, closes), heading, name, door))
+        stay = stays_in(route.waypoints).get(joint.origin) if joint.is_anchor and waypoint.call.timer else None
+        arrive_by = counts_until - dwell - turn_in
+        stands.append(Stand(joint.origin, least, arrive_by, (opens, closes), heading, name, door, stay))
     return stands
 
 
@@ -174,7 +178,13 @@ def headings_at(
 
 def _key_at(problem: Problem, route: Route, joint: Joint) -> Key | None:
     key = route.waypoints[joint.origin].key
-    return problem.mission.keys[problem.monitor.keys[key]] if joint.is_anchor and key >= 0 else None
+    return problem.monitor.places[key] if joint.is_anchor and key >= 0 else None
+
+
+def _window_but_for_keys(problem: Problem, waypoint: Waypoint) -> Window:
+    """A key's own window applies to its dwell, not to leaving it."""
+    is_at_a_place = waypoint.key >= 0 and problem.monitor.places[waypoint.key]
+    return waypoint.zone_window if is_at_a_place else waypoint.window
 
 
 def _needs_a_stop(problem: Problem, route: Route, joint: Joint) -> bool:

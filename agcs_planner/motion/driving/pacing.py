@@ -210,6 +210,7 @@ class _Pacer:
         clock, before_waits = np.zeros(self._variables), np.zeros(self._variables)
         last_segments = {place: segment for segment, place in enumerate(self.curve.places.tolist())}
         driven = 0  # segments
+        left: dict[int, Floats] = {}  # by waypoint: the clock on leaving it
         opened = 0.0  # the latest time at which a window so far opens
         long = _LONG * self._busy_time(stands)
         for place, (own, durations) in enumerate(zip(stands, self._standing)):
@@ -223,7 +224,7 @@ class _Pacer:
                     self._keep_before(clock, stand.arrive_by, stand.waypoint)
                 opened = max(opened, stand.leave[0])
                 if duration >= 0:
-                    before_waits += clock * (stand.leave[0] > 0)
+                    before_waits += clock * (stand.leave[0] > 0 or bool(stand.stay))
                     clock[duration] = 1
                     self._idling[duration] = max(0.0, self._without_idling(stand.leave[0]) - long)
                     self._rows.bounds.append((duration, stand.least, math.inf))
@@ -234,6 +235,10 @@ class _Pacer:
                         raise Unsolved(SolutionResult.kInfeasibleConstraints)
                     opens = self._without_idling(stand.leave[0])
                     self._rows.add(-clock[None], np.arange(len(clock)), np.array([-opens]))
+                if stand.stay:
+                    since = left[stand.stay[0]] - clock
+                    self._rows.add(since[None], np.arange(len(clock)), np.array([-stand.stay[1]]))
+                left.setdefault(stand.waypoint, clock.copy())
         return clock + before_waits
 
     def _busy_time(self, stands: list[list[Stand]]) -> float:

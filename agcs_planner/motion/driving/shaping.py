@@ -61,10 +61,10 @@ def shaped(problem: Problem, route: Route, shares: Floats, urgent: set[int]) -> 
 def _with_wide_targets(problem: Problem, route: Route, joints: list[Joint]) -> list[Joint]:
     """A concave key is cut into triangles, whose depth is not the key's. A wide convex part of it takes their place."""
     mission, widened = problem.mission, []
-    keys = list(mission.keys.values())
     for joint in joints:
         waypoint = route.waypoints[joint.origin]
-        shape = keys[waypoint.key] if waypoint.key >= 0 else mission.goal if joint is joints[-1] else None
+        at_the_end = mission.goal if joint is joints[-1] else None
+        shape = problem.monitor.places[waypoint.key] if waypoint.key >= 0 else at_the_end
         if shape and shape.polygon and joint.target and len(joint.target.basis) == 2:
             joint = joint._replace(target=_convex_part(problem.frame.planar(shape), joint.point, joint.target))
         widened.append(joint)

@@ -24,13 +24,17 @@ def straight_motion(problem: Problem, route: Route, joints: list[Joint]) -> Cand
     steps = list(np.diff([place.point for place in places], axis=0))
 
     stops, arrivals, planned = [], [], []
+    left: dict[int, float] = {}  # by waypoint
     for number, (place, headings) in enumerate(zip(places, headings_at(problem, steps, steps))):
         if number:
             knots.append(np.append(place.point, knots[-1][-1] + problem.limit.time_for(steps[number - 1])))
         arrivals.append(float(knots[-1][-1]))
         for stand in stands_at(problem, route, place, *headings):
             arrival = float(knots[-1][-1])
-            departure = max(arrival + stand.least, stand.leave[0])
+            departure = max(
+                arrival + stand.least, stand.leave[0], left[stand.stay[0]] + stand.stay[1] if stand.stay else 0
+            )
+            left.setdefault(stand.waypoint, departure)
             if (lateness := max(arrival - stand.arrive_by, departure - stand.leave[1])) > _LATE:
                 raise Late(stand.waypoint, lateness)
             planned += [(stand.key, departure)] if stand.key else []

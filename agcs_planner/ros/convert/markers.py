@@ -9,7 +9,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from agcs_planner.drawing.scene import CELL, PATH, STOP, WALL, Body, Colour, body_of, colours, in_space
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.mission.model import Map, Mission
+from agcs_planner.logic.progress import remainder_of
+from agcs_planner.mission.expression import Term
+from agcs_planner.mission.formula.normal_form import literals_in
+from agcs_planner.mission.model import SECTIONS, Map, Mission
 from agcs_planner.mission.shapes import Region
 from agcs_planner.partition.frame import Frame
 from agcs_planner.result import Result, trajectory_of
@@ -21,6 +24,7 @@ _MOST_ELEMENTS = 20_000  # triangles or lines in one marker; more would stall th
 _LAYERS = (
     "cells",
     "obstacles",
+    "regions",
     "triggers",
     "doors",
     "keys",
@@ -60,10 +64,10 @@ class Scene:
     def of_mission(self, mission: Mission, rules: Replay, result: Result, header: Header) -> MarkerArray:
         self._use(mission.map)
         markers = [*self._of_map, *([] if self.needs_cells(mission) else self._of_cells)]
-        palette = colours(mission)
-        for section in ("keys", "doors", "triggers"):
+        palette, left = colours(mission), literals_in(c.normal for c in remainder_of(mission, rules.progress).clauses)
+        for section in SECTIONS:
             for name, region in getattr(mission, section).items():
-                note, strong = _condition(name, section, rules)
+                note, strong = _condition(name, section, rules) if section != "regions" else _part_in(name, left)
                 text = f"{name} ({note})" if note else name
                 markers += self._region(section, region, text, palette[name], 0.7 if strong else 0.15)
         # A trigger without a shape has no place, so it is listed beside the map.
@@ -140,7 +144,8 @@ def _cut_by(mission: Mission) -> Any:
     return (
         mission.map,
         mission.robot.radius,
-        [zone.shape for zone in (*mission.doors.values(), *mission.triggers.values())],
+        [zone.shape for zone in (*mission.doors.values(), *mission.triggers.values(), *mission.regions.values())],
+        mission.formula,
     )
 
 
@@ -156,6 +161,11 @@ def _condition(name: str, section: str, rules: Replay) -> tuple[str, bool]:
         return "fired" * (name in progress.fired), name in progress.fired
     note = "blocked" if name in progress.blocked else "open" if rules.is_open(name) else "shut"
     return note, note != "open"
+
+
+def _part_in(name: str, left: list[Term]) -> tuple[str, bool]:
+    """Likewise for a plain region, which is filled strongly while it is among the literals left of the formula."""
+    return "", Term(name=name) in left
 
 
 def _array(markers: list[Marker], header: Header) -> MarkerArray:

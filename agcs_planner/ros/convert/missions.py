@@ -16,13 +16,14 @@ from agcs_planner.result import Result
 from agcs_planner.ros.convert.reading import position_of, progress_of, robot_pose_of, seconds_of, yaw_of
 from agcs_planner.ros.convert.writing import fill_outcome, pose_of
 
-_NAMES = ("at_keys", "ready_keys", "confirm", "violations")
-_PLAIN = ("mission_id", "message", "next_key", "next_door", "has_requests")
+_NAMES = ("at_keys", "ready_keys", "confirm", "violations", "wanted")
+_PLAIN = ("mission_id", "message", "next_key", "next_door", "has_requests", "must_last")
 _NUMBERS = ("time_left", "distance_left", "room_beyond")
 
 
 def progress_message(progress: Progress) -> ProgressMessage:
-    return ProgressMessage(time=float(progress.time), **{field: sorted(getattr(progress, field)) for field in KINDS})
+    sets = {field: sorted(getattr(progress, field)) for field in KINDS}
+    return ProgressMessage(time=float(progress.time), formula=progress.formula, **sets)
 
 
 def status_message(
@@ -32,7 +33,7 @@ def status_message(
     if state:
         progress = state.progress
         message.held, message.fired, message.owed = map(sorted, (progress.held, progress.fired, progress.owed))
-        message.phase, message.mission_id = state.phase.value, state.id
+        message.phase, message.mission_id, message.formula = state.phase.value, state.id, progress.formula
         message.violations = state.tracker.violations.sentences()
         if message.violations and cause in ("violation", "goal reached"):
             message.message = f"a rule was broken: {'; '.join(message.violations)}"

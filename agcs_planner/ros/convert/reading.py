@@ -24,7 +24,7 @@ from agcs_planner.mission.consistency import check_map
 from agcs_planner.mission.fields import clean_text, validated
 from agcs_planner.mission.files import from_document, parse_mission
 from agcs_planner.mission.map_files import load_grid
-from agcs_planner.mission.model import Map, Mission
+from agcs_planner.mission.model import SECTIONS, Map, Mission
 from agcs_planner.mission.text import Document, read_text
 from agcs_planner.msg import Mission as MissionMessage
 from agcs_planner.msg import MissionEvent, PolygonMap
@@ -105,7 +105,8 @@ def event_of(message: MissionEvent, frame: str) -> Event:
 
 
 def progress_of(message: ProgressMessage) -> Progress:
-    return Progress(message.time, **{field: frozenset(map(clean_text, getattr(message, field))) for field in KINDS})
+    sets: dict[str, Any] = {field: map(clean_text, getattr(message, field)) for field in KINDS}
+    return Progress(message.time, formula=clean_text(message.formula), **sets)
 
 
 def trajectory_in(message: TrajectoryMessage) -> Trajectory:
@@ -210,7 +211,7 @@ def _end(pose: PoseStamped, name: str, fallback: RobotPose | None) -> RobotPose:
 
 def _fields(message: MissionMessage) -> dict[str, Any]:
     fields = _set_fields(message, ())
-    for section in ("keys", "doors", "triggers"):
+    for section in SECTIONS:
         regions: dict[str, Any] = {}
         for index, entry in enumerate(fields.pop(section, [])):
             if not entry.name or entry.name in regions:

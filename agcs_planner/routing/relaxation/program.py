@@ -204,7 +204,8 @@ class Program:
         windows = [*(call.window for call in calls.keys), *map(graph.window, range(len(graph.vertices)))]
         sizes = np.linalg.norm(problem.partition.high - problem.partition.low, axis=1)
         driving = sizes[[vertex.cell for vertex in graph.vertices]].sum() / limit.slowest
-        standing = sum(problem.call_at(vertex.site).stay for vertex in graph.vertices if vertex.site)
+        made = [problem.call_at(vertex.site) for vertex in graph.vertices if vertex.site]
+        standing = sum(call.stay + (call.timer.seconds if call.timer else 0.0) for call in made)
         return float(max(opens for opens, _ in windows) + driving + calls.start.stay + standing + calls.goal.stay)
 
 

@@ -27,7 +27,7 @@ Lines are found only from the vertices of stations. The shortest free way betwee
 grazes a corner, and the two arcs by way of that corner, each the least, are together no longer. So a corner's arcs
 stand in for the lines that graze it, and later steps must neither tighten them nor forget such lines.
 
-`timed_doors` first looks past the doors along whose borders a path could hop from station to station.
+`hops` takes a first look at missions in which a path could hop along a border from station to station.
 
 Terms:
 

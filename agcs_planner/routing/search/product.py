@@ -7,13 +7,23 @@ import numpy as np
 
 from agcs_planner.errors import OutOfBudget
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
-from agcs_planner.logic.lattice import Lattice, layer
+from agcs_planner.logic.lattice import Lattice
+from agcs_planner.mission.expression import Term
 from agcs_planner.problem.calls import Call
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.search.graph import Graph
 from agcs_planner.routing.search.roadmap import Path, Roadmap
 from agcs_planner.routing.search.stations import GOAL, PASS, SPECIAL_ROLES, START
-from agcs_planner.routing.search.sweeps import BARRED, Entering, Prices, Rules, Swept, sweep_back, sweep_forward
+from agcs_planner.routing.search.sweeps import (
+    BARRED,
+    NO_TIMER,
+    Entering,
+    Prices,
+    Rules,
+    Swept,
+    sweep_back,
+    sweep_forward,
+)
 from agcs_planner.routing.search.tightening import tighten, untightened
 from agcs_planner.routing.search.tolls import Tolls
 
@@ -134,12 +144,11 @@ class Product:
     ) -> Floats:
         """No step leads to a lower layer, so they are swept from the top down.
 
-        Within a layer, only owed visits lead from state to state. Then it is swept until nothing falls any more.
+        If steps lead from state to state within a layer, it is swept until nothing falls any more.
         """
         to_go = np.full(alive.shape, np.inf)
         entering = Entering(graph.tail[graph.entering], graph.length[graph.entering], graph.word[graph.entering])
-        layers = np.array([layer(lattice.states[state]) for state in states.tolist()])
-        has_cycles = any(lattice.states[state].owed for state in states.tolist())
+        layers, has_cycles = lattice.layers[states], lattice.has_cycles
         for height in np.unique(layers)[::-1]:
             members = np.flatnonzero(layers == height)
             batches = np.array_split(members, 1 + len(members) * len(graph.head) // _WORK)
@@ -175,7 +184,11 @@ def _rules(problem: Problem, lattice: Lattice, roadmap: Roadmap, states: Ints, t
     calls = _calls_by_role(problem)
     delays = tolls.key_delays([lattice.states[state] for state in states.tolist()], len(problem.sites))
     stays, windows = delays + [call.stay for call in calls], np.array([call.window for call in calls], float)
-    return Rules(after_word, after_key, lattice.accepting[states], lattice.windows[states], stays, windows)
+    numbers: dict[Term, int] = {}
+    timers = np.array([numbers.setdefault(call.timer.stay, len(numbers)) if call.timer else NO_TIMER for call in calls])
+    lasts = np.array([call.timer.seconds if call.timer and not call.timer.is_the_end else 0.0 for call in calls])
+    accepting = lattice.accepting[states]
+    return Rules(after_word, after_key, accepting, lattice.windows[states], stays, windows, timers, lasts)
 
 
 def _calls_by_role(problem: Problem) -> list[Call]:

@@ -126,8 +126,9 @@ class Roadmap:
         links = self.lines.links
         left, met = links[:, [SOURCE, TARGET]].ravel(), links[:, [TARGET, SOURCE]].ravel()
         leaves, arrives = role[left], role[met]
-        # A second visit to a key, straight after the first, makes the first needless unless that opens a door.
-        unlocking = self._problem.monitor.unlocking_keys
+        # A second visit to a key, straight after the first, makes the first needless unless that opens a door
+        # or brings the formula on.
+        unlocking = self._problem.monitor.unlocking_keys | self._problem.monitor.formula_visits
         may_repeat = np.array([unlocking >> key & 1 for key in range(role.max() + 1)] + [1] * SPECIAL_ROLES, bool)
         directions = np.flatnonzero((leaves != GOAL) & (arrives != START) & ((leaves != arrives) | may_repeat[leaves]))
         return directions, left[directions], self.twin[met[directions]]  # arriving on a portal crosses it
@@ -141,12 +142,13 @@ class Roadmap:
         is_sparse = len(line_words) * labels > len(code)
         codes = np.unique(code) if is_sparse else np.flatnonzero(np.bincount(code))
         numbers: dict[Word, int] = {(): 0}
+        idle_label = None if self._problem.monitor.initial.formula else 0  # open floor changes nothing for the rules
         number_of_code = []
         for one_code in codes.tolist():
             oriented_word, label = divmod(one_code, labels)
             line_word, is_backward = divmod(oriented_word, 2)
             crossed = line_words[line_word][::-1] if is_backward else line_words[line_word]
-            number_of_code.append(numbers.setdefault(_zones_entered((*crossed, label)), len(numbers)))
+            number_of_code.append(numbers.setdefault(_zones_entered((*crossed, label), idle_label), len(numbers)))
         return np.array(number_of_code, np.int64)[np.searchsorted(codes, code)], list(numbers)
 
     def _line_lengths(self) -> Floats:
@@ -203,6 +205,6 @@ def _homes_of(problem: Problem, corners: Ints) -> Ints:
     return np.asarray(mesh.owner[mesh.corners.fan[mesh.corners.first[corners]]])
 
 
-def _zones_entered(labels: Word) -> Word:
-    """Without open floor, which is label 0 and changes nothing, and without a label straight after itself."""
-    return tuple(label for label, before in zip(labels, (0, *labels)) if label not in (0, before))
+def _zones_entered(labels: Word, idle_label: int | None) -> Word:
+    """Without the idle label, and without a label straight after itself."""
+    return tuple(label for label, before in zip(labels, (None, *labels)) if label not in (idle_label, before))

@@ -10,6 +10,7 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import TOUCH, Floats, bits
 from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.problem.marks import border_portals, is_told_by_the_cells
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import Site
 
@@ -50,7 +51,7 @@ def covering_stations(problem: Problem) -> list[Station]:
     Those are in the keys, and on the borders of timed doors, where a plan may also wait.
     """
     monitor = problem.monitor
-    awaited = {key: list(bits(monitor.waits_on(key)[0])) for key in bits(monitor.useful_keys)}
+    awaited = {key: list(bits(monitor.waits_on(key)[0])) for key in bits(monitor.useful_visits)}
     by_key: dict[int, list[Station]] = {}
     for key in TopologicalSorter(awaited).static_order():
         by_key[key] = _key_stations(problem, key, {other: by_key[other] for other in awaited[key]})
@@ -69,12 +70,28 @@ def _key_stations(problem: Problem, key: int, awaited: dict[int, list[Station]])
     for other, theirs in awaited.items():
         if _touch(sites, problem.sites[other]):
             places += [(station.cell, Polytope.hull(station.outline)) for station in theirs]
-    distinct: dict[tuple[int, bytes], Station] = {}
+    if problem.monitor.formula_visits >> key & 1:
+        places += _where_literals_change(problem, key)
     for site in sites:
         for cell, place in places:
             if cell == site.cell and (shared := place.meet(site.part)):
-                distinct[cell, shared.outline.tobytes()] = Station(shared.outline, cell, key, site)
-    return [*stations, *distinct.values()]
+                stations += [] if _is_covered(shared, cell, stations) else [Station(shared.outline, cell, key, site)]
+    return stations
+
+
+def _is_covered(place: Polytope, cell: int, stations: list[Station]) -> bool:
+    """Whether it lies within one of these stations."""
+    own = (Polytope.hull(station.outline) for station in stations if station.cell == cell)
+    return any(all(map(other.contains, place.vertices)) for other in own)
+
+
+def _where_literals_change(problem: Problem, key: int) -> list[tuple[int, Polytope]]:
+    """The formula may want a visit on any border of its zones, and a stay may last until the goal."""
+    partition, monitor = problem.partition, problem.monitor
+    cells = {site.cell for site in problem.sites[key]}
+    portals = border_portals(partition, monitor.formula.zones_near(monitor.marks[key]))
+    sides = [(cell, portal) for portal in portals for cell in partition.portal_cells[portal].tolist() if cell in cells]
+    return [(cell, partition.portal(portal)) for cell, portal in sides] + [(s.cell, s.part) for s in problem.goal.sites]
 
 
 def timed_stations(problem: Problem) -> list[Station]:
@@ -92,7 +109,9 @@ def end_stations(problem: Problem) -> list[list[Station]]:
         return [[Station(site.part.outline, site.cell, role, site) for role, end in ends for site in end.sites]]
     # A tour that leaves the start's region can as well begin on its border, if nothing happens inside.
     starts, keys = problem.start.sites, [problem.sites[key] for key in bits(problem.monitor.useful_keys)]
-    plain = not (problem.timed or any(problem.partition.zones(site.cell) for site in starts))
+    plain = not (
+        problem.timed or problem.monitor.initial.formula or any(problem.partition.zones(site.cell) for site in starts)
+    )
     plain = plain and not any(_touch(starts, sites) for sites in keys)
     outlines = [(site, outline) for site in starts for outline in (_border(site) if plain else [site.part.outline])]
     outlines = outlines or [(site, site.part.outline) for site in starts]
@@ -114,7 +133,7 @@ def sampled_stations(problem: Problem, near: Floats | None) -> list[Station]:
     for index in chosen:
         points = _few_samples(portals[index], near) if is_cluttered else _samples(portals[index], near)
         stations += [station for point in points for station in _on_portal(problem, index, point[None])]
-    places = [(key, problem.sites[key]) for key in bits(problem.monitor.useful_keys)]
+    places = [(key, problem.sites[key]) for key in bits(problem.monitor.useful_visits)]
     for role, sites in [*places, (START, problem.start.sites), (GOAL, problem.goal.sites)]:
         stations += [Station(p[None], site.cell, role, site) for site in sites for p in _samples(site.part, near)]
     return stations
@@ -139,7 +158,9 @@ def _border_suffices(problem: Problem, key: int) -> bool:
     A stay may not fit into a timed door, so a key that reaches into one is covered whole.
     """
     monitor, sites = problem.monitor, problem.sites[key]
-    stay, (first_done, last_done) = problem.calls.keys[key]
+    if monitor.formula_visits >> key & 1 and _may_be_due_inside(problem, key):
+        return False
+    stay, (first_done, last_done), _ = problem.calls.keys[key]
     opens, closes = first_done - stay, last_done - stay  # when the call may begin
     every_zone = -1
     hindering = every_zone if opens > 0 else monitor.waits_on(key)[1] | (monitor.timed_zones if stay else 0)
@@ -150,10 +171,27 @@ def _border_suffices(problem: Problem, key: int) -> bool:
     whole = sites[0].whole
     is_convex = all(site.whole is whole for site in sites)
     is_open_floor = is_convex and sum(site.part.volume for site in sites) > whole.volume * (1 - 1e-9)
-    others = [problem.sites[other] for other in bits(monitor.useful_keys & ~(1 << key))]
+    others = [problem.sites[other] for other in bits(monitor.useful_visits & ~(1 << key))]
     is_alone = not any(_touch(sites, other) for other in (problem.goal.sites, *others))
     crossed_in_time = whole.size / problem.limit.slowest <= closes - opens
     return is_open_floor and is_alone and crossed_in_time
+
+
+def _may_be_due_inside(problem: Problem, key: int) -> bool:
+    """Whether a visit for the formula may have to follow another, at a place where no border is."""
+    monitor, mark = problem.monitor, problem.monitor.marks[key]
+    if not mark.name:
+        return True
+    if is_told_by_the_cells(monitor, key) and not (mark.begins or mark.ends):
+        return False
+    clauses = set(monitor.formula.heeding(mark))
+    return any(
+        not is_told_by_the_cells(monitor, other)
+        and (monitor.marks[other].name != mark.name or monitor.marks[other].during not in (None, mark.during))
+        and clauses.intersection(monitor.formula.heeding(monitor.marks[other]))
+        and _touch(problem.sites[key], problem.sites[other])
+        for other in bits(monitor.formula_visits)
+    )
 
 
 def _border(site: Site) -> Iterator[Floats]:

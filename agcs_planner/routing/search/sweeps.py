@@ -12,6 +12,7 @@ from agcs_planner.routing.search.graph import Graph
 from agcs_planner.routing.search.stations import GOAL, PASS, START
 
 BARRED = -1  # in place of a next state
+NO_TIMER = -1
 _INITIAL = 0  # the state in which every path begins
 _NONE = -1  # in place of a prefix or an arc
 _BEATEN = -2  # in place of a prefix's next older one
@@ -29,6 +30,8 @@ class Rules(NamedTuple):
     windows: Floats  # by state and label
     stays: Floats  # by state and role: the seconds that the robot stands on arriving
     call_windows: Floats  # by role: when it may be done with that
+    timers: Ints  # by role: the stay of the formula that begins or ends there, or NO_TIMER
+    lasts: Floats  # by role: the seconds of the stay that begins there; 0 at its end
 
 
 class Prices(NamedTuple):
@@ -66,6 +69,7 @@ class _Prefix(NamedTuple):
     node: int
     length: float
     time: float
+    timing: int  # the number of its dues: for each stay, when that may end
     parent: int  # the prefix before it
     arc: int  # from there
 
@@ -125,28 +129,30 @@ def sweep_forward(graph: Graph, rules: Rules, prices: Prices, to_go: Floats, cut
     With empty `marks` the sweep stops there. Otherwise it goes on to the cutoff, and marks all that it meets.
     """
     role, label, first, _, head, length, word = graph[:7]
-    after_word, after_key, accepting, windows, stays, call_windows = rules
+    after_word, after_key, accepting, windows, stays, call_windows, timers, lasts = rules
     rate = prices.rate
     length_slack, time_slack = prices.blur + 1e-12, prices.blur / prices.speed + _LATE
     through, taken = np.full(len(role), math.inf), np.zeros(len(head), np.bool_)
     bound, best_arcs, work = cutoff, np.empty(0, np.int64), 0
 
     # The prefixes of a state and node that no other beats form a chain: `newest` less one, then `older` of each.
-    prefixes, older = [_Prefix(0, 0, 0.0, 0.0, 0, 0)][:0], [0][:0]  # an empty slice tells numba the type
+    prefixes, older = [_Prefix(0, 0, 0.0, 0.0, 0, 0, 0)][:0], [0][:0]  # an empty slice tells numba the type
+    stay_count = timers.max() + 1
+    dues = [0.0] * stay_count
     newest = np.zeros(to_go.shape, np.int32)
     queue = [(0.0, 0.0, 0)][:0]  # estimate, length to go, prefix
     for node in range(len(role)):
         estimate = prices.time * stays[_INITIAL, START] + rate * to_go[_INITIAL, node]
         if role[node] == START and estimate < cutoff:
             heapq.heappush(queue, (estimate, 0.0, len(prefixes)))
-            prefixes.append(_Prefix(_INITIAL, node, 0.0, stays[_INITIAL, START], _NONE, _NONE))
+            prefixes.append(_Prefix(_INITIAL, node, 0.0, stays[_INITIAL, START], 0, _NONE, _NONE))
             older.append(_NONE)
 
-    while queue and len(prefixes) <= _MOST_PREFIXES and work <= _MOST_WORK:
+    while queue and len(prefixes) + len(dues) // 8 <= _MOST_PREFIXES and work <= _MOST_WORK:
         estimate, _, index = heapq.heappop(queue)
         if older[index] == _BEATEN:
             continue
-        state, node, driven, time, _, _ = prefixes[index]
+        state, node, driven, time, earlier_timing, _, _ = prefixes[index]
         through[node] = min(through[node], estimate)
         if len(marks):
             marks[state, node] = True
@@ -168,10 +174,15 @@ def sweep_forward(graph: Graph, rules: Rules, prices: Prices, to_go: Floats, cut
 
             # The clock: make the call, wait for the head to open, and be gone before it or the tail's zones close.
             further, arrival = driven + length[arc], time + prices.durations[arc] + stays[crossed, role[other]]
+            timing = earlier_timing
             if prices.timed:
                 opens = max(windows[crossed, label[other], 0], call_windows[role[other], 0])
                 closes = min(windows[crossed, label[other], 1], call_windows[role[other], 1])
-                arrival = max(arrival, opens)
+                arrival, timer = max(arrival, opens), timers[role[other]]
+                if timer != NO_TIMER:
+                    if lasts[role[other]] == 0:
+                        arrival = max(arrival, dues[timing * stay_count + timer])
+                    timing = _with_due(dues, stay_count, timing, timer, arrival + lasts[role[other]])
                 if arrival > min(closes, windows[state, label[node], 1]) + _LATE:
                     continue
 
@@ -185,10 +196,16 @@ def sweep_forward(graph: Graph, rules: Rules, prices: Prices, to_go: Floats, cut
             # The rivals: stop at one that is as short and as early, and on the way unlink those that this prefix beats.
             rival, last_kept = newest[onward, other] - 1, _NONE
             while rival != _NONE:
-                if prefixes[rival].length <= further + length_slack and prefixes[rival].time <= arrival + time_slack:
+                _, _, its_length, its_time, its_timing, _, _ = prefixes[rival]
+                ahead, behind = arrival - its_time, its_time - arrival  # the most by which the rival is
+                for stay in range(stay_count):
+                    ours = max(dues[timing * stay_count + stay], arrival)
+                    its = max(dues[its_timing * stay_count + stay], its_time)
+                    ahead, behind = max(ahead, ours - its), max(behind, its - ours)
+                if its_length <= further + length_slack and behind <= time_slack:
                     break
                 following, work = older[rival], work + prices.timed
-                if further > prefixes[rival].length or arrival > prefixes[rival].time + _LATE:
+                if further > its_length or ahead > _LATE:
                     last_kept = rival
                 elif last_kept == _NONE:
                     older[rival], newest[onward, other] = _BEATEN, following + 1
@@ -199,11 +216,19 @@ def sweep_forward(graph: Graph, rules: Rules, prices: Prices, to_go: Floats, cut
                 older.append(newest[onward, other] - 1)
                 newest[onward, other] = len(prefixes) + 1
                 heapq.heappush(queue, (total, left, len(prefixes)))
-                prefixes.append(_Prefix(onward, other, further, arrival, index, arc))
+                prefixes.append(_Prefix(onward, other, further, arrival, timing, index, arc))
 
     if len(queue) and len(best_arcs) == 0:
         bound = queue[0][0]
     return Swept(bound, best_arcs, through, taken, len(queue) == 0)
+
+
+@inlined
+def _with_due(dues: list[float], stay_count: int, timing: int, stay: int, due: float) -> int:
+    """Append a copy of these dues with one changed, and return its number."""
+    for other in range(stay_count):
+        dues.append(due if other == stay else dues[timing * stay_count + other])
+    return len(dues) // stay_count - 1
 
 
 @kernel

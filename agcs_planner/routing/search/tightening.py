@@ -87,6 +87,7 @@ def tighten(roadmap: Roadmap) -> Tightened:
         arcs = np.flatnonzero((tail >= 0) & (head >= 0))
         copies.append((arcs, tail[arcs], head[arcs], length[arcs] + s * tail_slope[arcs] + t * head_slope[arcs]))
     arcs, tail, head, length = map(np.concatenate, zip(*copies))
+    length = length.clip(min=0)  # below 0 by rounding, it would make a cycle of states ever shorter
     tight, order = make_graph(graph.role[node_of], graph.label[node_of], tail, head, length, graph.word[arcs])
     return Tightened(tight, node_of, arcs[order], loss)
 

@@ -65,7 +65,9 @@ class Tolls:
 
     def _rungs(self, problem: Problem, mesh: Mesh) -> Rungs:
         """The zones that are shut or avoided at the start count as walls."""
-        return rungs_of(mesh, ~problem.monitor.harmless(problem.monitor.initial), self.margin)
+        monitor = problem.monitor
+        harmless = monitor.harmless(monitor.initial) | monitor.formula.harmless(monitor.initial.formula)
+        return rungs_of(mesh, ~harmless, self.margin)
 
     def _across_rungs(self, problem: Problem, mesh: Mesh, roadmap: Roadmap) -> Floats:
         rungs = self._rungs(problem, mesh)

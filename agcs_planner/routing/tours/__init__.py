@@ -8,7 +8,8 @@ the real doors, triggers and windows.
                        \> {b} /       \> {a b d} ...       that is not yet held
 
 Bounds come from a mission that is easier than the real one: no trigger fires, no token is used up, doors have no
-windows, and a leg is as short as the least distance between its two keys.
+windows, a formula only bans places for good, and a leg is as short as the least distance between its
+two keys.
 
     schedule       gives the turns to the two below, and holds the cases
     proposals      plans, from `local_search` (with `visits` and `touching`) and the bands of `orders`

@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agcs_planner.geometry.arrays import Bools, Floats, Ints, bits
+from agcs_planner.geometry.arrays import Bools, Floats, Ints, bits, mask_of
 from agcs_planner.geometry.kernels import borrowing, kernel
 from agcs_planner.routing.tours.distances import Distances
-from agcs_planner.routing.tours.orders import MOST_STATES, mask_of
+from agcs_planner.routing.tours.orders import MOST_STATES
 from agcs_planner.routing.tours.visits import CLOSES, OPENS, STAY
 
 _LATE = 1e-7  # seconds of rounding that do not miss a window

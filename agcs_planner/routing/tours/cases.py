@@ -11,7 +11,7 @@ import numpy as np
 
 from agcs_planner.budget import Budget
 from agcs_planner.errors import OutOfBudget
-from agcs_planner.geometry.arrays import TOUCH, Bools, bits
+from agcs_planner.geometry.arrays import TOUCH, Bools, bits, mask_of
 from agcs_planner.logic.lattice import could_finish, explore
 from agcs_planner.logic.monitor import State
 from agcs_planner.routing.incumbent import Incumbent
@@ -19,7 +19,7 @@ from agcs_planner.routing.search.rounds import search_lattice
 from agcs_planner.routing.tours.beam import Found, Outlook, beam_search
 from agcs_planner.routing.tours.distances import Distances
 from agcs_planner.routing.tours.networks import choices_of_keys, network_for
-from agcs_planner.routing.tours.orders import MOST_STATES, mask_of, needed_keys
+from agcs_planner.routing.tours.orders import MOST_STATES, needed_keys
 from agcs_planner.routing.tours.proposals import Proposer
 from agcs_planner.routing.tours.trees import plain_bound, rising_bounds
 
@@ -132,7 +132,7 @@ class Case:
     ) -> None:
         """The exact search, with all that the table leaves out: the keys' extent, triggers, tokens and timed doors."""
         problem, onward = self._problem, found.onward or {}
-        if self.bound >= incumbent.cutoff:
+        if self.bound >= incumbent.cutoff or problem.monitor.initial.formula:  # which may want keys in other sets
             return
 
         def wanted(state: State) -> int:

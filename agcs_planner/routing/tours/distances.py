@@ -59,8 +59,8 @@ class Distances:
 
     def open_labels(self, held: int) -> Bools:
         monitor = self.problem.monitor
-        state, doors = monitor.initial._replace(held=held), (1 << len(monitor.doors)) - 1
-        return np.array([monitor.enter(state, zones & doors) is not None for zones in self.problem.partition.labels])
+        state = monitor.initial._replace(held=held)
+        return np.array([monitor.may_pass(state, zones) for zones in self.problem.partition.labels])
 
     def least_from(self, places: list[int], open_labels: Bools) -> Floats:
         """A row for each of these places. No plan has a shorter way; infinite where there is none."""

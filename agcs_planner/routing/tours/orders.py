@@ -5,19 +5,16 @@ from functools import reduce
 from itertools import islice, pairwise
 from operator import or_
 
-from agcs_planner.geometry.arrays import bits
+from agcs_planner.geometry.arrays import bits, mask_of
 from agcs_planner.logic.lattice import Lattice, closure, could_finish, explore, roam
 from agcs_planner.logic.monitor import State
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
 
 MOST_STATES = 40_000  # of a lattice that is searched
+_SPARE_MARKS = 3
 _MOST_BACKTRACKS = 2_000
 _MOST_ARRIVALS = 500  # pairs of a state and a room, which double with each trigger
-
-
-def mask_of(keys: list[int]) -> int:
-    return sum(1 << key for key in keys)
 
 
 def order_of(route: Route) -> list[int]:
@@ -28,7 +25,8 @@ def order_of(route: Route) -> list[int]:
 def band(problem: Problem, order: list[int], width: int, check: Callable[[], None]) -> Lattice:
     """The states of the orders in which no key overtakes one that is `width` or more places before it.
 
-    The visits that triggers oblige can come at any time, and keep to the order only among themselves.
+    The visits that triggers oblige can come at any time, and keep to the order only among themselves. So can those
+    for the formula, of which only the first few are open at a time.
     """
     monitor, masks = problem.monitor, [1 << key for key in order]
     obliged = [1 << key for key in dict.fromkeys([*order, *bits(monitor.obliged_keys)])]
@@ -38,7 +36,8 @@ def band(problem: Problem, order: list[int], width: int, check: Callable[[], Non
         wants = monitor.wants(state) & ~owed
         first = next((place for place, mask in enumerate(masks) if wants & mask), len(masks))
         next_owed = islice((mask for mask in obliged if owed & mask), width) if owed else ()
-        return wants & sum(masks[first : first + width]) | sum(next_owed)
+        next_marks = islice(bits(wants & monitor.formula_marks), width + _SPARE_MARKS)
+        return wants & sum(masks[first : first + width]) | sum(next_owed) | mask_of(next_marks)
 
     return explore(monitor, problem.layout, wanted, MOST_STATES, check)
 

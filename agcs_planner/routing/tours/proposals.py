@@ -8,14 +8,14 @@ import numpy as np
 
 from agcs_planner.budget import Budget
 from agcs_planner.errors import OutOfBudget
-from agcs_planner.geometry.arrays import Floats, bits
+from agcs_planner.geometry.arrays import Floats, bits, mask_of
 from agcs_planner.logic.lattice import could_finish
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.rounds import search_lattice
 from agcs_planner.routing.search.stations import Station, timed_stations
 from agcs_planner.routing.tours.distances import Distances
 from agcs_planner.routing.tours.local_search import anneal, tour_through, visited
-from agcs_planner.routing.tours.orders import allowed_order, band, mask_of, needed_keys, order_of
+from agcs_planner.routing.tours.orders import allowed_order, band, needed_keys, order_of
 from agcs_planner.routing.tours.visits import OPTIONAL, Visits, visits_of
 
 _FIRST_STEPS = 20  # of annealing, for each place
@@ -179,6 +179,8 @@ class Proposer:
                 point = points.get(key, site.part.centre)
                 point = point if site.part.contains(point, 1e-9) else site.part.nearest(point)
                 stations.append(Station(point[None], site.cell, key, site))
+        for mark in bits(self._problem.monitor.formula_marks):
+            stations += [Station(site.part.outline, site.cell, mark, site) for site in self._problem.sites[mark]]
         return stations + timed_stations(self._problem)
 
     @property

@@ -20,7 +20,7 @@ class Tours:
         self._incumbent, self._budget = incumbent, budget
         distances = Distances(problem, budget.check)
         self._cases = [Case(distances, taken=0, shunned=0, bound=incumbent.bound)]
-        self._prove(self._cases[0], 0.0)
+        self._publish_bound()
         self._proposer = Proposer(distances, incumbent, budget)
         self._proposer.first_plan()
 
@@ -49,7 +49,7 @@ class Tours:
             case = open_cases[0]
             if halves := case.halves():
                 self._cases = [other for other in self._cases if other is not case] + halves
-                self._prove(halves[0], 0.0)
+                self._publish_bound()
             else:
                 whole.append(case)
 
@@ -66,4 +66,7 @@ class Tours:
 
     def _prove(self, case: Case, bound: float) -> None:
         case.bound = max(case.bound, bound)
+        self._publish_bound()
+
+    def _publish_bound(self) -> None:
         self._incumbent.prove(min(min(other.bound for other in self._cases), self._incumbent.cost))

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agcs_planner.geometry.arrays import Floats, Ints, bits
+from agcs_planner.geometry.arrays import Floats, Ints, bits, mask_of
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.logic.monitor import ALWAYS
 from agcs_planner.problem.sites import Site
 from agcs_planner.routing.tours.distances import Distances
-from agcs_planner.routing.tours.orders import mask_of, precedences
+from agcs_planner.routing.tours.orders import precedences
 
 X, Y, OUTER, INNER = range(4)  # the columns of `Visits.discs`
 OPENS, CLOSES, STAY = range(3)  # the columns of `Visits.clock`

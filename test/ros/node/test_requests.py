@@ -112,9 +112,9 @@ def test_every_rule_comes_through_the_message(site):
     mission.robot, mission.objective = Robot(max_speed=2.0), Objective(time=1.0)
     mission.trajectory, mission.goal_region = TrajectoryOptions(order=1), box(8, 5, 9, 8)
     for mission.solver.method in ("search", "relaxation"):
-        reply = site.call(site_request(mission=mission))
+        reply = site.plan(site_request(mission=mission))
         assert reply.key_order == ["a", "b"]
-        assert reply.trajectory.segments[-1].times[-1] == pytest.approx(11, abs=0.01)
+        assert site.heard["legs"][-1].clock + reply.trajectory.segments[-1].times[-1] == pytest.approx(11, abs=0.01)
     tour = Mission(
         keys=[Key(name="k", region=box(4, 1, 5, 2), required=True)], start_region=box(1, 1, 2, 2), closed_tour=True
     )

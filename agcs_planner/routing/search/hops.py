@@ -3,6 +3,8 @@
 A path of the roadmap may jump along each station, so it can hop along such a border for nothing, in and out of the
 door. Until all those stations are split, its bound is poor and its plan follows the border. Two searches cannot hop:
 one that leaves the doors' windows out, which gives a bound, and one on points, which gives a plan.
+
+A formula whose states go round in cycles lets a path hop likewise, from mark to mark.
 """
 
 import numpy as np
@@ -17,10 +19,15 @@ from agcs_planner.routing.search.stations import covering_stations, timed_portal
 _FEW_PORTALS = 16
 
 
-def look_past_timed_doors(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
+def look_without_hops(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
     """In the plane, on the whole lattice."""
-    if np.count_nonzero(timed_portals(problem)) <= _FEW_PORTALS:
-        return
+    if np.count_nonzero(timed_portals(problem)) > _FEW_PORTALS:
+        _look_past_timed_doors(problem, lattice, incumbent, budget)
+    elif problem.monitor.formula.marks and lattice.has_cycles:
+        _look_on_points(problem, lattice, incumbent, budget)
+
+
+def _look_past_timed_doors(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
     untimed = problem.without_door_windows()
 
     def pass_on(found: Incumbent) -> None:
@@ -31,6 +38,10 @@ def look_past_timed_doors(problem: Problem, lattice: Lattice, incumbent: Incumbe
     found = Incumbent(untimed, budget, pass_on)
     search_lattice(untimed, lattice.without_windows(), found, budget, prove=found.prove)
     if incumbent.bound < incumbent.cutoff:
-        stations = covering_stations(problem)
-        points = [station._replace(outline=station.outline.mean(axis=0, keepdims=True)) for station in stations]
-        search_lattice(problem, lattice, incumbent, budget, rounds=0, stations=points)
+        _look_on_points(problem, lattice, incumbent, budget)
+
+
+def _look_on_points(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
+    stations = covering_stations(problem)
+    points = [station._replace(outline=station.outline.mean(axis=0, keepdims=True)) for station in stations]
+    search_lattice(problem, lattice, incumbent, budget, rounds=0, stations=points)

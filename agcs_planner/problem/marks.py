@@ -1,0 +1,69 @@
+"""The sites of the keys and of the formula's marks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from agcs_planner.geometry.partition import Partition
+from agcs_planner.logic.formula.marks import Mark
+from agcs_planner.logic.monitor import Monitor
+from agcs_planner.mission.model import Mission
+from agcs_planner.partition.frame import Frame
+from agcs_planner.problem.sites import Site, sites_of
+
+
+def sites_of_visits(
+    mission: Mission, monitor: Monitor, frame: Frame, partition: Partition, ends: list[Site]
+) -> list[list[Site]]:
+    """By visit. `ends` are the sites of the start and the goal."""
+    sites = [
+        sites_of(mission.place(mark.name), frame, partition, visit) if mark.name else []
+        for visit, mark in enumerate(monitor.marks)
+    ]
+    for visit, mark in enumerate(monitor.marks):
+        if mark.name:
+            continue
+        if mark.literal:
+            own = list(_ways_out(partition, monitor.formula.zone_of[mark.literal]))
+        elif mark.during:
+            own = [Site(cell, partition.cell(cell), partition.cell(cell)) for cell in range(len(partition))]
+        else:
+            beside = [site for other in _unseen_by_the_cells(monitor, mark) for site in sites[other]]
+            own = [*_on_borders(partition, monitor.formula.zones_near(mark)), *ends, *beside]
+        sites[visit] = [site._replace(key=visit) for site in own]
+    return sites
+
+
+def border_portals(partition: Partition, zones: int) -> list[int]:
+    """Those across which one of these zones begins or ends."""
+    kinds: dict[int, int] = {}
+    kind_of_label = np.array([kinds.setdefault(label & zones, len(kinds)) for label in partition.labels])
+    one, other = kind_of_label[partition.label_of[partition.portal_cells]].T
+    return list(np.flatnonzero(one != other).tolist())
+
+
+def is_told_by_the_cells(monitor: Monitor, visit: int) -> bool:
+    """Whether all that this visit can do for the formula, any other moment with the same label could do too."""
+    mark = monitor.marks[visit]
+    return not mark.name or (mark.literal in monitor.formula.zone_of and not mark.during) or not mark.literal
+
+
+def _ways_out(partition: Partition, zone: int) -> Iterator[Site]:
+    """The border of a zone, reached from inside. A real robot goes on from there into the cell beyond."""
+    for portal in border_portals(partition, zone):
+        inner, outer = sorted(partition.portal_cells[portal].tolist(), key=lambda cell: ~partition.zones(cell) & zone)
+        yield Site(inner, partition.portal(portal), partition.cell(outer))
+
+
+def _on_borders(partition: Partition, zones: int) -> Iterator[Site]:
+    """From either side. A real robot keeps back from the border, in its own cell."""
+    for portal in border_portals(partition, zones):
+        for cell in partition.portal_cells[portal].tolist():
+            yield Site(cell, partition.portal(portal), partition.cell(cell))
+
+
+def _unseen_by_the_cells(monitor: Monitor, mark: Mark) -> list[int]:
+    """The visits of the same clauses at which something changes though the label does not."""
+    clauses = set(monitor.formula.heeding(mark))
+    visits = (visit for visit in range(len(monitor.marks)) if not is_told_by_the_cells(monitor, visit))
+    return [visit for visit in visits if clauses.intersection(monitor.formula.heeding(monitor.marks[visit]))]

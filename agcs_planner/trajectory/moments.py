@@ -1,0 +1,81 @@
+"""A timed track as the moments between which a name in the formula begins or ceases to hold."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from agcs_planner import limits
+from agcs_planner.geometry.arrays import Bools, Floats
+from agcs_planner.mission.expression import Term
+from agcs_planner.mission.formula.places import momentary_keys
+from agcs_planner.mission.model import Mission
+from agcs_planner.trajectory.probe import Probe
+from agcs_planner.trajectory.replay import along
+
+Visit = tuple[str, float]  # a name and a time
+
+
+class Moments(NamedTuple):
+    """Each lasts from its time in `begins` to that in `ends`. The mappings are by name."""
+
+    begins: Floats
+    ends: Floats
+    holds: dict[str, Bools]
+    negation_holds: dict[str, Bools]
+    holds_firmly: dict[str, Bools]
+
+
+class _Span(NamedTuple):
+    """A moment, by places on the track: the number of a piece plus a share of it."""
+
+    begin: float
+    end: float
+    sample: float  # at which the names are looked at
+    visited: str
+
+
+def moments_along(
+    mission: Mission,
+    probe: Probe,
+    clauses: Iterable[Term],
+    track: tuple[Floats, Floats],
+    visits: Sequence[Visit],
+    slack: float,
+    firm_slack: Mapping[str, float] | None = None,
+) -> Moments:
+    """Times are on the mission's clock. A momentary key holds only at its `visits`, which are taken on trust.
+
+    `slack` is in favour of each literal. A name in `firm_slack` holds firmly where it does with that slack instead.
+    """
+    (points, times), terms = track, [term for clause in clauses for term in clause.walk()]
+    names, momentary = dict.fromkeys(term.name for term in terms if not term.operator), momentary_keys(mission)
+    margins = {
+        name: (slack, probe.radius - slack, (firm_slack or {}).get(name, slack))
+        for name in names
+        if name not in momentary and mission.place(name).placed
+    }
+
+    numbers = np.arange(len(points), dtype=float)
+    edges = [edge for term in terms for edge in term.window or () if edge < limits.SECONDS]
+    visits = [visit for visit in visits if visit[0] in momentary]
+    at_visits = np.interp([time for _, time in visits], times, numbers)
+    cuts = [numbers[[0, -1]], np.interp(edges, times, numbers), at_visits]
+    cuts += [probe.crossings(mission.place(name), one, points) for name in margins for one in set(margins[name])]
+    cuts = np.unique(np.concatenate(cuts)).tolist()
+
+    # A visit is a moment of no length, with a plain one on either side. So is the first instant of each stretch, at
+    # which a stay can begin.
+    spans = [_Span(at, at, at, key) for (name, _), at in zip(visits, at_visits) for key in ("", name, "")]
+    spans += [_Span(begin, until, (begin + end) / 2, "") for begin, end in pairwise(cuts) for until in (begin, end)]
+    begins, ends, middles, visited = map(np.array, zip(*sorted(spans, key=lambda span: span.begin)))
+    samples = along(points, middles)
+
+    moments = Moments(np.interp(begins, numbers, times), np.interp(ends, numbers, times), {}, {}, {})
+    for name in names:
+        holds = is_met = firmly = visited == name
+        if name in margins:
+            holds, is_met, firmly = (probe.contains(mission.place(name), one, samples) for one in margins[name])
+        moments.holds[name], moments.negation_holds[name], moments.holds_firmly[name] = holds, ~is_met, firmly
+    return moments
