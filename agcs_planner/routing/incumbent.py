@@ -9,6 +9,7 @@ from agcs_planner.motion.polyline import Route, best_polyline
 from agcs_planner.problem.corridor import corridor_of
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import Site, Step
+from agcs_planner.problem.waits import with_short_waits
 
 _KEPT = 6  # further routes, in case the best one admits no smooth trajectory
 _SMOOTH_GAP = 1e-2  # rounding the corners costs about this much, so a closer bound would prove little more
@@ -49,6 +50,7 @@ class Incumbent:
         if (path := (start, *steps, goal)) in self.tried:
             return
         self.tried.add(path)
+        steps = with_short_waits(self._problem, start, steps, goal)
         if (waypoints := corridor_of(self._problem, start, steps, goal)) is None:
             return
         try:

@@ -42,14 +42,21 @@ class _Phrases:
             return self._literal(term.name, is_negated=False)
         if term.operator == "!" and not term.parts[0].operator:
             return self._literal(term.parts[0].name, is_negated=True)
+        if self._is_a_list_of_places(term):
+            return f"the robot is in {listed(term.names(), 'and' if term.operator == '&' else 'or')}"
         keeps_top = is_top and term.operator in ("!", "&", "|", "->")
         is_unary = len(term.parts) == 1 and term.operator != "!"
         parts = [self.of(part, is_top=keeps_top) for part in term.parts]
         for index, part in enumerate(term.parts):
             is_last_and_unary = index == len(parts) - 1 and len(part.parts) == 1
-            if part.operator not in ("", "!") and not (is_unary or is_last_and_unary):
+            is_short = part.operator in ("", "!") or self._is_a_list_of_places(part)
+            if not (is_short or is_unary or is_last_and_unary):
                 parts[index] = f"({parts[index]})"
         return self._joined(term, parts, is_top)
+
+    def _is_a_list_of_places(self, term: Term) -> bool:
+        others = self._mission.keys.keys() | self._mission.triggers.keys()
+        return term.operator in ("&", "|") and all(part.name and part.name not in others for part in term.parts)
 
     def _joined(self, term: Term, parts: list[str], is_top: bool) -> str:
         first, last = parts[0], parts[-1]
@@ -64,7 +71,7 @@ class _Phrases:
             "&": listed(parts),
             "|": listed(parts, "or"),
             "->": f"if {first}, {last}",
-            "F": f"at some time {first}" if is_top else f"then or later {first}",
+            "F": f"at some time {first}" if is_top else f"afterwards {first}",
             "G": f"at all times {first}" if is_top else f"from then on {first}",
             "U": f"{first} until {last}, which must happen",
             "R": f"{last} until {first}, if ever",

@@ -37,8 +37,18 @@ def _regions(problem: Problem, joints: list[Joint], reach: float) -> list[FreeRe
     for piece in np.setdiff1d(np.arange(len(regions)), with_length).tolist():
         beside = [*with_length[with_length < piece][-1:], *with_length[with_length > piece][:1]]
         lenders = [other for other in beside if other in known and not joints[piece].avoided & ~joints[other].avoided]
-        regions[piece] = known[lenders[0]] if lenders and not joints[piece].is_lead else None
+        if not joints[piece].is_lead:
+            regions[piece] = known[lenders[0]] if lenders else _round_a_spot(problem, joints[piece], reach)
     return regions
+
+
+def _round_a_spot(problem: Problem, joint: Joint, reach: float) -> FreeRegion | None:
+    """The formula can hold the robot to one spot on a border, from which it is to move inward as a whole."""
+    if not joint.avoided & problem.monitor.formula.zones:
+        return None
+    inward = problem.partition.cell(joint.cell).centre - joint.point + TOUCH
+    step = inward * (10 * SHORTEST / np.linalg.norm(inward))
+    return regions_of(problem, [joint], joint.point + step[None], np.array([reach]))[0]
 
 
 class _Band:

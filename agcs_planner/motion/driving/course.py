@@ -23,9 +23,14 @@ class Joint(NamedTuple):
     target: Polytope | None  # the set that it must lie in
     avoided: int  # the zones that the piece after it stays out of
     shunned: int  # those of them that the margin applies to
-    is_lead: bool  # the piece after it is off the cells
+    cell: int  # of its origin; -1 if the piece after it is a lead
     waits_for: int = -1  # the waypoint that the robot stops here to wait for
     head_start: float = 0.0  # the seconds by which it may set off before that opens
+
+    @property
+    def is_lead(self) -> bool:
+        """Whether the piece after it is off the cells."""
+        return self.cell < 0
 
     def plain_at(self, point: Floats) -> "Joint":
         """A new joint on the piece after this one."""
@@ -47,9 +52,8 @@ def course_of(problem: Problem, route: Route) -> list[Joint]:
         target = (
             waypoint.step.whole if isinstance(waypoint.step, Site) else waypoint.region if waypoint.is_target else None
         )
-        is_lead = waypoint.cell < 0
         joints.append(
-            Joint(route.points[index], index, index in anchors, target, avoided[index], avoided[index], is_lead)
+            Joint(route.points[index], index, index in anchors, target, avoided[index], avoided[index], waypoint.cell)
         )
     return joints
 

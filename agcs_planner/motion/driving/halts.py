@@ -147,7 +147,9 @@ def stands_at(problem: Problem, route: Route, place: Place, facing: float | None
 
         waypoint = route.waypoints[joint.origin]
         opens, closes = _window_but_for_keys(problem, waypoint) if joint.is_anchor else ALWAYS
-        counts_from, counts_until = problem.monitor.key_windows[waypoint.key] if key else ALWAYS
+        counts_from, counts_until = (
+            problem.monitor.key_windows[waypoint.key] if joint.is_anchor and waypoint.key >= 0 else ALWAYS
+        )
         if counts_from > 0:
             opens = max(opens, counts_from + dwell + turn_out)
         awaited = route.waypoints[joint.waits_for] if joint.waits_for >= 0 else waypoint
@@ -182,9 +184,12 @@ def _key_at(problem: Problem, route: Route, joint: Joint) -> Key | None:
 
 
 def _window_but_for_keys(problem: Problem, waypoint: Waypoint) -> Window:
-    """A key's own window applies to its dwell, not to leaving it."""
-    is_at_a_place = waypoint.key >= 0 and problem.monitor.places[waypoint.key]
-    return waypoint.zone_window if is_at_a_place else waypoint.window
+    """When the robot may leave. A key's own window is for its dwell, and the end of a mark's is for arriving."""
+    if waypoint.key < 0:
+        return waypoint.window
+    return (
+        waypoint.zone_window if problem.monitor.places[waypoint.key] else (waypoint.window[0], waypoint.zone_window[1])
+    )
 
 
 def _needs_a_stop(problem: Problem, route: Route, joint: Joint) -> bool:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from agcs_planner.msg import Collect, Door, Key, Mission, Objective, Progress, Robot, TrajectoryOptions
+from agcs_planner.msg import Collect, Door, Key, Mission, Objective, Progress, Region, Robot, TrajectoryOptions
 from agcs_planner.srv import PlanMission
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
@@ -118,6 +118,12 @@ def test_every_rule_comes_through_the_message(site):
     tour = Mission(
         keys=[Key(name="k", region=box(4, 1, 5, 2), required=True)], start_region=box(1, 1, 2, 2), closed_tour=True
     )
+    patrol = Mission(regions=[Region(name="post", region=box(3, 1, 4, 3))], formula="F (goal & F post)")
+    assert site.plan(site_request(mission=patrol)).key_order == ["goal", "post"]
+    site.wait(lambda: ("regions", "post") in [(m.ns, m.text) for m in site.heard["markers"][-1].markers])
+    request = site_request(mission=patrol)
+    request.progress.formula = "F post"
+    assert (site.plan(request).key_order, site.heard["status"][-1].formula) == (["post"], "F post")
     tour.trajectory.order = 1
     assert site.call(PlanMission.Request(mission=tour)).cost == pytest.approx(4)
 

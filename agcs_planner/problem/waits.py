@@ -1,0 +1,46 @@
+"""Shortens the waits that a formula puts on a path. Where time has no weight, the search is blind to them."""
+
+from collections.abc import Iterator, Sequence
+
+from agcs_planner.problem.corridor import corridor_of
+from agcs_planner.problem.problem import Problem
+from agcs_planner.problem.sites import Site, Step
+
+
+def with_short_waits(problem: Problem, start: Site, steps: Sequence[Step], goal: Site) -> Sequence[Step]:
+    """The same way through the cells, with a best route that costs no more and is done no later.
+
+    The wait for the end of a G[a, b] moves to the last place that allows it, and a stay under way is not begun anew.
+    """
+    for step in steps[::-1] if problem.monitor.initial.formula else ():
+        if isinstance(step, Site) and (mark := problem.monitor.marks[step.key]).ends and step in steps:
+            others = list((_with_the_running_stay if mark.stay else _with_it_later)(problem, steps, step, goal))
+            steps = next((other for other in others[::-1] if corridor_of(problem, start, other, goal)), steps)
+    return steps
+
+
+def _with_the_running_stay(problem: Problem, steps: Sequence[Step], end: Site, _: Site) -> Iterator[list[Step]]:
+    """What is left of a stay that began before this plan is a G[0, b]."""
+    marks, stay = problem.monitor.marks, problem.monitor.marks[end.key].ends
+    assert stay is not None
+    assert stay.window is not None
+    at = steps.index(end)
+    begins = [
+        index for index, step in enumerate(steps[:at]) if isinstance(step, Site) and marks[step.key].begins == stay
+    ]
+    for key, mark in enumerate(marks) if begins else ():
+        is_running = mark.ends and not mark.stay and mark.ends.parts == stay.parts
+        if is_running and problem.monitor.key_windows[key][0] <= stay.window[1]:
+            yield [*steps[: begins[-1]], *steps[begins[-1] + 1 : at], end._replace(key=key), *steps[at + 1 :]]
+
+
+def _with_it_later(problem: Problem, steps: Sequence[Step], wait: Site, goal: Site) -> Iterator[list[Step]]:
+    at, cell, partition = steps.index(wait), wait.cell, problem.partition
+    sites = {(site.cell, site.part): site for site in problem.sites[wait.key]}
+    for index, step in enumerate(steps[at + 1 :], at + 1):
+        if isinstance(step, int):
+            if site := sites.get((cell, partition.portal(step))):
+                yield [*steps[:at], *steps[at + 1 : index], site, *steps[index:]]
+            cell = int(partition.portal_cells[step].sum()) - cell
+    if site := sites.get((goal.cell, goal.part)):
+        yield [*steps[:at], *steps[at + 1 :], site]
