@@ -68,7 +68,12 @@ def _parser() -> argparse.ArgumentParser:
     plan.add_argument("--profiles", action="store_true", help="with --plot: speed, acceleration and room over time")
     plan.add_argument("-o", "--output", metavar="RESULT", help="save the result file")
 
-    command("check", "validate a mission, and print its rules in words and as a formula")
+    command("check", "validate a mission, say its rules in words, and warn of likely mistakes")
+
+    edit = command("edit", "draw a mission on its map in the browser, and watch it plan")
+    edit.add_argument("--map", metavar="NAV2_MAP", help="the map to put the mission on; a new mission needs one")
+    edit.add_argument("--port", type=int, default=0, metavar="N", help="on 127.0.0.1; default: any that is free")
+    edit.add_argument("--no-browser", action="store_true", help="only print the address")
 
     graph = command("graph", "draw the lattice of reachable subgraphs, and report its size")
     graph.add_argument("--json", action="store_true", help="print the sizes as JSON")

@@ -1,6 +1,7 @@
 """Writing files whole or not at all."""
 
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -38,10 +39,12 @@ def write_text(path: str | Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def write_durably(path: Path, text: str) -> None:
-    """Also a power cut then leaves the old file or the new one."""
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as stream:
-        stream.write(text)
+def write_durably(path: Path, data: bytes) -> None:
+    """Also a power cut then leaves the old file or the new one. The file keeps its permissions."""
+    with replacing(path) as scratch, scratch.open("wb") as stream:
+        if path.exists():
+            shutil.copymode(path, scratch)
+        stream.write(data)
         stream.flush()
         os.fsync(stream.fileno())
 

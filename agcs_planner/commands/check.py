@@ -7,6 +7,7 @@ from agcs_planner.errors import listed
 from agcs_planner.logic.lattice import TooManyStates, explore
 from agcs_planner.mission.describe import as_formula, in_words
 from agcs_planner.mission.files import load_mission
+from agcs_planner.problem.advice import advice_on
 from agcs_planner.problem.maps import MapCache
 
 _MOST_STATES = 5_000  # a larger formula is left for planning to refuse
@@ -19,7 +20,10 @@ def run(options: Namespace) -> int:
     print(f"\nformula: {formula}")
     if beyond:
         print(f"The formula leaves out {listed(beyond)}.")
-    problem = MapCache().problem(mission)
+    maps = MapCache()
+    for advice in advice_on(mission, maps.prepared(mission)[0]):
+        print(f"warning: {advice.text}")
+    problem = maps.problem(mission)
     problem.require_solvable()
     with suppress(TooManyStates):
         if mission.formula:

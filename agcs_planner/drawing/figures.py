@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 
-from agcs_planner.drawing.scene import ALARM, WALL
+from agcs_planner.drawing.scene import GRID_COLOURS, MASK_COLOURS
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.grid import Grid
 from agcs_planner.output import check_writable, replacing
@@ -53,11 +53,11 @@ def picture(path: str | Path, width: float, height: float) -> Iterator[Figure]:
 
 
 def draw_grid(axes: Any, grid: Grid) -> None:
-    _draw_cells(axes, grid, [(1, 1, 1, 1), (*WALL, 1), (0.88, 0.88, 0.88, 1), (0.6, 0.6, 0.6, 1)])
+    _draw_cells(axes, grid, GRID_COLOURS)
 
 
 def draw_mask(axes: Any, mask: Grid) -> None:
-    _draw_cells(axes, mask, [(1, 1, 1, 0), (*ALARM, 0.4), (1, 1, 1, 0), (1, 1, 1, 0)])
+    _draw_cells(axes, mask, MASK_COLOURS)
 
 
 def _draw_cells(axes: Any, grid: Grid, colours: list[tuple[float, ...]]) -> None:

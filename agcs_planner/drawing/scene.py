@@ -21,6 +21,9 @@ PATH: Colour = (0.0, 0.33, 0.75)
 STOP: Colour = (0.1, 0.1, 0.12)
 ALARM: Colour = (0.85, 0.15, 0.15)
 _KEYLESS: Colour = (0.5, 0.5, 0.5)
+# With their opacity, by kind of cell.
+GRID_COLOURS: list[tuple[float, ...]] = [(1, 1, 1, 1), (*WALL, 1), (0.88, 0.88, 0.88, 1), (0.6, 0.6, 0.6, 1)]
+MASK_COLOURS: list[tuple[float, ...]] = [(1, 1, 1, 0), (*ALARM, 0.4), (1, 1, 1, 0), (1, 1, 1, 0)]
 
 
 class Body(NamedTuple):

@@ -8,7 +8,7 @@
                 |            |    |    |
              Workshop <------'  Display  Store             given from outside, as are the Solver and the Clock
                 |
-             Solver                                        which calls `solving`
+             Solver                                        which calls `solving`, in one of the `workers/`
 
 `runner/` is the other side: it takes plans and reports, and drives a controller.
 

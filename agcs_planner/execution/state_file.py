@@ -61,7 +61,7 @@ class StateFile:
             self._map = state.layout, saved_map(state.layout)
         saved = saved_state(state, self._map[1])
         try:
-            write_durably(self._path, saved.model_dump_json())
+            write_durably(self._path, saved.model_dump_json().encode())
         except InvalidInput as fault:
             if str(fault) != self.fault:
                 _log.warning("%s; the mission goes on, but would not outlast a restart", fault)

@@ -16,10 +16,10 @@ from agcs_planner.errors import InvalidInput, Location
 _log = logging.getLogger(__name__)
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 _INDENT = re.compile(r"^[ \t\xa0]+", re.MULTILINE)
@@ -28,7 +28,10 @@ _SURROGATES = re.compile(r"\\u(d[89ab][0-9a-f]{2})\\u(d[c-f][0-9a-f]{2})", re.IG
 
 
 def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, and with a warning Windows-1252."""
+    return decoded(read_bytes(path, limit), path)
+
+
+def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as stream:
             data = stream.read(limit + 1)
@@ -36,18 +39,27 @@ def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
         raise InvalidInput(f"cannot read {path}: {getattr(fault, 'strerror', None) or fault}") from None
     if len(data) > limit:
         raise InvalidInput(f"{path} is larger than the limit of {limit // 1_000_000} MB")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and data[:2].count(0) == 1:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return data
+
+
+def encoding_of(data: bytes) -> str:
+    """One that leaves a byte order mark in the text."""
+    unmarked = "utf-8" if data[:2].count(0) != 1 else "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
+
+
+def decoded(data: bytes, path: Path) -> str:
+    """From UTF-8, UTF-16 or UTF-32, and with a warning Windows-1252."""
+    encoding = encoding_of(data)
     try:
-        return data.decode(encoding)
+        return data.decode(encoding).removeprefix("\ufeff")
     except UnicodeDecodeError as fault:
-        if encoding != "utf-8-sig" or 0 in data:
+        if encoding != "utf-8" or 0 in data:
             raise InvalidInput(f"{path} is not a text file; save it as UTF-8") from None
         line = data.count(b"\n", 0, fault.start) + 1
     _log.warning("%s:%d is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8", path, line)
     # Only the bytes that are no UTF-8, so that one letter pasted into a good file spoils no other.
-    text = data.decode(encoding, errors="surrogateescape")
+    text = data.decode(encoding, errors="surrogateescape").removeprefix("\ufeff")
     return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", errors="replace"), text)
 
 
@@ -68,7 +80,7 @@ class Document:
         self.source = source
         if len(text) > limits.FILE_BYTES:
             raise InvalidInput(f"{source} is larger than the limit of {limits.FILE_BYTES // 1_000_000} MB")
-        self._text = _tidy(text)
+        self._text = tidy(text)
         try:
             self.data = self._build()
         except yaml.MarkedYAMLError as fault:
@@ -163,7 +175,7 @@ class Document:
         return int(line) + 1
 
 
-def _tidy(text: str) -> str:
+def tidy(text: str) -> str:
     """Mend what editors and JSON writers do and YAML forbids: tabs in indents, a DOS end mark, split escapes."""
     text = text.removeprefix("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
     if "\t" in text or "\xa0" in text:

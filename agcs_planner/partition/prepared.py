@@ -84,11 +84,18 @@ class PreparedMap:
 
     def partition(self, mission: Mission, check: Callable[[], None] = lambda: None) -> Partition:
         """The cells for this mission's zones. Keys cut nothing."""
-        ends = [mission.start, *([mission.goal] if mission.goal else [])]
-        cut = _Cut(self.islands.touched(ends, mission.keys.values()) if self.islands else (), zones_of(mission))
+        cut = _Cut(self._islands_of(mission), zones_of(mission))
         found = self._partitions.pop(cut, None) or self._make(cut, check)
         self._partitions = dict([*self._partitions.items(), (cut, found)][-_KEPT_PARTITIONS:])
         return found
+
+    def free_space(self, mission: Mission) -> shapely.Geometry:
+        """In the plane: where the robot's centre may be, doors aside. Of a grid, the parts that the mission is on."""
+        return self._free_space(self._islands_of(mission))
+
+    def _islands_of(self, mission: Mission) -> tuple[int, ...]:
+        ends = [mission.start, *([mission.goal] if mission.goal else [])]
+        return self.islands.touched(ends, mission.keys.values()) if self.islands else ()
 
     def _free_space(self, islands: tuple[int, ...]) -> shapely.Geometry:
         """In the plane, before doors and triggers."""

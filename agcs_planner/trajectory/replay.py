@@ -24,6 +24,7 @@ class Stretch:
     shut: list[str]  # all doors that are shut meanwhile
     trespassed: list[str]  # the shut doors that the robot is in
     visited: list[str]  # the keys that are collected here, or no longer owed
+    fired: frozenset[str]  # all triggers that have by now
 
 
 class Replay:
@@ -89,7 +90,8 @@ class Replay:
             shut = [name for name in mission.doors if not self._passable(name, now, name in here)]
             visited = [name for name, first in collected if first or name not in obliged]
             trespassed = [name for name in shut if name in here]
-            stretches.append(Stretch(places[index], places[index + 1], float(begins[index]), shut, trespassed, visited))
+            extent = places[index], places[index + 1], float(begins[index])
+            stretches.append(Stretch(*extent, shut, trespassed, visited, frozenset(self._fired)))
         return stretches
 
     def is_open(self, door: str) -> bool:

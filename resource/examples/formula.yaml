@@ -13,6 +13,6 @@ keys:
   k2: {box: [[7.9, 0.4], [8.9, 1.4]]}
 doors:
   d1: {box: [[7, 2.5], [7.4, 4]]}
-  d2: {box: [[9.5, 2], [9.8, 7]]}
+  d2: {box: [[9.5, 0], [9.8, 7]]}
 formula: (k1 R !d1) & (!d2 U k2) & F goal
 trajectory: {order: 1}

@@ -13,6 +13,7 @@ from agcs_planner.errors import AgcsError
 from agcs_planner.execution.dispatcher import Dispatcher
 from agcs_planner.execution.settings import READ_ONLY, Settings
 from agcs_planner.execution.state_file import StateFile
+from agcs_planner.execution.workers.pool import Pool
 from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert.writing import header_at
 from agcs_planner.ros.node.frames import Frames
@@ -23,7 +24,6 @@ from agcs_planner.ros.node.poses import Poses
 from agcs_planner.ros.node.requests import Requests
 from agcs_planner.ros.parameters import declare_settings
 from agcs_planner.ros.running import forward_warnings, run
-from agcs_planner.ros.workers.pool import Pool
 
 _HOPELESS = 4  # workers that die while starting, before the node gives up
 

@@ -59,7 +59,13 @@ def scene_of(mission):
 def test_every_example_obeys_rviz(name):
     array = scene_of(load_mission(examples()[name]))
     assert_rviz_takes(array)
-    assert {"cells", "obstacles", "keys", "trajectory", "order"} <= {marker.ns for marker in array.markers}
+    assert {
+        "cells",
+        "obstacles",
+        "regions" if name in ("avoid", "choice", "patrol") else "keys",
+        "trajectory",
+        "order",
+    } <= {m.ns for m in array.markers}
 
 
 def test_odd_missions_obey_rviz():

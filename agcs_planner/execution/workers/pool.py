@@ -15,16 +15,17 @@ from queue import SimpleQueue
 from weakref import WeakValueDictionary
 
 from agcs_planner.execution.orders import Answer, Job, Order, Preparation
+from agcs_planner.execution.workers import PREPARED, READY
 from agcs_planner.mission.model import Map
 from agcs_planner.result import Result
-from agcs_planner.ros.workers import PREPARED, READY
 
 _WORKERS = 2  # the second serves a second client, and stands in at once for one that dies
 _GRACE = 0.25  # seconds after a deadline or a cancel in which a worker may still answer
 _MAP_GRACE = 30.0  # for a worker that is preparing a map, which the next order will need
 _RESPAWN = 1.0  # seconds between attempts to start a worker that dies at once
 _BOOT = (
-    "import sys; sys.path[:] = sys.argv[2:]; from agcs_planner.ros.workers.worker import serve; serve(int(sys.argv[1]))"
+    "import sys; sys.path[:] = sys.argv[2:]; "
+    "from agcs_planner.execution.workers.worker import serve; serve(int(sys.argv[1]))"
 )
 
 

@@ -2,21 +2,24 @@
 
 import ctypes
 import gc
+import logging
 import resource
 import signal
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 
 from agcs_planner.drawing.cells import partition_edges
-from agcs_planner.errors import OUT_OF_MEMORY
+from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, is_out_of_memory
 from agcs_planner.execution.orders import Answer, Order, Preparation
 from agcs_planner.execution.solving import solve
+from agcs_planner.execution.workers import PREPARED, READY
 from agcs_planner.mission.model import Mission
 from agcs_planner.planner import Planner, planner_without_watchdog, prepare_map, prepared_map
-from agcs_planner.ros.workers import PREPARED, READY
 
+_log = logging.getLogger(__name__)
 _PR_SET_PDEATHSIG = 1
 
 
@@ -32,7 +35,7 @@ def serve(descriptor: int) -> None:
             order = connection.recv()
             if isinstance(order, Preparation):
                 layout = order.layout
-                with suppress(Exception):  # a plan on it will report that
+                with _left_to_planning():
                     prepare_map(planner, layout, order.radius)
                 connection.send(READY)
             elif order is not None:
@@ -48,7 +51,7 @@ def _answer(planner: Planner, order: Order, mission: Mission, connection: Connec
     wanted = order.megabytes << 20
     resource.setrlimit(resource.RLIMIT_AS, (wanted if hard == resource.RLIM_INFINITY else min(wanted, hard), hard))
     cancelled, cells, began = _Cancellation(connection), None, time.perf_counter()
-    with suppress(Exception):  # planning reports it
+    with _left_to_planning():
         prepared = prepared_map(planner, mission)
         partition = prepared.partition(mission)
         cells = partition_edges(partition, prepared.frame) if order.draw else None
@@ -56,6 +59,16 @@ def _answer(planner: Planner, order: Order, mission: Mission, connection: Connec
 
     result = solve(planner, order._replace(mission=mission), time.monotonic, connection.send, cancelled)
     return Answer(result.model_copy(update={"planning_time": time.perf_counter() - began}), cells)
+
+
+@contextmanager
+def _left_to_planning() -> Iterator[None]:
+    """A bad map, or one too large for the memory, is for the plan on it to report."""
+    try:
+        yield
+    except Exception as fault:
+        if not (isinstance(fault, AgcsError) or is_out_of_memory(fault)):
+            _log.warning("preparing the map failed", exc_info=True)
 
 
 class _Cancellation:

@@ -1,6 +1,6 @@
-"""The processes that solve. Drake holds the GIL, cannot be interrupted and can crash, so the node keeps it out here.
+"""The processes that solve. Drake holds the GIL, cannot be interrupted and can crash, so it is kept out here.
 
-    pool (a thread of the node)              worker (a process)
+    pool (a thread of the caller)            worker (a process)
                                   <--  READY        once, when it is warm
                 Preparation  -->
                                   <--  READY

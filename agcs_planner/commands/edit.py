@@ -1,0 +1,26 @@
+"""`agcs edit`."""
+
+import signal
+import threading
+import webbrowser
+from argparse import Namespace
+from contextlib import closing, suppress
+from pathlib import Path
+
+from agcs_planner.editor.draft import Draft
+from agcs_planner.editor.rehearsal import Rehearsal
+from agcs_planner.editor.server import listening
+
+
+def run(options: Namespace) -> int:
+    draft = Draft(Path(options.mission), Path(options.map) if options.map else None)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with closing(Rehearsal()) as rehearsal, suppress(KeyboardInterrupt):
+        serve, address = listening(draft, rehearsal, options.port)
+        print(f"{address}\nediting {options.mission}; Ctrl-C ends it", flush=True)
+        if not options.no_browser:  # one that runs in the terminal would not return
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        serve()
+    if draft.is_unsaved:
+        print(f"the last changes to {options.mission} were not saved")
+    return 0

@@ -1,0 +1,141 @@
+"""The mission file that is being edited, its maps, and the work that is not yet saved."""
+
+import os
+import threading
+from pathlib import Path
+from typing import Any
+
+from agcs_planner.editor.fields import Fields, typed
+from agcs_planner.editor.rewriting import rewritten, written
+from agcs_planner.editor.starting import ROBOT, first_ends
+from agcs_planner.errors import InvalidInput
+from agcs_planner.execution.settings import dimension_of
+from agcs_planner.geometry.grid import Grid
+from agcs_planner.mission.fields import validated
+from agcs_planner.mission.files import parse_mission
+from agcs_planner.mission.map_files import load_grid
+from agcs_planner.mission.model import Map, Mission
+from agcs_planner.mission.text import Document, decoded, encoding_of, read_bytes
+from agcs_planner.output import check_writable, write_durably
+
+
+class ChangedOutside(InvalidInput):
+    pass
+
+
+class Draft:
+    """`saved` are the fields of the file, empty if there is none yet, and `fields` the latest that the page has sent.
+
+    Maps are read only here, and only those that the file or the command line names. Raises InvalidInput.
+    """
+
+    def __init__(self, path: Path, map_file: Path | None) -> None:
+        self.path, self._lock, self._serial = path, threading.Lock(), 0.0
+        self.grids: dict[str, Grid] = {}  # by the name that the fields have for them
+        self._layout: tuple[Any, Map] | None = None  # the latest map's fields, and the map
+        self._data: bytes | None = None  # of the file, when it was last read or written
+        self.saved: Fields = {}
+        if not (path.exists() or map_file):
+            raise InvalidInput(f"there is no file {path}; to start a mission, give its map with --map")
+        check_writable(path)
+        self._map_name = os.path.relpath(map_file.absolute(), path.absolute().parent) if map_file else None
+        self.fields = self.read()
+
+    @property
+    def is_unsaved(self) -> bool:
+        return self.fields != self.saved
+
+    def read(self) -> Fields:
+        """Take the file as it is now as the one that is saved. Returns the fields to go on with."""
+        data = self._on_disk()
+        saved = self._fields_in(data) if data is not None else {}
+        fields: Fields = {"map": {}, "robot": ROBOT} if data is None else dict(saved)
+        if self._map_name:
+            fields = {"map": {}} | fields
+            fields["map"] = {name: value for name, value in fields["map"].items() if name != "bounds"}
+            fields["map"]["occupancy"] = self._map_name
+        if not fields.get("map"):
+            raise InvalidInput(f"{self.path} has no map; give one with --map")
+        grids = {name: load_grid(self.path.parent, name) for name in _map_names(fields) + _map_names(saved)}
+        if grid := grids.get(fields["map"].get("occupancy")):
+            fields |= {} if {"start", "goal"} <= fields.keys() else first_ends(grid) | fields
+        with self._lock:
+            self._data, self.saved, self._layout = data, saved, None
+            self.grids |= grids
+        return fields
+
+    def note(self, fields: Fields, serial: float) -> bool:
+        """False if later ones have been noted already."""
+        with self._lock:
+            if is_the_latest := serial >= self._serial:
+                self.fields, self._serial = typed(fields), serial
+            return is_the_latest
+
+    def save(self, fields: Fields) -> None:
+        """Raises ChangedOutside, or InvalidInput. The file is then as it was."""
+        self._with_grids(fields.get("map"))
+        with self._lock:
+            if self._on_disk() not in (self._data, None):
+                raise ChangedOutside(f"{self.path.name} was changed outside the editor, and was not overwritten")
+            if self._data is None:
+                data = written(_in_order(typed(fields)), as_json=self.path.suffix.lower() == ".json").encode()
+            else:
+                encoding = encoding_of(self._data)
+                mark = "\ufeff" * self._data.startswith("\ufeff".encode(encoding))
+                data = (mark + rewritten(decoded(self._data, self.path), fields)).encode(encoding)
+            self._fields_in(data)
+            write_durably(self.path, data)
+            self._data, self.saved = data, typed(fields)
+
+    def mission(self, fields: Fields) -> Mission:
+        """A map that has not changed stays the same object, which the workers then need not be sent again."""
+        known = self._layout
+        if known is None or known[0] != fields.get("map"):
+            layout = self._with_grids(fields.get("map"))
+            try:
+                self._layout = known = fields.get("map"), validated(Map, layout)
+            except InvalidInput:  # the mission's own error has the whole location
+                return parse_mission(fields | {"map": layout})
+        _require_planar(fields)
+        return parse_mission(fields | {"map": known[1]})
+
+    def _with_grids(self, layout: Any) -> Any:
+        for name in _map_names({"map": layout}):
+            if name not in self.grids:
+                raise InvalidInput(f"'{name}' is not one of this mission's maps; name it in the file", ("map",))
+        if not isinstance(layout, dict):
+            return layout
+        masks = [self.grids[name] for name in _map_names({"map": {"keepout": layout.get("keepout")}})]
+        grid = self.grids[str(layout["occupancy"])] if layout.get("occupancy") is not None else None
+        return layout | {"occupancy": grid, "keepout": masks}
+
+    def _on_disk(self) -> bytes | None:
+        return read_bytes(self.path) if self.path.exists() else None
+
+    def _fields_in(self, data: bytes) -> Fields:
+        fields = typed(Document(decoded(data, self.path), str(self.path)).data)
+        if not isinstance(fields, dict) or not isinstance(fields.get("map", {}), dict) or "image" in fields:
+            raise InvalidInput(f"{self.path} is no mission file; to start a mission on a map, give it with --map")
+        _require_planar(fields)
+        return fields
+
+
+def _require_planar(fields: Fields) -> None:
+    if (dimension := dimension_of(fields.get("map"))) != 2:
+        raise InvalidInput(
+            f"the editor is for the plane, and this map has {dimension} dimensions; see it with agcs plan --plot"
+        )
+
+
+def _map_names(fields: Fields) -> list[str]:
+    if not isinstance(layout := fields.get("map"), dict):
+        return []
+    masks = layout.get("keepout") or []
+    names = [layout.get("occupancy"), *(masks if isinstance(masks, list) else [masks])]
+    return [str(name) for name in names if name is not None]
+
+
+def _in_order(fields: Fields) -> Fields:
+    order = [name for name in Mission.model_fields if name != "regions"]
+    order.insert(order.index("formula"), "regions")
+    return {name: fields[name] for name in order if name in fields} | fields

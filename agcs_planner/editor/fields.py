@@ -1,0 +1,34 @@
+"""A mission file's content with the types that JSON has."""
+
+import json
+import math
+import re
+from typing import Any
+
+from agcs_planner.errors import Location
+from agcs_planner.mission.model import SECTIONS
+
+Fields = dict[str, Any]
+_TEXTS = {"after", "obliges", "of", "token", "takes", "armed_by", "opens_with", "formula", "occupancy", "keepout"}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
+
+
+def typed(value: Any, location: Location = ()) -> Any:
+    """With numbers and truth values for their texts, though names stay text. A field left empty is left out."""
+    is_a_section = len(location) == 1 and location[0] in SECTIONS
+    if isinstance(value, dict):
+        kept = (
+            (name, {} if item is None else item) for name, item in value.items() if item is not None or is_a_section
+        )
+        return {name: typed(item, (*location, name)) for name, item in kept}
+    if isinstance(value, list):
+        return [typed("null" if item is None else item, location) for item in value]
+    field, value = location[-1] if location else "", json.dumps(value) if not isinstance(value, str) else value
+    if field in _TEXTS:
+        return value
+    if field == "required":
+        return _TRUTHS.get(value.lower(), value)
+    if _NUMBER.fullmatch(value) and math.isfinite(number := float(value)):
+        return int(number) if number.is_integer() and abs(number) < 1e15 else number
+    return value

@@ -1,0 +1,65 @@
+// New names, and what else has to change when a place is renamed or deleted.
+
+import { asList, namesIn, SECTIONS, valueAt, withValue } from "./fields.js";
+
+const PLAIN = /^[\p{L}\p{N}_][\p{L}\p{N}_.]*$/u;
+const RESERVED = /^([FGUR]|GF|FG)$|^(and|or|not|true|always|globally|eventually|finally|until|release|implies)$/;
+const WORD = /"(?:[^"]|"")*"|'[^']*'|\[[^\]]*\]|[\p{L}\p{N}_.]+(?:-(?!>)[\p{L}\p{N}_.]*)*/gu;
+
+export const isTaken = (fields, name) => SECTIONS.some((section) => namesIn(fields, section).includes(name));
+
+export function freshName(fields, stem) {
+  let number = 1;
+  while (isTaken(fields, `${stem}${number}`)) number += 1;
+  return `${stem}${number}`;
+}
+
+/** The name as `opens_with` and a formula must spell it. */
+export const quoted = (name) => (PLAIN.test(name) && !RESERVED.test(name) ? name : `"${name.replaceAll('"', '""')}"`);
+
+const unquoted = (word) => (/^["']/.test(word) ? word.slice(1, -1).replaceAll('""', '"') : word);
+
+/** The names and other words in an expression. */
+export const wordsIn = (text) => [String(text), ...(String(text).match(WORD) ?? []).map(unquoted)];
+
+export function renamed(fields, [section, name], other) {
+  const entries = Object.entries(fields[section]).map(([own, place]) => [own === name ? other : own, place]);
+  const inText = (text) =>
+    text === name ? quoted(other) : text.replace(WORD, (word) => (unquoted(word) === name ? quoted(other) : word));
+  return withMentions(withValue(fields, [section], Object.fromEntries(entries)), name, other, inText);
+}
+
+/** An expression that has more than this name is left for the user, whom the refusal then tells. */
+export function without(fields, location) {
+  const fewer = withValue(fields, location, undefined);
+  if (!SECTIONS.includes(location[0])) return fewer;
+  return withMentions(fewer, location[1], undefined, (text) => (unquoted(text) === location[1] ? undefined : text));
+}
+
+/** With `other` for each mention of a name, or none if it is undefined. Expressions go through `inText`. */
+function withMentions(fields, name, other, inText) {
+  const inList = (names) => {
+    if (!asList(names).includes(name)) return names;
+    const list = asList(names).flatMap((own) => (own === name ? asList(other) : [own]));
+    return list.length ? list : undefined;
+  };
+  const inField = {
+    after: inList,
+    obliges: inList,
+    of: inList,
+    armed_by: (own) => (own === name ? other : own),
+    opens_with: (text) => inText(String(text)),
+    formula: (text) => inText(String(text)),
+  };
+  const owners = [
+    [],
+    ["collect"],
+    ...SECTIONS.flatMap((section) => namesIn(fields, section).map((own) => [section, own])),
+  ];
+  let changed = fields;
+  for (const location of owners.flatMap((owner) => Object.keys(inField).map((field) => [...owner, field]))) {
+    const value = valueAt(fields, location);
+    if (value !== undefined) changed = withValue(changed, location, inField[location.at(-1)](value));
+  }
+  return changed;
+}

@@ -1,0 +1,95 @@
+"""What is legal in a mission, but probably a mistake."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from agcs_planner.geometry.arrays import GAP, Floats
+from agcs_planner.logic.monitor import Monitor
+from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.formula.places import formula_names
+from agcs_planner.mission.model import Door, Mission
+from agcs_planner.partition.free_space import offset, thickened
+from agcs_planner.partition.prepared import PreparedMap
+
+_STOPPING = 0.25  # metres short of a path's end at which Nav2's stock goal checker is content
+_ROUND_A_DOOR = 0.5  # metres, beyond the robot's width, within which a way round a door counts as slipping past it
+_OBLONG = 1.5  # times its thickness: a door that is longer is passed only across
+
+
+class Advice(NamedTuple):
+    text: str
+    name: str = ""  # of the place that it is about
+
+
+def advice_on(mission: Mission, prepared: PreparedMap) -> list[Advice]:
+    found = list(_idle_places(mission))
+    if mission.map.occupancy and not mission.robot.radius:
+        found.append(Advice("robot.radius is 0, so on a real map the plan touches walls and takes gaps of any width"))
+    if mission.dimension == 2:
+        found += [*_doors_to_slip_round(mission, prepared), *_keys_too_small(mission, prepared)]
+    return found
+
+
+def _idle_places(mission: Mission) -> Iterator[Advice]:
+    named, monitor = formula_names(mission), Monitor(mission, Progress())
+    for name, door in mission.doors.items():
+        if not _has_a_rule(door) and name not in named:
+            yield Advice(f"door {name} has no rule, so it is open unless an event blocks it", name)
+    for index, name in enumerate(mission.keys):
+        if not monitor.useful_keys >> index & 1 and name not in named:
+            yield Advice(f"nothing needs key {name}, so no plan goes for it; is it meant to be required?", name)
+    in_use = named | {door.armed_by for door in mission.doors.values()}
+    in_use |= {earlier for trigger in mission.triggers.values() for earlier in trigger.after}
+    for name, trigger in mission.triggers.items():
+        if not trigger.obliges and name not in in_use:
+            yield Advice(f"trigger {name} arms no door and obliges no visit", name)
+    yield from (Advice(f"region {name} is not in the formula", name) for name in mission.regions if name not in named)
+
+
+def _has_a_rule(door: Door) -> bool:
+    return bool(door.opens_with or door.window or door.takes)
+
+
+def _doors_to_slip_round(mission: Mission, prepared: PreparedMap) -> Iterator[Advice]:
+    """The robot can get from one face of the door to the opposite one close by, and through no door."""
+    frame, radius = prepared.frame, mission.robot.radius
+    names = [name for name, door in mission.doors.items() if _has_a_rule(door)]
+    shapes = thickened(frame.all_planar([mission.doors[name] for name in names], radius + 1))
+    zones, free = shapely.STRtree([offset(shape, radius + GAP) for shape in shapes]), prepared.free_space(mission)
+    for name, shape in zip(names, shapes):
+        window = shape.buffer(3 * radius + _ROUND_A_DOOR)
+        near = shapely.make_valid(shapely.clip_by_rect(free, *window.bounds)).intersection(window)
+        rooms = shapely.get_parts(near.difference(shapely.union_all(zones.geometries[zones.query(window)])))
+        faces = _opposite_faces(shape, radius + 10 * GAP)
+        if any(room.intersects(one) and room.intersects(other) for one, other in faces for room in rooms):
+            yield Advice(f"the robot can slip round door {name}; let it overlap the walls on both sides", name)
+
+
+def _opposite_faces(shape: shapely.Geometry, away: float) -> list[tuple[shapely.Geometry, shapely.Geometry]]:
+    """Pairs of lines, so far before the sides of the shape's least rectangle."""
+    corners = shapely.get_coordinates(shapely.oriented_envelope(shape))[:4]
+    if len(corners) < 4:
+        return []
+    centre, sides = corners.mean(axis=0), np.diff(corners[:3], axis=0)
+
+    def before(along: Floats, across: Floats) -> shapely.Geometry:
+        middle = centre + across * (0.5 + away / np.linalg.norm(across))
+        return shapely.LineString([middle - 0.49 * along, middle + 0.49 * along])
+
+    pairs = [
+        (along, across) for along, across in (sides, sides[::-1]) if np.hypot(*across) < _OBLONG * np.hypot(*along)
+    ]
+    return [(before(along, across), before(along, -across)) for along, across in pairs]
+
+
+def _keys_too_small(mission: Mission, prepared: PreparedMap) -> Iterator[Advice]:
+    """Only for a real robot: one on a grid, or with a depth to reach, or with a stop to make."""
+    for name, key in mission.keys.items():
+        if mission.map.occupancy or mission.robot.key_depth or key.needs_a_stop:
+            shape = prepared.frame.planar(key)
+            if shape.buffer(GAP - _STOPPING).is_empty:
+                text = f"key {name} is too small to stop in: a controller may end {_STOPPING:g} m short of its middle"
+                yield Advice(text, name)

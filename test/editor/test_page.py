@@ -1,0 +1,121 @@
+"""The editor in a real browser, with the mouse."""
+
+import json
+import shutil
+
+import pytest
+from support.editor import Page, browser, editor
+from support.missions import ROOT
+
+from agcs_planner import load_mission, plan
+
+DELETE, ENTER, RIGHT = "\ue017", "\ue007", "\ue014"  # WebDriver's codes for these keys
+ROOMS = """# Two rooms.
+map:
+  bounds: {box: [[0, 0], [20, 12]]}
+  obstacles: [{box: [[10, 0], [10.4, 5]]}, {box: [[10, 7], [10.4, 12]]}]
+start:   [2, 6]   # by the window
+goal: [18, 6]
+keys:
+  badge: {box: [[4, 9], [6, 11]]}  # on the desk
+doors:
+  gate: {box: [[10, 4.8], [10.4, 7.2]], opens_with: badge}
+trajectory: {order: 1}
+"""
+
+
+@pytest.fixture(scope="module")
+def session():
+    with browser() as opened:
+        yield opened
+
+
+def test_the_tutorials_mission_is_drawn_saved_and_rehearsed(session, tmp_path):
+    for name in ("map.yaml", "map.png"):
+        shutil.copy(ROOT / "resource" / "demo" / name, tmp_path)
+    with editor(tmp_path / "errand.yaml", "--map", tmp_path / "map.yaml") as address:
+        page = Page(session, address)
+        assert (address.startswith("http://127.0.0.1:"), page.settled()) == (True, "feasible")
+        page.drag(page.fields()["start"], (3, 3), (1.2, 1.4))
+        page.drag(page.fields()["goal"], (15, 5), (18.4, 2))
+        page.draw("keys", (2.2, 7), (3.4, 8))
+        page.type("selected.name", "parcel")
+        page.find("[data-field='selected.required']").click()
+        page.draw("keys", (10.6, 9.8), (11.8, 10.8))
+        page.type("selected.name", "badge")
+        page.wait(lambda: "nothing needs key badge" in page.text("#result"))
+        page.find("#add-trigger").click()
+        page.type("selected.name", "alarm")
+        page.draw("doors", (13.9, 4.4), (14.3, 6.6))
+        for field, text in (("name", "fire_door"), ("opens_with", "badge"), ("armed_by", "alarm")):
+            page.type(f"selected.{field}", text)
+        page.save()
+        page.wait(lambda: not page.text(".warning"))
+
+        assert (page.settled(), page.text("#order")) == ("feasible", "keys: parcel")
+        assert (tmp_path / "errand.yaml").read_text() in (ROOT / "docs" / "first-mission.md").read_text()
+        assert page.text("#cost") == f"{plan(load_mission(tmp_path / 'errand.yaml')).cost:.4f}"
+
+        page.find("#time").click()  # the middle of the timeline
+        page.choose("#event", "Fire alarm")
+        page.wait(lambda: page.text("#order") == "keys: parcel → badge")
+        page.choose("#event", "Block fire_door")
+        page.wait(lambda: "fire_door is blocked" in page.text("#message"))
+        page.find("#forget").click()
+        page.wait(lambda: page.text("#order") == "keys: parcel")
+        assert page.errors() == []
+
+
+def test_a_file_is_changed_with_care(session, tmp_path):
+    (path := tmp_path / "rooms.yaml").write_text(ROOMS)
+    with editor(path) as address:
+        page = Page(session, address)
+
+        # Move, reshape, undo and redo.
+        page.drag((5, 10), (6, 10), (7, 9))
+        page.drag((8, 10), (9, 11))
+        assert page.fields()["keys"]["badge"] == {"box": [[6, 8], [9, 11]]}
+        page.press("zz", control=True)
+        page.press("y", control=True)
+        assert page.fields()["keys"]["badge"] == {"box": [[6, 8], [8, 10]]}
+
+        # A name stays text, and its mentions follow it.
+        name = "<img src=x onerror=alert(1)>"
+        page.type("selected.name", name)
+        page.wait(lambda: page.text("#order") == f"keys: {name}")
+        assert (page.fields()["doors"]["gate"]["opens_with"], session.find_elements("tag name", "img")) == (
+            f'"{name}"',
+            [],
+        )
+        page.type("selected.name", "card")
+
+        # Other shapes come and go.
+        page.choose("#outline", "polygon")
+        page.press("o")
+        for corner in [(13, 4), (15, 4), (14, 8)]:
+            page.click(corner)
+        page.press(ENTER + RIGHT)
+        assert page.fields()["map"]["obstacles"][2] == {"polygon": [[13.05, 4], [15.05, 4], [14.05, 8]]}
+        page.press(DELETE)
+        page.choose("#outline", "circle")
+        page.draw("regions", (16, 10), (17, 10))
+        assert page.fields()["regions"] == {"region1": {"circle": {"center": [16, 10], "radius": 1}}}
+        page.press(DELETE)
+
+        # A refusal names its places, and the work outlasts a reload.
+        page.drag((7, 9), (13, 9))
+        page.wait(lambda: "gate needs card" in page.text("#message"))
+        page = Page(session, address)
+        assert (page.settled(), page.text("#file"), path.read_text()) == ("infeasible", "rooms.yaml •", ROOMS)
+        page.save()
+        saved = ROOMS.replace("badge", "card").replace("[[4, 9], [6, 11]]", "[[12, 8], [14, 10]]")
+        assert path.read_text() == saved
+
+        # A change from outside is not overwritten.
+        path.write_text(theirs := saved.replace("[18, 6]", "[18, 2]"))
+        page.drag((2, 6), (3, 3))
+        page.save()
+        assert ("changed outside" in page.text("#notice"), path.read_text()) == (True, theirs)
+        page.find("#load").click()
+        page.wait(lambda: json.dumps(page.fields()["goal"]) == "[18, 2]")
+        assert page.errors() == []

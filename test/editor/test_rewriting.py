@@ -1,0 +1,109 @@
+"""Saving keeps what was not touched."""
+
+import json
+from copy import deepcopy
+from random import Random
+
+import pytest
+
+from agcs_planner.editor.fields import typed
+from agcs_planner.editor.rewriting import rewritten, written
+from agcs_planner.mission.text import Document
+
+TEXT = """# Über the site.
+map:
+    bounds: { box: [[0,0], [10.0, 1e1]] }   # as surveyed
+    obstacles:
+    # the pillars
+    - box: [[1, 1], [2, 2]]  # west
+    - polygon:
+        - [4, 4]
+        - [5, 4]
+        - [5, 5]
+
+start: [1, 5]
+goal: [9,   5]
+keys:
+    010: &desk {box: [[2, 1], [3, 2]], required: yes}  # a name, not a number
+    spare: *desk
+    other:
+        <<: *desk
+        after: 010
+doors: {}
+triggers:
+    alarm:
+formula: >
+    F spare
+# The end.
+"""
+SQUARE = {"box": [[6, 6], [7, 7.5]]}
+
+
+def read(text):
+    return typed(Document(text, "text").data)
+
+
+def changed_lines(change, text=TEXT):
+    """Those that go, and those that come."""
+    change(fields := read(text))
+    new = rewritten(text, fields)
+    assert read(new) == fields
+    old, new = text.splitlines(keepends=True), new.splitlines(keepends=True)
+    return [line.strip("\n") for line in old if line not in new], [line.strip("\n") for line in new if line not in old]
+
+
+def test_values_have_their_types_and_names_stay_text():
+    keys = read(TEXT)["keys"]
+    assert keys["other"] == {"box": [[2, 1], [3, 2]], "required": True, "after": "010"}
+    assert rewritten(TEXT, read(TEXT)) == TEXT
+
+
+@pytest.mark.parametrize(
+    ("change", "gone", "come"),
+    [
+        (lambda f: f["goal"].__setitem__(0, 8.5), ["goal: [9,   5]"], ["goal: [8.5,   5]"]),
+        (lambda f: f["map"]["obstacles"].pop(0), ["    - box: [[1, 1], [2, 2]]  # west"], []),
+        (lambda f: f["map"]["obstacles"].append(SQUARE), [], ["    - {box: [[6, 6], [7, 7.5]]}"]),
+        (lambda f: f["map"]["obstacles"][1]["polygon"].insert(1, [4.5, 3]), [], ["        - [4.5, 3]"]),
+        (lambda f: f["doors"].update(no=SQUARE), ["doors: {}"], ["doors:", "  'no': {box: [[6, 6], [7, 7.5]]}"]),
+        (lambda f: f["triggers"]["alarm"].update(obliges=["spare"]), ["    alarm:"], ["    alarm: {obliges: [spare]}"]),
+        (lambda f: f["triggers"].update(bell=f["triggers"].pop("alarm")), ["    alarm:"], ["    bell:"]),
+        (lambda f: f["keys"]["other"].pop("required"), [], ["        required: null"]),
+        (lambda f: f.update(formula="F other"), ["formula: >", "    F spare"], ["formula: F other"]),
+        (lambda f: f.update(deadline=30), [], ["deadline: 30"]),
+    ],
+)
+def test_only_what_changes_is_written(change, gone, come):
+    assert changed_lines(change) == (gone, come)
+
+
+def test_line_ends_and_tabs_stay_and_json_stays_json():
+    typed_on_windows = "map:\r\n\tbounds: {box: [[0, 0], [9, 9]]}\r\nstart: [1, 1]\r\ngoal: [2, 2]"
+    assert rewritten(typed_on_windows, read(typed_on_windows) | {"goal": [2, 3]}) == typed_on_windows[:-2] + "3]"
+    fields = read(TEXT)
+    more = fields | {"doors": {"ü": SQUARE}, "deadline": 3}
+    assert json.loads(rewritten(written(fields, as_json=True), more)) == more
+
+
+@pytest.mark.parametrize("text", [TEXT, written(read(TEXT)), json.dumps(read(TEXT))], ids=["by hand", "ours", "json"])
+def test_any_series_of_changes_reads_back(seed, text):
+    random, fields = Random(seed), read(text)
+    for _ in range(3):
+        fields = deepcopy(fields)
+        for _ in range(random.randint(1, 3)):
+            parent = fields
+            while (name := random.choice([*parent] if isinstance(parent, dict) else range(len(parent)))) is not None:
+                if not (isinstance(parent[name], dict | list) and parent[name] and random.random() < 0.8):
+                    break
+                parent = parent[name]
+            value = deepcopy(random.choice([1.5, "a: b # c", [1, 2], SQUARE, {}, "é\nx"]))
+            if random.random() < 0.35:
+                del parent[name]
+            elif random.random() < 0.5:
+                parent[name] = value
+            elif isinstance(parent, dict):
+                parent[random.choice(["new", "on", "- x", "1"])] = value
+            else:
+                parent.insert(name, value)
+        text = rewritten(text, fields)
+        assert read(text) == typed(fields)
