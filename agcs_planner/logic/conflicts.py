@@ -47,8 +47,19 @@ def conflict(mission: Mission, monitor: Monitor, layout: Layout) -> str | None:
 
     texts = listed(f"'{one.text}'" for one in fewest)
     cause = f"no route meets {texts} together" if fewest[1:] else f"no route meets {texts}"
+    cause += _ends_in_a_ban(monitor, layout, fewest)
     note = note_on_endless_runs([monitor.formula.clauses[one.clause] for one in fewest if one.clause >= 0])
     return "; ".join(filter(None, [cause, note and note_on_endless_runs(list(monitor.formula.clauses))]))
+
+
+def _ends_in_a_ban(monitor: Monitor, layout: Layout, chosen: Sequence[_Demand]) -> str:
+    """What to add if the start or the goal lies where one of these clauses never lets the robot be."""
+    formula = monitor.formula
+    bans = formula.initial_of({one.clause for one in chosen})
+    for end, rooms in (("start", layout.starts), ("goal", layout.goals)):
+        if rooms and all(formula.bars_for_good(bans, layout.labels[layout.rooms[room][0]]) for room in rooms):
+            return f": the robot would break it at the {end}"
+    return ""
 
 
 def _demands(mission: Mission, monitor: Monitor) -> list[_Demand]:

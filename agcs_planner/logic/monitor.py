@@ -101,7 +101,7 @@ class Monitor:
     def enter(self, state: State, zones: int) -> State | None:
         """The state once the robot is in these zones, or None if one is a shut door or the formula is broken."""
         held, fired, owed, paid, formula = state
-        waiting = (zones & ~self.formula.zones) >> len(self._doors)
+        waiting = zones >> len(self._doors) & (1 << len(self._triggers)) - 1
         while ready := [index for index in bits(waiting) if not self._triggers[index][0] & ~fired]:
             for index in ready:
                 waiting, fired, owed = waiting ^ 1 << index, fired | 1 << index, owed | self._triggers[index][1]
@@ -146,6 +146,11 @@ class Monitor:
         short = (state.held & among).bit_count() < at_least
         marks = self.formula.wants(state.formula) << len(self.keys) if state.formula else 0
         return (self.lasting_keys | short * among) & ~state.held | state.owed | marks
+
+    def wants_somewhere(self, state: State) -> int:
+        """Also the marks that count only in other zones than the robot is in, such as the beginning of a stay."""
+        in_no_zone = state.formula and self.formula.enter(state.formula, 0)
+        return self.wants(state) | (self.formula.wants(in_no_zone) << len(self.keys) if in_no_zone else 0)
 
     def window(self, state: State, zones: int) -> Window:
         """When the robot may be in these zones."""

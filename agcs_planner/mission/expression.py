@@ -197,6 +197,6 @@ class _Parser:
             opens, closes = map(float, word[1].split(","))
         except ValueError:
             raise ValueError(f"[{word[1]}] is not a window of two numbers") from None
-        if not 0 <= opens <= min(closes, limits.SECONDS):
-            raise ValueError(f"the window is empty, or begins before 0: [{word[1]}]")
-        return opens, min(closes, limits.SECONDS)
+        if not (opens <= min(closes, limits.SECONDS) and closes >= 0):
+            raise ValueError(f"the window is empty, or ends before 0: [{word[1]}]")
+        return max(opens, 0.0), min(closes, limits.SECONDS)

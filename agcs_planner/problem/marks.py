@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from agcs_planner.geometry.arrays import mask_of
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.logic.formula.marks import Mark
 from agcs_planner.logic.monitor import Monitor
@@ -16,10 +17,7 @@ def sites_of_visits(
     mission: Mission, monitor: Monitor, frame: Frame, partition: Partition, ends: list[Site]
 ) -> list[list[Site]]:
     """By visit. `ends` are the sites of the start and the goal."""
-    sites = [
-        sites_of(mission.place(mark.name), frame, partition, visit) if mark.name else []
-        for visit, mark in enumerate(monitor.marks)
-    ]
+    sites = [_in_its_places(mission, monitor, frame, partition, visit) for visit in range(len(monitor.marks))]
     for visit, mark in enumerate(monitor.marks):
         if mark.name:
             continue
@@ -45,7 +43,25 @@ def border_portals(partition: Partition, zones: int) -> list[int]:
 def is_told_by_the_cells(monitor: Monitor, visit: int) -> bool:
     """Whether all that this visit can do for the formula, any other moment with the same label could do too."""
     mark = monitor.marks[visit]
-    return not mark.name or (mark.literal in monitor.formula.zone_of and not mark.during) or not mark.literal
+    are_cut = all(literal in monitor.formula.zone_of for literal in mark.literals)
+    return not mark.name or (are_cut and not mark.during) or not mark.literal
+
+
+def _in_its_places(mission: Mission, monitor: Monitor, frame: Frame, partition: Partition, visit: int) -> list[Site]:
+    mark = monitor.marks[visit]
+    if not mark.name:
+        return []
+    if mark.also:
+        wholes = frame.convex_parts(mission.place(mark.name))
+        for parts in (frame.convex_parts(mission.place(name)) for name in mark.also):
+            wholes = [shared for whole in wholes for part in parts if (shared := whole.meet(part))]
+        sites = [Site(cell, part, whole, visit) for whole in wholes for cell, part in partition.clip(whole)]
+    else:
+        sites = sites_of(mission.place(mark.name), frame, partition, visit)
+    # A point robot on a trigger's border would have it both ways: there for the formula, and not there for the rules.
+    triggers = (monitor.triggers.index(name) for name in mark.names if mark.literal and name in mission.triggers)
+    zones = mask_of(len(monitor.doors) + trigger for trigger in triggers)
+    return [site for site in sites if not zones & ~partition.zones(site.cell)] or sites
 
 
 def _ways_out(partition: Partition, zone: int) -> Iterator[Site]:

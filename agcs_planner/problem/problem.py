@@ -89,7 +89,7 @@ class Problem:
         mission, monitor = self.mission, self.monitor
         shapes: list[Region | None] = [mission.start, mission.goal]
         shapes += [monitor.places[key] for key in bits(monitor.open_keys)]
-        visited = {mark.name for mark in monitor.formula.marks}
+        visited = {name for mark in monitor.formula.marks for name in mark.names}
         shapes += [
             mission.place(n) for clause in monitor.formula.clauses for n in clause.normal.names() if n in visited
         ]

@@ -15,6 +15,7 @@ from agcs_planner.routing.search.hops import look_without_hops
 from agcs_planner.routing.search.rounds import search_lattice
 from agcs_planner.routing.tours.orders import MOST_STATES
 from agcs_planner.routing.tours.schedule import Tours
+from agcs_planner.routing.tours.sketch import follow_a_sketch, sought_places
 
 _FEW_KEYS = 10
 _LITTLE_WORK = 2e7  # states times pairs of the keys' corners
@@ -27,6 +28,9 @@ def search(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     # Every plan gets from the start to the goal, and no metre costs less than the rate.
     incumbent.prove(problem.rate * distance_between(problem.start.sites, problem.goal.sites))
     tours, too_large = None, None
+    if len(sought_places(problem)) > _FEW_KEYS:
+        with budget.stage("ordering"):
+            follow_a_sketch(problem, incumbent, budget, _briefly)
     if not is_small(problem):
         with budget.stage("ordering"):
             tours = Tours(problem, incumbent, budget)
@@ -58,6 +62,13 @@ def is_small(problem: Problem) -> bool:
 
 def whole_lattice(problem: Problem, budget: Budget) -> Lattice:
     return explore(problem.monitor, problem.layout, problem.monitor.wants, MOST_STATES, budget.check)
+
+
+def _briefly(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
+    """A first plan, and the best one if the exact search can hold the problem."""
+    problem.require_solvable()
+    Tours(problem, incumbent, budget)
+    _exactly(problem, incumbent, budget)
 
 
 def _exactly(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:

@@ -35,7 +35,7 @@ def holds_from(term: Term, moments: Moments, is_negated: bool = False, is_top: b
     if operator in "UR":
         return _until(*parts) if operator == "U" else ~_until(~parts[0], ~parts[1])
     opens, closes = term.window or (0.0, limits.SECONDS)
-    if operator == "F":
+    if operator == "F" or (is_top and opens == closes < limits.SECONDS):
         is_during = (moments.ends >= opens - TIME_TOLERANCE) & (moments.begins <= closes + TIME_TOLERANCE)
         return _from_here_on(np.logical_or, parts[0] & is_during)
     if (opens, closes) == (0.0, limits.SECONDS):

@@ -47,7 +47,8 @@ def moments_along(
 ) -> Moments:
     """Times are on the mission's clock. A momentary key holds only at its `visits`, which are taken on trust.
 
-    `slack` is in favour of each literal. A name in `firm_slack` holds firmly where it does with that slack instead.
+    `slack` is in favour of each literal, but no negation holds at a visit.
+    A name in `firm_slack` holds firmly where it does with that slack instead.
     """
     (points, times), terms = track, [term for clause in clauses for term in clause.walk()]
     names, momentary = dict.fromkeys(term.name for term in terms if not term.operator), momentary_keys(mission)
@@ -59,7 +60,7 @@ def moments_along(
 
     numbers = np.arange(len(points), dtype=float)
     edges = [edge for term in terms for edge in term.window or () if edge < limits.SECONDS]
-    visits = [visit for visit in visits if visit[0] in momentary]
+    visits = [visit for visit in visits if visit[0] in momentary or visit[0] in names]
     at_visits = np.interp([time for _, time in visits], times, numbers)
     cuts = [numbers[[0, -1]], np.interp(edges, times, numbers), at_visits]
     cuts += [probe.crossings(mission.place(name), one, points) for name in margins for one in set(margins[name])]
@@ -77,5 +78,6 @@ def moments_along(
         holds = is_met = firmly = visited == name
         if name in margins:
             holds, is_met, firmly = (probe.contains(mission.place(name), one, samples) for one in margins[name])
-        moments.holds[name], moments.negation_holds[name], moments.holds_firmly[name] = holds, ~is_met, firmly
+        moments.holds[name], moments.holds_firmly[name] = holds, firmly
+        moments.negation_holds[name] = ~is_met & (visited != name)
     return moments

@@ -73,7 +73,8 @@ def verify(
         return collected
     check_visits(mission, probe, (points, times), progress, planned, collected, stops)
     _check_formula(mission, probe, (points, times), progress, [*served, *planned], lead_time)
-    return sorted([*(visit for visit in collected if visit[0] not in named), *planned], key=lambda visit: visit[1])
+    unnamed = [visit for visit in collected if visit[0] not in named]
+    return sorted([*unnamed, *_without_repeats(planned)], key=lambda visit: visit[1])
 
 
 def cost_of(mission: Mission, trajectory: Trajectory) -> float:
@@ -91,6 +92,12 @@ def missed_velocity(mission: Mission, trajectory: Trajectory) -> str | None:
         if wanted is not None and np.linalg.norm(found - wanted) > allowed:
             return field
     return None
+
+
+def _without_repeats(visits: Sequence[Visit]) -> list[Visit]:
+    """One visit can serve several clauses, each by a mark of its own."""
+    pairs = zip(visits, [("", 0.0), *visits])
+    return [(name, time) for (name, time), (last, then) in pairs if name != last or time - then > TIME_TOLERANCE]
 
 
 def _check_joints(mission: Mission, trajectory: Trajectory) -> None:

@@ -53,11 +53,11 @@ def test_a_fragment_gives_its_rules_and_is_printed_back(formula):
         ("F a & G !d", "G !d", "a"),
         ("F a | F b", "F a | F b", ""),
         ("F (a | b) & F (b | c)", "F (b | c)", ""),
-        ("(!a U b) & (!b U a)", "!b U a", "b"),
-        ("F (a & F b) & (!d U b)", "F (a & F b)", "b"),
-        ("F (a & F (b & F a))", "F (a & F (b & F a))", ""),
-        ("F[0, 5] a & F[9, 12] a", "F[0, 5] a & F[9, 12] a", ""),
-        ("F[5, 9] a & (a R !d)", "F[5, 9] a", ""),
+        ("(!a U b) & (!b U a)", "!b U a", "ab"),
+        ("F (a & F b) & (!d U b)", "F (a & F b)", "ab"),
+        ("F (a & F (b & F a))", "F (a & F (b & F a))", "ab"),
+        ("F[0, 5] a & F[9, 12] a", "F[0, 5] a & F[9, 12] a", "a"),
+        ("F[5, 9] a & (a R !d)", "F[5, 9] a", "a"),
         ("F (a & F c) & F (b & F c)", None, "abc"),
         ("s -> (F a & G !p)", "G (s -> G !p)", ""),
         ("(b R !d) & (s -> (a R !d))", "a R (!s | (a R !d))", ""),
@@ -65,6 +65,7 @@ def test_a_fragment_gives_its_rules_and_is_printed_back(formula):
     ],
 )
 def test_a_clause_that_no_rule_says_exactly_stays_in_the_formula(formula, left, required):
+    """A key that it cannot do without is required all the same."""
     compiled = mission(formula)
     assert (compiled.formula, "".join(name for name, key in compiled.keys.items() if key.required)) == (left, required)
     assert parse_mission(compiled.model_dump(exclude_defaults=True)) == compiled

@@ -10,7 +10,7 @@ from support.missions import HALL, across, at, field, solve
 from support.tile_world import extruded
 
 from agcs_planner import Planner, Progress, parse_mission
-from agcs_planner.errors import BrokenRule
+from agcs_planner.errors import BrokenRule, InvalidInput
 from agcs_planner.result import trajectory_of
 from agcs_planner.trajectory.verifier import make_probe, verify
 
@@ -47,6 +47,8 @@ KNOWN = {
         11,
         None,
     ),
+    "a key at the goal": (hall("F (b & goal)", keys={"b": across(7, 10, window=[11, 20])}, **TIME), 11, ["b"]),
+    "one instant": (hall("G[4, 4] a", **TIME), 10.5, ["a"]),
     "intervals": (hall("F[12, 30] (a | goal) & F[0, 8] (b & wide)", **TIME), 12, None),
     "closed at first": (hall("G[0, 8] !wide", **TIME), 13.5, []),
     "closed meanwhile": (hall("G[5, 9] !wide", **TIME), 14.5, []),
@@ -89,6 +91,66 @@ def test_a_ban_is_for_the_body_and_a_place_to_keep_to_is_for_the_centre():
     assert result.cost == pytest.approx(2 * hypot(2, 2) + 4)
 
 
+@pytest.mark.parametrize(
+    ("formula", "places"),
+    [
+        ("home & F spot", {}),
+        ("F (spot & k)", {"keys": {"k": {"box": [[2, 7], [4, 9]], "window": [0, 50]}}}),
+        ("F (rising & falling)", {}),
+        ("F (k & spot)", {"keys": {"k": {"box": [[2, 7], [4, 9]], "dwell": 1}}}),
+    ],
+)
+def test_places_with_no_room_hold_together_with_others(formula, places):
+    lines = {"rising": {"hull": [[2, 7], [4, 9]]}, "falling": {"hull": [[2, 9], [4, 7]]}}
+    regions = {"home": at(1, 5), "spot": at(3, 8)} | lines
+    result = solve(field(start=[1, 5], goal=[9, 5], regions=regions, formula=formula, **places))
+    assert (result.status, result.cost) == ("optimal", pytest.approx(hypot(2, 3) + hypot(6, 3)))
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("a & F b", r"first moment, which is not supported; write F\[0, 0\] a"),
+        ("G F b", r"last moment, which is not supported; write F \(b & goal\)"),
+        ("F (a & b)", "visits to a and b at one moment"),
+        ("a <-> b", "there is no <->"),
+        ("a W b", "there is no W"),
+        ("true U b", "there is no true or false"),
+    ],
+)
+def test_what_cannot_be_planned_is_refused_and_not_called_infeasible(formula, message):
+    keys = {"a": across(0, 6, window=[0, 50]), "b": across(5, 10, dwell=1)}
+    with pytest.raises(InvalidInput, match=message):
+        parse_mission(hall(formula, keys=keys))
+
+
+def test_a_point_robot_on_a_border_is_not_both_in_a_place_and_clear_of_it():
+    a, b, ends = {"box": [[2, 7], [4, 9]]}, {"box": [[6, 1], [8, 3]]}, {"start": [1, 5], "goal": [9, 5]}
+    assert solve(field(regions={"a": a, "b": b}, formula="F a & G (a -> F b)", **ends)).key_order == ["a", "b"]
+    assert solve(field(regions={"a": a}, formula="F a & G !a", **ends)).status == "infeasible"
+    obliging = field(triggers={"a": a | {"obliges": ["b"]}}, keys={"b": b}, formula="F a", **ends)
+    assert solve(obliging).key_order == ["a", "b"]
+
+
+def scattered(count):
+    corners = [(number * 37 % 19 / 2, number * 11 % 17 / 2) for number in range(count)]
+    return {f"k{number}": {"box": [[x, y], [x + 0.4, y + 0.4]]} for number, (x, y) in enumerate(corners)}
+
+
+def test_sequences_of_many_keys_cost_no_more_than_the_stricter_rules():
+    keys, ends = scattered(20), {"start": [1, 5], "goal": [9, 5]}
+    chain = " & ".join(f"F (k{number} & F k{number + 1})" for number in range(19))
+    in_turn = {name: keys[name] | {"required": True, "after": list(keys)[:number]} for number, name in enumerate(keys)}
+    result = solve(field(keys=keys, formula=chain, solver={"gap": 2}, **ends))
+    assert (result.status, result.cost <= solve(field(keys=in_turn, **ends)).cost) == ("optimal", True)
+
+
+def test_many_stays_get_a_plan():
+    stays = " & ".join(f"F G[0, 1] k{number}" for number in range(11))
+    result = solve(field(regions=scattered(11), formula=stays, start=[1, 5], goal=[9, 5], solver={"gap": 4}))
+    assert sorted(result.key_order) == sorted(scattered(11))
+
+
 def test_many_keys_keep_to_a_formula():
     random = Random(0)
     points = [(random.uniform(0, 30), random.choice([2, 28]) + random.uniform(-1, 1)) for _ in range(24)]
@@ -112,6 +174,8 @@ def test_a_formula_with_too_many_states_gets_a_plan_or_a_clear_answer():
     ("formula", "message"),
     [
         ("F (a | b) & G (a -> F b) & G !wide", "no route meets 'G !wide'"),
+        ("F (a & F b) & G (a -> F b) & G !goal", "no route meets 'G !goal': the robot would break it at the goal"),
+        ("G[0, 0] a", "no route is in time for 'G[0, 0] a'"),
         (
             "G (a -> F b) & G (wide -> G !a) & F (b & F a)",
             "no route meets 'G (wide -> G !a)' and 'F (b & F a)' together",

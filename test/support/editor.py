@@ -34,7 +34,12 @@ def browser(width=1366, height=768):
     webdriver = pytest.importorskip("selenium.webdriver")
     options = webdriver.ChromeOptions()
     options.binary_location = chromium
-    for flag in ["--headless", "--no-first-run", *(f"--disable-{part}" for part in _QUIET), *["--no-sandbox"] * (os.geteuid() == 0)]:
+    for flag in [
+        "--headless",
+        "--no-first-run",
+        *(f"--disable-{part}" for part in _QUIET),
+        *["--no-sandbox"] * (os.geteuid() == 0),
+    ]:
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:

@@ -1,7 +1,8 @@
 """Random formulas on small tile worlds, and a brute force that shares no code with the planner.
 
-The brute force goes back from the goal and keeps the truth of every part of the formula, by its definition. A formula
-is a nested tuple: a name, or an operator with its interval and operands. No two places have a border in line.
+The brute force goes back from the goal and keeps the truth of every part of the formula, by its definition. A robot
+on a border is a hair's breadth to one side of it, and may change sides at no cost. A formula is a nested tuple: a name,
+or an operator with its interval and operands. No two places have a border in line.
 
 In the hall every turn of a best plan is at a whole metre and second, so the cheapest walk is the optimum. In the yard
 the walk goes by half tiles along the axes, so it is only some plan.
@@ -162,6 +163,10 @@ def cheapest_walk(formula, fields):
         return depth(fields["map"]["bounds"]["box"], point) >= 0 and not is_on_a_corner and not any(walls)
 
     goal, order, seen = tuple(fields["goal"]), count(), set()
+
+    def beside(point, side):
+        return point[0] + side, point[1] + side
+
     queue = [(0.0, next(order), goal, time, moment(goal, time, 0, None)) for time in range(horizon + 1)]
     moves = [(0, 0), (1, 0), (-1, 0), *([] if is_hall else [(0, 1), (0, -1)])]
     while queue:
@@ -171,14 +176,15 @@ def cheapest_walk(formula, fields):
         seen.add((point, time, truth))
         if point == tuple(fields["start"]) and time == 0 and truth[0][-1]:
             return cost
-        if is_momentary and depth(boxes["k"], point) >= 0:
-            before = moment(point, time, 0, moment(point, time, 0, truth, is_a_visit=True))
-            heapq.heappush(queue, (cost, next(order), point, time, before))
+        for here in (beside(point, -0.1), beside(point, 0.1)):
+            is_a_visit = is_momentary and depth(boxes["k"], here) >= 0
+            for later in {truth, moment(here, time, 0, moment(here, time, 0, truth), is_a_visit)}:
+                heapq.heappush(queue, (cost, next(order), point, time, moment(here, time, 0, later)))
         for (dx, dy), earlier in product(moves, {time - 1, time if time == horizon else -1} - {-1}):
             if is_free(other := (point[0] - dx * stride, point[1] - dy * stride)):
                 price = stride * (weights["length"] * math.hypot(dx, dy) + weights["time"])
                 for side in [0] if dx or dy else [-0.1, 0.1]:  # a robot that waits on a border is on one side of it
-                    middle = ((point[0] + other[0]) / 2 + side, (point[1] + other[1]) / 2 + side)
-                    before = moment(other, earlier, 0, moment(middle, earlier + 0.5, 1, truth))
+                    middle = beside(((point[0] + other[0]) / 2, (point[1] + other[1]) / 2), side)
+                    before = moment(middle, earlier, 0, moment(middle, earlier + 0.5, 1, truth))
                     heapq.heappush(queue, (cost + price, next(order), other, earlier, before))
     return None

@@ -19,6 +19,7 @@ _SETTLING = 0.5  # seconds for the robot to come to rest, and for the planner to
 _ARRIVING = 3.0  # seconds for the planner to tell that a robot with no odometry stands at the goal
 _NEAR = 1.0  # metres from a stage's end or beginning, beyond which the robot needs a new plan
 _REPEAT = 2.0  # seconds after which an event that had no effect is sent again
+_UNHEEDED = 2.5 * _REPEAT  # seconds after which it is sent no more
 
 
 class Activity(Enum):
@@ -196,7 +197,10 @@ class Run:
         elif stage.key in report.ready_keys or (self._trusts_controller and self._is_due(self._stages[1])):
             # The planner counts the key itself, unless it does not track progress or cannot tell that the robot stands.
             self._ready_since = now if self._ready_since is None else self._ready_since
-            if now - self._ready_since >= stage.dwell + _SETTLING:
+            overdue = now - self._ready_since - stage.dwell - _SETTLING
+            if overdue >= _UNHEEDED:  # the formula wants more of this place than the robot's being in the key
+                self._get_nearer(stage.key)
+            elif overdue >= 0:
                 self._ask(EventType.KEY_COLLECTED, stage.key)
         elif self._is_due(self._stages[1]) and self._waited > stage.dwell + _REPEAT:
             self._suffer(f"the robot is in {stage.key}, but not as that asks: with its heading, window and order")

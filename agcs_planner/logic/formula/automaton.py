@@ -3,12 +3,22 @@
 from collections.abc import Container
 from typing import NamedTuple
 
-from agcs_planner.geometry.arrays import bits
+from agcs_planner.geometry.arrays import bits, mask_of
 from agcs_planner.logic.formula.marks import Mark, marks_of
-from agcs_planner.logic.formula.progression import BROKEN, MET, RUNNING, Rest, Use, may_end, rest_after, rest_of
+from agcs_planner.logic.formula.progression import (
+    BROKEN,
+    MET,
+    RUNNING,
+    Rest,
+    Use,
+    is_no_easier,
+    may_end,
+    rest_after,
+    rest_of,
+)
 from agcs_planner.mission.expression import Term
-from agcs_planner.mission.formula.normal_form import Clause, is_a_ban, literals_in, name_of
-from agcs_planner.mission.formula.places import zone_literals
+from agcs_planner.mission.formula.normal_form import Clause, is_a_ban, literals_in, name_of, opposite
+from agcs_planner.mission.formula.places import certain_at, momentary_keys, zone_literals
 from agcs_planner.mission.model import Mission
 
 ALL_MET = 0  # the state in which nothing is left
@@ -31,7 +41,7 @@ class _Setting(NamedTuple):
     """What all moments of one mission share."""
 
     zone_of: dict[Term, int]  # by literal: the mask of the zone in which it is false
-    keys: Container[str]
+    at_the_start: Container[str]  # the places that are certain to hold there
     now: float
 
 
@@ -39,17 +49,26 @@ class _Moment(NamedTuple):
     setting: _Setting
     standing: _Standing
     mark: Mark = _NO_MARK
-    at_the_goal: Container[str] = ()  # the places that are certain to hold because the run ends here
+    certain: Container[str] = ()  # the places that hold because the run begins or ends here
 
     def holds(self, literal: Term, use: Use) -> bool:
-        zone, name = self.setting.zone_of.get(literal, 0), name_of(literal)
-        if literal == self.mark.literal or literal.name in self.at_the_goal:
+        zone = self.setting.zone_of.get(literal, 0)
+        if literal in self.mark.literals or literal.name in self.certain:
             return True
+        if opposite(literal) in self.mark.literals:
+            return False
         if literal.operator:
-            return name != self.mark.name if name in self.setting.keys else not self.standing.zones & zone
-        if use is Use.WAITING and self.mark is _NO_MARK:
+            return not self.standing.zones & zone
+        if use is Use.WAITING and self._could_be_any_moment:
             return False
         return bool(zone) and not self.standing.zones & zone
+
+    @property
+    def _could_be_any_moment(self) -> bool:
+        """With these zones. A place that is sought then waits for its own visit, at which a real robot goes well in."""
+        mark = self.mark
+        is_timed = mark.during or mark.begins or mark.ends
+        return not is_timed and all(literal in self.setting.zone_of for literal in mark.literals)
 
     def is_during(self, timed: Term) -> bool:
         if timed.operator == "G" and timed.window:
@@ -80,15 +99,18 @@ class _Clause:
         self._steps: dict[tuple[_Standing, int | Mark], _Standing | None] = {}
 
     def heeds(self, mark: Mark) -> bool:
-        is_its_key = mark.name in self._setting.keys and Term(name=mark.name) in self._parts
-        return is_its_key or mark.literal in self.literals or not self._parts.isdisjoint(mark[2:])
+        is_its_place = any(Term(name=name_of(literal)) in self._parts for literal in mark.literals)
+        return is_its_place or not self._parts.isdisjoint((mark.during, mark.begins, mark.ends))
 
     def entered(self, standing: _Standing, zones: int) -> _Standing | None:
         zones &= self.zones
         if standing is _MET or zones == standing.zones:
             return standing
         if (standing, zones) not in self._steps:
-            self._steps[standing, zones] = self._after(standing._replace(zones=zones), _NO_MARK)
+            after: _Standing | None = standing._replace(zones=zones)
+            if after and standing.zones == _NOWHERE and self._setting.at_the_start:
+                after = self._after(after, _NO_MARK, self._setting.at_the_start)
+            self._steps[standing, zones] = after and self._after(after, _NO_MARK)
         return self._steps[standing, zones]
 
     def visited(self, standing: _Standing, mark: Mark) -> _Standing | None:
@@ -101,14 +123,19 @@ class _Clause:
             self._steps[standing, mark] = after and self._after(after, _NO_MARK)
         return self._steps[standing, mark]
 
+    def gains_by(self, standing: _Standing, mark: Mark) -> bool:
+        if (after := self.visited(standing, mark)) is None:
+            return False
+        return after.begun != standing.begun or not is_no_easier(after.rest, standing.rest)
+
     def may_end(self, standing: _Standing, at_the_goal: Container[str]) -> bool:
         last = _Moment(self._setting, standing, _NO_MARK, at_the_goal)
         # A G[a, inf] that was never taken up is not known to have held.
         kept = (option for option in standing.rest if not any(_is_put_off(term, last) for term in option))
         return may_end(frozenset(kept), last)
 
-    def _after(self, standing: _Standing, mark: Mark) -> _Standing | None:
-        rest = rest_after(standing.rest, _Moment(self._setting, standing, mark))
+    def _after(self, standing: _Standing, mark: Mark, certain: Container[str] = ()) -> _Standing | None:
+        rest = rest_after(standing.rest, _Moment(self._setting, standing, mark, certain))
         return None if rest == BROKEN else _MET if rest == MET else standing._replace(rest=rest)
 
 
@@ -126,13 +153,13 @@ class Automaton:
         self.clauses = clauses
         self.zone_of = {literal: 1 << zone for zone, literal in enumerate(zone_literals(mission), first_zone)}
         self.zones = sum(self.zone_of.values())
-        setting = _Setting(self.zone_of, mission.keys, now)
+        setting = _Setting(self.zone_of, certain_at(mission.start, mission), now)
         self._clauses = [_Clause(clause.normal, setting) for clause in clauses]
         self.names = {name_of(literal) for clause in self._clauses for literal in clause.literals}
-        goal = (mission.goal or mission.start).shape
-        self._at_the_goal = {name for name in self.names - mission.keys.keys() if mission.place(name).shape == goal}
+        self._at_the_goal = certain_at(mission.goal or mission.start, mission)
 
-        marks = dict.fromkeys(mark for clause in clauses for mark in marks_of(clause.normal, now))
+        momentary = momentary_keys(mission)
+        marks = dict.fromkeys(mark for clause in clauses for mark in marks_of(clause.normal, now, momentary))
         self.marks = [mark for mark in marks if self._has_a_place(mark, mission)]
         self._heeding: dict[Mark, list[int]] = {}
         self._wanted: dict[tuple[int, _Standing], int] = {}
@@ -168,9 +195,8 @@ class Automaton:
         for index, standing in enumerate(self._states[state]):
             if (index, standing) not in self._wanted:
                 own = (number for number, mark in enumerate(self.marks) if index in self.heeding(mark))
-                visited = self._clauses[index].visited
-                changing = (number for number in own if visited(standing, self.marks[number]) not in (None, standing))
-                self._wanted[index, standing] = sum(1 << number for number in changing)
+                gains_by = self._clauses[index].gains_by
+                self._wanted[index, standing] = mask_of(one for one in own if gains_by(standing, self.marks[one]))
             wanted |= self._wanted[index, standing]
         return wanted
 
@@ -214,7 +240,9 @@ class Automaton:
 
     def _has_a_place(self, mark: Mark, mission: Mission) -> bool:
         """A trigger may have none. A negated key has no zone, and holds wherever the robot does not collect it."""
-        return mission.place(mark.name).placed if mark.name else mark.literal is None or mark.literal in self.zone_of
+        if mark.name:
+            return all(mission.place(name).placed for name in mark.names)
+        return mark.literal is None or mark.literal in self.zone_of
 
     def _number(self, standings: tuple[_Standing, ...]) -> int:
         if standings not in self._numbers:

@@ -2,10 +2,12 @@
 
 Take any run that meets a clause, and the moments at which its sought operands are met. Each can be moved along the run
 to where some literal changes, and if the run bends there for it, that literal is in its guard. So it is enough to visit
-the places of the guards, at their borders. The beginning and the end of a stay or a G[a, b] move in the same way.
+where the places of a guard meet, at the border of that. The beginning and the end of a stay or a G[a, b] move in the
+same way.
 """
 
 import math
+from collections.abc import Container
 from itertools import product
 from typing import NamedTuple
 
@@ -24,6 +26,16 @@ class Mark(NamedTuple):
     during: Term | None = None  # the F[a, b] in whose interval it is visited
     begins: Term | None = None  # a stay, or a G[a, b]
     ends: Term | None = None
+    also: tuple[str, ...] = ()  # further places in which it lies
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.name, *self.also) if self.name else ()
+
+    @property
+    def literals(self) -> tuple[Term, ...]:
+        """Those that hold at the visit. Their opposites do not, even on a border."""
+        return (self.literal, *(Term(name=name) for name in self.also)) if self.literal else ()
 
     @property
     def window(self) -> tuple[float, float]:
@@ -47,14 +59,14 @@ class Mark(NamedTuple):
         return bool(self.name and (self.literal or self.ends))
 
 
-def marks_of(clause: Term, now: float) -> list[Mark]:
+def marks_of(clause: Term, now: float, momentary: Container[str]) -> list[Mark]:
     """Of a clause in normal form, from this time of the mission's clock on. Raises TooManyOptions."""
     marks = []
     for term in clause.walk():
         if term.operator in ("F", "U", "R"):
             sought = term.parts[0 if term.operator == "R" else -1]
             for guard in _guards(sought):
-                marks += _marks_for(guard, term if term.window else None)
+                marks += _marks_for(guard, term if term.window else None, momentary)
         elif term.window:
             opens, closes = term.window
             if term.operator == "G" and opens > now:
@@ -80,11 +92,13 @@ def _guards(term: Term) -> list[tuple[Term, ...]]:
     return [sum(chosen, ()) for chosen in product(*choices)]
 
 
-def _marks_for(guard: tuple[Term, ...], during: Term | None) -> list[Mark]:
+def _marks_for(guard: tuple[Term, ...], during: Term | None, momentary: Container[str]) -> list[Mark]:
     """The cells tell the rest of a guard, so a negated place needs a mark only if nothing else has one."""
     stay = next((term for term in guard if term.operator == STAY), None)
-    if places := [term for term in guard if not term.operator]:
-        return [Mark(place.name, place, during, stay) for place in places]
+    if places := dict.fromkeys(term.name for term in guard if not term.operator):
+        name, *also = sorted(places, key=lambda place: place not in momentary)
+        is_two_visits = any(place in momentary for place in also)
+        return [] if is_two_visits else [Mark(name, Term(name=name), during, stay, also=tuple(also))]
     if stay:
         return [Mark(stay.parts[0].name, None, during, stay)]
     return [Mark("", literal, during) for literal in guard] + ([Mark(during=during)] if during else [])

@@ -65,6 +65,11 @@ def either(rests: Iterable[Rest]) -> Rest:
     return _simplified({option for rest in rests for option in rest})
 
 
+def is_no_easier(rest: Rest, other: Rest) -> bool:
+    """As far as their forms tell, whatever meets it meets the other."""
+    return all(any(_asks_no_less(ours, theirs) for theirs in other) for ours in rest)
+
+
 def _after(term: Term, moment: Moment, use: Use, may_wait: bool) -> Rest:
     """`may_wait`: the term was due before this moment, or is sought by one that is waiting."""
     if is_literal(term):

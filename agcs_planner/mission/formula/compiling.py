@@ -1,7 +1,8 @@
 """Turns the clauses of a formula into rules, wherever a rule allows exactly the plans that the clause does."""
 
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from agcs_planner import limits
@@ -23,18 +24,26 @@ from agcs_planner.mission.formula.readings import clauses_in, in_plain_logic
 from agcs_planner.mission.model import SECTIONS, Mission
 
 _Matches = dict[Term, list[Rule]]  # by clause
+_NOT_IN_THE_LANGUAGE = {  # by what the parser then takes for a name
+    r"^(X|next)( |$)": "a continuous run has no next step, so no X",
+    r"<$": "there is no <->; write (x -> y) & (y -> x)",
+    r"(^| )W( |$)": "there is no W; write (x U y) | G x",
+    r"^(?i:true|false)$": "there is no true or false; leave that part out",
+}
 
 
 def compile_formula(mission: Mission) -> Mission:
     """The same mission with more rules in its fields, and the other clauses as its formula. Raises InvalidInput.
 
-    A plain region that only such rules name becomes a key or a door.
+    A plain region that only such rules name becomes a key or a door. A key that a clause cannot do without is
+    required even if the clause stays, which lets the search for many keys bound it.
     """
     if not mission.formula:
         return mission
     try:
         clauses = clauses_in(_parsed(mission), mission)
         matches = {clause: rules for clause in clauses if (rules := rules_of(clause, mission)) is not None}
+        needed = [rule.key for rules in matches.values() for rule in rules if isinstance(rule, Required)]
         while True:  # a clause that stays in the formula can make the rules of another inexact
             staying = [clause for clause in clauses if clause not in matches]
             fields = _Fields(mission)
@@ -43,6 +52,8 @@ def compile_formula(mission: Mission) -> Mission:
             if not misfits:
                 break
             matches = {clause: rules for clause, rules in matches.items() if clause not in misfits}
+        for key in (key for key in needed if key in mission.keys):
+            fields.add(Required(key))
         plain = [part for clause in staying for part in in_plain_logic(clause, mission).split("&")]
         if sum(1 for clause in plain for _ in clause.walk()) > limits.FORMULA_TERMS:
             raise ValueError(
@@ -51,6 +62,19 @@ def compile_formula(mission: Mission) -> Mission:
     except ValueError as fault:
         raise InvalidInput(str(fault), ("formula",)) from None
     return validated(Mission, fields.values | {"formula": str(joined("&", plain)) if plain else None})
+
+
+def as_a_tour(mission: Mission, clauses: Iterable[Term], places: Iterable[str]) -> Mission:
+    """With no formula, but these keys and plain regions required, in the orders and windows that the clauses name.
+
+    That may ask more than the clauses do, or less. Raises InvalidInput if it contradicts itself.
+    """
+    fields = _Fields(mission)
+    rules = [rule for clause in clauses for rule in rules_of(clause, mission) or ()]
+    for rule in [*map(Required, places), *rules]:
+        if isinstance(rule, Required | Order):
+            fields.add(rule)
+    return validated(Mission, fields.values | {"formula": None})
 
 
 def check_formula(mission: Mission) -> None:
@@ -66,10 +90,8 @@ def _parsed(mission: Mission) -> Term:
     formula = parse_formula(clean_text(mission.formula or ""), names)
     for name in formula.names():
         if name not in names:
-            is_next = name.split(" ")[0] in ("X", "next")
-            raise ValueError(
-                "a continuous run has no next step, so no X" if is_next else unknown("region", name, names)
-            )
+            lacking = (reason for pattern, reason in _NOT_IN_THE_LANGUAGE.items() if re.search(pattern, name))
+            raise ValueError(next(lacking, None) or unknown("region", name, names))
     return formula
 
 

@@ -40,6 +40,10 @@ def name_of(literal: Term) -> str:
     return literal.parts[0].name if literal.operator else literal.name
 
 
+def opposite(literal: Term) -> Term:
+    return literal.parts[0] if literal.operator else negation(literal)
+
+
 def literals_in(terms: Iterable[Term]) -> list[Term]:
     """Of terms in normal form, each once."""
     found: dict[Term, None] = {}
@@ -78,6 +82,9 @@ def _normal(term: Term, is_negated: bool, level: _Level) -> Term:
     if operator == "&" and sum(map(_has_a_stay, parts)) > 1:
         raise ValueError(f"'{term}' has two stays begin at one moment, which is not supported")
     window = None if term.window == (0, limits.SECONDS) else term.window
+    if window and level is _Level.TOP and operator == "G" and window[0] == window[1] < limits.SECONDS:
+        operand = negation(term.parts[0]) if is_negated else term.parts[0]
+        return _normal(Term("F", (operand,), window=window), False, level)  # at one instant, always is sometime
     if window is None or (level is _Level.TOP and operator in ("F", "G")):
         return Term(operator, parts, window=window)
     if operator == "G" and level is sought and window[0] == 0 and has_no_temporal_part(parts[0]):

@@ -6,12 +6,15 @@ the same just outside it as in it, so one moment in it is as good as the whole p
 """
 
 import math
+from collections.abc import Iterator
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from agcs_planner import limits
 from agcs_planner.geometry.arrays import GAP, Floats
+from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.mission.expression import Term
 from agcs_planner.mission.formula.normal_form import STAY, clauses_of, literals_in, name_of
 from agcs_planner.mission.model import Key, Mission
@@ -92,10 +95,26 @@ def momentary_keys(mission: Mission) -> set[str]:
     return negated_keys(mission) | {name for name, key in keys.items() if key.window or key.after or key.needs_a_stop}
 
 
+def certain_at(end: Region, mission: Mission) -> set[str]:
+    """The formula's places that hold wherever the robot is in the start or the goal, though the cells may not tell."""
+
+    def covers(place: Region) -> bool:
+        if place.shape == end.shape:
+            return True
+        is_flat = place.placed and not _has_room(place)
+        return is_flat and end.point is not None and Polytope.hull(place.corners()).contains(np.array(end.point))
+
+    return {name for name in formula_names(mission) - momentary_keys(mission) if covers(mission.place(name))}
+
+
 def check_places(mission: Mission) -> None:
     """Raise ValueError if the formula asks of a place what it cannot give."""
     momentary = momentary_keys(mission)
+    _check_visits_at_the_ends(mission)
     for written, clause in clauses_of(mission.formula):
+        for one, other in _asked_at_once(clause, momentary):
+            if may_touch(mission.keys[one], mission.keys[other], mission):
+                raise ValueError(f"'{written}' has visits to {one} and {other} at one moment, which is not supported")
         for literal in literals_in([clause]):
             if (trigger := mission.triggers.get(literal.name)) and trigger.placed and trigger.after:
                 raise ValueError(f"'{written}' asks for {literal.name}, which fires only after another; use a region")
@@ -105,7 +124,44 @@ def check_places(mission: Mission) -> None:
                 if name in momentary and (literal.operator or is_direct):
                     raise ValueError(f"'{term}' cannot time the key {name}; give that a window or a dwell instead")
                 if is_direct and not literal.operator and not _has_room(mission.place(name)):
-                    raise ValueError(f"'{term}' needs room in {name}; for standing on a point, give a key a dwell")
+                    raise ValueError(f"'{term}' needs room in {name}; give it an area, or make a key with a dwell")
+
+
+def _check_visits_at_the_ends(mission: Mission) -> None:
+    """A visit is never the run's first moment or its last, so a place that holds only at visits is not asked there."""
+    if not mission.formula:
+        return
+    told = set(zone_literals(mission))
+    ends = [
+        ("first", mission.start, _without_temporal_parts, "F[0, 0] {}"),
+        ("last", mission.goal or mission.start, _asked_at_the_end, "F ({} & goal)"),
+    ]
+    for moment, end, asked_in, cure in ends:
+        certain = certain_at(end, mission)
+        for written, clause in clauses_of(mission.formula):
+            for place in (one for one in asked_in(clause) if one.name and one not in told and one.name not in certain):
+                if mission.place(place.name).placed and may_touch(mission.place(place.name), end, mission):
+                    raise ValueError(
+                        f"'{written}' asks for a visit to {place} as the run's {moment} moment, which is not "
+                        f"supported; write {cure.format(place)}"
+                    )
+
+
+def _asked_at_the_end(clause: Term) -> list[Term]:
+    """The literals of x in each `G F x` and `F G x`."""
+    outer = (term for term in clause.walk() if term.operator in ("F", "G"))
+    inner = (
+        part for term in outer for part in term.parts[0].split("&") if {term.operator, part.operator} == {"F", "G"}
+    )
+    return [literal for term in inner for literal in _without_temporal_parts(term.parts[0])]
+
+
+def _asked_at_once(clause: Term, names: set[str]) -> Iterator[tuple[str, str]]:
+    """The pairs of these names that stand on two sides of an &."""
+    for term in (term for term in clause.walk() if term.operator == "&"):
+        sides = [[one.name for one in _without_temporal_parts(part) if one.name in names] for part in term.parts]
+        for ones, others in combinations(filter(None, sides), 2):
+            yield from ((one, other) for one in ones for other in others if one != other)
 
 
 def may_touch(one: Region, other: Region, mission: Mission) -> bool:

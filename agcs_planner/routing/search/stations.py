@@ -187,7 +187,7 @@ def _may_be_due_inside(problem: Problem, key: int) -> bool:
     clauses = set(monitor.formula.heeding(mark))
     return any(
         not is_told_by_the_cells(monitor, other)
-        and (monitor.marks[other].name != mark.name or monitor.marks[other].during not in (None, mark.during))
+        and (monitor.marks[other].names != mark.names or monitor.marks[other].during not in (None, mark.during))
         and clauses.intersection(monitor.formula.heeding(monitor.marks[other]))
         and _touch(problem.sites[key], problem.sites[other])
         for other in bits(monitor.formula_visits)

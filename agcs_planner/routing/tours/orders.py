@@ -1,5 +1,6 @@
 """Orders of keys: those that the rules allow, and the bands of the lattice round them."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import reduce
 from itertools import islice, pairwise
@@ -23,20 +24,30 @@ def order_of(route: Route) -> list[int]:
 
 
 def band(problem: Problem, order: list[int], width: int, check: Callable[[], None]) -> Lattice:
-    """The states of the orders in which no key overtakes one that is `width` or more places before it.
+    """The states of the orders in which no key overtakes one that is `width` or more places before it."""
+    return band_of_places(problem, [problem.monitor.keys[key] for key in order], width, check)
+
+
+def band_of_places(problem: Problem, order: list[str], width: int, check: Callable[[], None]) -> Lattice:
+    """Likewise for any of the formula's places. A place has its turn again whenever the formula wants it again.
 
     The visits that triggers oblige can come at any time, and keep to the order only among themselves. So can those
-    for the formula, of which only the first few are open at a time.
+    to places that are not in the order, of which only the first few are open at a time.
     """
-    monitor, masks = problem.monitor, [1 << key for key in order]
-    obliged = [1 << key for key in dict.fromkeys([*order, *bits(monitor.obliged_keys)])]
+    monitor, visits_to = problem.monitor, defaultdict[str, int](int)
+    for visit, mark in enumerate(monitor.marks):
+        visits_to[mark.name] |= 1 << visit
+    masks = [visits_to[name] for name in order]
+    unranked = monitor.formula_marks & ~reduce(or_, masks, 0)
+    in_turn = [*masks, *(1 << key for key in bits(monitor.obliged_keys))]
+    obliged = list(dict.fromkeys(mask & monitor.obliged_keys for mask in in_turn))
 
     def wanted(state: State) -> int:
         owed = state.owed & monitor.obliged_keys
-        wants = monitor.wants(state) & ~owed
+        wants = monitor.wants_somewhere(state) & ~owed
         first = next((place for place, mask in enumerate(masks) if wants & mask), len(masks))
         next_owed = islice((mask for mask in obliged if owed & mask), width) if owed else ()
-        next_marks = islice(bits(wants & monitor.formula_marks), width + _SPARE_MARKS)
+        next_marks = islice(bits(wants & unranked), width + _SPARE_MARKS)
         return wants & sum(masks[first : first + width]) | sum(next_owed) | mask_of(next_marks)
 
     return explore(monitor, problem.layout, wanted, MOST_STATES, check)

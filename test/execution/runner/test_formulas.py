@@ -65,6 +65,14 @@ def test_the_robot_keeps_to_intervals(motion):
     assert (ride.to_the_end(), times_of(ride)[is_in(ride, "band", 0.14)].min() > 25) == ("DONE", True)
 
 
+@pytest.mark.parametrize("motion", [{}, CURVED])
+@pytest.mark.parametrize("formula", ["F (wide & inner)", "F (wide & (wide U inner))"])
+def test_the_robot_goes_well_into_where_two_places_meet(formula, motion):
+    regions = {"wide": {"box": [[1, 6], [9, 10]]}, "inner": {"box": BOXES["a"]}}
+    ride = Ride(site(formula, regions=regions, **motion)).set_out()
+    assert (ride.to_the_end(), entered(ride)) == ("DONE", "a")
+
+
 def test_a_mission_is_not_done_before_its_interval_is():
     ride = Ride(site("G[0, 25] !b")).set_out()
     assert (ride.to_the_end(), 25 < ride.time - ride.began < 28) == ("DONE", True)
