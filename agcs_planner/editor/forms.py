@@ -24,9 +24,13 @@ def forms() -> dict[str, list[dict[str, Any]]]:
     own = {name: field for name, field in schema["properties"].items() if name not in _MODELS}
     sections = {section: schema["$defs"][model]["properties"] for section, model in _MODELS.items()} | {"mission": own}
     return {
-        section: [_input_for(name, field) for name, field in fields.items() if name not in _DRAWN]
+        section: [_input_for(name, fields[name]) for name in sorted(fields, key=_is_rare) if name not in _DRAWN]
         for section, fields in sections.items()
     }
+
+
+def _is_rare(name: str) -> bool:
+    return _KINDS.get(name) == "json"
 
 
 def _input_for(name: str, field: dict[str, Any]) -> dict[str, Any]:

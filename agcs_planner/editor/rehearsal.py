@@ -43,9 +43,9 @@ class Rehearsal:
     def cancel(self) -> object:
         """Returns the mark of the wish that now counts."""
         with self._lock:
-            if self._job:
-                self._pool.cancel(self._job)
-            self._wish, self._job = object(), None
+            job, self._wish, self._job = self._job, object(), None  # first, or its end could pass for an answer
+            if job:
+                self._pool.cancel(job)
             return self._wish
 
     def plan(self, mission: Mission) -> Iterator[dict[str, Any]]:

@@ -13,6 +13,8 @@ const NO_PLAN = { track: [], visits: [], states: [], blamed: [] };
 const DASHES = { triggers: [6, 4], regions: [2, 3] };
 const AMBER = "#e0a100";
 const pen = canvas.getContext("2d");
+const SMALL = 36; // pixels along each side, below which a label or a handle would hide a shape
+const isSmall = ([low, high]) => high[0] - low[0] < SMALL && high[1] - low[1] < SMALL;
 let isDue = false;
 
 export function startDrawing() {
@@ -46,7 +48,7 @@ function draw() {
   for (const place of others) drawPlace(place, now);
   drawTrack(plan);
   for (const place of ends) drawPlace(place, now);
-  const taken = []; // by labels
+  const taken = drawn.map(({ shape }) => screenBoxOf(shape)).filter(isSmall); // and then by labels
   for (const place of [...ends, ...others.toReversed()]) labelPlace(place, plan, now, taken);
   drawRobot(plan);
   if (state.sketch) paint(state.sketch, { fill: `${PATH}22`, stroke: PATH, dashes: [4, 3] });
@@ -129,8 +131,10 @@ function drawRemarks(places, plan) {
 function drawHandles(shape) {
   if (!ringsOf(shape).length) return;
   paint(shape, { fill: "transparent", stroke: "black", width: 1 });
+  const isCramped = isSmall(screenBoxOf(shape));
   for (const { at, isMinor } of handlesOf(shape)) {
-    const [[x, y], size] = [toScreen(at), isMinor ? 5 : 8];
+    if (isMinor && isCramped) continue;
+    const [[x, y], size] = [toScreen(at), isMinor || isCramped ? 5 : 8];
     Object.assign(pen, { fillStyle: "white", strokeStyle: "black", lineWidth: 1 });
     pen.fillRect(x - size / 2, y - size / 2, size, size);
     pen.strokeRect(x - size / 2, y - size / 2, size, size);

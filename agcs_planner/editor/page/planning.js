@@ -1,10 +1,10 @@
-// Asks for a plan at each change. During a drag it waits a little for the last one, so that plans keep coming.
+// Asks for a plan at each change. During a drag it waits for the last one to show, so that plans keep coming.
 
 import { ask, series } from "./api.js";
 import { notify } from "./dom.js";
 import { state, update, watch } from "./store.js";
 
-const PATIENCE = 500; // milliseconds
+const PATIENCE = 3000; // milliseconds
 
 let asked = { number: 0, fields: null, at: 0, isAnswered: true };
 let shownNumber = 0;

@@ -29,7 +29,7 @@ function show() {
 function figures(plan) {
   const since = plan.events.length ? `From ${plan.events.at(-1).time.toFixed(1)} s on: ` : "";
   const cost = element("span", { id: "cost" }, plan.cost.toFixed(4));
-  const took = `${plan.length.toFixed(1)} m, done at ${durationOf(plan).toFixed(1)} s; planned in ${plan.planning_time.toFixed(2)} s`;
+  const took = `${plan.length.toFixed(1)} m, done at ${durationOf(plan).toFixed(0)} s; planning ${plan.planning_time.toFixed(2)} s`;
   return [
     element("p", {}, `${since}cost `, cost, `, bound ${plan.lower_bound.toFixed(4)}`),
     element("p", { className: "faint" }, took),
