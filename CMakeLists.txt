@@ -15,6 +15,12 @@ if(TARGET ${PROJECT_NAME}__rosidl_generator_py)
   # CMake refuses to export numpy's include folder when the environment lies in the source tree, as that of ./run does.
   set_target_properties(${PROJECT_NAME}__rosidl_generator_py PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "")
 endif()
+# With CMAKE_UNITY_BUILD, as ./run sets it, the type supports compile sooner. The sources of these cannot be joined.
+foreach(part generator_c generator_py typesupport_introspection_c typesupport_introspection_cpp)
+  if(TARGET ${PROJECT_NAME}__rosidl_${part})
+    set_target_properties(${PROJECT_NAME}__rosidl_${part} PROPERTIES UNITY_BUILD OFF)
+  endif()
+endforeach()
 
 # The interface generator has already installed a Python package of this name; ours goes into it.
 ament_get_python_install_dir(python_dir)

@@ -22,6 +22,7 @@ from agcs_planner.result import Result
 _WORKERS = 2  # the second serves a second client, and stands in at once for one that dies
 _GRACE = 0.25  # seconds after a deadline or a cancel in which a worker may still answer
 _MAP_GRACE = 30.0  # for a worker that is preparing a map, which the next order will need
+_SPARE_DELAY = 5.0  # seconds for which a lone worker has the machine to itself, for the first map and mission
 _RESPAWN = 1.0  # seconds between attempts to start a worker that dies at once
 _BOOT = (
     "import sys; sys.path[:] = sys.argv[2:]; "
@@ -117,7 +118,7 @@ class Pool:
         self._waiting: list[_Ticket] = []
         self._preparation: Preparation | None = None  # only the newest map is worth it, and only until a job comes
         self._bell, self._ringer = socket.socketpair()
-        self._closing, self._next_start = False, 0.0
+        self._closing, self._next_start, self._spare_due = False, 0.0, math.inf
         self._thread = threading.Thread(target=self._run, name="pool", daemon=True)
         self._thread.start()
 
@@ -154,8 +155,7 @@ class Pool:
     def _run(self) -> None:
         try:
             while not self._closing:
-                # One at a time: on a small machine the first is then ready sooner.
-                if self.ready == len(self._workers) < _WORKERS and time.monotonic() >= self._next_start:
+                if self._wants_a_worker():
                     self._start_worker()
                 busy = self._waiting or any(worker.ticket for worker in self._workers)
                 heard = wait([self._bell, *(worker.connection for worker in self._workers)], 0.02 if busy else _RESPAWN)
@@ -168,6 +168,14 @@ class Pool:
         finally:
             for worker in self._workers:
                 worker.end()
+
+    def _wants_a_worker(self) -> bool:
+        """One at a time: on a small machine the first is then ready sooner."""
+        now = time.monotonic()
+        if self.ready:
+            self._spare_due = min(self._spare_due, now + _SPARE_DELAY)
+        is_due = not self._workers or bool(self._waiting) or now >= self._spare_due
+        return is_due and self.ready == len(self._workers) < _WORKERS and now >= self._next_start
 
     def _start_worker(self) -> None:
         try:
