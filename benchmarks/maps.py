@@ -13,6 +13,7 @@ import numpy as np
 import yaml
 from agcs_planner.msg import MissionEvent
 from client import Client, connected
+from measure import peak_megabytes
 from office import office_grid, office_rules
 from scipy.ndimage import distance_transform_edt
 
@@ -82,17 +83,13 @@ def _transform_time(grid: Grid) -> float:
 def _cold(case: Case) -> tuple[float, float, float]:
     """In a process of its own: seconds, their ratio, and the megabytes that the first plan adds to its peak."""
     mission, planner = parse_mission(case.rules | {"map": {"occupancy": case.grid}}), Planner()
-    before = _peak_megabytes()
+    before = peak_megabytes()
     if not (result := planner.plan(mission)).segments:
         raise SystemExit(f"{case.name}: {result.message}")
-    megabytes = _peak_megabytes() - before
+    megabytes = peak_megabytes() - before
     pairs = [(Planner().plan(mission).planning_time, _transform_time(case.grid)) for _ in range(5)]
     seconds, transform = map(statistics.median, zip(*pairs))
     return seconds, seconds / transform, megabytes
-
-
-def _peak_megabytes() -> float:
-    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def _stream(case: Case, changes: int) -> tuple[float, float, float, float]:

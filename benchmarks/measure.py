@@ -29,8 +29,8 @@ def sizes(fields: dict[str, Any]) -> dict[str, int]:
         return {}
 
 
-def _peak() -> float:
-    """In megabytes. `ru_maxrss` would start from the parent's."""
+def peak_megabytes() -> float:
+    """`ru_maxrss` would start from the parent's."""
     if sys.platform != "linux":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     with open("/proc/self/status") as status:
@@ -39,11 +39,11 @@ def _peak() -> float:
 
 
 if __name__ == "__main__":
-    planner, idle = Planner(), _peak()
+    planner, idle = Planner(), peak_megabytes()
     mission = parse_mission(json.load(sys.stdin))
     gc.freeze()
     reports: list[Result] = []
     reports.append(planner.plan(mission, on_progress=reports.append))
     result = reports[-1].model_dump(exclude={"segments"})
     result["course"] = [(report.planning_time, report.cost, report.lower_bound) for report in reports]
-    print(json.dumps(result | {"megabytes": _peak(), "added_megabytes": _peak() - idle}))
+    print(json.dumps(result | {"megabytes": peak_megabytes(), "added_megabytes": peak_megabytes() - idle}))

@@ -12,6 +12,7 @@ from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.geometry.partition import components
 
 _SOLID = -1
+_TILES = 64  # along the longer side of a map; their numbers fit in 16 bits, which numpy sorts in linear time
 
 
 def partition_plane(free: shapely.Geometry, zones: Sequence[shapely.Geometry | None], outsides: int = 0) -> Mesh:
@@ -50,13 +51,25 @@ def _triangulate(regions: list[shapely.Geometry]) -> tuple[Floats, Ints, Ints, B
     cdt.insert_edges(np.ascontiguousarray(edges, np.uint32))
     cdt.erase_super_triangle()
     points = cdt.vertices_array().view(np.float64).reshape(-1, 2)
-    triangles = cdt.triangles_array()
-    origin = triangles["vertices"].astype(np.int64).ravel()
-    twin = _twins(origin, triangles["neighbors"].astype(np.int64).ravel())
+    origin, beyond = _tile_by_tile(points, cdt.triangles_array())
+    twin = _twins(origin, beyond)
     fixed = _are_among(origin, edges, len(points))
     if np.count_nonzero(fixed & (twin < np.arange(len(twin)))) != len(edges):  # some were split at a point on them
         fixed = _are_among(origin, np.array([(edge.v1, edge.v2) for edge in cdt.fixed_edges_iter()]), len(points))
     return points, origin, twin, fixed
+
+
+def _tile_by_tile(points: Floats, triangles: np.ndarray) -> tuple[Ints, Ints]:
+    """The first point of each half-edge and the triangle across it, with the triangles renumbered.
+
+    Cells and corners are numbered after them, and a search waits less if neighbours lie together in memory.
+    """
+    corners, neighbours = triangles["vertices"], np.minimum(triangles["neighbors"], len(triangles))
+    column, row = ((points - points.min(axis=0)) * (_TILES - 1) / np.ptp(points, axis=0).max()).astype(np.uint16).T
+    order = np.argsort((row * _TILES + column)[corners[:, 0]], kind="stable")
+    number = np.full(len(order) + 1, len(order))
+    number[order] = np.arange(len(order))
+    return corners.take(order, axis=0).astype(np.int64).ravel(), number[neighbours.take(order, axis=0).ravel()]
 
 
 def _noded(free: shapely.Geometry, *zones: shapely.Geometry) -> Floats:
