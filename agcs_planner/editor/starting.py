@@ -20,7 +20,7 @@ _MOST_CELLS = 500  # along a side of the coarser grid on which the ends are plac
 def first_ends(grid: Grid) -> Fields:
     """A start and a goal that lie far apart in the largest free part of the map, with room if there is any."""
     step = 1 + max(grid.cells.shape) // _MOST_CELLS
-    is_free = ndimage.minimum_filter(grid.free(False), step)[::step, ::step]
+    is_free = ndimage.minimum_filter(grid.free(unknown_too=False), step)[::step, ::step]
     room = ndimage.distance_transform_edt(np.pad(is_free, 1))[1:-1, 1:-1] * step * grid.resolution
     parts = ndimage.label(room >= min(room.max(), 2 * ROBOT["radius"]))[0]
     cells = np.argwhere(parts == 1 + np.bincount(parts.ravel())[1:].argmax())[:, ::-1]

@@ -116,29 +116,43 @@ def explore(
         state, row = states[index], rows[index]
         row[layout.rooms[room][0]] = index
         todo += [(index, other) for other in layout.rooms[room][1] if other not in reached[index]]
-        lasting = counting = 0
-        clauses: set[int] = set()  # that the visits so far have brought on
+        visits = []
         for key in bits(layout.keys[room] & wants[index]):
             if (after := monitor.visit(state, key)) != state:
                 row[labels + key] = number(after)
                 todo.append((row[labels + key], room))
-                lasting += monitor.lasting_keys >> key & 1
-                counting += monitor.quota[0] >> key & 1
-                if key >= len(monitor.keys) and after.held == state.held:
-                    lasting += clauses.isdisjoint(heeding := monitor.formula.heeding(monitor.marks[key]))
-                    clauses.update(heeding)
-        short = max(monitor.quota[1] - (state.held & monitor.quota[0]).bit_count(), 0)
-        if max(1 << lasting, math.comb(counting, min(short, counting // 2))) > limit:  # each such subset is a state
+                visits.append((key, after))
+        if _least_states(monitor, state, visits) > limit:
             raise TooManyStates(limit, monitor)
 
+    step = _as_a_table(rows, states, width)
+    accepting = np.array([monitor.accepts(state) for state in states])
+    solvable = any(accepts and rooms & layout.goals for accepts, rooms in zip(accepting, reached))
+    return Lattice(states, step, reached, accepting, _windows(monitor, layout, states), solvable)
+
+
+def _least_states(monitor: Monitor, state: State, visits: list[tuple[int, State]]) -> int:
+    """How many are sure to follow from these visits in one room: each subset of those that are independent is one."""
+    lasting = counting = 0
+    clauses: set[int] = set()  # that the visits so far have brought on
+    for key, after in visits:
+        lasting += monitor.lasting_keys >> key & 1
+        counting += monitor.quota[0] >> key & 1
+        if key >= len(monitor.keys) and after.held == state.held:
+            lasting += clauses.isdisjoint(heeding := monitor.formula.heeding(monitor.marks[key]))
+            clauses.update(heeding)
+    short = max(monitor.quota[1] - (state.held & monitor.quota[0]).bit_count(), 0)
+    return max(1 << lasting, math.comb(counting, min(short, counting // 2)))
+
+
+def _as_a_table(rows: list[dict[int, int]], states: list[State], width: int) -> Ints:
+    """See `Lattice.step`. Open floor changes nothing but a formula."""
     step = np.full((len(states), width), -1)
     for index, row in enumerate(rows):
         step[index, list(row)] = list(row.values())
     without_a_formula = [index for index, state in enumerate(states) if not state.formula]
     step[without_a_formula, 0] = without_a_formula
-    accepting = np.array([monitor.accepts(state) for state in states])
-    solvable = any(accepts and rooms & layout.goals for accepts, rooms in zip(accepting, reached))
-    return Lattice(states, step, reached, accepting, _windows(monitor, layout, states), solvable)
+    return step
 
 
 def _windows(monitor: Monitor, layout: Layout, states: list[State]) -> Floats:

@@ -53,7 +53,10 @@ def rest_of(clause: Term) -> Rest:
 
 
 def rest_after(rest: Rest, moment: Moment) -> Rest:
-    return either(_all(_after(term, moment, Use.LASTING, True) for term in sorted(option, key=str)) for option in rest)
+    def after(option: frozenset[Term]) -> Rest:
+        return _all(_after(term, moment, Use.LASTING, may_wait=True) for term in sorted(option, key=str))
+
+    return either(map(after, rest))
 
 
 def may_end(rest: Rest, last: Moment) -> bool:
@@ -81,7 +84,7 @@ def _after(term: Term, moment: Moment, use: Use, may_wait: bool) -> Rest:
         return _after(part, moment, Use.WAITING if is_waiting else Use.SOUGHT, is_waiting)
 
     def lasting(part: Term) -> Rest:
-        return _after(part, moment, Use.LASTING, False)
+        return _after(part, moment, Use.LASTING, may_wait=False)
 
     first, last, again = term.parts[0], term.parts[-1], _only(term)
     if term.operator == "U":
@@ -91,7 +94,7 @@ def _after(term: Term, moment: Moment, use: Use, may_wait: bool) -> Rest:
         return _all([lasting(last), either([sought(first, may_wait), again])])
     if term.operator == STAY:
         running = moment.running(term)
-        return _all([_after(first, moment, use, False), lasting(running)]) if running else BROKEN
+        return _all([_after(first, moment, use, may_wait=False), lasting(running)]) if running else BROKEN
 
     is_during = not term.window or moment.is_during(term)
     is_over = bool(term.window) and moment.is_after(term)

@@ -29,7 +29,7 @@ class _Level(Enum):
 def clauses_of(text: str | None) -> tuple[Clause, ...]:
     """Of a formula in plain temporal logic. Raises ValueError, also for an interval that has no meaning here."""
     clauses = parse_formula(text, nesting=_NESTING).split("&") if text else []
-    return tuple(Clause(clause, _normal(clause, False, _Level.TOP)) for clause in clauses)
+    return tuple(Clause(clause, _normal(clause, _Level.TOP)) for clause in clauses)
 
 
 def is_literal(term: Term) -> bool:
@@ -66,25 +66,25 @@ def _has_a_stay(term: Term) -> bool:
     return term.operator == STAY or (term.operator in ("&", "|") and any(map(_has_a_stay, term.parts)))
 
 
-def _normal(term: Term, is_negated: bool, level: _Level) -> Term:
+def _normal(term: Term, level: _Level, is_negated: bool = False) -> Term:
     if not term.operator:
         return negation(term) if is_negated else term
     if term.operator == "!":
-        return _normal(term.parts[0], not is_negated, level)
+        return _normal(term.parts[0], level, not is_negated)
     if term.operator == "->":
-        return _normal(Term("|", (negation(term.parts[0]), term.parts[1])), is_negated, level)
+        return _normal(Term("|", (negation(term.parts[0]), term.parts[1])), level, is_negated)
 
     operator = _DUALS[term.operator] if is_negated else term.operator
     sought, lasting = _Level.SOUGHT, _Level.LASTING
     levels = {"F": [sought], "G": [lasting], "U": [lasting, sought], "R": [sought, lasting]}
     own_levels = levels.get(operator, [level] * len(term.parts))
-    parts = tuple(_normal(part, is_negated, own) for part, own in zip(term.parts, own_levels))
+    parts = tuple(_normal(part, own, is_negated) for part, own in zip(term.parts, own_levels))
     if operator == "&" and sum(map(_has_a_stay, parts)) > 1:
         raise ValueError(f"'{term}' has two stays begin at one moment, which is not supported")
     window = None if term.window == (0, limits.SECONDS) else term.window
     if window and level is _Level.TOP and operator == "G" and window[0] == window[1] < limits.SECONDS:
         operand = negation(term.parts[0]) if is_negated else term.parts[0]
-        return _normal(Term("F", (operand,), window=window), False, level)  # at one instant, always is sometime
+        return _normal(Term("F", (operand,), window=window), level)  # at one instant, always is sometime
     if window is None or (level is _Level.TOP and operator in ("F", "G")):
         return Term(operator, parts, window=window)
     if operator == "G" and level is sought and window[0] == 0 and has_no_temporal_part(parts[0]):
