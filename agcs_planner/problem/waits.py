@@ -11,12 +11,21 @@ def with_short_waits(problem: Problem, start: Site, steps: Sequence[Step], goal:
     """The same way through the cells, with a best route that costs no more and is done no later.
 
     The wait for the end of a G[a, b] moves to the last place that allows it, and a stay under way is not begun anew.
+    A G[a, b] is taken up at the start if it can be, so that a curve need not hurry to a border for that.
     """
     for step in steps[::-1] if problem.monitor.initial.formula else ():
         if isinstance(step, Site) and (mark := problem.monitor.marks[step.key]).ends and step in steps:
             others = list((_with_the_running_stay if mark.stay else _with_it_later)(problem, steps, step, goal))
             steps = next((other for other in others[::-1] if corridor_of(problem, start, other, goal)), steps)
+    for step in list(steps) if problem.monitor.initial.formula else ():
+        if isinstance(step, Site) and (mark := problem.monitor.marks[step.key]).begins and not mark.stay:
+            sooner = _with_it_first(steps, step, start)
+            steps = sooner if not mark.name and corridor_of(problem, start, sooner, goal) else steps
     return steps
+
+
+def _with_it_first(steps: Sequence[Step], mark: Site, start: Site) -> list[Step]:
+    return [start._replace(key=mark.key), *(step for step in steps if step is not mark)]
 
 
 def _with_the_running_stay(problem: Problem, steps: Sequence[Step], end: Site, _: Site) -> Iterator[list[Step]]:

@@ -52,6 +52,7 @@ KNOWN = {
     "intervals": (hall("F[12, 30] (a | goal) & F[0, 8] (b & wide)", **TIME), 12, None),
     "closed at first": (hall("G[0, 8] !wide", **TIME), 13.5, []),
     "closed meanwhile": (hall("G[5, 9] !wide", **TIME), 14.5, []),
+    "closed just as the robot gets there": (hall("G[3.5, 9] !wide", **TIME), 14.5, []),
     "passed before it closes": (hall("G[8, 20] !wide", **TIME), 20, []),
     "the goal in time": (hall("F[0, 10] goal & F (goal & F a)"), 22, ["goal", "a"]),
     "a stay on the move": (hall("F (G[0, 5] a | G[0, 5] wide)", **TIME), 10.5, ["wide"]),
