@@ -1,5 +1,6 @@
 """The mission file that is being edited, its maps, and the work that is not yet saved."""
 
+import hashlib
 import os
 import threading
 from pathlib import Path
@@ -26,6 +27,7 @@ class ChangedOutside(InvalidInput):
 class Draft:
     """`saved` are the fields of the file, empty if there is none yet, and `fields` the latest that the page has sent.
 
+    A *version* names the bytes of the file. Each page says which one its fields stem from, since several may be open.
     Maps are read only here, and only those that the file or the command line names. Raises InvalidInput.
     """
 
@@ -40,6 +42,11 @@ class Draft:
         check_writable(path)
         self._map_name = os.path.relpath(map_file.absolute(), path.absolute().parent) if map_file else None
         self.fields = self.read()
+        self.version = self.saved_version  # that `fields` stem from
+
+    @property
+    def saved_version(self) -> str:
+        return _version_of(self._data)
 
     @property
     def is_unsaved(self) -> bool:
@@ -64,18 +71,18 @@ class Draft:
             self.grids |= grids
         return fields
 
-    def note(self, fields: Fields, serial: float) -> bool:
+    def note(self, fields: Fields, version: str, serial: float) -> bool:
         """False if later ones have been noted already."""
         with self._lock:
             if is_the_latest := serial >= self._serial:
-                self.fields, self._serial = typed(fields), serial
+                self.fields, self.version, self._serial = typed(fields), version, serial
             return is_the_latest
 
-    def save(self, fields: Fields) -> None:
-        """Raises ChangedOutside, or InvalidInput. The file is then as it was."""
+    def save(self, fields: Fields, version: str | None) -> None:
+        """Over that version, or with None over any. After ChangedOutside or InvalidInput, the file is as it was."""
         self._with_grids(fields.get("map"))
         with self._lock:
-            if self._on_disk() not in (self._data, None):
+            if version is not None and (on_disk := self._on_disk()) and _version_of(on_disk) != version:
                 raise ChangedOutside(f"{self.path.name} was changed outside the editor, and was not overwritten")
             if self._data is None:
                 data = written(_in_order(typed(fields)), as_json=self.path.suffix.lower() == ".json").encode()
@@ -86,6 +93,7 @@ class Draft:
             self._fields_in(data)
             write_durably(self.path, data)
             self._data, self.saved = data, typed(fields)
+            self.fields, self.version = self.saved, self.saved_version
 
     def mission(self, fields: Fields) -> Mission:
         """A map that has not changed stays the same object, which the workers then need not be sent again."""
@@ -110,7 +118,8 @@ class Draft:
         return layout | {"occupancy": grid, "keepout": masks}
 
     def _on_disk(self) -> bytes | None:
-        return read_bytes(self.path) if self.path.exists() else None
+        """An empty file is as none."""
+        return data if self.path.exists() and (data := read_bytes(self.path)).strip() else None
 
     def _fields_in(self, data: bytes) -> Fields:
         fields = typed(Document(decoded(data, self.path), str(self.path)).data)
@@ -118,6 +127,10 @@ class Draft:
             raise InvalidInput(f"{self.path} is no mission file; to start a mission on a map, give it with --map")
         _require_planar(fields)
         return fields
+
+
+def _version_of(data: bytes | None) -> str:
+    return hashlib.sha256(data or b"").hexdigest()
 
 
 def _require_planar(fields: Fields) -> None:

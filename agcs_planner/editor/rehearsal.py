@@ -40,7 +40,13 @@ class Rehearsal:
     def close(self) -> None:
         self._pool.close()
 
-    def cancel(self) -> object:
+    def forget(self) -> object:
+        """The mission has changed, so no event may go on from the plans on show. Returns as `_cancel` does."""
+        wish = self._cancel()
+        self._legs = []
+        return wish
+
+    def _cancel(self) -> object:
         """Returns the mark of the wish that now counts."""
         with self._lock:
             job, self._wish, self._job = self._job, object(), None  # first, or its end could pass for an answer
@@ -49,7 +55,7 @@ class Rehearsal:
             return self._wish
 
     def plan(self, mission: Mission) -> Iterator[dict[str, Any]]:
-        return self._solve(self.cancel(), [], mission, Progress(), None)
+        return self._solve(self.forget(), [], mission, Progress(), None)
 
     def interrupt(self, moment: float, event: Event) -> Iterator[dict[str, Any]]:
         """Replan from that time of the timeline, without the events after it. Raises InvalidInput."""
@@ -63,7 +69,7 @@ class Rehearsal:
         if event.type is EventType.TRIGGER_FIRED and last.mission.formula:
             remainder = remainder_of(last.mission, before).after(Happening(event.name, before.time))[0]
             progress = replace(progress, formula=remainder.text)
-        return self._solve(self.cancel(), legs, _from_where_it_is(last, until), progress, event)
+        return self._solve(self._cancel(), legs, _from_where_it_is(last, until), progress, event)
 
     def _solve(
         self, wish: object, earlier: list[Leg], mission: Mission, progress: Progress, event: Event | None
@@ -85,7 +91,8 @@ class Rehearsal:
                     yield {}
                     continue
                 legs = [*earlier, Leg(mission, progress, result, event)]
-                self._legs = legs if wish is self._wish else self._legs
+                with self._lock:
+                    self._legs = legs if wish is self._wish else self._legs
                 yield self._timelines.of(legs) | {"final": is_final and wish is self._wish}
         finally:
             self._pool.cancel(job)

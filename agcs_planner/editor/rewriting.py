@@ -5,45 +5,25 @@ that keeps comments, would also change the spacing and the line breaks of what t
 """
 
 import json
+import re
+import statistics
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from difflib import SequenceMatcher
+from operator import add
 from typing import Any, NamedTuple
 
-import yaml
-
 from agcs_planner.editor.fields import Fields, typed
+from agcs_planner.editor.pairing import paired
+from agcs_planner.editor.syntax import Edit, Node, applied, flow, orphans_spelt_out, tree_of
 from agcs_planner.errors import InvalidInput, Location
 from agcs_planner.mission.model import SECTIONS
 from agcs_planner.mission.text import Document, tidy
 
 _SPREAD = {("map",), ("map", "obstacles"), *((section,) for section in SECTIONS)}  # with a line for each entry
 _MOST_PASSES = 1_000
-
-
-@dataclass
-class _Node:
-    """A value, by where it stands in the text. The children of a mapping are its names and values in turn."""
-
-    begin: int
-    end: int
-    event: yaml.Event
-    children: list["_Node"] = field(default_factory=list)
-
-    @property
-    def is_mapping(self) -> bool:
-        return isinstance(self.event, yaml.MappingStartEvent)
-
-    @property
-    def is_block(self) -> bool:
-        return isinstance(self.event, yaml.CollectionStartEvent) and not self.event.flow_style
-
-
-class _Edit(NamedTuple):
-    begin: int
-    end: int
-    text: str
+_LINE_END = re.compile(r"\r\n|\r|\n")
+_REST_OF_A_LINE = re.compile(r"(?P<comma> *,)?( +#.*| *)")  # after an entry that has a line to itself
 
 
 class _Entry(NamedTuple):
@@ -56,16 +36,14 @@ class _Entry(NamedTuple):
 def rewritten(text: str, fields: Fields) -> str:
     """Text that reads as these fields, and otherwise is as much of the given text as can stay. Raises InvalidInput."""
     fields, tidied = typed(fields), tidy(text)
-    with suppress(InvalidInput):  # it has lost an anchor that is still in use
-        return _with_its_own_spelling(text, tidied, _changed(tidied, fields), fields)
-    return _with_its_own_spelling(text, tidied, _changed(_without_aliases(tidied), fields), fields)
+    return _with_its_own_spelling(text, tidied, _changed(tidied, fields), fields)
 
 
 def written(fields: Fields, *, as_json: bool = False) -> str:
     """The text of a new file."""
     if as_json:
         return json.dumps(fields, indent=2, ensure_ascii=False) + "\n"
-    return "".join(f"{_flow(name)}:{_after_a_name(value, (name,), 0)}\n" for name, value in fields.items())
+    return "".join(f"{flow(name)}:{_after_a_name(value, (name,), 0)}\n" for name, value in fields.items())
 
 
 def _read(text: str) -> Any:
@@ -77,71 +55,27 @@ def _changed(text: str, fields: Fields) -> str:
     for _ in range(_MOST_PASSES):
         if (old := _read(text)) == fields:
             return text
-        edits = list(_Editor(text).edits(_tree(text), old, fields, ()))
-        if (changed := _applied(text, edits)) == text:
+        edits = list(_Editor(text).edits(root := tree_of(text), old, fields, ()))
+        if (changed := applied(text, orphans_spelt_out(root, edits) or edits)) == text:
             break
         text = changed
     raise InvalidInput("the file's text cannot be changed to hold this mission")
 
 
-def _applied(text: str, edits: list[_Edit]) -> str:
-    """One that overlaps the last is left to the next pass."""
-    parts, done = [], 0
-    for begin, end, new in sorted(edits, key=lambda edit: edit[:2]):
-        if begin >= done:
-            parts += [text[done:begin], new]
-            done = end
-    return "".join([*parts, text[done:]])
-
-
-def _tree(text: str) -> _Node:
-    stack = [_Node(0, 0, yaml.Event())]
-    for event in yaml.parse(text, yaml.BaseLoader):
-        assert event.start_mark is not None
-        assert event.end_mark is not None
-        if isinstance(event, yaml.CollectionEndEvent):
-            node = stack.pop()
-            node.end = node.children[-1].end if node.is_block else event.end_mark.index
-        elif isinstance(event, yaml.NodeEvent):
-            begin, end = event.start_mark.index, event.end_mark.index
-            stack[-1].children.append(node := _Node(begin, begin + len(text[begin:end].rstrip()), event))
-            stack += [node] if isinstance(event, yaml.CollectionStartEvent) else []
-    return next(root for root in stack[0].children if root.end > root.begin)
-
-
-def _without_aliases(text: str) -> str:
-    anchored: dict[str | None, Any] = {}
-    edits = []
-
-    def value_of(node: _Node) -> Any:
-        assert isinstance(node.event, yaml.NodeEvent)
-        if isinstance(node.event, yaml.AliasEvent):
-            edits.append(_Edit(node.begin, node.end, _flow(anchored[node.event.anchor])))
-            return anchored[node.event.anchor]
-        inner = list(map(value_of, node.children))
-        value = dict(zip(inner[::2], inner[1::2])) if node.is_mapping else getattr(node.event, "value", inner)
-        anchored[node.event.anchor] = value
-        return value
-
-    value_of(_tree(text))
-    return _applied(text, edits)
-
-
 def _with_its_own_spelling(original: str, tidied: str, changed: str, fields: Fields) -> str:
-    """The lines that did not change get back their tabs, and all get the file's line ends."""
-    line_end = "\r\n" if "\r\n" in original else "\r" if "\r" in original else "\n"
-    own, before, lines = (
-        original.replace("\r\n", "\n").replace("\r", "\n").split("\n"),
-        tidied.split("\n"),
-        changed.split("\n"),
-    )
-    if own != before and len(own) == len(before):
+    """The lines that did not change get back their tabs and their ends. The others end as most do."""
+    ends = _LINE_END.findall(original)
+    usual = statistics.mode(ends) if ends else "\n"
+    own, before, lines = _LINE_END.split(original), tidied.split("\n"), changed.split("\n")
+    new_ends = [usual] * len(lines)
+    if len(own) == len(before) and (own != before or len(set(ends)) > 1):
         for old, new, count in SequenceMatcher(None, before, lines).get_matching_blocks():
             lines[new : new + count] = own[old : old + count]
+            new_ends[new : new + count] = [*ends, usual][old : old + count]
     with suppress(InvalidInput):
-        if _read(restored := line_end.join(lines)) == fields:
+        if _read(restored := "".join(map(add, lines, [*new_ends[:-1], ""]))) == fields:
             return restored
-    return changed.replace("\n", line_end)
+    return changed.replace("\n", usual)
 
 
 class _Editor:
@@ -150,27 +84,34 @@ class _Editor:
         with suppress(ValueError, RecursionError):
             self._is_json = isinstance(json.loads(text), dict)
 
-    def edits(self, node: _Node, old: Any, new: Any, location: Location) -> Iterator[_Edit]:
+    def edits(self, node: Node, old: Any, new: Any, location: Location) -> Iterator[Edit]:
         """Those that bring a node nearer from its old value to the new."""
         if old == new:
             return
         if not self._keeps_an_entry(node, old, new):
-            yield _Edit(node.begin, node.end, self._flow(new))
+            yield Edit(node.begin, node.end, self._flow(new) + self._comment_in(node))
         elif node.is_mapping:
             yield from self._in_a_mapping(node, old, new, location)
         else:
             yield from self._in_a_list(node, old, new, location)
 
-    def _keeps_an_entry(self, node: _Node, old: Any, new: Any) -> bool:
+    def _comment_in(self, node: Node) -> str:
+        """That on the first line of a text which begins with > or |."""
+        first_line = self._text[node.begin : self._line_end(node.begin)]
+        found = getattr(node.event, "style", None) in (">", "|") and re.search(" +#.*", first_line)
+        return found[0] if found else ""
+
+    def _keeps_an_entry(self, node: Node, old: Any, new: Any) -> bool:
         return bool(node.children and new) and type(old) is type(new)
 
-    def _in_a_mapping(self, node: _Node, old: Fields, new: Fields, location: Location) -> Iterator[_Edit]:
+    def _in_a_mapping(self, node: Node, old: Fields, new: Fields, location: Location) -> Iterator[Edit]:
         pairs = {getattr(name.event, "value", ""): (name, value) for name, value in zip(*[iter(node.children)] * 2)}
         entries = [_Entry(name.begin, value.end) for name, value in pairs.values()]
         gone = [name for name in old if name not in new]
         come = [name for name in new if name not in old and name not in pairs]
-        for name, other in _renamings([name for name in gone if name in pairs], come, old, new, location):
-            yield _Edit(pairs[name][0].begin, pairs[name][0].end, self._flow(other))
+        renamed = {name: other for name, other in _renamings(old, new, location) if name in pairs and other in come}
+        if renamed:
+            yield from (Edit(pairs[name][0].begin, pairs[name][0].end, self._flow(renamed[name])) for name in renamed)
             return
 
         # What a merge key has brought in is overridden, with an empty value if it is to go.
@@ -186,56 +127,69 @@ class _Editor:
             yield from self._removed(node, entries, [index for index, name in enumerate(pairs) if name in gone])
 
     def _of_a_value(
-        self, parent: _Node, name: _Node, node: _Node, old: Any, new: Any, location: Location
-    ) -> Iterator[_Edit]:
+        self, parent: Node, name: Node, node: Node, old: Any, new: Any, location: Location
+    ) -> Iterator[Edit]:
         is_laid_out_anew = node.is_block or node.begin == node.end or (parent.is_block and location in _SPREAD)
         if old != new and is_laid_out_anew and not self._keeps_an_entry(node, old, new):
             value = _after_a_name(new, location, self._column(name.begin)) if parent.is_block else f" {self._flow(new)}"
-            yield _Edit(name.end, node.end, f":{value}")
+            yield Edit(name.end, node.end, f":{value}")
         else:
             yield from self.edits(node, old, new, location)
 
-    def _in_a_list(self, node: _Node, old: list, new: list, location: Location) -> Iterator[_Edit]:
+    def _in_a_list(self, node: Node, old: list, new: list, location: Location) -> Iterator[Edit]:
         begins = [self._text.rindex("-", 0, item.begin) if node.is_block else item.begin for item in node.children]
         entries = [_Entry(begin, item.end) for begin, item in zip(begins, node.children)]
-        first = 0  # of the items that differ
-        while first < min(len(old), len(new)) and old[first] == new[first]:
-            first += 1
-        if len(old) == len(new):
-            for index in range(first, len(old)):
-                yield from self.edits(node.children[index], old[index], new[index], (*location, index))
-        elif len(old) > len(new):
-            yield from self._removed(node, entries, [first])
+        is_a_point_or_a_shape = len(old) == len(new) and location != ("map", "obstacles")
+        pairs = dict(enumerate(range(len(old)))) if is_a_point_or_a_shape else paired(old, new)
+        changed = [index for index, other in pairs.items() if old[index] != new[other]]
+        gone = [index for index in range(len(old)) if index not in pairs]
+        come = sorted(set(range(len(new))) - set(pairs.values()))
+        if changed:
+            for index in changed:
+                yield from self.edits(node.children[index], old[index], new[pairs[index]], (*location, index))
+        elif come:  # before the removals, or the list could become empty
+            place = 1 + max((index for index, other in pairs.items() if other < come[0]), default=-1)
+            yield self._inserted(node, entries, place, [f"{'- ' * node.is_block}{self._flow(new[come[0]])}"])
         else:
-            yield self._inserted(node, entries, first, [f"{'- ' * node.is_block}{self._flow(new[first])}"])
+            yield from self._removed(node, entries, gone)
 
-    def _entry(self, parent: _Node, name: str, value: Any, location: Location, indent: int) -> str:
+    def _entry(self, parent: Node, name: str, value: Any, location: Location, indent: int) -> str:
         rest = _after_a_name(value, location, indent) if parent.is_block else f" {self._flow(value)}"
         return f"{self._flow(name)}:{rest}"
 
-    def _inserted(self, node: _Node, entries: list[_Entry], index: int, new: list[str]) -> _Edit:
+    def _inserted(self, node: Node, entries: list[_Entry], index: int, new: list[str]) -> Edit:
         """Before the entry of this number. Where each has its own line, so do the new ones."""
         begin = entries[0].begin
         gap = "\n" + " " * self._column(begin) if node.is_block or self._begins_a_line(begin) else " "
         separator = gap if node.is_block else f",{gap}"
         if index == 0:
-            return _Edit(begin, begin, "".join(text + separator for text in new))
-        at = self._line_end(entries[index - 1].end) if node.is_block else entries[index - 1].end
-        return _Edit(at, at, "".join(separator + text for text in new))
+            return Edit(begin, begin, "".join(text + separator for text in new))
+        end = entries[index - 1].end
+        if not node.is_block and (rest := self._rest_of_its_line(entries[index - 1])):
+            lines = gap + separator.join(new)
+            return Edit(end, rest.end(), f"{rest[0]}{lines}," if rest["comma"] else f",{rest[0]}{lines}")
+        at = self._line_end(end) if node.is_block else end
+        return Edit(at, at, "".join(separator + text for text in new))
 
-    def _removed(self, node: _Node, entries: list[_Entry], indices: list[int]) -> Iterator[_Edit]:
+    def _removed(self, node: Node, entries: list[_Entry], indices: list[int]) -> Iterator[Edit]:
         """With the comment on the same line."""
         for index in indices if node.is_block else indices[:1]:
             begin, end = entries[index]
-            if node.is_block and self._begins_a_line(begin):
-                yield _Edit(begin - self._column(begin), min(self._line_end(end) + 1, len(self._text)), "")
+            if self._begins_a_line(begin) if node.is_block else self._rest_of_its_line(entries[index]):
+                yield Edit(begin - self._column(begin), min(self._line_end(end) + 1, len(self._text)), "")
             elif index + 1 < len(entries):
-                yield _Edit(begin, entries[index + 1].begin, "")
+                yield Edit(begin, entries[index + 1].begin, "")
             else:
-                yield _Edit(entries[index - 1].end, end, "")
+                yield Edit(entries[index - 1].end, end, "")
+
+    def _rest_of_its_line(self, entry: _Entry) -> re.Match[str] | None:
+        """If an entry between brackets has its lines to itself, and so may have a comment."""
+        if self._is_json or not self._begins_a_line(entry.begin):
+            return None
+        return _REST_OF_A_LINE.fullmatch(self._text, entry.end, self._line_end(entry.end))
 
     def _flow(self, value: Any) -> str:
-        return json.dumps(value, ensure_ascii=False) if self._is_json else _flow(value)
+        return json.dumps(value, ensure_ascii=False) if self._is_json else flow(value)
 
     def _column(self, index: int) -> int:
         return index - self._text.rfind("\n", 0, index) - 1
@@ -247,25 +201,25 @@ class _Editor:
         return end if (end := self._text.find("\n", index)) >= 0 else len(self._text)
 
 
-def _renamings(gone: list[str], come: list[str], old: Fields, new: Fields, location: Location) -> list[tuple[str, str]]:
+def _renamings(old: Fields, new: Fields, location: Location) -> list[tuple[str, str]]:
     """Places that have a new name, and so keep their line and its comment."""
     if len(location) != 1 or location[0] not in SECTIONS:
         return []
-    same = [(name, other) for name in gone for other in come if old[name] == new[other]]
-    return same or ([(gone[0], come[0])] if len(gone) == len(come) == 1 else [])
+    names, others = list(old), list(new)
+    unchanged = {name: other for name in names for other in others if other not in old and old[name] == new[other]}
+    pairs = paired(list(old.values()), list(new.values()), (names, others))
+    found = {names[index]: others[number] for index, number in pairs.items()}
+    found |= {name: other for name, other in unchanged.items() if name not in found and other not in found.values()}
+    once = {other: name for name, other in found.items() if name not in new}
+    return [(name, other) for other, name in once.items()]
 
 
 def _after_a_name(value: Any, location: Location, indent: int) -> str:
     """What follows the colon of a name that is indented so far."""
     if location not in _SPREAD or not value or not isinstance(value, dict | list):
-        return f" {_flow(value)}"
+        return f" {flow(value)}"
     if isinstance(value, list):
-        lines = [f"- {_flow(item)}" for item in value]
+        lines = [f"- {flow(item)}" for item in value]
     else:
-        lines = [f"{_flow(name)}:{_after_a_name(item, (*location, name), indent + 2)}" for name, item in value.items()]
+        lines = [f"{flow(name)}:{_after_a_name(item, (*location, name), indent + 2)}" for name, item in value.items()]
     return "".join(f"\n{' ' * (indent + 2)}{line}" for line in lines)
-
-
-def _flow(value: Any) -> str:
-    text = yaml.safe_dump([value], default_flow_style=True, sort_keys=False, allow_unicode=True, width=1 << 30)
-    return str(text).strip()[1:-1]

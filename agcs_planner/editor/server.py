@@ -59,12 +59,12 @@ def application(draft: Draft, rehearsal: Rehearsal) -> Flask:
     @app.get("/api/mission")
     def mission() -> Response:
         if not draft.is_unsaved:
-            draft.fields = draft.read()
-        return _opened(draft, draft.fields)
+            draft.fields, draft.version = draft.read(), draft.saved_version
+        return _opened(draft, draft.fields, draft.version)
 
     @app.post("/api/read")
     def read() -> Response:
-        return _opened(draft, draft.read())
+        return _opened(draft, draft.read(), draft.saved_version)
 
     @app.get("/api/picture")
     def picture() -> Response:
@@ -74,12 +74,12 @@ def application(draft: Draft, rehearsal: Rehearsal) -> Flask:
     @app.post("/api/plan")
     def plan() -> Response:
         fields = _fields()
-        if not draft.note(fields, _number("serial")):
+        if not draft.note(fields, str(_body().get("version")), _number("serial")):
             return _series(iter(()))
         try:
             return _series(rehearsal.plan(draft.mission(fields)))
         except InvalidInput as fault:
-            rehearsal.cancel()
+            rehearsal.forget()
             return _series(iter([refusal(fault, fields)]))
 
     @app.post("/api/event")
@@ -95,8 +95,8 @@ def application(draft: Draft, rehearsal: Rehearsal) -> Flask:
 
     @app.post("/api/save")
     def save() -> Response:
-        draft.save(_fields())
-        return jsonify(saved=draft.saved)
+        draft.save(_fields(), None if _body().get("overwrite") is True else str(_body().get("version")))
+        return jsonify(saved=draft.saved, version=draft.saved_version)
 
     return app
 
@@ -131,12 +131,12 @@ def _add_guards(app: Flask) -> None:
         return jsonify(error=fault.description), fault.code or 500
 
 
-def _opened(draft: Draft, fields: Fields) -> Response:
+def _opened(draft: Draft, fields: Fields, version: str) -> Response:
     grids = [
         {"name": name, "origin": grid.origin, "resolution": grid.resolution, "known": known_part(grid)}
         for name, grid in draft.grids.items()
     ]
-    return jsonify(name=draft.path.name, fields=fields, saved=draft.saved, grids=grids, forms=forms())
+    return jsonify(name=draft.path.name, fields=fields, version=version, saved=draft.saved, grids=grids, forms=forms())
 
 
 def _body() -> dict[str, Any]:

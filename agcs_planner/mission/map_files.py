@@ -20,6 +20,7 @@ from agcs_planner.mission.text import Document, read_text
 _log = logging.getLogger(__name__)
 _SAVED_UNKNOWN = 205 / 255
 Fraction = Annotated[float, Field(ge=0, le=1)]
+_IMAGES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif")
 
 
 def _truth(value: Any) -> Any:
@@ -44,6 +45,8 @@ class _Description(Section):
 def load_grid(folder: Path, name: str) -> Grid:
     """Read the map file `name`, which is relative to `folder`."""
     path = _beside(folder, name)
+    if path.suffix.lower() in _IMAGES:
+        raise InvalidInput(f"{path} is an image; name the map's YAML file, which gives its resolution and origin")
     document = Document(read_text(path), str(path))
     try:
         description = _description(document.data, path)

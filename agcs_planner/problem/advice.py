@@ -16,7 +16,7 @@ from agcs_planner.partition.prepared import PreparedMap
 
 _STOPPING = 0.25  # metres short of a path's end at which Nav2's stock goal checker is content
 _ROUND_A_DOOR = 0.5  # metres, beyond the robot's width, within which a way round a door counts as slipping past it
-_OBLONG = 1.5  # times its thickness: a door that is longer is passed only across
+_OBLONG = 1.5  # times its thickness: a door that is longer is meant to be passed across
 
 
 class Advice(NamedTuple):
@@ -54,22 +54,32 @@ def _has_a_rule(door: Door) -> bool:
 
 
 def _doors_to_slip_round(mission: Mission, prepared: PreparedMap) -> Iterator[Advice]:
-    """The robot can get from one face of the door to the opposite one close by, and through no door."""
+    """The robot can get from one face of the door to the opposite one close by, and through no door.
+
+    A door that parts two rooms does its job, though one of them may well reach round both its ends.
+    """
     frame, radius = prepared.frame, mission.robot.radius
     names = [name for name, door in mission.doors.items() if _has_a_rule(door)]
     shapes = thickened(frame.all_planar([mission.doors[name] for name in names], radius + 1))
     zones, free = shapely.STRtree([offset(shape, radius + GAP) for shape in shapes]), prepared.free_space(mission)
     for name, shape in zip(names, shapes):
         window = shape.buffer(3 * radius + _ROUND_A_DOOR)
-        near = shapely.make_valid(shapely.clip_by_rect(free, *window.bounds)).intersection(window)
+        near = _free_part(window, free)
         rooms = shapely.get_parts(near.difference(shapely.union_all(zones.geometries[zones.query(window)])))
-        faces = _opposite_faces(shape, radius + 10 * GAP)
+        parts_two_rooms = np.count_nonzero(shapely.dwithin(rooms, shape, 1.05 * radius + 10 * GAP)) > 1
+        faces = _opposite_faces(shape, radius + 10 * GAP, _OBLONG if parts_two_rooms else 0.0)
         if any(room.intersects(one) and room.intersects(other) for one, other in faces for room in rooms):
             yield Advice(f"the robot can slip round door {name}; let it overlap the walls on both sides", name)
 
 
-def _opposite_faces(shape: shapely.Geometry, away: float) -> list[tuple[shapely.Geometry, shapely.Geometry]]:
-    """Pairs of lines, so far before the sides of the shape's least rectangle."""
+def _free_part(shape: shapely.Geometry, free: shapely.Geometry) -> shapely.Geometry:
+    return shapely.make_valid(shapely.clip_by_rect(free, *shape.bounds)).intersection(shape)
+
+
+def _opposite_faces(
+    shape: shapely.Geometry, away: float, least_ratio: float
+) -> list[tuple[shapely.Geometry, shapely.Geometry]]:
+    """Pairs of lines `away` before the sides of its least rectangle, if those are `least_ratio` times the others."""
     corners = shapely.get_coordinates(shapely.oriented_envelope(shape))[:4]
     if len(corners) < 4:
         return []
@@ -80,7 +90,7 @@ def _opposite_faces(shape: shapely.Geometry, away: float) -> list[tuple[shapely.
         return shapely.LineString([middle - 0.49 * along, middle + 0.49 * along])
 
     pairs = [
-        (along, across) for along, across in (sides, sides[::-1]) if np.hypot(*across) < _OBLONG * np.hypot(*along)
+        (along, across) for along, across in (sides, sides[::-1]) if np.hypot(*along) > least_ratio * np.hypot(*across)
     ]
     return [(before(along, across), before(along, -across)) for along, across in pairs]
 
@@ -93,3 +103,5 @@ def _keys_too_small(mission: Mission, prepared: PreparedMap) -> Iterator[Advice]
             if shape.buffer(GAP - _STOPPING).is_empty:
                 text = f"key {name} is too small to stop in: a controller may end {_STOPPING:g} m short of its middle"
                 yield Advice(text, name)
+            elif _free_part(shape, prepared.free_space(mission)).buffer(GAP - _STOPPING / 2).is_empty:
+                yield Advice(f"key {name} is too small to stop in: the robot's centre can be in little of it", name)

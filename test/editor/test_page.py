@@ -61,6 +61,8 @@ def test_the_tutorials_mission_is_drawn_saved_and_rehearsed(session, tmp_path):
         page.wait(lambda: page.text("#order") == "keys: parcel → badge")
         page.choose("#event", "Block fire_door")
         page.wait(lambda: "fire_door is blocked" in page.text("#message"))
+        shut = "return Promise.all([import('./store.js'), import('./playback.js')]).then(([{state}, p]) => %s)"
+        assert session.execute_script(shut % "p.stateAt(state.plan, state.time).shut") == ["fire_door"]
         page.find("#forget").click()
         page.wait(lambda: page.text("#order") == "keys: parcel")
         assert page.errors() == []
@@ -87,7 +89,11 @@ def test_a_file_is_changed_with_care(session, tmp_path):
             f'"{name}"',
             [],
         )
+        page.type("selected.name", "goal")
+        assert "goal is taken" in page.text("#notice")
         page.type("selected.name", "card")
+        renamed = "return import('./names.js').then((n) => n.renamed(arguments[0], ['keys', 'G'], 'AND').formula)"
+        assert session.execute_script(renamed, {"keys": {"G": {}}, "formula": 'G F "G"'}) == 'G F "AND"'
 
         # Other shapes come and go.
         page.choose("#outline", "polygon")
@@ -105,6 +111,7 @@ def test_a_file_is_changed_with_care(session, tmp_path):
         # A refusal names its places, and the work outlasts a reload.
         page.drag((7, 9), (13, 9))
         page.wait(lambda: "gate needs card" in page.text("#message"))
+        assert not page.find("#event").is_enabled()
         page = Page(session, address)
         assert (page.settled(), page.text("#file"), path.read_text()) == ("infeasible", "rooms.yaml •", ROOMS)
         page.save()

@@ -77,15 +77,82 @@ def test_only_what_changes_is_written(change, gone, come):
     assert changed_lines(change) == (gone, come)
 
 
+COMMENTED = """map:
+  obstacles:
+  - {box: [[2, 1], [3, 2]]}  # pillar
+  - {box: [[4, 1], [5, 3]]}  # freezer
+  - {box: [[6, 1], [8, 2]]}  # pallet
+robot: {radius: &r 0.2, margin: *r}
+keys:
+  a: {point: [1, 1], window: &w [0, 60]}  # first
+  b: {box: [[1, 3], [2, 4]], window: *w}  # second
+doors: {
+  # west
+  d: {point: [5, 5]},  # narrow
+  # east
+  e: {point: [6, 5]}  # wide
+}
+formula: >  # why
+  F a
+"""
+PILLAR, FREEZER, PALLET = read(COMMENTED)["map"]["obstacles"]
+MOVED, (A, B) = {"box": [[2, 5], [3, 6]]}, read(COMMENTED)["keys"].values()
+
+
+@pytest.mark.parametrize(
+    ("changes", "replacements"),
+    [
+        (
+            {"map": {"obstacles": [MOVED, FREEZER, PALLET, SQUARE]}},
+            {"[2, 1], [3, 2]": "[2, 5], [3, 6]", "pallet\n": "pallet\n  - {box: [[6, 6], [7, 7.5]]}\n"},
+        ),
+        (
+            {"map": {"obstacles": [FREEZER, PALLET, SQUARE]}},
+            {"  - {box: [[2, 1], [3, 2]]}  # pillar\n": "", "pallet\n": "pallet\n  - {box: [[6, 6], [7, 7.5]]}\n"},
+        ),
+        (
+            {"map": {"obstacles": [PILLAR, {"box": [[6, 7], [8, 8]]}]}},
+            {"  - {box: [[4, 1], [5, 3]]}  # freezer\n": "", "[6, 1], [8, 2]": "[6, 7], [8, 8]"},
+        ),
+        (
+            {"keys": {"x": A | {"point": [1, 2]}, "y": B | {"required": True}, "z": SQUARE}},
+            {
+                "a: {point: [1, 1]": "x: {point: [1, 2]",
+                "b: {": "y: {",
+                "*w}  # second\n": "*w, required: true}  # second\n  z: {box: [[6, 6], [7, 7.5]]}\n",
+            },
+        ),
+        (
+            {"keys": {"a": A, "z": SQUARE}},
+            {"b: {box: [[1, 3], [2, 4]], window: *w}  # second": "z: {box: [[6, 6], [7, 7.5]]}"},
+        ),
+        ({"doors": {"d": {"point": [5, 5]}}}, {"  e: {point: [6, 5]}  # wide\n": ""}),
+        ({"doors": {"e": {"point": [6, 5]}}}, {"  d: {point: [5, 5]},  # narrow\n": ""}),
+        ({"doors": read(COMMENTED)["doors"] | {"f": {}}}, {"}  # wide\n": "},  # wide\n  f: {}\n"}),
+        ({"formula": "F b"}, {">  # why\n  F a": "F b  # why"}),
+        ({"robot": {"radius": 0.3, "margin": 0.2}}, {"&r 0.2": "0.3", "*r": "0.2"}),
+    ],
+)
+def test_comments_stay_with_their_places_and_other_aliases_stay(changes, replacements):
+    expected = COMMENTED
+    for old, new in replacements.items():
+        expected = expected.replace(old, new)
+    assert rewritten(COMMENTED, read(COMMENTED) | changes) == expected
+
+
 def test_line_ends_and_tabs_stay_and_json_stays_json():
     typed_on_windows = "map:\r\n\tbounds: {box: [[0, 0], [9, 9]]}\r\nstart: [1, 1]\r\ngoal: [2, 2]"
     assert rewritten(typed_on_windows, read(typed_on_windows) | {"goal": [2, 3]}) == typed_on_windows[:-2] + "3]"
+    mixed = "start: [1, 1]\r\ngoal: [2, 2]\ndeadline: 5\n"
+    assert rewritten(mixed, read(mixed) | {"deadline": 6}) == mixed.replace("5", "6")
     fields = read(TEXT)
     more = fields | {"doors": {"ü": SQUARE}, "deadline": 3}
     assert json.loads(rewritten(written(fields, as_json=True), more)) == more
 
 
-@pytest.mark.parametrize("text", [TEXT, written(read(TEXT)), json.dumps(read(TEXT))], ids=["by hand", "ours", "json"])
+@pytest.mark.parametrize(
+    "text", [TEXT, COMMENTED, written(read(TEXT)), json.dumps(read(TEXT))], ids=["by hand", "flow", "ours", "json"]
+)
 def test_any_series_of_changes_reads_back(seed, text):
     random, fields = Random(seed), read(text)
     for _ in range(3):

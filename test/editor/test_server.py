@@ -65,6 +65,9 @@ def test_it_serves_only_its_own_page_and_files_and_goes_on_after_bad_input(tmp_p
             [["goal"], ["doors", "d"]],
             [3, 3.5, 0.5],
         )
+        call(address, "/api/plan", {"fields": GATED | {"goal": "?"}, "serial": 4})
+        on_the_old_plan = call(address, "/api/event", {"type": "DOOR_BLOCKED", "name": "d", "time": 1})
+        assert on_the_old_plan == (400, [{"error": "there is no plan at that time"}])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32-be"])
@@ -76,12 +79,24 @@ def test_a_file_keeps_its_encoding_and_is_not_saved_over_a_change(tmp_path, enco
     (path := tmp_path / "m.yaml").write_text(text, encoding)
     path.chmod(0o640)
     draft = Draft(path, None)
-    draft.save(draft.fields | {"goal": [2, 3]})
+    draft.save(draft.fields | {"goal": [2, 3]}, draft.version)
     assert (path.read_bytes(), path.stat().st_mode & 0o777) == (text.replace("2]", "3]").encode(encoding), 0o640)
     path.write_text("theirs")
     with pytest.raises(ChangedOutside):
-        draft.save(draft.fields)
+        draft.save(draft.fields, draft.version)
     assert path.read_text() == "theirs"
+    draft.save(draft.fields, None)
+    assert path.read_bytes() == text.replace("2]", "3]").encode(encoding)
+
+
+def test_a_second_page_does_not_make_the_first_overwrite_a_change(tmp_path):
+    (path := tmp_path / "m.json").write_text(json.dumps(HALL))
+    draft = Draft(path, None)
+    of_the_first = draft.version
+    path.write_text(json.dumps(GATED))
+    draft.read()
+    with pytest.raises(ChangedOutside):
+        draft.save(HALL | {"deadline": 20}, of_the_first)
 
 
 def test_what_cannot_be_edited_is_refused_with_the_way_on(tmp_path, capsys):
@@ -91,6 +106,10 @@ def test_what_cannot_be_edited_is_refused_with_the_way_on(tmp_path, capsys):
     for name in ("new.yaml", ROOT / "resource" / "demo" / "map.yaml"):
         with pytest.raises(InvalidInput, match="with --map"):
             Draft(tmp_path / name, None)
+    (tmp_path / "empty.yaml").touch()
+    assert Draft(tmp_path / "empty.yaml", ROOT / "resource" / "demo" / "map.yaml").saved == {}
+    with pytest.raises(InvalidInput, match="is an image; name the map's YAML file"):
+        Draft(tmp_path / "new.yaml", ROOT / "resource" / "demo" / "map.png")
 
 
 def test_the_panel_offers_every_rule():

@@ -25,6 +25,8 @@ def warnings(mission):
         ([[[4.8, 3.5], [4.97, 6.5]]], 0, True),
         ([[[4.8, 3.5], [5, 6.5]]], 0, False),
         ([[[5, 4], [5.3, 5]], [[5, 5], [5.3, 6]]], 0, False),
+        ([[[4, 3.8], [6.4, 6.2]]], 0.2, False),
+        ([[[3, 3.8], [7, 5.3]]], 0.2, True),
         ([[[7, 7], [10, 10]]], 0.2, False),
     ],
 )
@@ -59,6 +61,12 @@ def test_a_real_map_wants_a_radius_and_keys_with_room():
     fields = {"map": {"occupancy": "map.yaml"}, "start": [1.2, 1.4], "goal": [18.4, 2], "keys": keys}
     found = warnings(parse_mission(fields, ROOT / "resource" / "demo"))
     assert [text[:22] for text in found] == ["robot.radius is 0, so ", "key tiny is too small "]
+
+
+def test_a_key_that_lies_mostly_in_a_wall_is_too_small():
+    keys = {"k": {"box": [[4.78, 1], [5.5, 2]], "dwell": 1, "required": True}}
+    found = warnings(parse_mission(WALL | {"keys": keys, "robot": {"radius": 0.2}}))
+    assert found == ["key k is too small to stop in: the robot's centre can be in little of it"]
 
 
 def test_the_bundled_missions_get_no_warning():

@@ -115,6 +115,7 @@ class Page:
     def choose(self, selector, text):
         from selenium.webdriver.support.select import Select
 
+        self.wait(self.find(selector).is_enabled)
         Select(self.find(selector)).select_by_visible_text(text)
 
     def save(self):

@@ -7,28 +7,33 @@ import { commit, isUnsaved, state, update, watch } from "./store.js";
 const CHANGED_OUTSIDE = 409;
 
 /** With the work that was unsaved when the page was last closed, behind which Undo finds the file. */
-export function open({ name, fields, saved, grids }) {
+export function open({ name, fields, version, saved, grids }) {
   watch(["fields", "saved"], showName);
-  update({ name, saved, grids });
+  update({ name, version, saved, grids });
   if (Object.keys(saved).length) commit(saved);
   commit(fields);
 }
 
-export async function save() {
+export const save = () => write({ version: state.version });
+
+async function write(over) {
   document.activeElement?.blur(); // which takes what is being typed
   try {
-    update({ saved: (await ask("save", { fields: state.fields })).saved });
+    update(await ask("save", { fields: state.fields, ...over }));
     notify();
   } catch (fault) {
-    const take = button("Load it (Undo brings your version back)", takeTheFile, { id: "load" });
-    notify(`Not saved: ${fault.message}.`, ...(fault.status === CHANGED_OUTSIDE ? [take] : []));
+    const choices = [
+      button("Load it (Undo brings your version back)", takeTheFile, { id: "load" }),
+      button("Overwrite it", () => write({ overwrite: true }), { id: "overwrite" }),
+    ];
+    notify(`Not saved: ${fault.message}.`, ...(fault.status === CHANGED_OUTSIDE ? choices : []));
   }
 }
 
 async function takeTheFile() {
   try {
-    const { fields, saved, grids } = await ask("read", {});
-    commit(fields, { saved, grids });
+    const { fields, version, saved, grids } = await ask("read", {});
+    commit(fields, { version, saved, grids });
     notify();
   } catch (fault) {
     notify(fault.message);

@@ -3,10 +3,13 @@
 import { asList, namesIn, SECTIONS, valueAt, withValue } from "./fields.js";
 
 const PLAIN = /^[\p{L}\p{N}_][\p{L}\p{N}_.]*$/u;
-const RESERVED = /^([FGUR]|GF|FG)$|^(and|or|not|true|always|globally|eventually|finally|until|release|implies)$/;
+const OPERATOR = /^[FGUR]$/;
+const RESERVED = /^(gf|fg|and|or|not|true|always|globally|eventually|finally|until|release|implies)$/i;
+const SPOKEN_FOR = ["goal", "<<"]; // by formulas, and by YAML
 const WORD = /"(?:[^"]|"")*"|'[^']*'|\[[^\]]*\]|[\p{L}\p{N}_.]+(?:-(?!>)[\p{L}\p{N}_.]*)*/gu;
 
-export const isTaken = (fields, name) => SECTIONS.some((section) => namesIn(fields, section).includes(name));
+export const isTaken = (fields, name) =>
+  SPOKEN_FOR.includes(name) || SECTIONS.some((section) => namesIn(fields, section).includes(name));
 
 export function freshName(fields, stem) {
   let number = 1;
@@ -15,7 +18,8 @@ export function freshName(fields, stem) {
 }
 
 /** The name as `opens_with` and a formula must spell it. */
-export const quoted = (name) => (PLAIN.test(name) && !RESERVED.test(name) ? name : `"${name.replaceAll('"', '""')}"`);
+export const quoted = (name) =>
+  PLAIN.test(name) && !OPERATOR.test(name) && !RESERVED.test(name) ? name : `"${name.replaceAll('"', '""')}"`;
 
 const unquoted = (word) => (/^["']/.test(word) ? word.slice(1, -1).replaceAll('""', '"') : word);
 
@@ -24,8 +28,11 @@ export const wordsIn = (text) => [String(text), ...(String(text).match(WORD) ?? 
 
 export function renamed(fields, [section, name], other) {
   const entries = Object.entries(fields[section]).map(([own, place]) => [own === name ? other : own, place]);
-  const inText = (text) =>
-    text === name ? quoted(other) : text.replace(WORD, (word) => (unquoted(word) === name ? quoted(other) : word));
+  const inText = (text, field) => {
+    const isAnOperator = (word) => /^(and|or)$/i.test(word) || (field === "formula" && /^([FGUR]|[nN]ot)$/.test(word));
+    const inWord = (word) => (unquoted(word) === name && !isAnOperator(word) ? quoted(other) : word);
+    return text === name ? quoted(other) : text.replace(WORD, inWord);
+  };
   return withMentions(withValue(fields, [section], Object.fromEntries(entries)), name, other, inText);
 }
 
@@ -48,8 +55,8 @@ function withMentions(fields, name, other, inText) {
     obliges: inList,
     of: inList,
     armed_by: (own) => (own === name ? other : own),
-    opens_with: (text) => inText(String(text)),
-    formula: (text) => inText(String(text)),
+    opens_with: (text) => inText(String(text), "opens_with"),
+    formula: (text) => inText(String(text), "formula"),
   };
   const owners = [
     [],

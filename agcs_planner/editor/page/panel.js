@@ -47,9 +47,13 @@ function settingsGroup([title, sections]) {
 
 function closedTour() {
   const besideTheStart = (fields) => plus(boxOf(ringsOf(shapeAt(fields, ["start"]))[0] ?? [[0, 0]])[1], [1, 0]);
+  let lastGoal;
   return inputFor({ name: "end at the start", kind: "flag" }, ["goal"], {
     get: (fields) => fields.goal === "start",
-    put: (fields, isClosed) => withValue(fields, ["goal"], isClosed ? "start" : besideTheStart(fields)),
+    put(fields, isClosed) {
+      if (isClosed) lastGoal = fields.goal;
+      return withValue(fields, ["goal"], isClosed ? "start" : (lastGoal ?? besideTheStart(fields)));
+    },
   });
 }
 
@@ -90,7 +94,7 @@ function nameInput(location) {
       location[1] = name;
       commit(fields);
     } else {
-      if (name !== location[1]) notify(name ? `There is a place called ${name} already.` : "A place needs a name.");
+      if (name !== location[1]) notify(name ? `The name ${name} is taken.` : "A place needs a name.");
       control.value = location[1];
     }
   });

@@ -22,7 +22,7 @@ export function startPlanning() {
 
 export function plan() {
   clearTimeout(timer);
-  follow("plan", { fields: state.fields, serial: performance.timeOrigin + performance.now() });
+  follow("plan", { fields: state.fields, version: state.version, serial: performance.timeOrigin + performance.now() });
 }
 
 /** Replan as if this happened at the timeline's time. */
@@ -59,7 +59,11 @@ function take(answer, request) {
   request.isAnswered = true;
   abortUpTo(request.number - 1);
   const time = Math.min(state.time, answer.track.at(-1)?.[0] ?? 0);
-  update({ plan: answer, time, activity: answer.final ? "" : request === asked ? "improving" : "planning" });
+  update({
+    plan: { ...answer, fields: request.fields },
+    time,
+    activity: answer.final ? "" : request === asked ? "improving" : "planning",
+  });
   planSoon();
 }
 

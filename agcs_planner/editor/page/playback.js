@@ -1,5 +1,7 @@
 // What a timeline says of one moment.
 
+const ROUNDING = 1e-4; // seconds, of a track's times
+
 /** The robot's position, and the number of the track's first row after that time. */
 export function positionAt({ track }, time) {
   const found = track.findIndex(([own]) => own > time);
@@ -11,7 +13,8 @@ export function positionAt({ track }, time) {
 
 /** The shut doors, the fired triggers and the places visited so far. */
 export function stateAt({ states, visits }, time) {
-  const { shut, fired } = states.findLast((own) => own.time <= time) ?? states[0] ?? { shut: null, fired: [] };
+  const { shut, fired } = states.findLast((own) => own.time <= time + ROUNDING) ??
+    states[0] ?? { shut: null, fired: [] };
   const visited = visits.filter((visit) => time > 0 && visit.time <= time).map((visit) => visit.name);
   return { shut, fired, visited };
 }

@@ -9,12 +9,13 @@ export const state = {
   forms: {}, // by section: the inputs that the panel offers
   grids: [], // the maps that the mission may name
   saved: {}, // the fields in the file
+  version: "", // of the file, that the fields stem from
   fields: {}, // those on show; during a drag they are ahead of the history
   selected: null, // a location
   tool: "select", // or the section to draw in
   aim: null, // the point under the mouse
   sketch: null, // the shape that is being drawn
-  plan: null, // the latest timeline
+  plan: null, // the latest timeline, with the `fields` that it is for
   activity: "", // what the solver is doing, if anything
   time: 0, // on the timeline
   rings: [], // the outline of free space

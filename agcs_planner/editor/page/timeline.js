@@ -27,6 +27,7 @@ export function startTimeline() {
   watch(["plan", "time"], showTime);
   watch(["plan"], showTicks);
   watch(["commit"], offerEvents);
+  watch(["commit", "fields", "plan"], allowEvents);
 }
 
 export function togglePlaying() {
@@ -80,5 +81,11 @@ function offerEvents() {
     ),
   );
   byId("event").replaceChildren(element("option", { value: "", hidden: true }, "At this time…"), ...options);
-  Object.assign(byId("event"), { value: "", disabled: !options.length });
+  byId("event").value = "";
+}
+
+/** Only on a plan for the mission as it is now. */
+function allowEvents() {
+  const isCurrent = state.plan?.fields === state.fields && state.plan.track.length > 0;
+  byId("event").disabled = !isCurrent || byId("event").options.length < 2;
 }

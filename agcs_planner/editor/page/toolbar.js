@@ -32,6 +32,8 @@ export function startToolbar() {
     canvas.focus();
     show();
   };
+  byId("speed").onchange = () => canvas.focus();
+  document.addEventListener("click", giveTheKeysBack);
   document.addEventListener("keydown", press);
   watch(["tool", "commit", "aim"], show);
 }
@@ -42,6 +44,11 @@ function show() {
   byId("redo").disabled = !canTravel(1);
   const hint = HINTS[state.tool === "select" ? "select" : byId("outline").value];
   byId("hint").textContent = state.aim ? `${hint} [${state.aim.join(", ")}]` : hint;
+}
+
+/** A button that the mouse has clicked would otherwise take the next Space. */
+function giveTheKeysBack({ detail, target }) {
+  if (detail > 0 && target.matches("button, summary") && document.activeElement === target) canvas.focus();
 }
 
 function press(event) {

@@ -1,0 +1,60 @@
+"""Which of the places that a file had is which of the new ones, so that each keeps its line and its comments.
+
+The page keeps the order of places, and adds new ones at the end.
+"""
+
+import json
+from collections.abc import Sequence
+from difflib import SequenceMatcher
+from typing import Any
+
+import numpy as np
+
+from agcs_planner.errors import InvalidInput
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.mission.fields import validated
+from agcs_planner.mission.shapes import Shape
+
+
+def paired(old: Sequence[Any], new: Sequence[Any], names: tuple[list[str], list[str]] | None = None) -> dict[int, int]:
+    """The number of the new item for each old one that has one. Those of equal names, or else values, go first."""
+    ours, theirs = names or ([json.dumps(item, sort_keys=True) for item in items] for items in (old, new))
+    pairs: dict[int, int] = {}
+    for kind, begin, end, new_begin, new_end in SequenceMatcher(None, ours, theirs, autojunk=False).get_opcodes():
+        olds, news = range(begin, end), range(new_begin, new_end)
+        may_be_added = new_end == len(new) and isinstance(new[-1], dict)
+        if kind == "equal" or (len(olds) == len(news) and not may_be_added):
+            pairs |= zip(olds, news)
+        else:
+            pairs |= _alike_in_turn(old, new, olds, news)
+    return pairs
+
+
+def _alike_in_turn(old: Sequence[Any], new: Sequence[Any], olds: range, news: range) -> dict[int, int]:
+    pairs, first = {}, olds.start
+    for number in news:
+        candidates = range(first, olds.stop)
+        equal = (index for index in candidates if old[index] == new[number])
+        alike = (index for index in candidates if _resembles(old[index], new[number]))
+        if (found := next(equal, None)) is not None or (found := next(alike, None)) is not None:
+            pairs[found], first = number, found + 1
+    return pairs
+
+
+def _resembles(one: Any, other: Any) -> bool:
+    """As a place does itself after it has been moved or reshaped. Those that have no shape all do."""
+    ours, theirs = _box(one), _box(other)
+    if ours is None or theirs is None or ours.shape != theirs.shape:
+        return ours is theirs
+    overlaps = (ours[0] <= theirs[1]).all() and (theirs[0] <= ours[1]).all()
+    return bool(overlaps or np.allclose(np.diff(ours, axis=0), np.diff(theirs, axis=0)))
+
+
+def _box(place: Any) -> Floats | None:
+    if not isinstance(place, dict) or "halfspaces" in place:
+        return None
+    try:
+        corners = validated(Shape, {name: place[name] for name in Shape.model_fields if name in place}).corners()
+    except InvalidInput:
+        return None
+    return np.array([corners.min(axis=0), corners.max(axis=0)])

@@ -1,0 +1,95 @@
+"""Where each value of a YAML text stands, and edits of that text."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import yaml
+
+from agcs_planner.editor.fields import typed
+
+
+@dataclass
+class Node:
+    """A value, by where it stands in the text. The children of a mapping are its names and values in turn."""
+
+    begin: int
+    end: int
+    event: yaml.Event
+    children: list["Node"] = field(default_factory=list)
+
+    @property
+    def is_mapping(self) -> bool:
+        return isinstance(self.event, yaml.MappingStartEvent)
+
+    @property
+    def is_block(self) -> bool:
+        return isinstance(self.event, yaml.CollectionStartEvent) and not self.event.flow_style
+
+    def walk(self) -> Iterator["Node"]:
+        """In the order of the text."""
+        yield self
+        for child in self.children:
+            yield from child.walk()
+
+
+class Edit(NamedTuple):
+    begin: int
+    end: int
+    text: str
+
+
+def applied(text: str, edits: list[Edit]) -> str:
+    """One that overlaps the last is left to the next pass."""
+    parts, done = [], 0
+    for begin, end, new in sorted(edits, key=lambda edit: edit[:2]):
+        if begin >= done:
+            parts += [text[done:begin], new]
+            done = end
+    return "".join([*parts, text[done:]])
+
+
+def tree_of(text: str) -> Node:
+    stack = [Node(0, 0, yaml.Event())]
+    for event in yaml.parse(text, yaml.BaseLoader):
+        assert event.start_mark is not None
+        assert event.end_mark is not None
+        if isinstance(event, yaml.CollectionEndEvent):
+            node = stack.pop()
+            node.end = node.children[-1].end if node.is_block else event.end_mark.index
+        elif isinstance(event, yaml.NodeEvent):
+            begin, end = event.start_mark.index, event.end_mark.index
+            stack[-1].children.append(node := Node(begin, begin + len(text[begin:end].rstrip()), event))
+            stack += [node] if isinstance(event, yaml.CollectionStartEvent) else []
+    return next(root for root in stack[0].children if root.end > root.begin)
+
+
+def orphans_spelt_out(root: Node, edits: list[Edit]) -> list[Edit]:
+    """The edits that put its value in the place of each alias whose anchor these edits would remove."""
+    anchored: dict[str | None, Node] = {}
+    targets: dict[int, Node] = {}  # by where the alias begins
+    for node in root.walk():
+        assert isinstance(node.event, yaml.NodeEvent)
+        if isinstance(node.event, yaml.AliasEvent):
+            targets[node.begin] = anchored[node.event.anchor]
+        else:
+            anchored[node.event.anchor] = node
+
+    def value_of(node: Node) -> Any:
+        if isinstance(node.event, yaml.AliasEvent):
+            return value_of(targets[node.begin])
+        inner = list(map(value_of, node.children))
+        return dict(zip(inner[::2], inner[1::2])) if node.is_mapping else getattr(node.event, "value", inner)
+
+    aliases = (node for node in root.walk() if isinstance(node.event, yaml.AliasEvent))
+    orphans = (node for node in aliases if any(one.begin <= targets[node.begin].begin < one.end for one in edits))
+    return [Edit(node.begin, node.end, flow(typed(value_of(node)))) for node in orphans]
+
+
+def flow(value: Any) -> str:
+    """On one line."""
+    if isinstance(value, str) and "\n" in value:
+        return json.dumps(value, ensure_ascii=False)
+    text = yaml.safe_dump([value], default_flow_style=True, sort_keys=False, allow_unicode=True, width=1 << 30)
+    return str(text).strip()[1:-1]
