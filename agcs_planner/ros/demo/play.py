@@ -41,10 +41,11 @@ def _play(planner: subprocess.Popen, picture: str, animation: str | None) -> Non
     if not node.result or node.result.outcome != node.result.DONE:
         raise AgcsError(f"the robot did not reach its goal: {node.result.message if node.result else 'no planner'}")
     del node.simulator.track[: max(sum(when < recording.paths[0][0] for when, _ in node.simulator.track) - 1, 0)]
-    first = next(status for status in statuses if status.cause == "request")
-    replan = next(status for status in statuses if status.cause.startswith("TRIGGER_FIRED"))
+    plans = [status for status in statuses if status.status <= PlanStatus.FEASIBLE]  # a slow replan withdraws first
+    first = next(status for status in plans if status.cause == "request")
+    replan = next(status for status in plans if status.cause.startswith("TRIGGER_FIRED"))
     assert node.alarmed_at is not None
-    delay = next(when for when, _ in recording.paths if when > node.alarmed_at) - node.alarmed_at
+    delay = recording.first_plan_after(node.alarmed_at) - node.alarmed_at
     times, places = zip(*node.simulator.track)
     for title, outcome in (("plan", first), ("replan after the alarm", replan)):
         print(f"{title}: keys {', '.join(outcome.key_order)}; cost {outcome.cost:.2f}, bound {outcome.lower_bound:.2f}")

@@ -30,12 +30,16 @@ class Recording:
         self.paths.append((self._clock(), path))
 
     def note_markers(self, markers: MarkerArray) -> None:
-        if any(marker.ns == "trajectory" for marker in markers.markers):
+        if any(marker.ns == "trajectory" and marker.points for marker in markers.markers):
             self._scenes.append((self._clock(), markers))
+
+    def first_plan_after(self, moment: float) -> float:
+        """When the first path came that is not empty."""
+        return next(when for when, path in self.paths if when > moment and path.poses)
 
     def draw(self, path: str, alarm: float) -> None:
         """Just before the alarm, and with the first scene after it."""
-        after = next(when for when, _ in self._scenes if when > alarm)
+        after = max(next(when for when, _ in self._scenes if when > alarm), self.first_plan_after(alarm))
         with picture(path, 13, 4.4) as figure:
             for axes, moment in zip(figure.subplots(1, 2), (alarm, after)):
                 self._draw(axes, moment, alarm)
