@@ -136,9 +136,10 @@ def _least_states(monitor: Monitor, state: State, visits: list[tuple[int, State]
     lasting = counting = 0
     clauses: set[int] = set()  # that the visits so far have brought on
     for key, after in visits:
-        lasting += monitor.lasting_keys >> key & 1
-        counting += monitor.quota[0] >> key & 1
-        if key >= len(monitor.keys) and after.held == state.held:
+        if (after.held, after.owed) != (state.held, state.owed):
+            lasting += monitor.lasting_keys >> key & 1
+            counting += monitor.quota[0] >> key & 1
+        else:
             lasting += clauses.isdisjoint(heeding := monitor.formula.heeding(monitor.marks[key]))
             clauses.update(heeding)
     short = max(monitor.quota[1] - (state.held & monitor.quota[0]).bit_count(), 0)
@@ -200,7 +201,7 @@ def closure(monitor: Monitor, layout: Layout, without: int = 0, state: State | N
                 near |= layout.keys[room]
                 todo += layout.rooms[room][1]
         before = state
-        for key in bits(near & ~without & ~monitor.formula_marks & (~state.held | state.owed)):
+        for key in bits(near & ~without & (1 << len(monitor.keys)) - 1 & (~state.held | state.owed)):
             state = monitor.visit(state, key)
         if state == before:
             return state, reached

@@ -14,7 +14,6 @@ from typing import NamedTuple
 from agcs_planner import limits
 from agcs_planner.geometry.arrays import bits
 from agcs_planner.logic.formula.automaton import ALL_MET, Automaton
-from agcs_planner.logic.formula.marks import Mark
 from agcs_planner.logic.progress import Progress, remainder_of
 from agcs_planner.mission.expression import Term
 from agcs_planner.mission.model import Key, Mission
@@ -66,7 +65,7 @@ class Monitor:
         self._triggers = [(self._mask(t.after), self._mask(t.obliges)) for t in mission.triggers.values()]
         first_zone = len(self.doors) + len(self.triggers)
         self.formula = Automaton(mission, remainder_of(mission, progress).clauses, progress.time, first_zone)
-        self.marks = [Mark(name, Term(name=name)) for name in self.keys] + self.formula.marks  # by visit
+        self.marks = self.formula.visits
         self.places: list[Key | None] = [mission.as_key(mark.name) if mark.name else None for mark in self.marks]
         self._collects = [self._bit[mark.name] if mark.name in mission.keys else 0 for mark in self.marks]
         self._after = [self._mask(key.after if key else ()) for key in self.places]
@@ -144,13 +143,13 @@ class Monitor:
         """The visits that are worth making now."""
         among, at_least = self.quota
         short = (state.held & among).bit_count() < at_least
-        marks = self.formula.wants(state.formula) << len(self.keys) if state.formula else 0
+        marks = self.formula.wants(state.formula) if state.formula else 0
         return (self.lasting_keys | short * among) & ~state.held | state.owed | marks
 
     def wants_somewhere(self, state: State) -> int:
         """Also the marks that count only in other zones than the robot is in, such as the beginning of a stay."""
         in_no_zone = state.formula and self.formula.enter(state.formula, 0)
-        return self.wants(state) | (self.formula.wants(in_no_zone) << len(self.keys) if in_no_zone else 0)
+        return self.wants(state) | (self.formula.wants(in_no_zone) if in_no_zone else 0)
 
     def window(self, state: State, zones: int) -> Window:
         """When the robot may be in these zones."""
@@ -214,27 +213,23 @@ class Monitor:
         return self.useful_keys & ~self.initial.held | self.renewable_keys
 
     @property
-    def formula_marks(self) -> int:
-        return (1 << len(self.marks)) - (1 << len(self.keys))
-
-    @property
     def useful_visits(self) -> int:
-        return self.useful_keys | self.formula_marks
+        return self.useful_keys | self.formula.sought
 
     @property
     def open_visits(self) -> int:
-        return self.open_keys | self.formula_marks
+        return self.open_keys | self.formula.sought
 
     @cached_property
     def formula_visits(self) -> int:
         """Those that the formula heeds: its marks, and the keys that it names."""
-        return self.formula_marks | self._mask(self.formula.names.intersection(self.keys))
+        return self.formula.sought | self._mask(self.formula.names.intersection(self.keys))
 
     @cached_property
     def lasting_keys(self) -> int:
         """The keys that are worth holding in every state."""
         keys = self.required | self.unlocking_keys
-        return self.with_awaited(keys | _union(self._after, self.quota[0] | self.renewable_keys | self.formula_marks))
+        return self.with_awaited(keys | _union(self._after, self.quota[0] | self.renewable_keys | self.formula.sought))
 
     @cached_property
     def renewable_keys(self) -> int:

@@ -43,7 +43,14 @@ def _curves(problem: Problem, route: Route) -> Iterator[Candidate]:
         if not missed_velocity(problem.mission, trajectory):
             slower = _slowing(problem, trajectory)
             planned = _planned(problem, route, [slower * left.get(index, 0.0) for index in range(len(route.points))])
-            yield Candidate(Trajectory(trajectory.points, trajectory.times * slower), led_out * slower, (), planned)
+            slowed = Trajectory(trajectory.points, trajectory.times * slower)
+            yield Candidate(slowed, led_out * slower, (), planned, is_a_guess=_may_be_too_fast(problem, slowed))
+
+
+def _may_be_too_fast(problem: Problem, trajectory: Trajectory) -> bool:
+    """Where a window can only just not be met, the solver may settle for a curve that nearly keeps its constraints."""
+    steps = np.diff(trajectory.points, axis=1).reshape(-1, problem.mission.dimension)
+    return bool((problem.limit.time_for(steps) > np.diff(trajectory.times, axis=1).ravel() * (1 + 1e-4)).any())
 
 
 def _planned(problem: Problem, route: Route, times: list[float]) -> tuple[tuple[str, float], ...]:

@@ -28,7 +28,7 @@ def search(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     # Every plan gets from the start to the goal, and no metre costs less than the rate.
     incumbent.prove(problem.rate * distance_between(problem.start.sites, problem.goal.sites))
     tours, too_large = None, None
-    if len(sought_places(problem)) > _FEW_KEYS:
+    if _has_a_large_formula(problem):
         with budget.stage("ordering"):
             follow_a_sketch(problem, incumbent, budget, _briefly)
     if not is_small(problem):
@@ -62,6 +62,12 @@ def is_small(problem: Problem) -> bool:
 
 def whole_lattice(problem: Problem, budget: Budget) -> Lattice:
     return explore(problem.monitor, problem.layout, problem.monitor.wants, MOST_STATES, budget.check)
+
+
+def _has_a_large_formula(problem: Problem) -> bool:
+    """One that sends the robot to places which, with the keys, are many."""
+    monitor, places = problem.monitor, sought_places(problem)
+    return bool(places) and len({*places, *(monitor.keys[key] for key in bits(monitor.open_keys))}) > _FEW_KEYS
 
 
 def _briefly(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:

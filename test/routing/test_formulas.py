@@ -48,6 +48,11 @@ KNOWN = {
         None,
     ),
     "a key at the goal": (hall("F (b & goal)", keys={"b": across(7, 10, window=[11, 20])}, **TIME), 11, ["b"]),
+    "a visit at the moment of another place": (
+        hall("F[0, 8] (wide & (!wide U b)) & G (b -> F goal)", keys={"b": across(7, 8)}),
+        9,
+        ["b"],
+    ),
     "one instant": (hall("G[4, 4] a", **TIME), 10.5, ["a"]),
     "intervals": (hall("F[12, 30] (a | goal) & F[0, 8] (b & wide)", **TIME), 12, None),
     "closed at first": (hall("G[0, 8] !wide", **TIME), 13.5, []),
@@ -144,6 +149,15 @@ def test_sequences_of_many_keys_cost_no_more_than_the_stricter_rules():
     in_turn = {name: keys[name] | {"required": True, "after": list(keys)[:number]} for number, name in enumerate(keys)}
     result = solve(field(keys=keys, formula=chain, solver={"gap": 2}, **ends))
     assert (result.status, result.cost <= solve(field(keys=in_turn, **ends)).cost) == ("optimal", True)
+
+
+def test_a_few_sequences_among_many_keys_have_the_plan_of_the_stricter_rules_at_once():
+    keys = {name: key | {"required": True} for name, key in scattered(16).items()}
+    rules = {"k1": {"after": ["k0"], "window": [0, 90]}, "k2": {"after": ["k1"]}}
+    fields = field(start=[1, 5], goal=[9, 5], solver={"gap": 1})
+    result = solve(fields, keys=keys, formula="F (k0 & F k1) & F (k1 & F k2) & F[0, 90] k1")
+    stricter = solve(fields, keys={name: key | rules.get(name, {}) for name, key in keys.items()})
+    assert result.cost <= stricter.cost + 1e-6
 
 
 def test_many_stays_get_a_plan():
@@ -244,3 +258,8 @@ def test_random_formulas_in_a_yard_agree_with_the_brute_force_and_have_curves(se
     if walk is not None:
         curved = solve(fields, solver={"gap": 0.05}, trajectory={})
         assert max(result.lower_bound, curved.lower_bound) <= min(walk, result.cost, curved.cost) + 1e-4
+
+
+def test_a_curve_that_is_just_too_late_is_no_error():
+    _, fields = random_hall(Random(543), is_timed=True)
+    assert solve(fields, trajectory={}).status in ("optimal", "feasible", "timeout")

@@ -146,7 +146,7 @@ def _is_put_off(term: Term, moment: _Moment) -> bool:
 class Automaton:
     """Of what is left of a formula at the time `now`. Its zones are numbered from `first_zone` on.
 
-    Raises TooManyOptions.
+    `visits` are the mission's keys, and then the marks that are more than a plain visit to one. Raises TooManyOptions.
     """
 
     def __init__(self, mission: Mission, clauses: tuple[Clause, ...], now: float, first_zone: int) -> None:
@@ -161,6 +161,8 @@ class Automaton:
         momentary = momentary_keys(mission)
         marks = dict.fromkeys(mark for clause in clauses for mark in marks_of(clause.normal, now, momentary))
         self.marks = [mark for mark in marks if self._has_a_place(mark, mission)]
+        self.visits = list(dict.fromkeys([*(Mark(name, Term(name=name)) for name in mission.keys), *self.marks]))
+        self.sought = mask_of(map(self.visits.index, self.marks))  # the visits that are marks
         self._heeding: dict[Mark, list[int]] = {}
         self._wanted: dict[tuple[int, _Standing], int] = {}
         self._states: list[tuple[_Standing, ...]] = []
@@ -190,13 +192,13 @@ class Automaton:
         return all(c.may_end(standing, self._at_the_goal) for c, standing in zip(self._clauses, self._states[state]))
 
     def wants(self, state: int) -> int:
-        """The marks that bring some clause on, as a mask."""
+        """The visits that bring some clause on, as a mask."""
         wanted = 0
         for index, standing in enumerate(self._states[state]):
             if (index, standing) not in self._wanted:
-                own = (number for number, mark in enumerate(self.marks) if index in self.heeding(mark))
+                own = (visit for visit in bits(self.sought) if index in self.heeding(self.visits[visit]))
                 gains_by = self._clauses[index].gains_by
-                self._wanted[index, standing] = mask_of(one for one in own if gains_by(standing, self.marks[one]))
+                self._wanted[index, standing] = mask_of(one for one in own if gains_by(standing, self.visits[one]))
             wanted |= self._wanted[index, standing]
         return wanted
 

@@ -82,6 +82,8 @@ def _guards(term: Term) -> list[tuple[Term, ...]]:
         return [(term,)]
     if term.operator == "R":  # its right must hold at the moment of its left
         return _guards(term.parts[1])
+    if term.operator == "U":  # if its left does not hold at that moment, its right must
+        return list(dict.fromkeys([(), *_guards(term.parts[1])]))
     if term.operator == "|":
         return [guard for part in term.parts for guard in _guards(part)]
     if term.operator != "&":

@@ -171,10 +171,17 @@ def _border_suffices(problem: Problem, key: int) -> bool:
     whole = sites[0].whole
     is_convex = all(site.whole is whole for site in sites)
     is_open_floor = is_convex and sum(site.part.volume for site in sites) > whole.volume * (1 - 1e-9)
-    others = [problem.sites[other] for other in bits(monitor.useful_visits & ~(1 << key))]
+    others = [problem.sites[other] for other in bits(monitor.useful_visits) if not _are_alike(problem, key, other)]
     is_alone = not any(_touch(sites, other) for other in (problem.goal.sites, *others))
     crossed_in_time = whole.size / problem.limit.slowest <= closes - opens
     return is_open_floor and is_alone and crossed_in_time
+
+
+def _are_alike(problem: Problem, visit: int, other: int) -> bool:
+    """Plain visits to one place. None has to follow another, since one moment can serve a clause for both."""
+    marks = problem.monitor.marks[visit], problem.monitor.marks[other]
+    is_plain = all(mark.name and not (mark.begins or mark.ends) for mark in marks)
+    return visit == other or (is_plain and marks[0].names == marks[1].names)
 
 
 def _may_be_due_inside(problem: Problem, key: int) -> bool:
@@ -187,7 +194,7 @@ def _may_be_due_inside(problem: Problem, key: int) -> bool:
     clauses = set(monitor.formula.heeding(mark))
     return any(
         not is_told_by_the_cells(monitor, other)
-        and (monitor.marks[other].names != mark.names or monitor.marks[other].during not in (None, mark.during))
+        and not _are_alike(problem, key, other)
         and clauses.intersection(monitor.formula.heeding(monitor.marks[other]))
         and _touch(problem.sites[key], problem.sites[other])
         for other in bits(monitor.formula_visits)

@@ -38,7 +38,7 @@ def band_of_places(problem: Problem, order: list[str], width: int, check: Callab
     for visit, mark in enumerate(monitor.marks):
         visits_to[mark.name] |= 1 << visit
     masks = [visits_to[name] for name in order]
-    unranked = monitor.formula_marks & ~reduce(or_, masks, 0)
+    unranked = monitor.formula.sought & ~reduce(or_, masks, 0)
     in_turn = [*masks, *(1 << key for key in bits(monitor.obliged_keys))]
     obliged = list(dict.fromkeys(mask & monitor.obliged_keys for mask in in_turn))
 

@@ -179,7 +179,7 @@ class Proposer:
                 point = points.get(key, site.part.centre)
                 point = point if site.part.contains(point, 1e-9) else site.part.nearest(point)
                 stations.append(Station(point[None], site.cell, key, site))
-        for mark in bits(self._problem.monitor.formula_marks):
+        for mark in bits(self._problem.monitor.formula.sought):
             stations += [Station(site.part.outline, site.cell, mark, site) for site in self._problem.sites[mark]]
         return stations + timed_stations(self._problem)
 
