@@ -109,7 +109,8 @@ class _Editor:
         entries = [_Entry(name.begin, value.end) for name, value in pairs.values()]
         gone = [name for name in old if name not in new]
         come = [name for name in new if name not in old and name not in pairs]
-        renamed = {name: other for name, other in _renamings(old, new, location) if name in pairs and other in come}
+        renamings = _renamings(old, new, location) if gone and come else []
+        renamed = {name: other for name, other in renamings if name in pairs and other in come}
         if renamed:
             yield from (Edit(pairs[name][0].begin, pairs[name][0].end, self._flow(renamed[name])) for name in renamed)
             return

@@ -18,9 +18,9 @@ def with_short_waits(problem: Problem, start: Site, steps: Sequence[Step], goal:
             others = list((_with_the_running_stay if mark.stay else _with_it_later)(problem, steps, step, goal))
             steps = next((other for other in others[::-1] if corridor_of(problem, start, other, goal)), steps)
     for step in list(steps) if problem.monitor.initial.formula else ():
-        if isinstance(step, Site) and (mark := problem.monitor.marks[step.key]).begins and not mark.stay:
+        if isinstance(step, Site) and (mark := problem.monitor.marks[step.key]).begins and not (mark.stay or mark.name):
             sooner = _with_it_first(steps, step, start)
-            steps = sooner if not mark.name and corridor_of(problem, start, sooner, goal) else steps
+            steps = sooner if corridor_of(problem, start, sooner, goal) else steps
     return steps
 
 

@@ -107,9 +107,9 @@ class _Clause:
         if standing is _MET or zones == standing.zones:
             return standing
         if (standing, zones) not in self._steps:
-            after: _Standing | None = standing._replace(zones=zones)
-            if after and standing.zones == _NOWHERE and self._setting.at_the_start:
-                after = self._after(after, _NO_MARK, self._setting.at_the_start)
+            inside = standing._replace(zones=zones)
+            certain = self._setting.at_the_start if standing.zones == _NOWHERE else ()
+            after = self._after(inside, _NO_MARK, certain) if certain else inside
             self._steps[standing, zones] = after and self._after(after, _NO_MARK)
         return self._steps[standing, zones]
 
@@ -162,7 +162,8 @@ class Automaton:
         marks = dict.fromkeys(mark for clause in clauses for mark in marks_of(clause.normal, now, momentary))
         self.marks = [mark for mark in marks if self._has_a_place(mark, mission)]
         self.visits = list(dict.fromkeys([*(Mark(name, Term(name=name)) for name in mission.keys), *self.marks]))
-        self.sought = mask_of(map(self.visits.index, self.marks))  # the visits that are marks
+        own = set(self.marks)
+        self.sought = mask_of(visit for visit, mark in enumerate(self.visits) if mark in own)  # those that are marks
         self._heeding: dict[Mark, list[int]] = {}
         self._wanted: dict[tuple[int, _Standing], int] = {}
         self._states: list[tuple[_Standing, ...]] = []
