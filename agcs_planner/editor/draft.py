@@ -1,13 +1,14 @@
 """The mission file that is being edited, its maps, and the work that is not yet saved."""
 
 import hashlib
+import json
 import os
 import threading
 from pathlib import Path
 from typing import Any
 
 from agcs_planner.editor.fields import Fields, typed
-from agcs_planner.editor.rewriting import rewritten, written
+from agcs_planner.editor.rewriting import rewritten
 from agcs_planner.editor.starting import ROBOT, first_ends
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.settings import dimension_of
@@ -17,6 +18,7 @@ from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.map_files import load_grid
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.text import Document, decoded, encoding_of, read_bytes
+from agcs_planner.mission.writing import dump_mission
 from agcs_planner.output import check_writable, write_durably
 
 
@@ -85,7 +87,7 @@ class Draft:
             if version is not None and (on_disk := self._on_disk()) and _version_of(on_disk) != version:
                 raise ChangedOutside(f"{self.path.name} was changed outside the editor, and was not overwritten")
             if self._data is None:
-                data = written(_in_order(typed(fields)), as_json=self.path.suffix.lower() == ".json").encode()
+                data = _new_text(self.path, _in_order(typed(fields))).encode()
             else:
                 encoding = encoding_of(self._data)
                 mark = "\ufeff" * self._data.startswith("\ufeff".encode(encoding))
@@ -127,6 +129,12 @@ class Draft:
             raise InvalidInput(f"{self.path} is no mission file; to start a mission on a map, give it with --map")
         _require_planar(fields)
         return fields
+
+
+def _new_text(path: Path, fields: Fields) -> str:
+    if path.suffix.lower() == ".json":
+        return json.dumps(fields, indent=2, ensure_ascii=False) + "\n"
+    return dump_mission(fields)
 
 
 def _version_of(data: bytes | None) -> str:

@@ -79,7 +79,9 @@ class Rehearsal:
             time.sleep(_PULSE)
         news: queue.SimpleQueue[Result | Answer] = queue.SimpleQueue()
         deadline, lead_out = time.monotonic() + mission.solver.time_limit, _NODE.lead_out if event else 0.0
-        order = Order(mission, progress, deadline, lead_out, bool(event), draw=False, megabytes=_NODE.memory_limit)
+        order = Order(
+            mission, progress, deadline, lead_out, may_stop=bool(event), draw=False, megabytes=_NODE.memory_limit
+        )
         with self._lock:
             if wish is not self._wish:
                 return

@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 
 from agcs_planner.editor.fields import Fields, typed
 from agcs_planner.editor.pairing import paired
-from agcs_planner.editor.syntax import Edit, Node, applied, flow, orphans_spelt_out, tree_of
+from agcs_planner.editor.syntax import Edit, Node, applied, orphans_spelt_out, tree_of
 from agcs_planner.errors import InvalidInput, Location
 from agcs_planner.mission.model import SECTIONS
 from agcs_planner.mission.text import Document, tidy
+from agcs_planner.mission.writing import SPREAD, after_a_name, flow
 
-_SPREAD = {("map",), ("map", "obstacles"), *((section,) for section in SECTIONS)}  # with a line for each entry
 _MOST_PASSES = 1_000
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _REST_OF_A_LINE = re.compile(r"(?P<comma> *,)?( +#.*| *)")  # after an entry that has a line to itself
@@ -37,13 +37,6 @@ def rewritten(text: str, fields: Fields) -> str:
     """Text that reads as these fields, and otherwise is as much of the given text as can stay. Raises InvalidInput."""
     fields, tidied = typed(fields), tidy(text)
     return _with_its_own_spelling(text, tidied, _changed(tidied, fields), fields)
-
-
-def written(fields: Fields, *, as_json: bool = False) -> str:
-    """The text of a new file."""
-    if as_json:
-        return json.dumps(fields, indent=2, ensure_ascii=False) + "\n"
-    return "".join(f"{flow(name)}:{_after_a_name(value, (name,), 0)}\n" for name, value in fields.items())
 
 
 def _read(text: str) -> Any:
@@ -130,9 +123,9 @@ class _Editor:
     def _of_a_value(
         self, parent: Node, name: Node, node: Node, old: Any, new: Any, location: Location
     ) -> Iterator[Edit]:
-        is_laid_out_anew = node.is_block or node.begin == node.end or (parent.is_block and location in _SPREAD)
+        is_laid_out_anew = node.is_block or node.begin == node.end or (parent.is_block and location in SPREAD)
         if old != new and is_laid_out_anew and not self._keeps_an_entry(node, old, new):
-            value = _after_a_name(new, location, self._column(name.begin)) if parent.is_block else f" {self._flow(new)}"
+            value = after_a_name(new, location, self._column(name.begin)) if parent.is_block else f" {self._flow(new)}"
             yield Edit(name.end, node.end, f":{value}")
         else:
             yield from self.edits(node, old, new, location)
@@ -155,7 +148,7 @@ class _Editor:
             yield from self._removed(node, entries, gone)
 
     def _entry(self, parent: Node, name: str, value: Any, location: Location, indent: int) -> str:
-        rest = _after_a_name(value, location, indent) if parent.is_block else f" {self._flow(value)}"
+        rest = after_a_name(value, location, indent) if parent.is_block else f" {self._flow(value)}"
         return f"{self._flow(name)}:{rest}"
 
     def _inserted(self, node: Node, entries: list[_Entry], index: int, new: list[str]) -> Edit:
@@ -213,14 +206,3 @@ def _renamings(old: Fields, new: Fields, location: Location) -> list[tuple[str, 
     found |= {name: other for name, other in unchanged.items() if name not in found and other not in found.values()}
     once = {other: name for name, other in found.items() if name not in new}
     return [(name, other) for other, name in once.items()]
-
-
-def _after_a_name(value: Any, location: Location, indent: int) -> str:
-    """What follows the colon of a name that is indented so far."""
-    if location not in _SPREAD or not value or not isinstance(value, dict | list):
-        return f" {flow(value)}"
-    if isinstance(value, list):
-        lines = [f"- {flow(item)}" for item in value]
-    else:
-        lines = [f"{flow(name)}:{_after_a_name(item, (*location, name), indent + 2)}" for name, item in value.items()]
-    return "".join(f"\n{' ' * (indent + 2)}{line}" for line in lines)

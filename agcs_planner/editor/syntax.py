@@ -1,6 +1,5 @@
 """Where each value of a YAML text stands, and edits of that text."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from agcs_planner.editor.fields import typed
+from agcs_planner.mission.writing import flow
 
 
 @dataclass
@@ -85,11 +85,3 @@ def orphans_spelt_out(root: Node, edits: list[Edit]) -> list[Edit]:
     aliases = (node for node in root.walk() if isinstance(node.event, yaml.AliasEvent))
     orphans = (node for node in aliases if any(one.begin <= targets[node.begin].begin < one.end for one in edits))
     return [Edit(node.begin, node.end, flow(typed(value_of(node)))) for node in orphans]
-
-
-def flow(value: Any) -> str:
-    """On one line."""
-    if isinstance(value, str) and "\n" in value:
-        return json.dumps(value, ensure_ascii=False)
-    text = yaml.safe_dump([value], default_flow_style=True, sort_keys=False, allow_unicode=True, width=1 << 30)
-    return str(text).strip()[1:-1]

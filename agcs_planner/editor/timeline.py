@@ -8,10 +8,10 @@ import numpy as np
 
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.events import Event
-from agcs_planner.execution.surroundings import Surroundings
 from agcs_planner.following import progress_along
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import SECTIONS, Mission
+from agcs_planner.problem.maps import MapCache
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.probe import Probe
 from agcs_planner.trajectory.replay import Replay
@@ -30,7 +30,7 @@ class Leg(NamedTuple):
 class Timelines:
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._surroundings: Surroundings | None = None
+        self._maps = MapCache()
 
     def progress_along(self, leg: Leg, until: float) -> Progress:
         with self._lock:
@@ -67,10 +67,7 @@ class Timelines:
         return [now for now, then in pairs if (now["shut"], now["fired"]) != (then.get("shut"), then.get("fired"))]
 
     def _probe_for(self, mission: Mission) -> Probe:
-        known = self._surroundings
-        if known is None or (known.probe.layout, known.probe.radius) != (mission.map, mission.robot.radius):
-            self._surroundings = known = Surroundings(mission.map, mission.robot.radius)
-        return known.probe
+        return self._maps.prepared(mission)[1]
 
 
 def refusal(fault: InvalidInput, fields: dict[str, Any]) -> dict[str, Any]:

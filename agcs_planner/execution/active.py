@@ -145,7 +145,8 @@ class ActiveMission:
         old = seen.position if seen else self.mission.start.corners(self.probe.surroundings).mean(axis=0)
         pose = self._in_the_map(RobotPose(np.append(pose.position[:2], old[2:]), pose.heading, np.zeros(3)))
         self._advance(self.tracker.follow(pose, self.situation(now, settings), None, is_placed=True), settings)
-        return self._changed(True)
+        self.revision += 1
+        return True
 
     def wait(self, now: float, settings: Settings) -> bool:
         """Note that time has passed. True as for `move`."""
@@ -244,7 +245,8 @@ class ActiveMission:
         if self.intent.is_over or self.intent is intent:
             return False
         self.intent = intent
-        return self._changed(True)
+        self.revision += 1
+        return True
 
     def _start_velocity(self, seen: Sighting, time: float) -> Floats:
         """The measured one, as far as the robot may have it. Under max_turn_rate it only drives forward, or stands."""

@@ -1,6 +1,6 @@
 """Polytopes, grids, partitions and planar kernels. Nothing here knows of missions.
 
-    grid --> erosion, notches --> an outline           mesh --+--> sight       which places see each other
+    grid --> erosion, notches --> an outline           mesh --+--> sight       which places see each other, by `views`
                                                               +--> funnel      the shortest way through given portals
     polytope, solids --> partition, in any dimension          +--> narrows     where it is tight
                                                               '--> fattening   room round a straight piece

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from agcs_planner.geometry.arrays import Floats, Ints
-from agcs_planner.geometry.kernels import kernel
+from agcs_planner.geometry.kernels import inlined, kernel
 from agcs_planner.geometry.mesh import Mesh
 
 BOX_ROWS = 4  # the first rows of a region are its box, and the others stand for walls
 _CHUNK = 16  # points for which the nearby edges are gathered together
 _CONTACT = 5e-6  # metres within which the piece touches an edge
+_Edge = tuple[complex, complex, complex]  # its two ends, and its normal into the solid
 
 
 def border_edges(mesh: Mesh, avoided: int) -> Floats:
@@ -41,7 +42,22 @@ def _height(normal: complex, point: complex) -> float:
 def fat_region(edges: Floats, begin: Floats, end: Floats, margin: float) -> Floats:
     """Rows (nx, ny, c) of a region n x <= c round a piece: a box with this margin, cut at the nearest edges in turn."""
     p, q = complex(begin[0], begin[1]), complex(end[0], end[1])
-    along, middle, reach = (q - p) / abs(q - p), (p + q) / 2, 1.5 * margin
+    along, near = (q - p) / abs(q - p), _facing_edges(edges, p, q, 1.5 * margin)
+    planes = [(n, max(_height(n, p), _height(n, q)) + margin) for n in (along, -along, 1j * along, -1j * along)]
+    rows = [(0.0, 0.0, 0.0)][:0]  # an empty slice tells numba the type
+    while planes:
+        normal, offset = planes.pop()
+        rows.append((normal.real, normal.imag, max(offset, _height(normal, p), _height(normal, q))))
+        near = _cut_off(near, normal, offset)
+        if near and not planes:
+            planes.append(_take_nearest(near, p, q))
+    return np.array(rows)
+
+
+@inlined
+def _facing_edges(edges: Floats, p: complex, q: complex, reach: float) -> list[_Edge]:
+    """Those near a piece that face its middle. Seen from there, every solid is hidden behind such edges."""
+    along, middle = (q - p) / abs(q - p), (p + q) / 2
     left, right = min(p.real, q.real) - reach, max(p.real, q.real) + reach
     bottom, top = min(p.imag, q.imag) - reach, max(p.imag, q.imag) + reach
     near = [(p, q, p)][:0]
@@ -50,39 +66,43 @@ def fat_region(edges: Floats, begin: Floats, end: Floats, margin: float) -> Floa
             continue
         a, b = complex(ax, ay), complex(bx, by)
         outward = -1j * (b - a) / abs(b - a)
-        # Seen from the middle of the piece, every solid is hidden behind edges that face that way.
         facing, shares = _height(outward, a - middle), (_height(along, a - p), _height(along, b - p))
-        beside = max(shares) > _CONTACT and min(shares) < abs(q - p) - _CONTACT
-        if facing > _CONTACT or (facing > -_CONTACT and beside):
+        is_beside = max(shares) > _CONTACT and min(shares) < abs(q - p) - _CONTACT
+        if facing > _CONTACT or (facing > -_CONTACT and is_beside):
             near.append((a, b, outward))
-    planes = [(n, max(_height(n, p), _height(n, q)) + margin) for n in (along, -along, 1j * along, -1j * along)]
-    rows = [(0.0, 0.0, 0.0)][:0]
-    while planes:
-        normal, offset = planes.pop()
-        rows.append((normal.real, normal.imag, max(offset, _height(normal, p), _height(normal, q))))
-        kept = [(p, q, p)][:0]
-        for a, b, outward in near:
-            at_a, at_b = _height(normal, a) - offset, _height(normal, b) - offset
-            if min(at_a, at_b) < -_CONTACT:
-                cut = a + (b - a) * at_a / (at_a - at_b) if max(at_a, at_b) > 0 else a
-                kept.append((cut if at_a > 0 else a, cut if at_b > 0 else b, outward))
-        near = kept
-        if near and not planes:
-            lowest, chosen, plane = math.inf, 0, (normal, offset)
-            for index, (a, b, outward) in enumerate(near):
-                on_piece, on_edge = _closest(p, q, a, b)
-                rank = abs(on_edge - on_piece)
-                if rank > _CONTACT:
-                    normal = (on_edge - on_piece) / rank
-                elif max(_height(outward, p - a), _height(outward, q - a)) <= _CONTACT:
-                    normal, rank = outward, -1.0
-                else:
-                    normal = 1j * along * math.copysign(1, _height(1j * along, a + b - 2 * p))
-                if rank < lowest:
-                    lowest, chosen, plane = rank, index, (normal, _height(normal, on_edge))
-            near.pop(chosen)
-            planes.append(plane)
-    return np.array(rows)
+    return near
+
+
+@inlined
+def _cut_off(edges: list[_Edge], normal: complex, offset: float) -> list[_Edge]:
+    """What is left of the edges on the inner side of a plane."""
+    kept = edges[:0]
+    for a, b, outward in edges:
+        at_a, at_b = _height(normal, a) - offset, _height(normal, b) - offset
+        if min(at_a, at_b) < -_CONTACT:
+            cut = a + (b - a) * at_a / (at_a - at_b) if max(at_a, at_b) > 0 else a
+            kept.append((cut if at_a > 0 else a, cut if at_b > 0 else b, outward))
+    return kept
+
+
+@inlined
+def _take_nearest(edges: list[_Edge], p: complex, q: complex) -> tuple[complex, float]:
+    """Remove the edge that is nearest to a piece, and return the normal and offset of a plane between the two."""
+    across = 1j * ((q - p) / abs(q - p))
+    lowest, chosen, plane = math.inf, 0, (across, 0.0)
+    for index, (a, b, outward) in enumerate(edges):
+        on_piece, on_edge = _closest(p, q, a, b)
+        rank = abs(on_edge - on_piece)
+        if rank > _CONTACT:
+            normal = (on_edge - on_piece) / rank
+        elif max(_height(outward, p - a), _height(outward, q - a)) <= _CONTACT:  # they touch, and its own line will do
+            normal, rank = outward, -1.0
+        else:  # the piece grazes its end
+            normal = across * math.copysign(1, _height(across, a + b - 2 * p))
+        if rank < lowest:
+            lowest, chosen, plane = rank, index, (normal, _height(normal, on_edge))
+    edges.pop(chosen)
+    return plane
 
 
 @kernel

@@ -1,8 +1,4 @@
-"""Straight lines of sight through a planar mesh, found by widening a cone from cell to cell.
-
-A view that has shrunk to a single ray is dropped: such a ray grazes a corner, and the path goes by way of that corner.
-A view passes from cell to cell only through portals, so no line slips between walls that touch.
-"""
+"""The shortest straight lines between places of a planar mesh that see each other."""
 
 import math
 from typing import NamedTuple
@@ -10,22 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.geometry.arrays import TOUCH, Bools, Floats, Ints
-from agcs_planner.geometry.kernels import inlined, kernel
+from agcs_planner.geometry.kernels import borrowing, inlined, kernel
+from agcs_planner.geometry.views import ALL_ROUND, Cells, Cone, View, in_cone, look_from
 
 SOURCE, TARGET, WORD, TRAIL = range(4)  # the columns of `Lines.links`
-_SHUT = 1e-9  # metres: a narrower view is none
 _SKEW = 1e-6  # radians by which a line may miss being tangent
-
-
-class Cells(NamedTuple):
-    """The half-edges of a mesh. `twin` is -1 where the view ends."""
-
-    first: Ints
-    twin: Ints
-    owner: Ints
-    tail: Floats
-    head: Floats
-    label: Ints
+_Line = tuple[float, float, float, float]  # where it begins and where it ends
 
 
 class Nodes(NamedTuple):
@@ -60,25 +46,126 @@ class Lines(NamedTuple):
     trails: Ints
 
 
-@inlined
-def _clip(ax: float, ay: float, bx: float, by: float, cone: tuple, slack: float) -> tuple[float, float]:
-    """The shares between which segment a b lies in the cone (right x, right y, left x, left y) at the origin."""
-    low, high = 0.0, 1.0
-    for at_a, at_b in (
-        (cone[0] * ay - cone[1] * ax + slack, cone[0] * by - cone[1] * bx + slack),
-        (ax * cone[3] - ay * cone[2] + slack, bx * cone[3] - by * cone[2] + slack),
-    ):
-        if at_a < 0 and at_b < 0:
-            return 1.0, 0.0
-        if at_a < 0:
-            low = max(low, at_a / (at_a - at_b))
-        elif at_b < 0:
-            high = min(high, at_a / (at_a - at_b))
-    return low, high
+@kernel
+def lines_of_sight(cells: Cells, nodes: Nodes, labels: int, begin: int, end: int) -> Lines:
+    """The lines from nodes `begin` to `end`: from a corner to later nodes, and from an outline to other outlines.
+
+    Points that no cell shows may come last; they also look at the corners.
+    A line is tangent at each corner that it ends at. The shortest line between two outlines starts at a vertex of
+    one of them, or grazes a corner, so looking from the vertices finds all that a shortest path needs.
+    """
+    corners, cones = len(nodes.tangent), _tangent_cones(nodes.tangent)
+    lookers = nodes.shown.max() + 1 if len(nodes.shown) else 0  # the first node that no cell shows
+    words, spelt = [(-1, label) for label in range(labels)], {(-1, -1): -1}
+    links, ends, trails = [(0, 0, 0, 0)][:0], [ALL_ROUND][:0], [(0, 0)][:0]  # an empty slice tells numba the type
+    views = [View(0, 0, 0, 0, ALL_ROUND)][:0]
+    latest = np.full(len(nodes.home), -1)  # by node: the last line to it
+    for node in range(begin, end):
+        own = len(links)  # this node's lines begin here
+        first_corner = node + 1 if node < lookers else 0  # the corners before that have looked at it themselves
+        cone = (cones[node, 0], cones[node, 1], cones[node, 2], cones[node, 3]) if node < corners else ALL_ROUND
+        for vertex in range(nodes.first[node], nodes.first[node + 1]):
+            x, y = nodes.points[vertex, 0], nodes.points[vertex, 1]
+            views.clear()
+            look_from(cells, x, y, nodes.home[node], cone, views, spelt, words)
+            if cone != ALL_ROUND:
+                look_from(cells, x, y, nodes.home[node], (-cone[0], -cone[1], -cone[2], -cone[3]), views, spelt, words)
+            trail_of = np.full(len(views), -1)
+
+            for index, view in enumerate(views):
+                for place in range(nodes.listed[view.cell], nodes.listed[view.cell + 1]):
+                    other = nodes.shown[place]
+                    if first_corner <= other < corners:
+                        squared, line = _to_a_corner(nodes.points, cones, x, y, other, view.cone)
+                    elif other >= corners and _needs_a_line(nodes, node, other, view.word < labels):
+                        squared, line = _to_an_outline(nodes, node, vertex, other, view)
+                    else:
+                        continue
+
+                    is_known = latest[other] >= own and links[latest[other]][WORD] == view.word
+                    if squared >= (_squared_length(ends[latest[other]]) if is_known else math.inf):
+                        continue
+                    link = (node, other, view.word, _trail_to(views, index, trail_of, trails))
+                    if is_known:
+                        links[latest[other]], ends[latest[other]] = link, line
+                    else:
+                        latest[other] = len(links)
+                        links.append(link)
+                        ends.append(line)
+
+    trails.append((-1, -1))  # so that no array is empty
+    links.append((0, 0, 0, 0))
+    ends.append(ALL_ROUND)
+    return Lines(np.array(links)[:-1], np.array(ends)[:-1], np.array(words), np.array(trails))
 
 
 @inlined
-def _nearest(points: Floats, begin: int, end: int, x: float, y: float, cone: tuple) -> tuple[float, float, float]:
+def _tangent_cones(tangent: Floats) -> Floats:
+    """By corner, as rows."""
+    cones = np.zeros((len(tangent), 4))
+    for corner in range(len(tangent)):
+        if tangent[corner, 1] < 3.1:
+            right, left = tangent[corner, 0] - _SKEW, tangent[corner, 0] + tangent[corner, 1] + _SKEW
+            cones[corner] = math.cos(right), math.sin(right), math.cos(left), math.sin(left)
+    return cones
+
+
+@borrowing
+def _to_a_corner(points: Floats, cones: Floats, x: float, y: float, corner: int, seen: Cone) -> tuple[float, _Line]:
+    """The squared length and the line. The first is infinite unless the corner is seen, and the line tangent there."""
+    dx, dy = points[corner, 0] - x, points[corner, 1] - y
+    squared, line = dx * dx + dy * dy, (x, y, x + dx, y + dy)
+    if min(seen[0] * dy - seen[1] * dx, dx * seen[3] - dy * seen[2]) < -TOUCH:
+        return math.inf, line
+    from_the_right = cones[corner, 0] * dy - cones[corner, 1] * dx
+    from_the_left = dx * cones[corner, 3] - dy * cones[corner, 2]
+    is_tangent = from_the_right * from_the_left >= -TOUCH * math.sqrt(squared)
+    return squared if is_tangent else math.inf, line
+
+
+@borrowing
+def _needs_a_line(nodes: Nodes, node: int, outline: int, is_within_one_label: bool) -> bool:
+    """See `Nodes`."""
+    corners, group = len(nodes.tangent), nodes.group[node]
+    if outline == node or (is_within_one_label and group >= 0 and group == nodes.group[outline]):
+        return False
+    return node < corners or nodes.paired[nodes.kind[node - corners], nodes.kind[outline - corners]]
+
+
+@borrowing
+def _to_an_outline(nodes: Nodes, node: int, vertex: int, other: int, view: View) -> tuple[float, _Line]:
+    """As `_to_a_corner`, from a vertex of the node. If the edge after that crosses the outline, the line is there."""
+    first, points = nodes.first, nodes.points
+    x, y = points[vertex, 0], points[vertex, 1]
+    squared, dx, dy = _nearest(points, first[other], first[other + 1], x, y, view.cone)
+    if squared < math.inf and view.entry < 0 and first[node + 1] - first[node] > 1:
+        following = vertex + 1 if vertex + 1 < first[node + 1] else first[node]
+        share = _crossing(points, vertex, following, first[other], first[other + 1])
+        if share >= 0:
+            x, y = x + share * (points[following, 0] - x), y + share * (points[following, 1] - y)
+            return 0.0, (x, y, x, y)
+    return squared, (x, y, x + dx, y + dy)
+
+
+@inlined
+def _squared_length(line: _Line) -> float:
+    return (line[2] - line[0]) ** 2 + (line[3] - line[1]) ** 2
+
+
+@inlined
+def _trail_to(views: list[View], index: int, trail_of: Ints, trails: list[tuple[int, int]]) -> int:
+    """The row of a view's trail. The rows that are missing are added, from this view back."""
+    step = index
+    while views[step].entry >= 0 and trail_of[step] < 0:
+        trail_of[step], earlier = len(trails), views[step].earlier
+        is_the_last = views[earlier].entry < 0 or trail_of[earlier] >= 0
+        trails.append((trail_of[earlier] if is_the_last else len(trails) + 1, views[step].entry))
+        step = earlier
+    return trail_of[index]
+
+
+@borrowing
+def _nearest(points: Floats, begin: int, end: int, x: float, y: float, cone: Cone) -> tuple[float, float, float]:
     """The squared distance and the step from (x, y) to the nearest point of an outline in the cone; inf if none."""
     best, best_x, best_y, inside = math.inf, 0.0, 0.0, end - begin > 2
     for index in range(begin, end if end - begin > 2 else begin + 1):
@@ -86,7 +173,7 @@ def _nearest(points: Floats, begin: int, end: int, x: float, y: float, cone: tup
         ax, ay = points[index, 0] - x, points[index, 1] - y
         bx, by = points[following, 0] - x, points[following, 1] - y
         inside &= ax * by - ay * bx > 0
-        low, high = _clip(ax, ay, bx, by, cone, TOUCH)
+        low, high = in_cone(ax, ay, bx, by, cone, TOUCH)
         if low <= high:
             dx, dy = bx - ax, by - ay
             share = min(max(-(ax * dx + ay * dy) / (dx * dx + dy * dy + 1e-300), low), high)
@@ -96,7 +183,7 @@ def _nearest(points: Floats, begin: int, end: int, x: float, y: float, cone: tup
     return (0.0, 0.0, 0.0) if inside else (best, best_x, best_y)
 
 
-@kernel
+@borrowing
 def _crossing(points: Floats, a: int, b: int, begin: int, end: int) -> float:
     """The share of segment a b at which it crosses an outline, or -1."""
     dx, dy = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
@@ -108,136 +195,3 @@ def _crossing(points: Floats, a: int, b: int, begin: int, end: int) -> float:
         if abs(turn) > 1e-18 and 0 <= (cx * dy - cy * dx) / turn <= 1 and 0 <= (cx * ey - cy * ex) / turn <= 1:
             return (cx * ey - cy * ex) / turn
     return -1.0
-
-
-@kernel
-def _views(cells: Cells, x: float, y: float, home: int, cone: tuple, views: list, spelt: dict, words: list) -> None:
-    """Append every (cell, half-edge crossed, earlier view, word, cone) that is seen from (x, y) in this cone.
-
-    A view is "at hand" while (x, y) lies on every portal so far; its cone is then still the whole one.
-    """
-    first, twin, owner, tail, head, label = cells
-    at_hand = [True]
-    base = index = len(views)
-    views.append((home, -1, -1, label[home], cone))
-    while index < len(views):
-        cell, entry, _, word, (rx, ry, lx, ly) = views[index]
-        for edge in range(first[cell], first[cell + 1]):
-            if twin[edge] < 0 or twin[edge] == entry:
-                continue
-            ax, ay, bx, by = tail[edge, 0] - x, tail[edge, 1] - y, head[edge, 0] - x, head[edge, 1] - y
-            dx, dy, beyond = bx - ax, by - ay, owner[twin[edge]]
-            length = math.sqrt(dx * dx + dy * dy)
-            on_portal = ax * by - ay * bx <= TOUCH * length
-            onward = (rx, ry, lx, ly)
-            if on_portal:
-                if not (at_hand[index - base] and -TOUCH <= -(ax * dx + ay * dy) / length <= length + TOUCH):
-                    continue
-                earlier = index
-                while earlier >= 0 and views[earlier][0] != beyond:
-                    earlier = views[earlier][2]
-                if earlier >= 0:
-                    continue
-            else:
-                low, high = _clip(ax, ay, bx, by, onward, 0.0)
-                if (high - low) * length <= _SHUT:
-                    continue
-                px, py, qx, qy = ax + low * dx, ay + low * dy, ax + high * dx, ay + high * dy
-                p, q = math.sqrt(px * px + py * py), math.sqrt(qx * qx + qy * qy)
-                onward = (px / p, py / p, qx / q, qy / q)
-            longer = word
-            if label[beyond] != label[cell]:
-                if (word, label[beyond]) not in spelt:
-                    spelt[word, label[beyond]] = len(words)
-                    words.append((word, label[beyond]))
-                longer = spelt[word, label[beyond]]
-            views.append((beyond, edge, index, longer, onward))
-            at_hand.append(on_portal)
-        index += 1
-
-
-@kernel
-def _look(cells: Cells, nodes: Nodes, labels: int, begin: int, end: int) -> tuple[Ints, Floats, Ints, Ints]:
-    first, points, home, group, kind, paired, tangent, listed, shown = nodes
-    corners = len(tangent)
-    lookers = shown.max() + 1 if len(shown) else 0  # a node after all that are shown finds its lines to corners itself
-    # The two edges of each corner's tangent cone; zero where every direction counts.
-    edges = np.zeros((corners, 4))
-    for node in range(corners):
-        if tangent[node, 1] < 3.1:
-            right, left = tangent[node, 0] - _SKEW, tangent[node, 0] + tangent[node, 1] + _SKEW
-            edges[node] = math.cos(right), math.sin(right), math.cos(left), math.sin(left)
-    words, spelt = [(-1, label) for label in range(labels)], {(-1, -1): -1}
-    links, ends, trails = [(0, 0, 0, 0)][:0], [(0.0, 0.0, 0.0, 0.0)][:0], [(0, 0)][:0]
-    views = [(0, 0, 0, 0, (0.0, 0.0, 0.0, 0.0))][:0]
-    latest = np.full(len(home), -1)
-    for node in range(begin, end):
-        own = len(links)
-        for vertex in range(first[node], first[node + 1]):
-            x, y = points[vertex, 0], points[vertex, 1]
-            views.clear()
-            cone = (0.0, 0.0, 0.0, 0.0)
-            if node < corners:
-                cone = (edges[node, 0], edges[node, 1], edges[node, 2], edges[node, 3])
-            _views(cells, x, y, home[node], cone, views, spelt, words)
-            if cone[0] or cone[1]:
-                _views(cells, x, y, home[node], (-cone[0], -cone[1], -cone[2], -cone[3]), views, spelt, words)
-            trail_of = np.full(len(views), -1)
-            for index, (cell, entry, _, word, seen) in enumerate(views):
-                for place in range(listed[cell], listed[cell + 1]):
-                    other = shown[place]
-                    if other < corners:
-                        dx, dy = points[other, 0] - x, points[other, 1] - y
-                        if (
-                            other <= node < lookers
-                            or min(seen[0] * dy - seen[1] * dx, dx * seen[3] - dy * seen[2]) < -TOUCH
-                        ):
-                            continue
-                        rx, ry, lx, ly = edges[other, 0], edges[other, 1], edges[other, 2], edges[other, 3]
-                        squared = dx * dx + dy * dy
-                        if (rx * dy - ry * dx) * (dx * ly - dy * lx) < -TOUCH * math.sqrt(squared):
-                            continue
-                    else:
-                        if other == node or (group[node] >= 0 and group[node] == group[other] and word < labels):
-                            continue
-                        if node >= corners and not paired[kind[node - corners], kind[other - corners]]:
-                            continue
-                        squared, dx, dy = _nearest(points, first[other], first[other + 1], x, y, seen)
-                        if squared == math.inf:
-                            continue
-                    line = (x, y, x + dx, y + dy)
-                    if entry < 0 and node >= corners and first[node + 1] - first[node] > 1:
-                        to = vertex + 1 if vertex + 1 < first[node + 1] else first[node]
-                        share = _crossing(points, vertex, to, first[other], first[other + 1])
-                        if share >= 0:
-                            cx, cy = x + share * (points[to, 0] - x), y + share * (points[to, 1] - y)
-                            squared, line = 0.0, (cx, cy, cx, cy)
-                    slot = latest[other]
-                    if slot >= own and links[slot][2] == word:
-                        if (ends[slot][2] - ends[slot][0]) ** 2 + (ends[slot][3] - ends[slot][1]) ** 2 <= squared:
-                            continue
-                    else:
-                        slot = latest[other] = len(links)
-                        links.append((0, 0, 0, 0))
-                        ends.append(line)
-                    step = index
-                    while views[step][1] >= 0 and trail_of[step] < 0:
-                        trail_of[step], earlier = len(trails), views[step][2]
-                        known = views[earlier][1] < 0 or trail_of[earlier] >= 0
-                        trails.append((trail_of[earlier] if known else len(trails) + 1, views[step][1]))
-                        step = earlier
-                    links[slot], ends[slot] = (node, other, word, trail_of[index]), line
-    trails.append((-1, -1))  # so that no array is empty
-    links.append((0, 0, 0, 0))
-    ends.append((0.0, 0.0, 0.0, 0.0))
-    return np.array(links)[:-1], np.array(ends)[:-1], np.array(words), np.array(trails)
-
-
-def lines_of_sight(cells: Cells, nodes: Nodes, labels: int, begin: int, end: int) -> Lines:
-    """The lines from nodes `begin` to `end`: from a corner to later nodes, and from an outline to other outlines.
-
-    Points that no cell shows may come last; they also look at the corners.
-    A line is tangent at each corner that it ends at. The shortest line between two outlines starts at a vertex of
-    one of them, or grazes a corner, so looking from the vertices finds all that a shortest path needs.
-    """
-    return Lines(*_look(cells, nodes, labels, begin, end))

@@ -4,7 +4,7 @@
                                           '-- `map_files` --> Grid
 
 `files` takes a mission through these steps. All that can be refused without geometry is refused here, with the field
-and the line, so that later parts may trust a `Mission`.
+and the line, so that later parts may trust a `Mission`. `writing` leads from plain data back to text.
 
 Terms:
 

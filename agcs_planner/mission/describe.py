@@ -43,40 +43,49 @@ def during(window: tuple[float, float]) -> str:
 
 def as_formula(mission: Mission) -> tuple[str, list[str]]:
     """The rules as formula text, and a phrase for each rule that the fragments cannot say."""
-    clauses, beyond = [], []
-    for name, key in mission.keys.items():
-        if key.required:
-            clauses.append(Term("F", (Term(name=name),), window=key.window))
-        elif key.window:
-            beyond.append(f"the window of {name}")
-        if key.needs_a_stop:
-            beyond.append(f"the stop in {name}")
-        for earlier in key.after:
-            if key.required or mission.keys[earlier].required:
-                clauses.append(Term("U", (_not(name), Term(name=earlier))))
-            else:
-                beyond.append(f"{name} after {earlier}")
-    for name, door in mission.doors.items():
-        if lock := mission.lock(name):
-            release = Term("R", (lock, _not(name)), window=door.window)
-            clauses += _once(mission, door.armed_by, release) if door.armed_by else [release]
-        elif door.window:
-            beyond.append(f"the window of {name}")
-        if door.takes:
-            beyond.append(f"the token that {name} takes")
-    for name, trigger in mission.triggers.items():
-        for obliged in trigger.obliges:
-            clauses += _once(mission, name, Term("F", (Term(name=obliged),)))
-    if (quota := mission.collect) and quota.at_least == 1:
-        clauses.append(Term("F", (joined("|", [Term(name=name) for name in quota.of]),)))
-    elif quota and quota.at_least:
-        beyond.append(f"at least {quota.at_least} of {listed(quota.of)}")
-    if mission.deadline is not None:
-        beyond.append("the deadline")
+    said = [*_keys_said(mission), *_doors_said(mission), *_duties_said(mission)]
+    clauses = [part for part in said if isinstance(part, Term)]
     clauses += [clause.written for clause in clauses_of(mission.formula)]
     if mission.place("goal") is (mission.goal or mission.start):
         clauses.append(Term("F", (Term(name="goal"),)))
-    return str(joined("&", clauses)) if clauses else "", beyond
+    return str(joined("&", clauses)) if clauses else "", [part for part in said if isinstance(part, str)]
+
+
+def _keys_said(mission: Mission) -> Iterator[Term | str]:
+    """A clause for each rule, or else a phrase."""
+    for name, key in mission.keys.items():
+        if key.required:
+            yield Term("F", (Term(name=name),), window=key.window)
+        elif key.window:
+            yield f"the window of {name}"
+        if key.needs_a_stop:
+            yield f"the stop in {name}"
+        for earlier in key.after:
+            is_certain = key.required or mission.keys[earlier].required  # as U demands its right side
+            yield Term("U", (_not(name), Term(name=earlier))) if is_certain else f"{name} after {earlier}"
+
+
+def _doors_said(mission: Mission) -> Iterator[Term | str]:
+    for name, door in mission.doors.items():
+        if lock := mission.lock(name):
+            release = Term("R", (lock, _not(name)), window=door.window)
+            yield from _once(mission, door.armed_by, release) if door.armed_by else [release]
+        elif door.window:
+            yield f"the window of {name}"
+        if door.takes:
+            yield f"the token that {name} takes"
+
+
+def _duties_said(mission: Mission) -> Iterator[Term | str]:
+    for name, trigger in mission.triggers.items():
+        for obliged in trigger.obliges:
+            yield from _once(mission, name, Term("F", (Term(name=obliged),)))
+    if (quota := mission.collect) and quota.at_least == 1:
+        yield Term("F", (joined("|", [Term(name=name) for name in quota.of]),))
+    elif quota and quota.at_least:
+        yield f"at least {quota.at_least} of {listed(quota.of)}"
+    if mission.deadline is not None:
+        yield "the deadline"
 
 
 def _not(name: str) -> Term:

@@ -4,14 +4,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from agcs_planner.errors import InvalidInput
 from agcs_planner.mission.beyond import with_room_beyond
 from agcs_planner.mission.consistency import check_geometry, check_names, check_rules
 from agcs_planner.mission.fields import validated
 from agcs_planner.mission.formula.compiling import check_formula, compile_formula
-from agcs_planner.mission.model import SECTIONS, Mission
+from agcs_planner.mission.model import Mission
 from agcs_planner.mission.text import Document, read_text
 
 
@@ -43,25 +41,6 @@ def checked(mission: Mission) -> Mission:
     check_geometry(mission)
     check_formula(mission)
     return with_room_beyond(mission)
-
-
-def dump_mission(fields: Mapping[str, Any], comment: str) -> str:
-    """The text of a mission file, with one line for each shape."""
-    lines = [f"# {comment}"]
-
-    def flow(value: Any) -> str:
-        return str(yaml.safe_dump(value, default_flow_style=True, sort_keys=False, width=1 << 30)).strip()
-
-    for section, value in fields.items():
-        if section == "map":
-            lines += ["map:", f"  bounds: {flow(value['bounds'])}"]
-            if value.get("obstacles"):
-                lines += ["  obstacles:", *(f"    - {flow(shape)}" for shape in value["obstacles"])]
-        elif section in SECTIONS:
-            lines += [f"{section}:", *(f"  {flow({name: region})[1:-1]}" for name, region in value.items())]
-        else:
-            lines.append(flow({section: value})[1:-1])
-    return "\n".join(lines) + "\n"
 
 
 def from_document(

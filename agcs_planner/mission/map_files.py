@@ -116,11 +116,8 @@ def _shades(image: Image.Image) -> tuple[np.ndarray, np.ndarray | None]:
 def _cells(grey: np.ndarray, description: _Description, path: Path) -> np.ndarray:
     white = np.iinfo(grey.dtype).max
     if description.mode == "raw":
-        return np.asarray(
-            classify(np.round(np.arange(white + 1) * (255 / white)).astype(np.uint8), 100 * description.free_thresh)[
-                grey
-            ]
-        )
+        as_bytes = np.round(np.arange(white + 1) * (255 / white)).astype(np.uint8)
+        return np.asarray(classify(as_bytes, 100 * description.free_thresh)[grey])
     if description.free_thresh > description.occupied_thresh:
         raise InvalidInput("is above occupied_thresh", ("free_thresh",))
     # In single precision, as Nav2 has it: that decides a grey which lies just on a threshold.

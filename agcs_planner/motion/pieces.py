@@ -52,7 +52,7 @@ def avoided_zones(problem: Problem, route: Route) -> list[int]:
     return avoided
 
 
-def pieces_of(problem: Problem, route: Route, scale: float, wide: bool) -> list[Piece]:
+def pieces_of(problem: Problem, route: Route, scale: float, *, wide: bool) -> list[Piece]:
     """With `wide`, regions are grown by some `scale`s where that is possible; otherwise they are the route's cells."""
     partition, waypoints, points = problem.partition, route.waypoints, route.points
     avoided = avoided_zones(problem, route)

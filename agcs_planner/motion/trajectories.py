@@ -1,6 +1,7 @@
 """From a route to the trajectories that could be made of it, best first."""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,20 +23,26 @@ from agcs_planner.trajectory.verifier import missed_velocity
 _TIGHTENINGS = (2, 4, 8, 16)  # the factors by which corners shrink, one after the other, until the windows are met
 
 
+class _Trial(NamedTuple):
+    style: Style
+    wide: bool = True  # see `pieces_of`
+    repeats: int = 1  # see `spans_of`
+
+
 def trajectories(
     problem: Problem, route: Route, has_time: Callable[[], bool], *, with_preferences: bool
 ) -> Iterator[Candidate]:
     """Raises Late after the last one, if a window was among the reasons why there are no more."""
     if with_preferences or problem.has_limits:
-        return driven(problem, route, with_preferences, has_time)
+        return driven(problem, route, has_time, with_preferences=with_preferences)
     return _curves(problem, route) if problem.mission.continuity else iter([_straight(problem, route)])
 
 
 def _curves(problem: Problem, route: Route) -> Iterator[Candidate]:
     """Without limits, one program finds the curve and its timing together."""
-    for style, wide, repeats in _styles(problem, route):
+    for style, wide, repeats in _trials(problem, route):
         try:
-            pieces = pieces_of(problem, route, style.scale, wide)
+            pieces = pieces_of(problem, route, style.scale, wide=wide)
             trajectory, led_out, left = best_spline(problem, route, pieces, style, repeats)
         except Unsolved:
             continue
@@ -58,17 +65,16 @@ def _planned(problem: Problem, route: Route, times: list[float]) -> tuple[tuple[
     return tuple((name, time) for w, time in zip(route.waypoints, times) if (name := name_at(problem, w)))
 
 
-def _styles(problem: Problem, route: Route) -> Iterator[tuple[Style, bool, int]]:
-    """Each with whether its regions are wide, and with `repeats` for its spans.
-
-    Tight windows can leave time only for tight corners, and tight places room only for more spans.
-    """
+def _trials(problem: Problem, route: Route) -> Iterator[_Trial]:
+    """Tight windows can leave time only for tight corners, and tight places room only for more spans."""
     style = style_of(problem, route.length)
-    yield style, True, 1
+    yield _Trial(style)
     for factor in _TIGHTENINGS if problem.timed else ():
-        yield style._replace(scale=style.scale / factor), True, 1
+        yield _Trial(style._replace(scale=style.scale / factor))
     tightest = Style(style.smoothness / 900, style.scale / 30, clock=0.02)
-    yield from ((tightest, True, 2), (style, False, 1), (tightest, False, 2))
+    yield _Trial(tightest, repeats=2)
+    yield _Trial(style, wide=False)
+    yield _Trial(tightest, wide=False, repeats=2)
 
 
 def _straight(problem: Problem, route: Route) -> Candidate:

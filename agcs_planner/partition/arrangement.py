@@ -16,7 +16,6 @@ from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.geometry.solids import Solid
 from agcs_planner.mission.formula.places import Zone
 from agcs_planner.mission.model import Map
-from agcs_planner.mission.shapes import Shape
 from agcs_planner.partition.frame import Frame
 
 _Halfspaces = tuple[Floats, Floats]
@@ -60,25 +59,30 @@ def partition_space(
     assert layout.bounds is not None
     bounds = frame.convex_parts(layout.bounds)[0]
     room = bounds.cut(bounds.A, bounds.b - radius)
-    # None stands for an obstacle. Large solids go first, so that small ones split only their own surroundings.
-    shapes: list[tuple[Shape, int | None]] = [(shape, None) for shape in layout.obstacles]
-    shapes += [(zone.shape, 1 << index) for index, zone in enumerate(zones) if zone.shape.placed]
     outsides = sum(zone.is_outside << index for index, zone in enumerate(zones))
-    solids = [(part, zone) for shape, zone in shapes for part in frame.convex_parts(shape, radius + 1)]
-    solids.sort(key=lambda solid: -solid[0].size)
-    cells: list[_Cell] = [(room, 0)] if room and room.volume else []
-    inflated = [_inflated(part, 0.0 if (zone or 0) & outsides else radius) for part, zone in solids]
-    is_exact = [bool((zone or 0) & outsides) for _, zone in solids]
-    halfspaces = [
-        own if exact else moved for own, moved, exact in zip(inflated, _without_seams(inflated, room), is_exact)
-    ]
-    reach = radius + 2 * GAP
-    grown = [Solid(A, b, part.low - reach, part.high + reach, zone) for (A, b), (part, zone) in zip(halfspaces, solids)]
-    cells = _merged(_all_split(cells, grown, layout.dimension, check), layout.dimension, check)
-    kept_from = [
-        part for solid in grown for part in (_round(solid, bounds) if (solid.zone or 0) & outsides else [solid])
-    ]
+    solids = _grown_solids(layout, frame, radius, zones, room)
+    whole: list[_Cell] = [(room, 0)] if room and room.volume else []
+    cells = _merged(_all_split(whole, solids, layout.dimension, check), layout.dimension, check)
+    kept_from: list[Solid] = []
+    for solid in solids:
+        kept_from += _round(solid, bounds) if (solid.zone or 0) & outsides else [solid]
     return Arrangement([(cell, own ^ outsides) for cell, own in cells], layout.dimension, room, kept_from, check)
+
+
+def _grown_solids(
+    layout: Map, frame: Frame, radius: float, zones: Sequence[Zone], room: Polytope | None
+) -> list[Solid]:
+    """Large ones go first, so that small ones split only their own surroundings. The hole in an outside stays exact."""
+    shapes: list[tuple[Zone, int | None]] = [(Zone(shape), None) for shape in layout.obstacles]
+    shapes += [(zone, 1 << index) for index, zone in enumerate(zones) if zone.shape.placed]
+    parts = [(part, zone, mask) for zone, mask in shapes for part in frame.convex_parts(zone.shape, radius + 1)]
+    parts.sort(key=lambda entry: -entry[0].size)
+    inflated = [_inflated(part, 0.0 if zone.is_outside else radius) for part, zone, _ in parts]
+    solids, reach = [], radius + 2 * GAP
+    for (part, zone, mask), exact, seamless in zip(parts, inflated, _without_seams(inflated, room)):
+        A, b = exact if zone.is_outside else seamless
+        solids.append(Solid(A, b, part.low - reach, part.high + reach, mask))
+    return solids
 
 
 def _round(solid: Solid, bounds: Polytope) -> list[Solid]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from itertools import count
+from itertools import count, product
 
 import numpy as np
 import shapely
@@ -64,11 +64,9 @@ class Islands:
     def _near(self, region: Region) -> list[int]:
         place = self._frame.planar(region, outer=True)
         distances = self._tree.query_nearest(place, return_distance=True)[1]
-        return (
-            self._tree.query(place, "dwithin", distances[0] + 2 * self._radius + _ODD).tolist()
-            if len(distances)
-            else []
-        )
+        if not len(distances):
+            return []
+        return list(self._tree.query(place, "dwithin", distances[0] + 2 * self._radius + _ODD).tolist())
 
 
 def grown_mask(mask: Grid, layout: Map, frame: Frame, radius: float) -> shapely.Geometry | None:
@@ -93,10 +91,8 @@ def _are_walls(mask: Grid, cells: np.ndarray, layout: Map) -> Bools:
     grid = layout.occupancy
     if grid is None or mask.resolution > grid.resolution or mask.origin[2] != grid.origin[2]:
         return np.zeros(len(cells), bool)
-    inset = 1e-6
-    corners = cells[:, None] + np.array(
-        [[inset, inset], [1 - inset, inset], [inset, 1 - inset], [1 - inset, 1 - inset]]
-    )
+    just_inside = [1e-6, 1 - 1e-6]
+    corners = cells[:, None] + np.array(list(product(just_inside, repeat=2)))
     kinds = grid.kinds_at(mask.to_world(corners.reshape(-1, 2), np.zeros(2))).reshape(-1, 4)
     return np.asarray((~is_free(kinds, layout.unknown == "free")).all(axis=1))
 
@@ -122,11 +118,8 @@ def _polygons(rings: Rings) -> np.ndarray:
     owner = np.repeat(np.arange(len(first) - 1), np.diff(first))
     from_first = points - points[first[owner]]
     areas = np.bincount(owner[:-1], cross(from_first[:-1], from_first[1:]), len(first) - 1)
-    lines, shells, holes = (
-        shapely.linearrings(points, indices=owner),
-        np.flatnonzero(areas > 0),
-        np.flatnonzero(areas < 0),
-    )
+    lines = shapely.linearrings(points, indices=owner)
+    shells, holes = np.flatnonzero(areas > 0), np.flatnonzero(areas < 0)
 
     filled = shapely.polygons(lines[shells])
     shell, hole = shapely.STRtree(shapely.points(points[first[holes]])).query(filled, "contains")

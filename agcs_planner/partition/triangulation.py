@@ -1,6 +1,7 @@
 """The exact convex partition of planar free space: triangulate with constraints, label, and merge."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pythoncdt
@@ -13,6 +14,15 @@ from agcs_planner.geometry.partition import components
 
 _SOLID = -1
 _TILES = 64  # along the longer side of a map; their numbers fit in 16 bits, which numpy sorts in linear time
+
+
+class _Triangles(NamedTuple):
+    """All but the points are by half-edge."""
+
+    points: Floats
+    origin: Ints  # its first point
+    twin: Ints  # -1 on the hull
+    fixed: Bools  # it is on an outline
 
 
 def partition_plane(free: shapely.Geometry, zones: Sequence[shapely.Geometry | None], outsides: int = 0) -> Mesh:
@@ -39,8 +49,7 @@ def partition_plane(free: shapely.Geometry, zones: Sequence[shapely.Geometry | N
     return Mesh(points, origin[edges], first, place[twin[edges]], label[edges[first[:-1]]].tolist())
 
 
-def _triangulate(regions: list[shapely.Geometry]) -> tuple[Floats, Ints, Ints, Bools]:
-    """The points, and for each half-edge its first point, its twin (-1 on the hull) and whether it is on an outline."""
+def _triangulate(regions: list[shapely.Geometry]) -> _Triangles:
     segments = _noded(*regions)
     unique, index = np.unique(segments[..., 0].ravel() + 1j * segments[..., 1].ravel(), return_inverse=True)
     edges = index.reshape(-1, 2)[index[::2] != index[1::2]]
@@ -56,7 +65,7 @@ def _triangulate(regions: list[shapely.Geometry]) -> tuple[Floats, Ints, Ints, B
     fixed = _are_among(origin, edges, len(points))
     if np.count_nonzero(fixed & (twin < np.arange(len(twin)))) != len(edges):  # some were split at a point on them
         fixed = _are_among(origin, np.array([(edge.v1, edge.v2) for edge in cdt.fixed_edges_iter()]), len(points))
-    return points, origin, twin, fixed
+    return _Triangles(points, origin, twin, fixed)
 
 
 def _tile_by_tile(points: Floats, triangles: np.ndarray) -> tuple[Ints, Ints]:

@@ -36,11 +36,9 @@ class Guide:
         """The cheapest route when narrow places have their price; None if there is no time to find it."""
         tolls = Tolls(self._problem.mission.robot.margin)
         with self._budget.stage("guidance"):
-            return (
-                self._cheapest
-                if tolls.spares(self._problem, self._cheapest)
-                else self._best(tolls, set(), _ROOMY_ROUNDS)
-            )
+            if tolls.spares(self._problem, self._cheapest):
+                return self._cheapest
+            return self._best(tolls, set(), _ROOMY_ROUNDS)
 
     def route_after(self, late: Route, missed: int) -> Route | None:
         """A route that was not tried yet, now that a real robot is known to miss waypoint `missed` of this one.
@@ -78,9 +76,8 @@ class Guide:
         keys = [index for index, waypoint in enumerate(waypoints) if waypoint.key >= 0]
         turns = turning_points(route.points, [0, *keys, len(waypoints) - 1], STRAIGHT)
         weights = _angles(route.points[turns]) + 0.1
-        blamed = {
-            index: weight for index, weight in zip(turns[1:-1], weights) if index < missed or index == missed in keys
-        }
+        last_to_blame = missed if missed in keys else missed - 1
+        blamed = {index: weight for index, weight in zip(turns[1:-1], weights) if index <= last_to_blame}
         for index, weight in blamed.items():
             share, waypoint, before = seconds * weight / sum(blamed.values()), waypoints[index], waypoints[index - 1]
             if waypoint.key >= 0 and before.state:

@@ -48,11 +48,7 @@ def verify(
     _check_joints(mission, trajectory)
     points, times = trajectory.track
     _check_motion(mission, points, times)
-    if not probe.contains(mission.start, TOLERANCE, points[:1])[0]:
-        raise BrokenRule("does not begin at the start")
-    closed = np.linalg.norm(points[-1] - points[0]) <= TOLERANCE
-    if not (probe.contains(mission.goal, TOLERANCE, points[-1:])[0] if mission.goal else closed):
-        raise BrokenRule("does not end at the goal")
+    _check_ends(mission, probe, points)
     served = check_limits(mission, trajectory, stops, progress.time)
     replay = Replay(mission, probe, progress)
     named = formula_names(mission)
@@ -60,11 +56,7 @@ def verify(
     by_choice = {name for name in negated_keys(mission) if not mission.keys[name].needs_a_stop}
     stretches = replay.follow(points, times, [*served, *(visit for visit in planned if visit[0] in by_choice)])
     led_out = int(np.searchsorted(times, lead_time - 1e-9))
-    excused = {name for name in stretches[0].trespassed if lead_time}
-    for stretch in stretches:
-        for door in stretch.trespassed:
-            if door not in excused or stretch.end > led_out + 1e-6:
-                raise BrokenRule(f"enters {door} at {stretch.time:.3f} s, while it is shut")
+    _check_doors(stretches, led_out, excused=stretches[0].trespassed if lead_time else [])
     _check_walls(mission, probe, points, stretches, led_out)
     if missing := replay.unmet():
         raise BrokenRule(missing)
@@ -122,6 +114,22 @@ def _check_motion(mission: Mission, points: Floats, times: Floats) -> None:
         raise BrokenRule(f"is too fast at {times[late.argmax()]:.3f} s")
 
 
+def _check_ends(mission: Mission, probe: Probe, points: Floats) -> None:
+    if not probe.contains(mission.start, TOLERANCE, points[:1])[0]:
+        raise BrokenRule("does not begin at the start")
+    is_closed = np.linalg.norm(points[-1] - points[0]) <= TOLERANCE
+    if not (probe.contains(mission.goal, TOLERANCE, points[-1:])[0] if mission.goal else is_closed):
+        raise BrokenRule("does not end at the goal")
+
+
+def _check_doors(stretches: list[Stretch], led_out: int, excused: list[str]) -> None:
+    """The robot may be in the `excused` ones up to the track's point `led_out`."""
+    for stretch in stretches:
+        for door in stretch.trespassed:
+            if door not in excused or stretch.end > led_out + 1e-6:
+                raise BrokenRule(f"enters {door} at {stretch.time:.3f} s, while it is shut")
+
+
 def _check_formula(
     mission: Mission, probe: Probe, track: tuple[Floats, Floats], progress: Progress, visits: list[Visit], lead: float
 ) -> None:
@@ -136,23 +144,27 @@ def _check_formula(
 
 
 def _check_walls(mission: Mission, probe: Probe, points: Floats, stretches: list[Stretch], led_out: int) -> None:
-    tracks: list[tuple[Floats, float, list[str]]] = []
-    if led_out and (clearance := probe.clearance(points[0])) > 0:
-        tracks.append((points[: led_out + 1], min(probe.radius, clearance), []))
-    # Only a point robot can slip along a shut door without entering it.
-    groups = groupby(stretches, lambda stretch: stretch.shut * (probe.radius < GAP))
-    begins, shut_doors = map(list, zip(*((next(group).begin, shut) for shut, group in groups)))
-    driven = lengths_so_far(points)
-    for index in range(1, len(begins)):
-        if set(shut_doors[index]) < set(shut_doors[index - 1]):  # a token is seen to be paid just inside its door
-            earlier = np.interp(begins[index], range(len(points)), driven) - 20 * GAP
-            begins[index] = max(begins[index - 1], min(begins[index], np.interp(earlier, driven, range(len(points)))))
-    for begin, end, shut in zip(np.maximum(begins, led_out), [*begins[1:], len(points) - 1], shut_doors):
-        if begin < end:
-            ends = along(points, np.array([begin, end], float))
-            tracks.append(
-                (np.vstack([ends[:1], points[int(begin) + 1 : int(np.ceil(end))], ends[1:]]), probe.radius, shut)
-            )
-    for track, radius, shut in tracks:
+    def check(track: Floats, radius: float, shut: list[str]) -> None:
         if (place := probe.collision(track, radius, [mission.doors[name] for name in shut])) is not None:
             raise BrokenRule(f"hits a wall{' or a shut door' * bool(shut)} near {place.round(3).tolist()}")
+
+    if led_out and (clearance := probe.clearance(points[0])) > 0:
+        check(points[: led_out + 1], min(probe.radius, clearance), [])
+    # Only a point robot can slip along a shut door without entering it.
+    begins, shut_doors = _while_the_same_are_shut(points, stretches) if probe.radius < GAP else ([0.0], [[]])
+    for begin, end, shut in zip(np.maximum(begins, led_out), [*begins[1:], len(points) - 1], shut_doors):
+        if begin < end:
+            first, last = along(points, np.array([begin, end], float))
+            check(np.vstack([first, points[int(begin) + 1 : int(np.ceil(end))], last]), probe.radius, shut)
+
+
+def _while_the_same_are_shut(points: Floats, stretches: list[Stretch]) -> tuple[list[float], list[list[str]]]:
+    """The places on the track from which other doors are shut, and those doors."""
+    firsts = [next(group) for _, group in groupby(stretches, lambda stretch: stretch.shut)]
+    begins, shut_doors = [first.begin for first in firsts], [first.shut for first in firsts]
+    numbers, driven = np.arange(len(points)), lengths_so_far(points)
+    for index in range(1, len(begins)):
+        if set(shut_doors[index]) < set(shut_doors[index - 1]):  # a token is seen to be paid just inside its door
+            earlier = np.interp(np.interp(begins[index], numbers, driven) - 20 * GAP, driven, numbers)
+            begins[index] = max(begins[index - 1], min(begins[index], float(earlier)))
+    return begins, shut_doors

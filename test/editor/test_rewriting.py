@@ -7,8 +7,9 @@ from random import Random
 import pytest
 
 from agcs_planner.editor.fields import typed
-from agcs_planner.editor.rewriting import rewritten, written
+from agcs_planner.editor.rewriting import rewritten
 from agcs_planner.mission.text import Document
+from agcs_planner.mission.writing import dump_mission
 
 TEXT = """# Über the site.
 map:
@@ -147,11 +148,11 @@ def test_line_ends_and_tabs_stay_and_json_stays_json():
     assert rewritten(mixed, read(mixed) | {"deadline": 6}) == mixed.replace("5", "6")
     fields = read(TEXT)
     more = fields | {"doors": {"ü": SQUARE}, "deadline": 3}
-    assert json.loads(rewritten(written(fields, as_json=True), more)) == more
+    assert json.loads(rewritten(json.dumps(fields, indent=2), more)) == more
 
 
 @pytest.mark.parametrize(
-    "text", [TEXT, COMMENTED, written(read(TEXT)), json.dumps(read(TEXT))], ids=["by hand", "flow", "ours", "json"]
+    "text", [TEXT, COMMENTED, dump_mission(read(TEXT)), json.dumps(read(TEXT))], ids=["by hand", "flow", "ours", "json"]
 )
 def test_any_series_of_changes_reads_back(seed, text):
     random, fields = Random(seed), read(text)

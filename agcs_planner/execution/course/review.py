@@ -141,11 +141,8 @@ def _room_along(track: Floats, planned_on: Surroundings, situation: Situation) -
     driven = lengths_so_far(track)
     lead = min(_LEAD * (robot.radius - at_start), driven[-1])
     led_to = interpolated(np.array([lead]), driven, track)
-    if (
-        lead
-        and at_start
-        and walls.collision(np.vstack([track[:1], track[driven < lead], led_to]), at_start, []) is not None
-    ):
+    way_out = np.vstack([track[:1], track[driven < lead], led_to])
+    if lead and at_start and walls.collision(way_out, at_start, []) is not None:
         return _Room(is_clear=False, is_crowded=True)
     if walls.collision(np.vstack([led_to, track[driven > lead], track[-1:]]), robot.radius, []) is not None:
         return _Room(is_clear=False, is_crowded=True)

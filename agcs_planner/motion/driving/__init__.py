@@ -11,7 +11,7 @@ r"""A route made fit for a real robot: room to the walls, depth in keys, stops, 
     shaping    moves the joints away from walls and into keys, in rounds of `band`
     halts      where the robot stops, for how long, and when it may go on
     runs       the curves between halts, each from the program in `rounding`
-    pacing     the times along those curves; `profile` prepares them for it
+    pacing     the times along those curves; `profile` prepares them for it, and `clockwork` keeps the windows
     curved     puts the last three together
     straight   in place of that, for trajectories of straight pieces
     attempts   the manners in which a course is tried

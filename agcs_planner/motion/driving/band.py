@@ -114,10 +114,8 @@ class _Band:
         first = np.repeat(list(pieces), [len(region.b) for region in pieces.values()])
         for joint in (first, first + 1):
             spare = (b - (A * self._points[joint]).sum(axis=1)).clip(min=0) - wanted[joint] * is_wall
-            matrix, variables = (
-                np.column_stack([A, -1.0 * is_wall]),
-                np.column_stack([self._moves[joint], self._lacks[joint]]),
-            )
+            matrix = np.column_stack([A, -1.0 * is_wall])
+            variables = np.column_stack([self._moves[joint], self._lacks[joint]])
             is_near = spare < 1.5 * self._size
             for rows, chosen in ((self._rows, is_near), (self._far_rows, ~is_near)):
                 chosen = chosen & ~self._is_fixed[joint]
@@ -149,9 +147,8 @@ class _Band:
         to_turn = np.column_stack([inverse[:-1], -inverse[:-1] - inverse[1:], inverse[1:]]) * is_plain[:, None]
         elastic = tension + 2 * _RIGIDITY * self._size * to_turn[:, :, None] * to_turn[:, None]
         steps = np.diff(self._points[triples], axis=1)
-        tangents = (steps / np.linalg.norm(steps, axis=2, keepdims=True).clip(min=SHORTEST)).mean(axis=1) * is_plain[
-            :, None
-        ]
+        directions = steps / np.linalg.norm(steps, axis=2, keepdims=True).clip(min=SHORTEST)
+        tangents = directions.mean(axis=1) * is_plain[:, None]
 
         hessians, own = np.zeros((count, 3 * dimension + 1, 3 * dimension + 1)), slice(dimension, 2 * dimension)
         hessians[:, :-1, :-1] = on_each_axis(elastic, dimension)
@@ -161,7 +158,6 @@ class _Band:
         variables = z[np.column_stack([self._moves[triples].reshape(count, -1), self._lacks])]
         add_quadratic_costs(program, hessians[1:-1], slopes[1:-1], variables[1:-1])
         # The first joint has none before it, and the last has only its lack.
-        add_quadratic_costs(
-            program, hessians[:1, dimension:, dimension:], slopes[:1, dimension:], variables[:1, dimension:]
-        )
-        add_quadratic_costs(program, hessians[-1:, -1:, -1:], slopes[-1:, -1:], variables[-1:, -1:])
+        first, last = slice(dimension, None), slice(-1, None)
+        add_quadratic_costs(program, hessians[:1, first, first], slopes[:1, first], variables[:1, first])
+        add_quadratic_costs(program, hessians[-1:, last, last], slopes[-1:, last], variables[-1:, last])

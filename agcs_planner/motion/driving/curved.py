@@ -42,7 +42,7 @@ def curved_motion(problem: Problem, route: Route, joints: list[Joint], margins: 
     if manner.braking:
         joints = _with_braking(problem, joints, manner)
     places = places_of(joints)
-    halts = halts_of(problem, route, places, manner.halts_at_bends)
+    halts = halts_of(problem, route, places, at_every_bend=manner.halts_at_bends)
     for end, inward in ((0, 1), (-1, -1)):
         if is_moving[end] and (halts[end] or len(places) == 1):
             raise Unsolved(SolutionResult.kInfeasibleConstraints)

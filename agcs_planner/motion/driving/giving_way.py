@@ -19,7 +19,9 @@ _SOONER = (2.0, 1.0, 0.5, 0.25)  # times the lateness: by how much the route its
 _MOST_COURSES = 10
 
 
-def driven(problem: Problem, route: Route, with_preferences: bool, has_time: Callable[[], bool]) -> Iterator[Candidate]:
+def driven(
+    problem: Problem, route: Route, has_time: Callable[[], bool], *, with_preferences: bool
+) -> Iterator[Candidate]:
     """Best first. Raises Late after the last one, if a window was among the reasons why there are no more.
 
     Once `has_time` is false, only the few attempts are made that are most likely to give a plan.

@@ -60,21 +60,25 @@ def with_waits(
         takes_a_run_up = run_up > 0 and not (ends_a_stay or _needs_a_stop(problem, route, joints[index]))
         way += run_up * takes_a_run_up
         head_start = _UNHURRIED * way / problem.limit.slowest * takes_a_run_up
-        along = distances_along(joints)
-        wanted = along[index] - way
-        while along[index] > wanted:
-            index -= 1
-            before = joints[index]
-            if along[index] < wanted and not before.is_lead:
-                share = (wanted - along[index]) / (along[index + 1] - along[index])
-                joints.insert(index + 1, before.plain_at(point_between(before, joints[index + 1], share)))
-                index += 1
-                break
-            if before.is_anchor:
-                index += index == 0 and is_moving
-                break
+        index = _joint_before(joints, index, way, may_be_the_start=not is_moving)
         joints[index] = joints[index]._replace(waits_for=waypoint, head_start=head_start)
     return joints
+
+
+def _joint_before(joints: list[Joint], index: int, way: float, *, may_be_the_start: bool) -> int:
+    """The number of a joint so many metres before this one, which is inserted; or of an anchor that is nearer."""
+    along = distances_along(joints)
+    wanted = along[index] - way
+    while along[index] > wanted:
+        index -= 1
+        before = joints[index]
+        if along[index] < wanted and not before.is_lead:
+            share = (wanted - along[index]) / (along[index + 1] - along[index])
+            joints.insert(index + 1, before.plain_at(point_between(before, joints[index + 1], share)))
+            return index + 1
+        if before.is_anchor:
+            return index if index or may_be_the_start else 1
+    return index
 
 
 def with_shared_stops(problem: Problem, route: Route, joints: list[Joint], give: float) -> list[Joint]:
@@ -107,16 +111,14 @@ def with_shared_stops(problem: Problem, route: Route, joints: list[Joint], give:
     return shared
 
 
-def halts_of(problem: Problem, route: Route, places: list[Place], at_every_bend: bool) -> list[bool]:
+def halts_of(problem: Problem, route: Route, places: list[Place], *, at_every_bend: bool) -> list[bool]:
     """For each place, whether the robot is at rest there."""
     mission = problem.mission
     halts = [any(joint.waits_for >= 0 or _needs_a_stop(problem, route, joint) for joint in p.joints) for p in places]
     steps = np.diff([place.point for place in places], axis=0)
     for index in range(1, len(places) - 1):
-        turns_back = (
-            mission.dimension == 2 and turn_between(*map(heading_of, steps[index - 1 : index + 1])) > _TURN_BACK
-        )
-        halts[index] |= at_every_bend or turns_back
+        bend = turn_between(*map(heading_of, steps[index - 1 : index + 1])) if mission.dimension == 2 else 0.0
+        halts[index] |= at_every_bend or bend > _TURN_BACK
     for end, velocity, heading in zip((0, -1), mission.end_velocities, (mission.start_heading, mission.goal_heading)):
         must_turn = bool(mission.robot.max_turn_rate) and heading is not None
         halts[end] |= must_turn if velocity is None else not any(velocity)
@@ -146,22 +148,34 @@ def stands_at(problem: Problem, route: Route, place: Place, facing: float | None
             least = max(least, _BRIEFEST)
 
         waypoint = route.waypoints[joint.origin]
-        opens, closes = _window_but_for_keys(problem, waypoint) if joint.is_anchor else ALWAYS
-        counts_from, counts_until = (
-            problem.monitor.key_windows[waypoint.key] if joint.is_anchor and waypoint.key >= 0 else ALWAYS
-        )
-        if counts_from > 0:
-            opens = max(opens, counts_from + dwell + turn_out)
+        counts = problem.monitor.key_windows[waypoint.key] if joint.is_anchor and waypoint.key >= 0 else ALWAYS
+        opens, closes = _leaving_window(problem, route, joint)
+        if counts[0] > 0:
+            opens = max(opens, counts[0] + dwell + turn_out)
         awaited = route.waypoints[joint.waits_for] if joint.waits_for >= 0 else waypoint
-        if joint.waits_for >= 0:
-            in_time = awaited.window[0] - joint.head_start
-            opens = max(opens, in_time if joint.head_start else _window_but_for_keys(problem, awaited)[0])
-        name = name_at(problem, waypoint) if key else None
-        door = awaited_door(problem, awaited) if joint.is_anchor or joint.waits_for >= 0 else None
-        stay = stays_in(route.waypoints).get(joint.origin) if joint.is_anchor and waypoint.call.timer else None
-        arrive_by = counts_until - dwell - turn_in
-        stands.append(Stand(joint.origin, least, arrive_by, (opens, closes), heading, name, door, stay))
+        stand = Stand(
+            waypoint=joint.origin,
+            least=least,
+            arrive_by=counts[1] - dwell - turn_in,
+            leave=(opens, closes),
+            heading=heading,
+            key=name_at(problem, waypoint) if key else None,
+            door=awaited_door(problem, awaited) if joint.is_anchor or joint.waits_for >= 0 else None,
+            stay=stays_in(route.waypoints).get(joint.origin) if joint.is_anchor and waypoint.call.timer else None,
+        )
+        stands.append(stand)
     return stands
+
+
+def _leaving_window(problem: Problem, route: Route, joint: Joint) -> Window:
+    """By its own waypoint and the one that it waits for, the windows of keys aside."""
+    opens, closes = _window_but_for_keys(problem, route.waypoints[joint.origin]) if joint.is_anchor else ALWAYS
+    if joint.waits_for < 0:
+        return opens, closes
+    awaited = route.waypoints[joint.waits_for]
+    if joint.head_start:
+        return max(opens, awaited.window[0] - joint.head_start), closes
+    return max(opens, _window_but_for_keys(problem, awaited)[0]), closes
 
 
 def headings_at(
@@ -187,9 +201,9 @@ def _window_but_for_keys(problem: Problem, waypoint: Waypoint) -> Window:
     """When the robot may leave. A key's own window is for its dwell, and the end of a mark's is for arriving."""
     if waypoint.key < 0:
         return waypoint.window
-    return (
-        waypoint.zone_window if problem.monitor.places[waypoint.key] else (waypoint.window[0], waypoint.zone_window[1])
-    )
+    if problem.monitor.places[waypoint.key]:
+        return waypoint.zone_window
+    return waypoint.window[0], waypoint.zone_window[1]
 
 
 def _needs_a_stop(problem: Problem, route: Route, joint: Joint) -> bool:

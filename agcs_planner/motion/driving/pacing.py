@@ -16,6 +16,7 @@ from pydrake.solvers import MathematicalProgram, SolutionResult
 from agcs_planner.geometry.arrays import Floats, Ints
 from agcs_planner.motion.candidate import Late
 from agcs_planner.motion.conic import Rows, Unsolved, add_quadratic_costs, solve
+from agcs_planner.motion.driving.clockwork import Clockwork
 from agcs_planner.motion.driving.halts import Stand
 from agcs_planner.motion.driving.profile import Curve, Geometry, fine_curve, geometry_of, guessed_pace
 from agcs_planner.motion.driving.runs import Run
@@ -32,8 +33,6 @@ _LATE = 1e3  # what a second of lateness costs, in seconds
 _IN_TIME = 2e-5  # seconds
 _SLOW = 1e5  # what it costs to take twice the pace that a given velocity asks for
 _FAST_ENOUGH = 1e-4  # as a share of that pace
-_LONG = 10.0  # times the time of all driving and dwelling: what a wait lasts beyond that is no variable
-_FAR = 100.0  # times that: a window which closes still later is never missed, and would spoil the scaling
 _MOST_PROGRAMS = 8
 _WORTHWHILE = 0.01  # the share of the duration that one more program must promise
 
@@ -67,7 +66,7 @@ def paced(
     if best is not None:
         return pacer.timing(best)
     if not in_time and shortfall <= _FAST_ENOUGH:
-        raise Late(pacer.deadlines[int((lateness > _IN_TIME).argmax())], float(lateness.max()))
+        raise Late(pacer.clockwork.deadlines[int((lateness > _IN_TIME).argmax())], float(lateness.max()))
     raise Unsolved(SolutionResult.kIterationLimit)
 
 
@@ -98,16 +97,12 @@ class _Pacer:
         nodes = np.linspace(0, 1, order)
         raised = np.linalg.solve(bernstein(order - 1, nodes), bernstein(degree, nodes)) @ self._to_control
         self._to_ticks = raised * (curve.durations / order)[:, None, None]
-        self._seconds = self._to_ticks.sum(axis=1)  # by segment and coefficient
 
         self._rows = Rows()
         self._keep_speed_and_turning(raised)
         self._too_slow = self._meet_velocities()
-        self._standing = [[self._new_variable() if halt else -1 for _ in own] for own, halt in zip(stands, halts)]
-        self.deadlines: list[int] = []  # the waypoint of each lateness
-        self._lateness: list[int] = []
-        self._idling: dict[int, float] = {}  # by the variable of a stand: the seconds that it lasts longer than that
-        self._prices = self._keep_windows(stands)
+        self.clockwork = Clockwork(self._rows, self._new_variable, stands, halts, self._busy_time(stands))
+        self._prices = self.clockwork.walk(self._variables, curve.places, self._columns, self._to_ticks.sum(axis=1))
 
     def solve(self, earlier: Floats) -> Floats:
         program, rows = MathematicalProgram(), Rows()
@@ -117,8 +112,8 @@ class _Pacer:
             self._keep_acceleration(rows, self._dense, _CHECKED, self._checked_pace, self._watched)
         self._rows.apply(program, z)
         rows.apply(program, z)
-        prices = np.pad(self._prices, (0, len(self._lateness)))
-        prices[self._lateness], prices[self._too_slow] = _LATE, _SLOW
+        prices = np.pad(self._prices, (0, len(self.clockwork.lateness)))
+        prices[self.clockwork.lateness], prices[self._too_slow] = _LATE, _SLOW
         program.AddLinearCost(prices, 0.0, z)
         self._price_acceleration(program, z, earlier)
         return solve(program, tol_gap_rel=1e-6, tol_gap_abs=1e-6)
@@ -127,7 +122,7 @@ class _Pacer:
         return np.einsum("ijk,ik->ij", self._value_at(s), values[self._columns])
 
     def lateness(self, values: Floats) -> Floats:
-        return values[self._lateness]
+        return values[self.clockwork.lateness]
 
     def shortfall(self, values: Floats) -> float:
         """By what share the pace at the ends is slower than their given velocities ask for."""
@@ -146,16 +141,12 @@ class _Pacer:
     def promise(self, earlier: Floats, pace: Floats) -> float:
         """About the share of the time that was lost because the tangent lay below p^3."""
         shortfall = 1 - (3 * earlier**2 * pace - 2 * earlier**3) / pace**3
-        return float(
-            (shortfall / 3 * pace).mean(axis=1) @ self.curve.durations / (pace.mean(axis=1) @ self.curve.durations)
-        )
+        lost = (shortfall / 3 * pace).mean(axis=1) @ self.curve.durations
+        return float(lost / (pace.mean(axis=1) @ self.curve.durations))
 
     def timing(self, values: Floats) -> Timing:
         ticks = np.einsum("ijk,ik->ij", self._to_ticks, values[self._columns])
-        seconds = np.append(values, 0.0)  # the last is for the stands that have no variable
-        seconds[list(self._idling)] += list(self._idling.values())
-        standing = [seconds[own].tolist() for own in self._standing]
-        return Timing(self.curve, ticks, standing)
+        return Timing(self.curve, ticks, self.clockwork.standing(values))
 
     def _new_variable(self) -> int:
         self._variables += 1
@@ -201,61 +192,10 @@ class _Pacer:
                 self._rows.bounds.append((shortfalls[-1], 0.0, math.inf))
         return shortfalls
 
-    def _keep_windows(self, stands: list[list[Stand]]) -> Floats:
-        """Walk the course, with the clock as weights on the variables. Returns the prices of those variables.
-
-        What is priced is the time at the end, and at each halt at which the robot may have to wait. So it waits there,
-        and does not dawdle on the way or stand longer somewhere else.
-        """
-        clock, before_waits = np.zeros(self._variables), np.zeros(self._variables)
-        last_segments = {place: segment for segment, place in enumerate(self.curve.places.tolist())}
-        driven = 0  # segments
-        left: dict[int, Floats] = {}  # by waypoint: the clock on leaving it
-        opened = 0.0  # the latest time at which a window so far opens
-        long = _LONG * self._busy_time(stands)
-        for place, (own, durations) in enumerate(zip(stands, self._standing)):
-            if place and place not in last_segments:
-                continue
-            reached = last_segments[place] + 1 if place else 0
-            np.add.at(clock, self._columns[driven:reached], self._seconds[driven:reached])
-            driven = reached
-            for stand, duration in zip(own, durations):
-                if stand.arrive_by < opened + _FAR * long:
-                    self._keep_before(clock, stand.arrive_by, stand.waypoint)
-                opened = max(opened, stand.leave[0])
-                if duration >= 0:
-                    before_waits += clock * (stand.leave[0] > 0 or bool(stand.stay))
-                    clock[duration] = 1
-                    self._idling[duration] = max(0.0, self._without_idling(stand.leave[0]) - long)
-                    self._rows.bounds.append((duration, stand.least, math.inf))
-                if stand.leave[1] < opened + _FAR * long:
-                    self._keep_before(clock, stand.leave[1], stand.waypoint)
-                if stand.leave[0] > 0:
-                    if not clock.any():  # it would have to wait at the start, and does not halt there
-                        raise Unsolved(SolutionResult.kInfeasibleConstraints)
-                    opens = self._without_idling(stand.leave[0])
-                    self._rows.add(-clock[None], np.arange(len(clock)), np.array([-opens]))
-                if stand.stay:
-                    since = left[stand.stay[0]] - clock
-                    self._rows.add(since[None], np.arange(len(clock)), np.array([-stand.stay[1]]))
-                left.setdefault(stand.waypoint, clock.copy())
-        return clock + before_waits
-
     def _busy_time(self, stands: list[list[Stand]]) -> float:
         """Roughly the time of all driving, speeding up and dwelling."""
         speeding_up = len(stands) * self._problem.limit.fastest / self._acceleration
         return float(self.curve.durations.sum() + speeding_up + sum(stand.least for own in stands for stand in own))
-
-    def _without_idling(self, time: float) -> float:
-        """A time on the program's clock. The solver's tolerance is relative, so that leaves out most of a long wait."""
-        return time - sum(self._idling.values())
-
-    def _keep_before(self, clock: Floats, time: float, waypoint: int) -> None:
-        self._lateness.append(lateness := self._new_variable())
-        self.deadlines.append(waypoint)
-        self._rows.bounds.append((lateness, 0.0, math.inf))
-        variables = np.append(np.arange(len(clock)), lateness)
-        self._rows.add(np.append(clock, -1)[None], variables, np.array([self._without_idling(time)]))
 
     def _forward_acceleration(self, shape: Geometry, s: Floats, earlier: Floats) -> Floats:
         """From each segment's coefficients to (r'' p - r' p') along r', over the earlier p^3."""

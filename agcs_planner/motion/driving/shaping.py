@@ -88,9 +88,8 @@ def _divided(problem: Problem, joints: list[Joint]) -> list[Joint]:
     margin, points = problem.mission.robot.margin, points_of(joints)
     lengths = np.diff(distances_along(joints))
     spacing = max(margin, lengths.sum() / _MOST_JOINTS)
-    counts = np.where([joint.is_lead for joint in joints[:-1]], 1, np.ceil(lengths / spacing - 0.3).clip(min=1)).astype(
-        int
-    )
+    counts = np.ceil(lengths / spacing - 0.3).clip(min=1).astype(int)
+    counts[[joint.is_lead for joint in joints[:-1]]] = 1
     piece = np.repeat(np.arange(len(counts)), counts)
     part = np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]
     samples = points[piece] + (part / counts[piece])[:, None] * np.diff(points, axis=0)[piece]

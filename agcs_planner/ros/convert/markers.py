@@ -153,9 +153,7 @@ def _condition(name: str, section: str, rules: Replay) -> tuple[str, bool]:
     """A word for the state of a region, and whether to fill it strongly."""
     progress = rules.progress
     if section == "keys":
-        note = (
-            "owed" if name in progress.owed else "spent" if name in progress.spent else "held" * (name in progress.held)
-        )
+        note = next((word for word in ("owed", "spent", "held") if name in getattr(progress, word)), "")
         return note, note in ("owed", "")
     if section == "triggers":
         return "fired" * (name in progress.fired), name in progress.fired

@@ -17,8 +17,8 @@ One round, in `rounds`:
 
     1. roadmap      join corners and stations by the lines of sight of `lines`
     2. tightening   without windows, charge straight legs between keys more closely
-    3. sweep_back   the length to go from each node in each state (`product` pairs them up, `sweeps` has the loops)
-    4. sweep_forward   the best path: the bound
+    3. backward     the length to go from each node in each state (`product` pairs them up, and fills the `tables`)
+    4. forward      the best path: the bound
     5. incumbent    solve that path's corridor with Drake: a plan
     6. survivors    mark all that can still beat the plan
     7. refinement   drop the rest, and split the loosest stations

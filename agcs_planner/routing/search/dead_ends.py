@@ -34,9 +34,8 @@ def usable_part(problem: Problem, mesh: Mesh) -> Usable:
     """What no wall cuts off from the start, less the dead ends."""
     if problem not in _KEPT:
         is_wanted = np.zeros(len(mesh), bool)
-        is_wanted[
-            [site.cell for sites in (*problem.sites, problem.start.sites, problem.goal.sites) for site in sites]
-        ] = True
+        for sites in (*problem.sites, problem.start.sites, problem.goal.sites):
+            is_wanted[[site.cell for site in sites]] = True
         is_wanted[mesh.portal_cells[timed_portals(problem)]] = True
         beyond = np.where(mesh.twin < 0, -1, mesh.owner[mesh.twin])
         starts = np.array([site.cell for site in problem.start.sites], np.int64)

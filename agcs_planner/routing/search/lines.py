@@ -11,7 +11,8 @@ from agcs_planner.errors import OutOfBudget
 from agcs_planner.geometry.arrays import Bools, Ints, offsets
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.geometry.partition import Partition
-from agcs_planner.geometry.sight import TRAIL, WORD, Cells, Lines, Nodes, lines_of_sight
+from agcs_planner.geometry.sight import TRAIL, WORD, Lines, Nodes, lines_of_sight
+from agcs_planner.geometry.views import Cells
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.search.dead_ends import usable_part
 from agcs_planner.routing.search.stations import START, Station, timed_portals

@@ -11,19 +11,12 @@ from agcs_planner.logic.lattice import Lattice
 from agcs_planner.mission.expression import Term
 from agcs_planner.problem.calls import Call
 from agcs_planner.problem.problem import Problem
+from agcs_planner.routing.search.backward import Entering, sweep_back
+from agcs_planner.routing.search.forward import Swept, sweep_forward
 from agcs_planner.routing.search.graph import Graph
 from agcs_planner.routing.search.roadmap import Path, Roadmap
 from agcs_planner.routing.search.stations import GOAL, PASS, SPECIAL_ROLES, START
-from agcs_planner.routing.search.sweeps import (
-    BARRED,
-    NO_TIMER,
-    Entering,
-    Prices,
-    Rules,
-    Swept,
-    sweep_back,
-    sweep_forward,
-)
+from agcs_planner.routing.search.tables import BARRED, NO_TIMER, Prices, Rules
 from agcs_planner.routing.search.tightening import tighten, untightened
 from agcs_planner.routing.search.tolls import Tolls
 

@@ -17,23 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.geometry.arrays import Bools, Floats, Ints, bits, mask_of
-from agcs_planner.geometry.kernels import borrowing, kernel
+from agcs_planner.routing.tours.beam_steps import ESTIMATE, LENGTH, TIME, Layer, Outlook, Rules, steps_from
 from agcs_planner.routing.tours.distances import Distances
 from agcs_planner.routing.tours.orders import MOST_STATES
-from agcs_planner.routing.tours.visits import CLOSES, OPENS, STAY
+from agcs_planner.routing.tours.visits import STAY
 
-_LATE = 1e-7  # seconds of rounding that do not miss a window
 _SPARE = 3  # times the width: the prefixes that are compared, of which many are beaten
-LENGTH, TIME, ESTIMATE = range(3)  # the columns of a prefix's figures
-
-
-class Outlook(NamedTuple):
-    """What a case knows of the way to go."""
-
-    least: Floats  # by two places, with every door open that the case can open
-    needed: Bools  # by place
-    allowed: Bools  # by place
-    penalties: Floats  # by place: Held and Karp's, for the needed ones
 
 
 class Found(NamedTuple):
@@ -43,40 +32,19 @@ class Found(NamedTuple):
     onward: dict[int, int] | None  # by held keys, the keys that lead to a kept set; None if that is not known
 
 
-class _Rules(NamedTuple):
-    """By place."""
-
-    awaits: Bools  # by two places: whether the first counts only after the second
-    lasting: Bools  # worth having even when the quota is met
-    counts: Bools  # towards the quota
-    quota: int
-    walks: Floats  # by a number of keys that count, and a place: the least way from there by so many to the goal
-    clock: Floats  # as that of `Visits`, in seconds
-    per_metre: float
-    per_second: float
-    speed: float
-
-
-class _Layer(NamedTuple):
-    held: Bools  # by prefix and place; prefixes with the same set are neighbours
-    last: Ints
-    figures: Floats
-    parent: Ints
-
-
 def beam_search(distances: Distances, outlook: Outlook, width: int, cutoff: float) -> Generator[float, None, Found]:
     """Yields the work done for each layer."""
     problem, rules, size = distances.problem, _rules(distances, outlook), len(distances.sites)
     cutoff, dropped, best = cutoff - problem.lead_cost, math.inf, (math.inf, 0, 0)
     start = np.array([[0.0, rules.clock[0, STAY], 0.0]])
-    layer = _Layer(np.zeros((1, size), bool), np.zeros(1, np.int64), start, np.zeros(1, np.int64))
+    layer = Layer(np.zeros((1, size), bool), np.zeros(1, np.int64), start, np.zeros(1, np.int64))
     history: list[tuple[Ints, Ints]] = []
     # By set: whether a plan can end with it. A second visit leaves the held keys as they are, so no set shows it.
     kept: dict[int, bool] | None = None if problem.monitor.initial.owed & problem.monitor.initial.held else {}
     while len(layer.last):
         distances.check()
         rows, row_of = _rows(distances, layer)
-        parent, place, figures = _extend(rules, outlook, layer, rows, row_of, cutoff)
+        parent, place, figures = steps_from(rules, outlook, layer, rows, row_of, cutoff)
         history.append((layer.last, layer.parent))
         ends = np.flatnonzero(place == size - 1)
         if len(ends):
@@ -91,14 +59,14 @@ def beam_search(distances: Distances, outlook: Outlook, width: int, cutoff: floa
         unbeaten = _unbeaten(held, place[chosen], figures[chosen], problem.timed)
         within, second_dropped = _least(unbeaten, figures[chosen], width)
         dropped, chosen = min(dropped, first_dropped, second_dropped), chosen[within]
-        layer = _Layer(held[within], place[chosen], figures[chosen], parent[chosen])
+        layer = Layer(held[within], place[chosen], figures[chosen], parent[chosen])
 
     rest = min(dropped, cutoff) + problem.lead_cost
     order = _order(distances, history[: best[1]], best[2]) if best[0] < math.inf else None
     return Found(min(best[0] + problem.lead_cost, rest), rest, order, None if kept is None else _onward(kept))
 
 
-def _rules(distances: Distances, outlook: Outlook) -> _Rules:
+def _rules(distances: Distances, outlook: Outlook) -> Rules:
     problem, monitor, keys = distances.problem, distances.problem.monitor, distances.keys
 
     def by_place(mask: int) -> Bools:
@@ -108,7 +76,7 @@ def _rules(distances: Distances, outlook: Outlook) -> _Rules:
     awaits = np.array([by_place(0), *(by_place(monitor.waits_on(key)[0] & unheld) for key in keys), by_place(0)])
     counts, quota = by_place(among & unheld) & outlook.allowed, max(at_least - (among & ~unheld).bit_count(), 0)
     objective = problem.mission.objective
-    return _Rules(
+    return Rules(
         awaits=awaits,
         lasting=by_place(monitor.lasting_keys | monitor.renewable_keys),
         counts=counts,
@@ -135,7 +103,7 @@ def _walks(least: Floats, counts: Bools, quota: int) -> Floats:
     return np.array(walks)
 
 
-def _rows(distances: Distances, layer: _Layer) -> tuple[Floats, Ints]:
+def _rows(distances: Distances, layer: Layer) -> tuple[Floats, Ints]:
     """The least distances on from the prefixes, by the doors that each has opened, and the row of each prefix."""
     monitor = distances.problem.monitor
     unlocking = [key for key in distances.keys if monitor.unlocking_keys >> key & 1]
@@ -207,93 +175,3 @@ def _order(distances: Distances, history: list[tuple[Ints, Ints]], prefix: int) 
         backward.append(distances.roles[last[prefix]])
         prefix = parent[prefix]
     return backward[::-1]
-
-
-@kernel
-def _extend(
-    rules: _Rules, outlook: Outlook, layer: _Layer, rows: Floats, row_of: Ints, cutoff: float
-) -> tuple[Ints, Ints, Floats]:
-    """Every step to a key or the goal that is not ruled out: its prefix, its place and its figures."""
-    awaits, lasting, counts, quota, walks, clock, per_metre, per_second, speed = rules
-    least, needed, allowed, penalties = outlook
-    held, goal = layer.held, len(least) - 1
-    most = held.size
-    parents, places, figures = np.empty(most, np.int64), np.empty(most, np.int64), np.empty((most, 3))
-    left, nearest = np.empty(goal, np.int64), np.empty(goal)
-    found = count = short = 0
-    tree = stays = 0.0
-    for prefix in range(len(held)):
-        is_new = prefix == 0
-        for place in range(goal if prefix else 0):
-            is_new |= held[prefix, place] != held[prefix - 1, place]
-        if is_new:
-            count, short, stays = 0, quota, clock[goal, STAY]
-            for place in range(1, goal):
-                short -= counts[place] and held[prefix, place]
-                if needed[place] and not held[prefix, place]:
-                    left[count], count, stays = place, count + 1, stays + clock[place, STAY]
-            tree = _least_tree(least, penalties, left, count, nearest)
-
-        for place in range(1, goal + 1):
-            leg = rows[row_of[prefix], place]
-            is_wanted = count == 0 and short <= 0
-            if place < goal:
-                is_wanted = allowed[place] and not held[prefix, place]
-                is_wanted &= lasting[place] or needed[place] or (counts[place] and short > 0)
-            time = max(layer.figures[prefix, TIME] + leg / speed + clock[place, STAY], clock[place, OPENS])
-            if not is_wanted or leg == math.inf or time > clock[place, CLOSES] + _LATE:
-                continue
-
-            # The way to go is a spanning tree of the needed places, and a walk by enough keys that count.
-            to_go, standing, finish = 0.0, 0.0, time
-            if place < goal:
-                to_go = tree + penalties[place] if needed[place] else math.inf if count else 0.0
-                for index in range(0 if needed[place] else count):
-                    to_go = min(to_go, tree + least[place, left[index]] + penalties[left[index]])
-                to_go = max(to_go, walks[max(short - counts[place], 0), place])
-                standing = stays - needed[place] * clock[place, STAY]
-                finish = time + to_go / speed + standing
-            length = layer.figures[prefix, LENGTH] + leg
-            is_possible = to_go < math.inf and per_metre * (length + to_go) + per_second * finish < cutoff
-
-            for index in range(count if is_possible else 0):
-                other = left[index]
-                if other != place:
-                    done = max(time + least[place, other] / speed + clock[other, STAY], clock[other, OPENS])
-                    is_possible &= done <= clock[other, CLOSES] + _LATE
-                    finish = max(finish, done + least[other, goal] / speed + clock[goal, STAY])
-            for other in range(goal if is_possible else 0):
-                is_possible &= held[prefix, other] or not awaits[place, other]
-            estimate = per_metre * (length + to_go) + per_second * finish
-            if is_possible and finish <= clock[goal, CLOSES] + _LATE and estimate < cutoff:
-                parents[found], places[found] = prefix, place
-                figures[found, LENGTH], figures[found, TIME], figures[found, ESTIMATE] = length, time, estimate
-                found += 1
-    return parents[:found], places[:found], figures[:found]
-
-
-@borrowing
-def _least_tree(least: Floats, penalties: Floats, left: Ints, count: int, nearest: Floats) -> float:
-    """Of the first `count` places of `left`, with one leg to the goal, less the penalties of two legs at each.
-
-    A way from one of them through all to the goal is such a tree with one leg less at its first place. So it is no
-    shorter than this plus that place's penalty.
-    """
-    if count == 0:
-        return 0.0
-    total, to_the_goal = 0.0, math.inf
-    for index in range(count):
-        total -= 2 * penalties[left[index]]
-        to_the_goal = min(to_the_goal, least[left[index], len(least) - 1] + penalties[left[index]])
-        nearest[index] = math.inf
-    for outside in range(count - 1, 0, -1):  # Prim's: the places in the tree are moved to the back
-        newest, chosen = left[outside], 0
-        for index in range(outside):
-            place = left[index]
-            nearest[index] = min(nearest[index], least[newest, place] + penalties[newest] + penalties[place])
-            if nearest[index] < nearest[chosen]:
-                chosen = index
-        total += nearest[chosen]
-        left[chosen], left[outside - 1] = left[outside - 1], left[chosen]
-        nearest[chosen] = nearest[outside - 1]
-    return total + to_the_goal

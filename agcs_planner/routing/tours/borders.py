@@ -193,10 +193,8 @@ def _round_corners(
     mesh, graph = distances.problem.partition, roadmap.graph
     assert isinstance(mesh, Mesh)
     corners, samples = len(roadmap.corners), len(border.points)
-    is_open, tail_chord, head_chord = (
-        open_words(roadmap.words, open_labels)[graph.word],
-        *chord_of[[graph.tail, graph.head]],
-    )
+    is_open = open_words(roadmap.words, open_labels)[graph.word]
+    tail_chord, head_chord = chord_of[graph.tail], chord_of[graph.head]
     between = np.flatnonzero(is_open & (tail_chord < 0) & (head_chord < 0))
     between = between[np.argsort(graph.length[between], kind="stable")]
     between = between[np.unique(graph.tail[between] * corners + graph.head[between], return_index=True)[1]]

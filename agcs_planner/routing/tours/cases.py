@@ -16,7 +16,8 @@ from agcs_planner.logic.lattice import could_finish, explore
 from agcs_planner.logic.monitor import State
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.rounds import search_lattice
-from agcs_planner.routing.tours.beam import Found, Outlook, beam_search
+from agcs_planner.routing.tours.beam import Found, beam_search
+from agcs_planner.routing.tours.beam_steps import Outlook
 from agcs_planner.routing.tours.distances import Distances
 from agcs_planner.routing.tours.networks import choices_of_keys, network_for
 from agcs_planner.routing.tours.orders import MOST_STATES, needed_keys

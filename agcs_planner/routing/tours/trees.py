@@ -79,6 +79,14 @@ class _Branch(NamedTuple):
     tolls: np.ndarray  # to begin from
 
 
+class _Refund(NamedTuple):
+    """Two tolls of one sample."""
+
+    amount: float
+    sample: int
+    slots: tuple[int, int]
+
+
 Bounds = Iterator[tuple[float, float]]  # each with the work done for it
 
 
@@ -89,9 +97,8 @@ def rising_bounds(network: Network, steps: int) -> tuple[Bounds, Bounds]:
     branches is a bound.
     """
     tolls = np.zeros((network.slots.max(), network.first[-1]), np.float32)
-    tolls += np.repeat(
-        plain_bound(network.least)[1], np.diff(network.first)
-    )  # small steps would take long to get there
+    penalties = plain_bound(network.least)[1]  # small steps would take long to get there
+    tolls += np.repeat(penalties, np.diff(network.first))
     work = 2e-6 + 4e-10 * len(network.prices) + 2e-9 * tolls.size + 4e-9 * network.least.size  # of a step
     queue, order, undivided = [_Branch(0.0, 0, (), tolls)], count(1), math.inf
 
@@ -101,9 +108,8 @@ def rising_bounds(network: Network, steps: int) -> tuple[Bounds, Bounds]:
         tolls, rulings, uses = tolls.copy(), np.zeros(network.least.shape, np.int8), np.zeros(network.least.shape)
         for one, other, ruling in ruled:
             rulings[one, other] = rulings[other, one] = ruling
-        for part in np.array_split(
-            sizes * network.mean_leg, min(2 + int(len(sizes) * work / _WORK_AT_ONCE), len(sizes))
-        ):
+        parts = min(2 + int(len(sizes) * work / _WORK_AT_ONCE), len(sizes))
+        for part in np.array_split(sizes * network.mean_leg, parts):
             uses *= 0.5
             bound = max(bound, _less_rounding(_ascend(network, tolls, rulings, part, uses), network))
             yield min(bound, undivided, queue[0].bound if queue else math.inf), len(part) * work
@@ -158,24 +164,21 @@ def _ascend(network: Network, tolls: np.ndarray, rulings: np.ndarray, sizes: Flo
                 at_low, at_high = _cheapest_samples(network, tolls, network.pair[low, high])
             for place, to, sample in ((low, high, at_low), (high, low, at_high)):
                 if 0 < place < size - 1:
-                    moves[moved, 0], moves[moved, 1], moves[moved, 2], moves[moved, 3] = (
-                        place,
-                        slot[place, to],
-                        sample,
-                        1,
-                    )
-                    moved += 1
+                    moved = _with_move(moves, moved, place, slot[place, to], sample, 1)
         for place in range(1, size - 1):
-            refund, sample, one_slot, other_slot = _dearest_tolls(
-                tolls, first[place], first[place + 1], network.slots[place]
-            )
-            bound -= refund
-            for own in (one_slot, other_slot):
-                moves[moved, 0], moves[moved, 1], moves[moved, 2], moves[moved, 3] = place, own, sample, -1
-                moved += 1
+            refund = _dearest_tolls(tolls, first[place], first[place + 1], network.slots[place])
+            bound -= refund.amount
+            for own in refund.slots:
+                moved = _with_move(moves, moved, place, own, refund.sample, -1)
         best = max(best, bound)
         _move_tolls(network, tolls, moves, moved, step, by_place)
     return best
+
+
+@borrowing
+def _with_move(moves: Ints, count: int, place: int, slot: int, sample: int, direction: int) -> int:
+    moves[count, 0], moves[count, 1], moves[count, 2], moves[count, 3] = place, slot, sample, direction
+    return count + 1
 
 
 @borrowing
@@ -212,12 +215,8 @@ def _price_legs(network: Network, tolls: np.ndarray, costs: Floats, cheapest_far
 @borrowing
 def _cheapest_samples(network: Network, tolls: np.ndarray, row: int) -> tuple[int, int]:
     one, other, at = network.pairs[row, 0], network.pairs[row, 1], network.pairs[row, 2]
-    first, prices, one_slot, other_slot = (
-        network.first,
-        network.prices,
-        network.slot[one, other],
-        network.slot[other, one],
-    )
+    first, prices = network.first, network.prices
+    one_slot, other_slot = network.slot[one, other], network.slot[other, one]
     least, best = math.inf, (first[one], first[other])
     for a in range(first[one], first[one + 1]):
         for b in range(first[other], first[other + 1]):
@@ -228,9 +227,9 @@ def _cheapest_samples(network: Network, tolls: np.ndarray, row: int) -> tuple[in
 
 
 @borrowing
-def _dearest_tolls(tolls: np.ndarray, begin: int, end: int, slots: int) -> tuple[float, int, int, int]:
-    """Their sum, their sample and their slots. Both legs may be far, but no two lead to the same near place."""
-    most, best = -math.inf, (begin, _FAR, _FAR)
+def _dearest_tolls(tolls: np.ndarray, begin: int, end: int, slots: int) -> _Refund:
+    """Of a place with these samples. Both legs may be far, but no two lead to the same near place."""
+    best = _Refund(-math.inf, begin, (_FAR, _FAR))
     for sample in range(begin, end):
         highest = second = tolls[_FAR, sample]
         highest_slot = second_slot = _FAR
@@ -240,9 +239,9 @@ def _dearest_tolls(tolls: np.ndarray, begin: int, end: int, slots: int) -> tuple
                 highest, second, highest_slot, second_slot = toll, highest, slot, highest_slot
             elif toll > second:
                 second, second_slot = toll, slot
-        if highest + second > most:
-            most, best = highest + second, (sample, highest_slot, second_slot)
-    return most, best[0], best[1], best[2]
+        if highest + second > best.amount:
+            best = _Refund(np.float64(highest + second), sample, (highest_slot, second_slot))
+    return best
 
 
 @borrowing
