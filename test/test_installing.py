@@ -89,3 +89,14 @@ print([kernel.__name__ for kernel, count in zip(kernels, before) if len(kernel.s
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd="/")
     assert done.stdout == "[]\n", done.stderr
+
+
+def test_an_installation_made_of_links_shares_the_kernels_of_its_source(tmp_path):
+    source, installed = tmp_path / "source", tmp_path / "installed"
+    source.mkdir()
+    installed.mkdir()
+    (source / "mine.py").write_text("from agcs_planner.geometry.kernels import kernel\n@kernel\ndef one(): return 1")
+    (installed / "mine.py").symlink_to(source / "mine.py")
+    script = "from mine import one; one(); print(len(one.stats.cache_hits))"
+    hits = [python(script, cwd=folder, NUMBA_CACHE_DIR=str(tmp_path / "cache"))[0] for folder in (source, installed)]
+    assert hits == ["0", "1"]

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from functools import cache
 from graphlib import TopologicalSorter
 
 import pytest
@@ -22,13 +23,16 @@ ORDERS = {
 }
 
 
+@cache
 def imports():
     """Pairs of a module and one that it imports, by their names within the package."""
+    pairs = []
     for path in PACKAGE.rglob("*.py"):
         module = ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("agcs_planner.") and module != "__init__":
-                yield module, node.module.removeprefix("agcs_planner.")
+                pairs.append((module, node.module.removeprefix("agcs_planner.")))
+    return pairs
 
 
 @pytest.mark.parametrize("package", ORDERS)

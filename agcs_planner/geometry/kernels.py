@@ -24,6 +24,9 @@ def kernel(function: Function) -> Function:
     # numba unpickles a cache's index before it sees that it is stale, and fails if a type in it has since been renamed.
     # It names the cache after the function, so each version of the files gets its own.
     function.__qualname__ += f"_{_fingerprint(function.__module__):x}"
+    # It also names it after the folder. An installation made of links is to share the cache of its source tree.
+    source = Path(function.__code__.co_filename).resolve()
+    function.__code__ = function.__code__.replace(co_filename=str(source))
     try:
         return cast(Function, njit(cache=True)(function))
     except RuntimeError:  # neither the installation nor the home folder is writable

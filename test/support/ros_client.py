@@ -125,7 +125,7 @@ class Client(Node):
         deadline = time.monotonic() + PATIENCE
         while not (value := condition()):
             assert time.monotonic() < deadline, f"timed out; the last status is {self.heard['status'][-1:]}"
-            self.spinner.spin_once(0.01)
+            self.spinner.spin_once(0.05)
         return value
 
     def finish(self, future):

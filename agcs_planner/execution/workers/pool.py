@@ -25,8 +25,11 @@ _MAP_GRACE = 30.0  # for a worker that is preparing a map, which the next order 
 _SPARE_DELAY = 5.0  # seconds for which a lone worker has the machine to itself, for the first map and mission
 _RESPAWN = 1.0  # seconds between attempts to start a worker that dies at once
 _BOOT = (
-    "import sys; sys.path[:] = sys.argv[2:]; "
-    "from agcs_planner.execution.workers.worker import serve; serve(int(sys.argv[1]))"
+    "import gc, sys; sys.path[:] = sys.argv[2:]; "
+    "gc.disable(); "  # collections find nothing among imports, and would take a sixth of their time
+    "from agcs_planner.execution.workers.worker import serve; "
+    "gc.freeze(); gc.enable(); "
+    "serve(int(sys.argv[1]))"
 )
 
 
