@@ -198,27 +198,30 @@ def _ring_gaps(
             right_until, next_right = _takeover(sides, 1, after, right, share)
             until = min(left_until, right_until)
             begin, end = _open_part(sides, left, right, share, until)
+            if end > begin and not left_end:  # the ring's first piece
+                x, other_x, y, is_a_tip = _across(sides, left, right, heights, begin)
+                left_end = _new_vertex(vertices, used, x, y, 0)
+                right_end = left_end if is_a_tip else _new_vertex(vertices, used, other_x, y, left_end)
+                if begin == 0 and not is_a_tip:
+                    lower = _add_ports(bottoms, lower, left_end, right_end, sides, left, right, vertices)
             if end > begin:
-                for at, is_first in ((begin, True), (end, False)):
-                    if is_first and left_end:
-                        continue
-                    x, other_x, y = _x_at(sides, 0, left, at), -_x_at(sides, 1, right, at), _between(heights, at)
-                    is_a_tip = other_x - x <= _SAME
-                    if is_first:
-                        left_end = right_end = _new_vertex(vertices, used, x, y, 0)
-                        right_end = left_end if is_a_tip else _new_vertex(vertices, used, other_x, y, left_end)
-                    else:
-                        if at == 1 or is_a_tip or at == right_until:
-                            right_end = _new_vertex(vertices, used, other_x, y, right_end)
-                        if not is_a_tip and (at == 1 or at == left_until):
-                            left_end = _new_vertex(vertices, used, x, y, right_end)
-                    if at == 0 and not is_a_tip:
-                        lower = _add_ports(bottoms, lower, left_end, right_end, sides, left, right, vertices)
-                    elif at == 1 and not is_a_tip:
-                        upper = _add_ports(tops, upper, left_end, right_end, sides, left, right, vertices)
+                x, other_x, y, is_a_tip = _across(sides, left, right, heights, end)
+                if end == 1 or is_a_tip or end == right_until:
+                    right_end = _new_vertex(vertices, used, other_x, y, right_end)
+                if not is_a_tip and (end == 1 or end == left_until):
+                    left_end = _new_vertex(vertices, used, x, y, right_end)
+                if end == 1 and not is_a_tip:
+                    upper = _add_ports(tops, upper, left_end, right_end, sides, left, right, vertices)
             left, right = next_left if left_until == until else left, next_right if right_until == until else right
             share = until
     return lower, upper
+
+
+@inlined
+def _across(sides: Floats, left: int, right: int, heights: tuple, share: float) -> tuple[float, float, float, bool]:
+    """A gap at this share of the slab's height: its left and right x, its y, and whether it is a tip with no width."""
+    x, other_x = _x_at(sides, 0, left, share), -_x_at(sides, 1, right, share)
+    return x, other_x, _between(heights, share), other_x - x <= _SAME
 
 
 @inlined

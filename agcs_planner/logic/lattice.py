@@ -79,56 +79,73 @@ def explore(
     monitor: Monitor, layout: Layout, wanted: Callable[[State], int], limit: int, check: Callable[[], None]
 ) -> Lattice:
     """Find every state that the robot can reach if it makes only the `wanted` visits. The initial state is number 0."""
-    labels, width = len(layout.labels), len(layout.labels) + len(monitor.marks)
-    numbers: dict[State, int] = {}
-    states: list[State] = []
-    rows: list[dict[int, int]] = []
-    reached: list[set[int]] = []
-    wants: list[int] = []
-
-    def number(state: State | None) -> int:
-        if state is None:
-            return -1
-        if state not in numbers:
-            if len(states) >= limit:
-                raise TooManyStates(limit, monitor)
-            check()
-            numbers[state] = len(states)
-            states.append(state)
-            rows.append({})
-            reached.append(set())
-            wants.append(wanted(state))
-        return numbers[state]
-
-    def enter(index: int, room: int) -> int:
-        label, row = layout.rooms[room][0], rows[index]
-        if label not in row:
-            matters = label or states[index].formula
-            row[label] = number(monitor.enter(states[index], layout.labels[label])) if matters else index
-        return row[label]
-
-    todo = [(number(monitor.initial), room) for room in sorted(layout.starts)]
+    found = _Exploration(monitor, layout, wanted, limit, check)
+    todo = [(found.number(monitor.initial), room) for room in sorted(layout.starts)]
     while todo:
         before, room = todo.pop()
-        if (index := enter(before, room)) < 0 or room in reached[index]:
-            continue
-        reached[index].add(room)
-        state, row = states[index], rows[index]
-        row[layout.rooms[room][0]] = index
-        todo += [(index, other) for other in layout.rooms[room][1] if other not in reached[index]]
-        visits = []
-        for key in bits(layout.keys[room] & wants[index]):
-            if (after := monitor.visit(state, key)) != state:
-                row[labels + key] = number(after)
-                todo.append((row[labels + key], room))
-                visits.append((key, after))
-        if _least_states(monitor, state, visits) > limit:
-            raise TooManyStates(limit, monitor)
+        index = found.enter(before, room)
+        if index >= 0 and room not in found.reached[index]:
+            todo += found.arrive(index, room)
 
-    step = _as_a_table(rows, states, width)
-    accepting = np.array([monitor.accepts(state) for state in states])
-    solvable = any(accepts and rooms & layout.goals for accepts, rooms in zip(accepting, reached))
-    return Lattice(states, step, reached, accepting, _windows(monitor, layout, states), solvable)
+    step = _as_a_table(found.rows, found.states, len(layout.labels) + len(monitor.marks))
+    accepting = np.array([monitor.accepts(state) for state in found.states])
+    solvable = any(accepts and rooms & layout.goals for accepts, rooms in zip(accepting, found.reached))
+    return Lattice(found.states, step, found.reached, accepting, _windows(monitor, layout, found.states), solvable)
+
+
+class _Exploration:
+    """The states found so far, numbered as they come. The lists are by that number."""
+
+    def __init__(
+        self, monitor: Monitor, layout: Layout, wanted: Callable[[State], int], limit: int, check: Callable[[], None]
+    ) -> None:
+        self._monitor, self._layout, self._wanted = monitor, layout, wanted
+        self._limit, self._check = limit, check
+        self._numbers: dict[State, int] = {}
+        self._wants: list[int] = []
+        self.states: list[State] = []
+        self.rows: list[dict[int, int]] = []  # what is known of `Lattice.step`
+        self.reached: list[set[int]] = []
+
+    def number(self, state: State | None) -> int:
+        if state is None:
+            return -1
+        if state not in self._numbers:
+            if len(self.states) >= self._limit:
+                raise TooManyStates(self._limit, self._monitor)
+            self._check()
+            self._numbers[state] = len(self.states)
+            self.states.append(state)
+            self.rows.append({})
+            self.reached.append(set())
+            self._wants.append(self._wanted(state))
+        return self._numbers[state]
+
+    def enter(self, index: int, room: int) -> int:
+        """The number of the state after entering the room, or -1."""
+        label, state, row = self._layout.rooms[room][0], self.states[index], self.rows[index]
+        if label not in row:
+            matters = label or state.formula
+            row[label] = self.number(self._monitor.enter(state, self._layout.labels[label])) if matters else index
+        return row[label]
+
+    def arrive(self, index: int, room: int) -> list[tuple[int, int]]:
+        """Note that a state reaches the room. Returns where a step or a visit leads on, as (number, room)."""
+        layout, state, row = self._layout, self.states[index], self.rows[index]
+        label, neighbours = layout.rooms[room]
+        self.reached[index].add(room)
+        row[label] = index
+        onward = [(index, other) for other in neighbours if other not in self.reached[index]]
+
+        visits = []
+        for key in bits(layout.keys[room] & self._wants[index]):
+            if (after := self._monitor.visit(state, key)) != state:
+                row[len(layout.labels) + key] = number = self.number(after)
+                onward.append((number, room))
+                visits.append((key, after))
+        if _least_states(self._monitor, state, visits) > self._limit:
+            raise TooManyStates(self._limit, self._monitor)
+        return onward
 
 
 def _least_states(monitor: Monitor, state: State, visits: list[tuple[int, State]]) -> int:

@@ -50,8 +50,10 @@ def moments_along(
     `slack` is in favour of each literal, but no negation holds at a visit.
     A name in `firm_slack` holds firmly where it does with that slack instead.
     """
-    (points, times), terms = track, [term for clause in clauses for term in clause.walk()]
-    names, momentary = dict.fromkeys(term.name for term in terms if not term.operator), momentary_keys(mission)
+    points, times = track
+    terms = [term for clause in clauses for term in clause.walk()]
+    names = dict.fromkeys(term.name for term in terms if not term.operator)
+    momentary = momentary_keys(mission)
     margins = {
         name: (slack, probe.radius - slack, (firm_slack or {}).get(name, slack))
         for name in names
@@ -59,18 +61,13 @@ def moments_along(
     }
 
     numbers = np.arange(len(points), dtype=float)
-    edges = [edge for term in terms for edge in term.window or () if edge < limits.SECONDS]
+    window_edges = [edge for term in terms for edge in term.window or () if edge < limits.SECONDS]
+    cuts = [numbers[[0, -1]], np.interp(window_edges, times, numbers)]
+    cuts += [probe.crossings(mission.place(name), one, points) for name in margins for one in set(margins[name])]
     visits = [visit for visit in visits if visit[0] in momentary or visit[0] in names]
     at_visits = np.interp([time for _, time in visits], times, numbers)
-    cuts = [numbers[[0, -1]], np.interp(edges, times, numbers), at_visits]
-    cuts += [probe.crossings(mission.place(name), one, points) for name in margins for one in set(margins[name])]
-    cuts = np.unique(np.concatenate(cuts)).tolist()
-
-    # A visit is a moment of no length, with a plain one on either side. So is the first instant of each stretch, at
-    # which a stay can begin.
-    spans = [_Span(at, at, at, key) for (name, _), at in zip(visits, at_visits) for key in ("", name, "")]
-    spans += [_Span(begin, until, (begin + end) / 2, "") for begin, end in pairwise(cuts) for until in (begin, end)]
-    begins, ends, middles, visited = map(np.array, zip(*sorted(spans, key=lambda span: span.begin)))
+    spans = _spans(np.concatenate(cuts), [name for name, _ in visits], at_visits)
+    begins, ends, middles, visited = map(np.array, zip(*spans))
     samples = along(points, middles)
 
     moments = Moments(np.interp(begins, numbers, times), np.interp(ends, numbers, times), {}, {}, {})
@@ -81,3 +78,16 @@ def moments_along(
         moments.holds[name], moments.holds_firmly[name] = holds, firmly
         moments.negation_holds[name] = ~is_met & (visited != name)
     return moments
+
+
+def _spans(cuts: Floats, visited: list[str], at_visits: Floats) -> list[_Span]:
+    """The moments, in order, of a track that is cut into stretches at these places and at its visits.
+
+    A visit is a moment of no length, with a plain one on either side. So is the first instant of each stretch, at which
+    a stay can begin.
+    """
+    spans = [_Span(at, at, at, key) for name, at in zip(visited, at_visits) for key in ("", name, "")]
+    for begin, end in pairwise(np.union1d(cuts, at_visits).tolist()):
+        middle = (begin + end) / 2
+        spans += [_Span(begin, begin, middle, ""), _Span(begin, end, middle, "")]
+    return sorted(spans, key=lambda span: span.begin)
