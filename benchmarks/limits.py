@@ -23,10 +23,8 @@ def main() -> None:
     print("| Input | Answer | Seconds |\n|---|---|--:|")
     for name, make in _CASES.items():
         fields = {"trajectory": {"order": 1}} | make()
-        mission, planner = (
-            parse_mission(fields | {"solver": fields.get("solver", {}) | {"time_limit": limit}}),
-            Planner(),
-        )
+        fields["solver"] = fields.get("solver", {}) | {"time_limit": limit}
+        mission, planner = parse_mission(fields), Planner()
         began = time.perf_counter()
         status = planner.plan(mission).status
         seconds = time.perf_counter() - began

@@ -34,6 +34,14 @@ class Case(NamedTuple):
     rules: dict[str, Any]
 
 
+class Stream(NamedTuple):
+    """Medians, in seconds."""
+
+    transform: float
+    detour: float  # from a map with a person on the path to the way round them
+    event: float  # from an event to its path
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -46,7 +54,8 @@ def main() -> None:
     for case in map(_from_file, options.missions) if options.missions else _generated():
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             cold, cold_ratio, megabytes = fresh.submit(_cold, case).result()
-        transform, changed, ratio, event = _stream(case, options.changes)
+        transform, changed, event = _stream(case, options.changes)
+        ratio = changed / transform
         print(
             f"| {case.name} | {case.grid.cells.size / 1e6:.1f} | {transform * 1e3:.0f} ms | {cold * 1e3:.0f} ms "
             f"| {cold_ratio:.1f} | {megabytes:.0f} | {changed * 1e3:.0f} ms | {ratio:.1f} | {event * 1e3:.0f} ms |",
@@ -92,9 +101,8 @@ def _cold(case: Case) -> tuple[float, float, float]:
     return seconds, seconds / transform, megabytes
 
 
-def _stream(case: Case, changes: int) -> tuple[float, float, float, float]:
-    """Medians: the transform, the time from a map with a person on the path to the detour, their ratio, and the time
-    from an event to its path. As under SLAM, every other map has grown and has a new origin."""
+def _stream(case: Case, changes: int) -> Stream:
+    """As under SLAM, every other map has grown and has a new origin."""
     transforms, delays, events, grid = [], [], [], case.grid
     with connected(grid, "-p", "time_limit:=60") as client:
         client.wait(client.call(case.rules).done, 100)
@@ -107,8 +115,7 @@ def _stream(case: Case, changes: int) -> tuple[float, float, float, float]:
             message = client.map_message(_with_a_person(grid, case, client, number))
             transforms.append(_transform_time(grid))
             delays.append(client.time_to_path(lambda message=message: client.maps.publish(message)))
-    transform, delay, event = map(statistics.median, (transforms, delays, events))
-    return transform, delay, delay / transform, event
+    return Stream(*map(statistics.median, (transforms, delays, events)))
 
 
 def _with_a_person(grid: Grid, case: Case, client: Client, number: int) -> Grid:

@@ -15,8 +15,8 @@ from agcs_planner.scenarios.maze import maze
 from agcs_planner.scenarios.tour import tour
 
 Case = tuple[str, dict[str, Any]]
-_MAZES = [(9, [2], 0), (19, [5], 0), (29, [3, 3], 0), (29, [4, 6], 0), (39, [7], 0), (99, [3], 0)]
-_MAZES += [(199, [3], 0), (59, [10, 10], 0)]
+# Tiles on a side, and the keys in each batch.
+_MAZES = [(9, [2]), (19, [5]), (29, [3, 3]), (29, [4, 6]), (39, [7]), (99, [3]), (199, [3]), (59, [10, 10])]
 
 
 def main() -> None:
@@ -29,12 +29,12 @@ def main() -> None:
     logging.basicConfig()
     Planner()  # compiles the kernels, if that is still to do
     points = []
-    for title, cases in _experiments(options.seed, options.quick):
+    for title, cases in (("Mazes", _mazes), ("Tours", _tours), ("Dungeons", _dungeons)):
         print(f"\n### {title}\n")
         print("| Case | Cells | Width | Vertices | Edges | Search s | Cost | Gap | MB ", end="")
         print("| Relaxation s | Cost | Gap | MB | Ratio |")
         print("|---" + "|--:" * 13 + "|")
-        for name, fields in cases:
+        for name, fields in cases(options.seed, options.quick):
             graph = sizes(fields)
             search, relaxation = measure(fields, "search", 10), measure(fields, "relaxation", options.time_limit)
             ratio = f"{relaxation['planning_time'] / search['planning_time']:.0f}" if relaxation["cost"] else ""
@@ -46,28 +46,19 @@ def main() -> None:
         _plot(points, options.plot)
 
 
-def _experiments(seed: int, quick: bool) -> Iterator[tuple[str, Iterator[Case]]]:
-    yield (
-        "Mazes",
-        (
-            (f"{size} x {size}, keys {'+'.join(map(str, keys))}", maze(Random(seed), size, keys, removed))
-            for size, keys, removed in _MAZES[: 2 if quick else None]
-        ),
-    )
-    yield (
-        "Tours",
-        ((f"{n} regions", tour(Random(seed), n)) for n in (3, 5, 7, 9, 11, 15)[: 3 if quick else None]),
-    )
-    yield (
-        "Dungeons",
-        (
-            (
-                f"{rooms} x {rooms} rooms, {keys} {'tokens' if tokens else 'keys'}",
-                dungeon(Random(seed), rooms, keys, tokens),
-            )
-            for rooms, keys, tokens in [(2, 2, False), (4, 6, False), (4, 6, True)][: 1 if quick else None]
-        ),
-    )
+def _mazes(seed: int, quick: bool) -> Iterator[Case]:
+    for size, keys in _MAZES[: 2 if quick else None]:
+        yield f"{size} x {size}, keys {'+'.join(map(str, keys))}", maze(Random(seed), size, keys)
+
+
+def _tours(seed: int, quick: bool) -> Iterator[Case]:
+    for regions in (3, 5, 7, 9, 11, 15)[: 3 if quick else None]:
+        yield f"{regions} regions", tour(Random(seed), regions)
+
+
+def _dungeons(seed: int, quick: bool) -> Iterator[Case]:
+    for rooms, keys, kind in [(2, 2, "keys"), (4, 6, "keys"), (4, 6, "tokens")][: 1 if quick else None]:
+        yield f"{rooms} x {rooms} rooms, {keys} {kind}", dungeon(Random(seed), rooms, keys, tokens=kind == "tokens")
 
 
 def _columns(result: dict[str, Any]) -> list[str]:

@@ -18,10 +18,9 @@ def warehouse_grid(seed: int = 0) -> Grid:
         cells[bottom:top, left:right] = OCCUPIED
         cells[bottom + 2 : top - 2, left + 2 : right - 2] = UNKNOWN
         for _ in range(round(3 * (width + height))):  # stray returns along the faces
-            along = random.integers([bottom, left], [top, right])
-            row, column = [(bottom - 1, along[1]), (top, along[1]), (along[0], left - 1), (along[0], right)][
-                random.integers(4)
-            ]
+            row, column = random.integers([bottom, left], [top, right])
+            on_each_face = [(bottom - 1, column), (top, column), (row, left - 1), (row, right)]
+            row, column = on_each_face[random.integers(4)]
             cells[row : row + 1, column : column + 1] = OCCUPIED
 
     for wall in ((0, 0, 30, 0.15), (0, 49.95, 30, 0.15), (0, 0, 0.15, 50), (29.85, 0, 0.15, 50)):
