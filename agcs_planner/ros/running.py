@@ -21,6 +21,15 @@ def run(
     signals: SignalHandlerOptions = SignalHandlerOptions.ALL,
 ) -> int:
     """Do the work between init and shutdown, and return the exit status. Ctrl-C and SIGTERM end it with 0."""
+    was_interrupted = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal was_interrupted
+        was_interrupted = True
+        raise KeyboardInterrupt
+
+    if signals == SignalHandlerOptions.ALL:  # rclpy's handler calls this one, and closes the context only later
+        signal.signal(signal.SIGINT, interrupt)
     rclpy.init(signal_handler_options=signals)
     try:
         return work() or 0
@@ -30,9 +39,11 @@ def run(
         print(f"error: {fault}", file=sys.stderr)
         return 1
     except Exception:
-        if rclpy.ok():
+        if rclpy.ok() and not was_interrupted:
             raise
-        return 0  # after a signal, whichever call came next complains of the closed context
+        # After a signal, the next call complains of the closed context. And native code, such as that of tf2, turns a
+        # KeyboardInterrupt into an error of its own.
+        return 0
     finally:
         for number in (signal.SIGINT, signal.SIGTERM):  # launch repeats the terminal's Ctrl-C
             signal.signal(number, signal.SIG_IGN)
