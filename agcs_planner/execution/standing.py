@@ -5,6 +5,7 @@ from dataclasses import replace
 from agcs_planner.execution.active import ActiveMission
 from agcs_planner.execution.course.course import Course
 from agcs_planner.execution.course.review import Review
+from agcs_planner.execution.course.shortcuts import Shortcuts
 from agcs_planner.execution.orders import Answer
 from agcs_planner.execution.ports import Display
 from agcs_planner.execution.reasons import Setback
@@ -22,6 +23,7 @@ class Standing:
         self._state, self._workshop, self._display = state, workshop, display
         self.setback: Setback | None = None  # if the last attempt gave no plan
         self._review: Review | None = None  # of the course
+        self._shortcuts = Shortcuts()
         self._told = self._news()
 
     @property
@@ -52,7 +54,7 @@ class Standing:
         elif not review.holds(situation):
             if result.segments or not review.is_the_way_out(situation):
                 self.adopt(task, answer)
-        elif review.is_outdone_by(result, situation):
+        elif review.is_outdone_by(result, situation) and (not is_a_look or self._takes_the_shortcut(result)):
             self.adopt(task, answer)
         elif is_a_look:
             self._keep(review.course, answer, task.cause)
@@ -88,6 +90,9 @@ class Standing:
             self.tell("violation")
         elif progress != self._told[0] and (self._state.hindrance or not self._state.is_replanning):
             self.tell("progress")
+
+    def _takes_the_shortcut(self, result: Result) -> bool:
+        return self._shortcuts.take(result.cost or 0.0, self._workshop.settings.min_gain, self._state.revision)
 
     def _keep(self, course: Course, answer: Answer, cause: str) -> None:
         has_opened = self._state.surroundings.has_opened_since(course.planned_on)

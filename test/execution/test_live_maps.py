@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.bench import Bench, under_way
 from support.missions import HALL
+from support.ride import Ride
 
 from agcs_planner import InvalidInput
 from agcs_planner.geometry.grid import Grid, classify
@@ -88,3 +89,34 @@ def test_a_request_whose_goal_is_under_an_obstacle_of_the_costmap_is_blocked_unt
     assert ("the goal is covered" in bench.settle().message, bench.phase) == (True, "BLOCKED")
     bench.dispatcher.change_mask("costmap", costmap(), "map")
     assert bench.settle().segments
+
+
+def test_an_obstacle_that_shows_only_from_near_by_does_not_draw_the_robot_to_and_fro():
+    """As with a rolling costmap. The doorway ahead is shut, and the other one is 8 m to the side."""
+    walls = [{"box": [[5, 2], [5.2, 9]]}]
+    fields = WIDE | {"map": {"bounds": {"box": [[0, 0], [10, 11]]}, "obstacles": walls}, "start": [1, 1]}
+    ride = Ride(fields | {"robot": {"radius": 0.2, "margin": 0.3}, "goal": [9, 1]}).set_out()
+
+    def has_ended():
+        is_in_sight = np.linalg.norm(ride.robot.position - [5, 1]) < 2.5
+        ride.dispatcher.change_mask("costmap", costmap(*range(20 * is_in_sight)), "map")
+        return ride.run.outcome
+
+    assert ride.until(has_ended, 100).run.outcome.ending.name == "DONE"
+    assert [shown.result.length > 12 for shown in ride.shown] == [False, True] * 3
+
+
+def test_shortcuts_are_taken_again_once_the_robot_is_nearer_or_is_asked_to_replan():
+    bench = under_way(WIDE)
+
+    def takes_the_shortcut():
+        for mask in (costmap(*range(25), x=6), costmap()):
+            bench.dispatcher.change_mask("costmap", mask, "map")
+            bench.wait(1.1)
+        return np.array(bench.shown[-1].result.segments[0].control_points)[-1, 1] < 1
+
+    assert [takes_the_shortcut() for _ in range(3)] == [True, True, False]
+    bench.event("REPLAN")
+    assert bench.settle().cost == pytest.approx(9)
+    bench.drive(2, 2.5, 0.5)
+    assert takes_the_shortcut()

@@ -7,6 +7,7 @@
     course      the plan, and how far along it the robot is
     timetable   when the robot will be where, and what it would be late for
     review      whether the plan still holds, and whether another is worth the change
+    shortcuts   which changes were made in vain, and are not to be made again
     itinerary   the plan as poses for a controller, held back at the `gates`
 
 Terms:
