@@ -29,6 +29,7 @@ from agcs_planner.mission.fields import clean_text, validated
 from agcs_planner.mission.formula.normal_form import is_a_ban
 from agcs_planner.mission.formula.places import formula_names
 from agcs_planner.mission.model import Map, Mission
+from agcs_planner.mission.overlay import has_own_map, overlaid
 from agcs_planner.mission.shapes import Shape
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.result import Result
@@ -48,6 +49,7 @@ class Request(NamedTuple):
     confirm: frozenset[str] = frozenset()  # keys that only an event collects
     mission_id: str = ""
     starts_at_robot: bool = False
+    overlay: Map = Map()  # what the mission adds to the node's map; `mission.map` has it already
 
 
 class ActiveMission:
@@ -63,9 +65,10 @@ class ActiveMission:
             raise InvalidInput(unknown("key", name, request.mission.keys), ("confirm",))
         self.mission, self.goal_yaw, self.id, self.frame = request.mission, request.goal_yaw, request.mission_id, frame
         self.given = {name: request.given.get(name) for name in DEFAULTED}
-        self.layout = self.mission.map  # with the masks, it makes the mission's map
+        self.layout = self.mission.map  # the overlay is in it; with the live masks, it makes the mission's map
+        self.overlay = request.overlay
         self._masks: tuple[Grid, ...] = ()
-        self.has_own_map = "map" in request.given
+        self.has_own_map = has_own_map(request.given)
         self.progress = replace(request.progress, time=0.0)  # `clock` has the time
         self.clock, self.tracker = MissionClock(now, request.progress.time), Tracker(request.confirm)
         self.intent, self.revision = Intent.GO, 0
@@ -193,12 +196,13 @@ class ActiveMission:
     def change_map(self, world: World) -> bool:
         """True if the mission is now on another map. Raises InvalidInput for one in another frame.
 
-        A mission with a map of its own keeps that, and takes only the masks.
+        A mission with a map of its own keeps that, and takes only the masks. Any other adds its overlay to the new map.
         """
         before, layout = self.mission.map, world.layout
         is_for_us = layout and not self.has_own_map and layout.dimension == self.mission.dimension
         if world.frame == self.frame:
-            self._lay_out(self.mission, layout if layout and is_for_us else self.layout, world.masks)
+            layout = overlaid(layout, self.overlay) if layout and is_for_us else self.layout
+            self._lay_out(self.mission, self.layout if layout == self.layout else layout, world.masks)
         elif is_for_us and not self.intent.is_over:
             raise InvalidInput(
                 f"the new map is in frame '{world.frame}', so the mission stays on the old one, in '{self.frame}'"

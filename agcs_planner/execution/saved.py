@@ -38,6 +38,13 @@ class SavedMap(Section):
     keepout: list[SavedGrid] = Field(default_factory=list)
 
 
+class SavedOverlay(Section):
+    """What the mission adds to any new map of the node."""
+
+    fields: dict[str, Any] = Field(default_factory=dict)  # as in a mission file, but for `keepout`
+    keepout: list[Annotated[int, Field(ge=0)]] = Field(default_factory=list)  # indices into the saved map's `keepout`
+
+
 class SavedRobot(Section):
     position: Vector
     heading: Number | None = None
@@ -61,6 +68,7 @@ class SavedState(Section):
     mission: dict[str, Any]  # as in a mission file, but for `map`
     map: SavedMap
     formula: str = ""  # what is left of it
+    overlay: SavedOverlay = SavedOverlay()
 
 
 def saved_map(layout: Map) -> SavedMap:
@@ -97,6 +105,15 @@ def saved_state(state: ActiveMission, layout: SavedMap) -> SavedState:
         mission=state.mission.model_dump(mode="json", exclude={"map"}, exclude_defaults=True),
         map=layout,
         formula=state.progress.formula,
+        overlay=_saved_overlay(state.overlay, state.layout),
+    )
+
+
+def _saved_overlay(overlay: Map, layout: Map) -> SavedOverlay:
+    """A field that the mission set is kept even at its default, because it overrides the base map's value."""
+    return SavedOverlay(
+        fields=overlay.model_dump(mode="json", exclude={"keepout"}, exclude_unset=True, exclude_none=True),
+        keepout=[layout.keepout.index(mask) for mask in overlay.keepout],
     )
 
 
@@ -106,15 +123,16 @@ def restored(data: Any) -> ActiveMission:
     if saved.progress.keys() != KINDS.keys():
         raise InvalidInput(f"must have {', '.join(KINDS)}", ("progress",))
     layout = saved.map.fields | ({"occupancy": _grid(saved.map.grid)} if saved.map.grid else {})
-    layout["keepout"] = list(map(_grid, saved.map.keepout))
+    masks = list(map(_grid, saved.map.keepout))
     sets: dict[str, Any] = saved.progress
     request = Request(
-        checked(validated(Mission, saved.mission | {"map": layout})),
+        checked(validated(Mission, saved.mission | {"map": layout | {"keepout": masks}})),
         saved.given,
         saved.goal_yaw,
         Progress(formula=saved.formula, **sets),
         confirm=frozenset(saved.confirm),
         mission_id=saved.mission_id,
+        overlay=_overlay(saved.overlay, masks),
     )
     state = ActiveMission(request, saved.frame, saved.saved_at)
     state.clock = MissionClock(saved.saved_at, saved.elapsed)
@@ -125,6 +143,12 @@ def restored(data: Any) -> ActiveMission:
             raise InvalidInput("has another dimension than the map", ("robot", "position"))
         state.tracker.recall(RobotPose(np.array(robot.position), robot.heading), robot.time)
     return state
+
+
+def _overlay(saved: SavedOverlay, masks: list[Grid]) -> Map:
+    if any(index >= len(masks) for index in saved.keepout):
+        raise InvalidInput("names a mask that the map does not have", ("overlay", "keepout"))
+    return validated(Map, saved.fields | {"keepout": [masks[index] for index in saved.keepout]})
 
 
 def _grid(saved: SavedGrid) -> Grid:

@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from agcs_planner.errors import listed
 from agcs_planner.geometry.arrays import bits
@@ -17,7 +17,11 @@ _MOST_CAUSES = 6
 
 
 class Diagnosis:
-    """Reads the cause off everything that the robot can reach: each state with its rooms."""
+    """Reads the cause off everything that the robot can reach: each state with its rooms.
+
+    The logic knows no geometry, so its caller words two causes. `why_no_room` is for a key, given by name, in which the
+    robot has no room. `why_cut_off` is for a place to which there is no way, even with all doors open.
+    """
 
     def __init__(
         self,
@@ -26,7 +30,10 @@ class Diagnosis:
         monitor: Monitor,
         layout: Layout,
         reach: Sequence[tuple[State, set[int]]],
+        why_no_room: Callable[[str], str],
+        why_cut_off: str,
     ) -> None:
+        self._why_no_room, self._why_cut_off = why_no_room, why_cut_off
         self._mission, self._progress, self._monitor = mission, progress, monitor
         self._layout, self._reach = layout, reach
         self._rooms = set().union(*(rooms for _, rooms in reach))
@@ -80,7 +87,7 @@ class Diagnosis:
         if key.window and key.window[1] < self._progress.time:
             return f"{name}, whose window closed at {key.window[1]:g} s"
         if not self._rooms.intersection(rooms := self._rooms_of(name)):
-            return f"{name}, which {self._whereabouts(rooms)}"
+            return f"{name}, which {self._whereabouts(rooms) if rooms else self._why_no_room(name)}"
         first = name
         while earlier := next((k for k in self._mission.keys[first].after if k not in self._held), None):
             first = earlier
@@ -90,8 +97,6 @@ class Diagnosis:
 
     def _whereabouts(self, targets: Collection[int]) -> str:
         """What stands in the way of these rooms: the first door on the way with the fewest doors."""
-        if not targets:
-            return "lies inside a wall, or too near one for the robot"
         layout, doors = self._layout, self._monitor.doors
         queue, seen = [(0, room, "") for room in sorted(self._rooms | layout.starts)], set()
         while queue:
@@ -107,7 +112,7 @@ class Diagnosis:
                 zones = layout.labels[layout.rooms[other][0]]
                 here = sorted((doors[i] for i in bits(zones) if i < len(doors)), key=self._seems_open)
                 heapq.heappush(queue, (count + len(here), other, first or next(iter(here), "")))
-        return "is cut off by walls, or by gaps too narrow for the robot"
+        return self._why_cut_off
 
     def _seems_open(self, door: str) -> bool:
         zone = 1 << self._monitor.doors.index(door)

@@ -3,7 +3,15 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
 from pydantic.json_schema import WithJsonSchema
 
 from agcs_planner import limits
@@ -70,6 +78,8 @@ _REGIONS = (BeforeValidator(_distinct), Field(max_length=limits.REGIONS))
 
 
 class Map(Section):
+    """Without `bounds` and `occupancy`, the other fields add to the node's map, or to that of `--map`."""
+
     bounds: Shape | None = Field(default=None, description="The robot stays inside this shape.")
     occupancy: Occupancy | None = Field(default=None, description="A Nav2 map file, relative to the mission file.")
     obstacles: tuple[Shape, ...] = ()
@@ -82,16 +92,27 @@ class Map(Section):
     keepout: Masks = Field(default=(), description="A Nav2 keepout mask, or several. Their occupied cells are walls.")
 
     @model_validator(mode="after")
-    def _has_extent(self) -> "Map":
-        if self.bounds is None and self.occupancy is None:
-            raise ValueError("needs bounds or occupancy")
+    def _masks_are_planar(self) -> "Map":
         if self.keepout and self.dimension != 2:
             raise ValueError("a keepout mask needs a planar map")
         return self
 
     @property
+    def is_overlay(self) -> bool:
+        """Whether it only adds to a base map. The map of a `Mission` never does; see `overlay.py`."""
+        return self.bounds is None and self.occupancy is None
+
+    @property
     def dimension(self) -> int:
         return self.bounds.dimension if self.bounds and not self.occupancy else 2
+
+
+def _with_extent(layout: Map) -> Map:
+    if layout.is_overlay:
+        raise ValueError(
+            "needs bounds or occupancy, or a map to add to: give a Nav2 map with --map, or send the mission to the node"
+        )
+    return layout
 
 
 class Robot(Section):
@@ -191,7 +212,7 @@ class Mission(Section):
     """
 
     version: Annotated[int, BeforeValidator(_known_version)] = FORMAT_VERSION
-    map: Map
+    map: Annotated[Map, AfterValidator(_with_extent)]
     robot: Robot = Robot()
     start: Place = Field(description="A point, or a shape in which the planner picks the start.")
     goal: Annotated[Place | None, BeforeValidator(_place_or_start), PlainSerializer(lambda goal: goal or "start")] = (

@@ -18,6 +18,7 @@ from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.partition.frame import Frame
 from agcs_planner.problem.calls import Call, calls_of
 from agcs_planner.problem.marks import sites_of_visits
+from agcs_planner.problem.refusals import why_cut_off, why_no_room_in
 from agcs_planner.problem.sites import End, Site, Step, distance_between
 from agcs_planner.problem.walls import Walls
 
@@ -125,7 +126,17 @@ class Problem:
                 else None
             )
         reach = list(zip(lattice.states, lattice.rooms)) if lattice else [closure(monitor, layout)]
-        raise Infeasible(Diagnosis(self.mission, self.progress, monitor, layout, reach).explain())
+        mission = self.mission
+        diagnosis = Diagnosis(
+            mission,
+            self.progress,
+            monitor,
+            layout,
+            reach,
+            why_no_room=lambda key: why_no_room_in(mission.place(key), mission),
+            why_cut_off=why_cut_off(mission),
+        )
+        raise Infeasible(diagnosis.explain())
 
     def out_of_time(self) -> Infeasible:
         """The refusal once it is proved that the windows cannot be met."""

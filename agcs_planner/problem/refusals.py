@@ -1,11 +1,20 @@
-"""Why the robot cannot be at a start or goal."""
+"""Why the robot cannot be at a start, a goal or a key."""
+
+from collections.abc import Iterable
+from itertools import product
 
 import numpy as np
 
+from agcs_planner.errors import listed
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.geometry.grid import OCCUPIED, OFF_THE_GRID, UNKNOWN
-from agcs_planner.mission.shapes import Shape
+from agcs_planner.geometry.grid import OFF_THE_GRID, UNKNOWN, Grid
+from agcs_planner.mission.model import Mission
+from agcs_planner.mission.shapes import Region, Shape
 from agcs_planner.trajectory.probe import TOLERANCE, Probe
+from agcs_planner.trajectory.verifier import make_probe
+
+COSTMAP = "costmap"  # the topic of the live costmap, and so the `source` of its mask
+_SAMPLES = 9  # along each side of a region, in the search for the mask that covers it
 
 
 def why_not_at(place: Shape, probe: Probe) -> str:
@@ -13,8 +22,62 @@ def why_not_at(place: Shape, probe: Probe) -> str:
     corners = place.corners(probe.surroundings)
     if not len(corners):
         return "lies off the map"
+    if not place.point and (reason := _why_masked(place, probe)):
+        return reason
     reason = _why_not_at_point(corners.mean(axis=0), probe)
     return reason if place.point else f"has no room for the robot anywhere; its middle {reason}"
+
+
+def why_no_room_in(place: Region, mission: Mission) -> str:
+    """For a key that has no part in the prepared map's free space."""
+    reason = _why_masked(place, make_probe(mission.map, mission.robot.radius)) if mission.map.keepout else None
+    return reason or "lies inside a wall, or too near one for the robot"
+
+
+def why_cut_off(mission: Mission) -> str:
+    """For a place that has room for the robot, but no way to it."""
+    masks = f"by {_obstacles_of(mission.map.keepout, 'or')}, " if mission.map.keepout else ""
+    return f"is cut off by walls, {masks}or by gaps too narrow for the robot"
+
+
+def _why_masked(place: Region, probe: Probe) -> str | None:
+    """Names the masks that take the robot's room in this place. None if it would have no room without masks either."""
+    if not probe.layout.keepout:
+        return None
+    points, needed = _points_in(place, probe), max(probe.radius, TOLERANCE)
+    points = points[_with_masks(probe, ()).clearances(points, needed) >= needed]
+    if not len(points):
+        return None
+    covering, near = [], []
+    for mask in probe.layout.keepout:
+        clearances = _with_masks(probe, (mask,)).clearances(points, needed)
+        covering += [mask] if (clearances == 0).any() else []
+        near += [mask] if (clearances < needed).any() else []
+    if covering:
+        return f"lies in {_obstacles_of(covering)}"
+    return f"is too near {_obstacles_of(near)} for a robot of radius {probe.radius:g} m" if near else None
+
+
+def _points_in(place: Region, probe: Probe) -> Floats:
+    """The corners of a planar place, and a regular grid of points inside it."""
+    corners = place.corners(probe.surroundings)
+    if not len(corners):
+        return np.empty((0, 2))
+    lattice = np.array(list(product(*np.linspace(corners.min(axis=0), corners.max(axis=0), _SAMPLES).T)))
+    return np.unique(np.vstack([corners, lattice[probe.contains(place, TOLERANCE, lattice)]]), axis=0)
+
+
+def _with_masks(probe: Probe, masks: tuple[Grid, ...]) -> Probe:
+    return make_probe(probe.layout.model_copy(update={"keepout": masks}), probe.radius)
+
+
+def _obstacles_of(masks: Iterable[Grid], conjunction: str = "and") -> str:
+    """A mask is named by its file or its topic."""
+    phrases = (
+        "an obstacle of the live costmap" if mask.source == COSTMAP else f"a keepout zone of the mask {mask.source}"
+        for mask in masks
+    )
+    return listed(phrases, conjunction)
 
 
 def _why_not_at_point(point: Floats, probe: Probe) -> str:
@@ -26,8 +89,9 @@ def _why_not_at_point(point: Floats, probe: Probe) -> str:
         return "lies off the map; map.unknown: free plans beyond the grid"
     if kind == UNKNOWN and layout.unknown != "free":
         return "lies in unknown space; map.unknown: free plans through that"
-    if any(mask.kinds_at(point[None])[0] == OCCUPIED for mask in layout.keepout):
-        return "lies in a keepout zone, or in an obstacle of the costmap"
+    if reason := _why_masked(Shape(point=tuple(point)), probe):
+        return reason
+    probe = _with_masks(probe, ())  # whatever is wrong with the point, it is so without them too
     clearance = probe.clearance(point, radius + 1)
     if not clearance:
         return "lies in a wall"

@@ -25,6 +25,7 @@ from agcs_planner.mission.fields import clean_text, validated
 from agcs_planner.mission.files import from_document, parse_mission
 from agcs_planner.mission.map_files import load_grid
 from agcs_planner.mission.model import SECTIONS, Map, Mission
+from agcs_planner.mission.overlay import has_own_map, overlaid, overlay_of
 from agcs_planner.mission.text import Document, read_text
 from agcs_planner.msg import Mission as MissionMessage
 from agcs_planner.msg import MissionEvent, PolygonMap
@@ -33,6 +34,7 @@ from agcs_planner.msg import Trajectory as TrajectoryMessage
 from agcs_planner.trajectory.bezier import Trajectory
 
 _FLOAT32_LIMIT = 16384.0  # metres; from here on a float32 has steps of 2 mm
+_NO_MAP = "no map has arrived on 'map' or 'polygon_map'; publish one, or give the mission map.occupancy or map.bounds"
 
 
 def frame_of(header: Header, default: str) -> str:
@@ -150,11 +152,17 @@ def read_map_file(settings: Settings) -> Map | Request:
 def request_of(message: Any, world: World, settings: Settings, robot: RobotPose | None) -> Request:
     """The mission of a service request or an action's goal. `robot` is where the robot is, if that is known."""
 
+    overlay = Map()
+
     def complete(fields: dict[str, Any]) -> dict[str, Any]:
-        if "map" not in fields and world.layout is None:
-            raise NoMap("no map has arrived on 'map' or 'polygon_map'; publish one, or put it in mission_yaml")
+        nonlocal overlay
+        if not has_own_map(fields):
+            overlay = overlay_of(fields, Path())
+            if world.layout is None:
+                raise NoMap(_NO_MAP)
+            fields = fields | {"map": overlaid(world.layout, overlay)}
         ends: dict[str, Any] = {}
-        dimension = dimension_of(fields.get("map", world.layout))
+        dimension = dimension_of(fields["map"])
         for name, fallback in (("start", robot), ("goal", None)):
             pose = getattr(message, name)
             check_frame(pose.header, world.frame, name)
@@ -164,7 +172,7 @@ def request_of(message: Any, world: World, settings: Settings, robot: RobotPose 
                 ends[f"{name}_heading"] = yaw_of(pose.pose)
             if fields.get(f"{name}_velocity") and not _is_zero(fields[f"{name}_velocity"]):  # which says how it faces
                 ends.pop(f"{name}_heading", None)
-        return settings.completed({"map": world.layout, **ends, **fields})
+        return settings.completed(ends | fields)
 
     if not message.mission_yaml.strip():
         given = _fields(message.mission)
@@ -184,6 +192,7 @@ def request_of(message: Any, world: World, settings: Settings, robot: RobotPose 
         frozenset(map(clean_text, message.confirm)),
         message.mission_id,
         starts_at_robot="start" not in given and not _is_set(message.start),
+        overlay=overlay,
     )
 
 
