@@ -124,6 +124,8 @@ class Scene:
                 section, kind, colour, alpha, 1.0 if kind == Marker.TRIANGLE_LIST else width * self._unit
             )
             marker.points = points_of(points[:_MOST_ELEMENTS])
+            if kind == Marker.TRIANGLE_LIST:
+                _colour_each_vertex(marker)
             yield marker
 
     def _text(self, section: str, text: str, place: Floats, colour: Colour) -> Marker:
@@ -138,6 +140,18 @@ class Scene:
         marker.pose.orientation.w = 1.0
         marker.pose.position.z = 0.002 * (1 + _LAYERS.index(section))
         return marker
+
+
+def _colour_each_vertex(marker: Marker) -> None:
+    """Turn off RViz's lighting for a triangle list. A lit triangle is black if it faces away from the camera.
+
+    RViz does not light a marker that has a colour for each vertex. It then makes the marker translucent only if a
+    vertex is translucent, and it multiplies the alpha of each vertex by the marker's own. So the alpha moves to the
+    vertices, and the marker's own alpha becomes 1.
+    """
+    colour = marker.color
+    marker.colors = [colour] * len(marker.points)
+    marker.color = ColorRGBA(r=colour.r, g=colour.g, b=colour.b, a=1.0)
 
 
 def _cut_by(mission: Mission) -> Any:

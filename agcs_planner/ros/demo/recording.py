@@ -84,7 +84,8 @@ def _latest(series: list[tuple[float, T]], moment: float) -> T:
 
 def _draw_marker(axes: Any, marker: Marker) -> None:
     points = np.array([(point.x, point.y) for point in marker.points])
-    colour = (marker.color.r, marker.color.g, marker.color.b, marker.color.a)
+    shown = marker.colors[0] if marker.colors else marker.color  # all vertices of our markers have the same colour
+    colour = (shown.r, shown.g, shown.b, shown.a)
     if marker.type == Marker.TRIANGLE_LIST:
         axes.add_collection(
             PolyCollection(list(points.reshape(-1, 3, 2)), facecolors=[colour], linewidths=0, antialiased=False)

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 import yaml
 from agcs_planner.action import RunMission
@@ -13,6 +14,7 @@ from visualization_msgs.msg import Marker
 
 from agcs_planner import Planner, Progress, load_mission, parse_mission
 from agcs_planner.drawing.cells import partition_edges
+from agcs_planner.drawing.scene import WALL, colours
 from agcs_planner.execution.course.itinerary import itinerary_of
 from agcs_planner.execution.events import EventType
 from agcs_planner.execution.lifecycle import Phase
@@ -37,6 +39,8 @@ def assert_rviz_takes(array):
         assert 0 < marker.color.a <= 1
         assert all(math.isfinite(getattr(p, axis)) for p in (marker.pose.position, *marker.points) for axis in "xyz")
         scale, count = (marker.scale.x, marker.scale.y, marker.scale.z), len(marker.points)
+        if marker.type == Marker.TRIANGLE_LIST:  # without a colour for each vertex, RViz draws some triangles black
+            assert (len(marker.colors), marker.color.a) == (count, 1)
         assert {
             Marker.TRIANGLE_LIST: count > 0 and count % 3 == 0 and scale == (1, 1, 1),
             Marker.LINE_LIST: count > 0 and count % 2 == 0 and scale[0] > 0,
@@ -73,6 +77,20 @@ def test_odd_missions_obey_rviz():
     array = scene_of(parse_mission(HALL | {"goal": [0.5, 0.5], "keys": keys, "triggers": {"t": {}}}))
     assert_rviz_takes(array)
     assert "<b>$x$" in [marker.text for marker in array.markers]
+
+
+def test_regions_are_translucent_in_their_own_colour_and_walls_are_opaque():
+    layout = HALL["map"] | {"obstacles": [{"box": [[5, 0], [6, 0.2]]}]}
+    mission = parse_mission(HALL | {"map": layout, "keys": {"badge": across(3, 4)}, "regions": {"rug": across(7, 8)}})
+    vertex_colours = {
+        marker.ns: np.array([(colour.r, colour.g, colour.b, colour.a) for colour in marker.colors])
+        for marker in scene_of(mission).markers
+        if marker.type == Marker.TRIANGLE_LIST
+    }
+    palette = colours(mission)
+    assert np.allclose(vertex_colours["keys"], (*palette["badge"], 0.7))
+    assert np.allclose(vertex_colours["regions"], (*palette["rug"], 0.15))
+    assert np.allclose(vertex_colours["obstacles"], (*WALL, 1.0))
 
 
 def test_the_scene_follows_the_mission(site):
