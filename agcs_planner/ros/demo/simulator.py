@@ -12,15 +12,24 @@ from agcs_planner.execution.runner.terms import Plugins
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert.writing import header_at, pose_of
+from agcs_planner.ros.demo.transforms import transforms_of
 from agcs_planner.ros.qos import LATCHED
 from agcs_planner.scenarios.robot import SimulatedRobot
+
+try:
+    import tf2_ros
+except ImportError:
+    tf2_ros = None
 
 _PERIOD = 0.025  # seconds
 _LONGEST_STEP = 0.1  # seconds; on a busy machine the robot is late, and does not leap
 
 
 class Simulator:
-    """A `Controller`. `track` holds the times and the true places of the robot."""
+    """A `Controller`. `track` holds the times and the true places of the robot.
+
+    Where tf2_ros is installed, the simulator also broadcasts the robot's TF. RViz needs that to draw the odometry.
+    """
 
     is_ready = True
 
@@ -29,6 +38,7 @@ class Simulator:
         self.track: list[tuple[float, Floats]] = [(self._clocks.now(), robot.position)]
         self._odometry = node.create_publisher(Odometry, "odom", 10)
         self._fixes = node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
+        self._broadcaster = tf2_ros.TransformBroadcaster(node) if tf2_ros else None
         self._publish_fix()
         self._clocks.every(_PERIOD, self._step)
 
@@ -49,6 +59,8 @@ class Simulator:
         fixes = [robot.step(seconds / steps) for _ in range(steps)]
         self.track.append((now, robot.position))
         del self.track[:-100_000]
+        if self._broadcaster is not None:
+            self._broadcaster.sendTransform(transforms_of(robot, now))
         message = Odometry(header=header_at("odom", now), child_frame_id="base_link")
         message.pose.pose = pose_of(*robot.odometry)
         message.twist.twist.linear.x, message.twist.twist.angular.z = float(robot.speed), float(robot.turning)
