@@ -40,7 +40,7 @@ def rewritten(text: str, fields: Fields) -> str:
 
 
 def _read(text: str) -> Any:
-    return typed(Document(text, "the new text").data)
+    return typed(Document(text, "the new text", warns=False).data)
 
 
 def _changed(text: str, fields: Fields) -> str:

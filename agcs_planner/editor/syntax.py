@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from agcs_planner.editor.fields import typed
+from agcs_planner.mission.unquoted import masked, unmasked
 from agcs_planner.mission.writing import flow
 
 
@@ -52,7 +53,7 @@ def applied(text: str, edits: list[Edit]) -> str:
 
 def tree_of(text: str) -> Node:
     stack = [Node(0, 0, yaml.Event())]
-    for event in yaml.parse(text, yaml.BaseLoader):
+    for event in yaml.parse(masked(text), yaml.BaseLoader):
         assert event.start_mark is not None
         assert event.end_mark is not None
         if isinstance(event, yaml.CollectionEndEvent):
@@ -79,8 +80,10 @@ def orphans_spelt_out(root: Node, edits: list[Edit]) -> list[Edit]:
     def value_of(node: Node) -> Any:
         if isinstance(node.event, yaml.AliasEvent):
             return value_of(targets[node.begin])
+        if isinstance(node.event, yaml.ScalarEvent):
+            return unmasked(node.event.value)
         inner = list(map(value_of, node.children))
-        return dict(zip(inner[::2], inner[1::2])) if node.is_mapping else getattr(node.event, "value", inner)
+        return dict(zip(inner[::2], inner[1::2])) if node.is_mapping else inner
 
     aliases = (node for node in root.walk() if isinstance(node.event, yaml.AliasEvent))
     orphans = (node for node in aliases if any(one.begin <= targets[node.begin].begin < one.end for one in edits))

@@ -3,8 +3,8 @@
 import codecs
 import logging
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,9 @@ import yaml
 
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput, Location
+from agcs_planner.mission.unquoted import LOADER, events_in, masked, unmasked
 
 _log = logging.getLogger(__name__)
-_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -22,6 +22,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
+_YAML_PREFIX = "tag:yaml.org,2002:"  # what `!!` stands for
+_YAML_TAG = re.compile(
+    re.escape(_YAML_PREFIX) + "(str|int|float|bool|null|map|seq|set|omap|pairs|binary|timestamp|merge|value|python/.+)"
+)
+_EXPRESSION_FIELD = re.compile(r"\b(formula|opens_with) *:")
+_USE_QUOTES = "put the whole expression in single quotes"
 _INDENT = re.compile(r"^[ \t\xa0]+", re.MULTILINE)
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _SURROGATES = re.compile(r"\\u(d[89ab][0-9a-f]{2})\\u(d[c-f][0-9a-f]{2})", re.IGNORECASE)
@@ -74,19 +80,27 @@ class _Open:
 
 
 class Document:
-    """The dicts, lists, strings and Nones of one YAML text. `source` names it in errors."""
+    """The dicts, lists, strings and Nones of one YAML text. `source` names it in errors and warnings."""
 
-    def __init__(self, text: str, source: str) -> None:
+    def __init__(self, text: str, source: str, *, warns: bool = True) -> None:
         self.source = source
+        self._tags: dict[str, Any] = {}  # where each tag that is not YAML's own is first used
+        self._tagged_anchors: set[str] = set()
+        self._unused_anchors: dict[str, Any] = {}  # of expressions, with where each stands
+        self._expressions: list[Any] = []  # the events of those without quotes
+        self._names_with_a_hash: set[str] = set()
         if len(text) > limits.FILE_BYTES:
             raise InvalidInput(f"{source} is larger than the limit of {limits.FILE_BYTES // 1_000_000} MB")
-        self._text = tidy(text)
         try:
+            self._text = masked(tidy(text))
             self.data = self._build()
         except yaml.MarkedYAMLError as fault:
-            raise self._fault(fault.problem_mark, f"not valid YAML: {fault.problem} {fault.context or ''}") from None
+            raise self._syntax_fault(fault) from None
         except (yaml.YAMLError, UnicodeError) as fault:
             raise InvalidInput(f"{source}: not valid YAML: {str(fault).splitlines()[0]}") from None
+        self._check_comments()
+        if warns:
+            self._warn()
 
     def placed(self, fault: InvalidInput) -> InvalidInput:
         """The same fault, with the source and the line of its field in front."""
@@ -98,18 +112,58 @@ class Document:
     def _fault(self, mark: Any, message: str) -> InvalidInput:
         return InvalidInput(f"{self.source}:{mark.line + 1}: {message.strip()}")
 
-    def _events(self) -> Iterator[Any]:
-        loader = _LOADER(self._text)
-        return iter(loader.get_event, None)
+    def _syntax_fault(self, fault: Any) -> InvalidInput:
+        message = f"not valid YAML: {fault.problem} {fault.context or ''}".strip()
+        line = (self._text + "\n\n").splitlines()[fault.problem_mark.line]
+        if _EXPRESSION_FIELD.search(line):
+            message += f"; if the fault is in formula or opens_with, {_USE_QUOTES}"
+        return self._fault(fault.problem_mark, message)
+
+    def _note(self, event: Any, is_expression: bool) -> None:
+        """Keep track of the text that YAML takes for a tag or an anchor, and so leaves out of a value."""
+        if isinstance(event, yaml.AliasEvent):
+            self._unused_anchors.pop(str(event.anchor), None)
+            if is_expression and event.anchor in self._tagged_anchors:
+                raise self._fault(event.start_mark, f"*{event.anchor} begins with a YAML tag; {_USE_QUOTES}")
+            return
+        if event.tag:
+            if is_expression:
+                raise self._fault(event.start_mark, f"YAML takes the ! for a tag here; {_USE_QUOTES}")
+            if not _YAML_TAG.fullmatch(event.tag):
+                self._tags.setdefault(event.tag.replace(_YAML_PREFIX, "!!"), event.start_mark)
+            if event.anchor:
+                self._tagged_anchors.add(event.anchor)
+        if is_expression and isinstance(event, yaml.ScalarEvent) and not event.style:
+            self._expressions.append(event)
+            if event.anchor:
+                self._unused_anchors[event.anchor] = event.start_mark
+
+    def _check_comments(self) -> None:
+        """Refuse `F room #2` if the file has the name `room #2`. YAML reads that as `F room` and a comment."""
+        for event, name in product(self._expressions, sorted(self._names_with_a_hash)):
+            before, sign, after = name.partition(" #")
+            if event.value.endswith(before) and self._text.startswith(sign + after, event.end_mark.index):
+                raise self._fault(event.end_mark, f"YAML takes the # of '{name}' for a comment; {_USE_QUOTES}")
+
+    def _warn(self) -> None:
+        for tag, mark in self._tags.items():
+            advice = "if it is part of the value, put the value in quotes"
+            _log.warning("%s:%d: '%s' is a YAML tag, and is ignored; %s", self.source, mark.line + 1, tag, advice)
+        for anchor, mark in self._unused_anchors.items():
+            message = "%s:%d: '&%s' is a YAML anchor that nothing uses, and is no part of the expression"
+            _log.warning(message, self.source, mark.line + 1, anchor)
 
     def _build(self) -> Any:
         """Build without recursion, and count aliases at their full size: neither depth nor a bomb can hurt."""
         stack, count = [_Open([])], 0
         anchors: dict[str, tuple[Any, int]] = {}
-        for event in self._events():
+        for event, is_expression in events_in(self._text):
             kind, top = type(event), stack[-1]
+            if issubclass(kind, yaml.NodeEvent):
+                self._note(event, is_expression)
             if kind is yaml.ScalarEvent:
-                value, count = event.value, count + 1
+                value: Any = unmasked(event.value) if is_expression else event.value
+                count += 1
                 if value in _NULLS and not event.style and top.name is not None:
                     value = None
                 if event.anchor:
@@ -150,6 +204,8 @@ class Document:
             raise self._fault(event.start_mark, f"'{value}' is given twice")
         else:
             parent.name = value
+            if " #" in value:
+                self._names_with_a_hash.add(value)
 
     def _merged(self, value: Any, event: Any) -> Any:
         if type(value) is dict and "<<" in value:
@@ -162,7 +218,7 @@ class Document:
 
     def _line(self, location: Location) -> int:
         """The line of the deepest part of `location` that the text has."""
-        node = next(root for root in yaml.compose_all(self._text, Loader=_LOADER) if root.value != "")
+        node = next(root for root in yaml.compose_all(self._text, Loader=LOADER) if root.value != "")
         line = node.start_mark.line
         for part in location:
             if isinstance(node, yaml.MappingNode):
