@@ -3,7 +3,8 @@
 FILE_BYTES = 16_000_000
 RESULT_BYTES = 64_000_000
 YAML_VALUES = 1_500_000  # with every alias expanded
-NESTING = 50  # of YAML collections, and of brackets in an expression
+NESTING = 50  # of YAML collections, and of brackets in `opens_with`
+FORMULA_DEPTH = 220  # operators inside each other; F (a & F (b & ...)) takes two for each place
 EXPRESSION_WORDS = 20_000
 FORMULA_TERMS = 2_000  # names and operators in the clauses of a formula that match no rule
 FORMULA_OPTIONS = 200  # ways in which one of those can still be met, at one moment

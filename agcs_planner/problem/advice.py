@@ -9,6 +9,14 @@ import shapely
 from agcs_planner.geometry.arrays import GAP, Floats
 from agcs_planner.logic.monitor import Monitor
 from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.expression import Term, joined
+from agcs_planner.mission.formula.normal_form import (
+    clauses_of,
+    has_no_temporal_part,
+    literals_in,
+    name_of,
+    negated_form,
+)
 from agcs_planner.mission.formula.places import formula_names
 from agcs_planner.mission.model import Door, Mission
 from agcs_planner.partition.free_space import offset, thickened
@@ -25,7 +33,7 @@ class Advice(NamedTuple):
 
 
 def advice_on(mission: Mission, prepared: PreparedMap) -> list[Advice]:
-    found = list(_idle_places(mission))
+    found = [*_idle_places(mission), *_momentary_bans(mission)]
     if mission.map.occupancy and not mission.robot.radius:
         found.append(Advice("robot.radius is 0, so on a real map the plan touches walls and takes gaps of any width"))
     if mission.dimension == 2:
@@ -47,6 +55,32 @@ def _idle_places(mission: Mission) -> Iterator[Advice]:
         if not trigger.obliges and name not in in_use:
             yield Advice(f"trigger {name} arms no door and obliges no visit", name)
     yield from (Advice(f"region {name} is not in the formula", name) for name in mission.regions if name not in named)
+
+
+def _momentary_bans(mission: Mission) -> Iterator[Advice]:
+    """`G (alarm -> !hall)` allows the hall again right after the alarm. In normal form it is `G (!alarm | !hall)`."""
+    for written, normal in clauses_of(mission.formula):
+        invariants = [part for term in normal.walk() if term.operator == "G" for part in term.parts[0].split("&")]
+        for options in (term.parts for term in invariants if term.operator == "|"):
+            unfired = [option for option in options if _is_met_until_a_trigger_fires(option, mission)]
+            consequences = [option for option in options if option not in unfired]
+            if not (unfired and consequences):
+                continue
+            if bans := [part for part in joined("|", consequences).split("&") if _forbids_places(part)]:
+                cause, ban = negated_form(joined("|", unfired)), joined("&", bans)
+                lasting = Term("G", (Term("->", (cause, Term("G", (ban,)))),))
+                text = f"'{written}' asks for {ban} only at the moment of {cause}"
+                text += f"; for a ban from then on, write {lasting}"
+                yield Advice(text, next(name for name in cause.names() if name in mission.triggers))
+
+
+def _is_met_until_a_trigger_fires(term: Term, mission: Mission) -> bool:
+    negated = (name_of(literal) for literal in literals_in([term]) if literal.operator)
+    return has_no_temporal_part(term) and any(name in mission.triggers for name in negated)
+
+
+def _forbids_places(term: Term) -> bool:
+    return has_no_temporal_part(term) and all(literal.operator for literal in literals_in([term]))
 
 
 def _has_a_rule(door: Door) -> bool:

@@ -72,3 +72,24 @@ def test_a_key_that_lies_mostly_in_a_wall_is_too_small():
 def test_the_bundled_missions_get_no_warning():
     found = {name: warnings(load_mission(path)) for name, path in examples().items()}
     assert {name: texts for name, texts in found.items() if texts} == {}
+
+
+@pytest.mark.parametrize(
+    ("formula", "suggested"),
+    [
+        ("G (alarm -> !hall)", "G (alarm -> G !hall)"),
+        ("alarm -> (!hall & F yard)", "G (alarm -> G !hall)"),
+        ("G !(hall & alarm)", "G (alarm -> G !hall)"),
+        ("G (alarm -> !(hall | yard))", "G (alarm -> G (!hall & !yard))"),
+        ("G ((alarm & yard) -> !hall)", "G ((alarm & yard) -> G !hall)"),
+        ("G (alarm -> G !hall)", None),
+        ("G ((alarm & hall) -> F yard)", None),
+        ("G (alarm -> (!hall U yard))", None),
+        ("G (!alarm & !hall)", None),
+        ("G (yard -> !hall)", None),
+    ],
+)
+def test_a_ban_that_lasts_one_moment_is_noticed(formula, suggested):
+    places = {"triggers": {"alarm": {}}, "regions": {"hall": across(3, 4), "yard": across(5, 6)}}
+    found = warnings(parse_mission(HALL | places | {"formula": formula}))
+    assert [text.split("write ")[1] for text in found if "moment" in text] == ([suggested] if suggested else [])

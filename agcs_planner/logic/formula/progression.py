@@ -48,7 +48,7 @@ class TooManyOptions(OutOfBudget):
 def rest_of(clause: Term) -> Rest:
     """Before the first moment. Raises TooManyOptions, as the others do."""
     if clause.operator in ("&", "|"):
-        return (_all if clause.operator == "&" else either)(map(rest_of, clause.parts))
+        return (_all if clause.operator == "&" else either)([rest_of(part) for part in clause.parts])
     return _only(clause)
 
 
@@ -78,7 +78,12 @@ def _after(term: Term, moment: Moment, use: Use, may_wait: bool) -> Rest:
     if is_literal(term):
         return MET if moment.holds(term, use) else BROKEN
     if term.operator in ("&", "|"):
-        return (_all if term.operator == "&" else either)(_after(part, moment, use, may_wait) for part in term.parts)
+        rests = []
+        for part in term.parts:
+            rests.append(_after(part, moment, use, may_wait))
+            if term.operator == "&" and rests[-1] == BROKEN:
+                return BROKEN  # so a step of a long sequence does not look at all the later places
+        return _all(rests) if term.operator == "&" else either(rests)
 
     def sought(part: Term, is_waiting: bool) -> Rest:
         return _after(part, moment, Use.WAITING if is_waiting else Use.SOUGHT, is_waiting)
@@ -159,12 +164,23 @@ def _asks_no_less(option: frozenset[Term], other: frozenset[Term]) -> bool:
 @lru_cache(maxsize=1 << 16)
 def _implies(one: Term, other: Term) -> bool:
     """As far as their forms tell. It keeps a sequence, or a stay that could begin at any moment, to one option."""
-    if one == other:
-        return True
-    if one.operator == "&":
-        return any(_implies(part, other) for part in one.parts)
-    if other.operator == "F" and not other.window:
-        return one.operator in ("F", "U") and _implies(one.parts[-1], other)
+    is_eventual = other.operator == "F" and not other.window
+    implied = [one]
+    while implied:
+        term = implied.pop()
+        if term == other or _lasts_no_shorter(term, other):
+            return True
+        if term.depth <= other.depth:
+            continue  # its parts are too shallow to be the other
+        if term.operator == "&":
+            implied += term.parts
+        elif is_eventual and term.operator in ("F", "U"):
+            implied.append(term.parts[-1])
+    return False
+
+
+def _lasts_no_shorter(one: Term, other: Term) -> bool:
+    """Whether both are G[a, b] of the same operand, and the first interval covers the second."""
     if one.operator == other.operator == "G" and one.parts == other.parts and one.window and other.window:
         return one.window[0] <= other.window[0] and other.window[1] <= one.window[1] < limits.SECONDS
     return False

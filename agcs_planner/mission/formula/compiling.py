@@ -7,7 +7,14 @@ from typing import Any
 
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput, unknown
-from agcs_planner.mission.expression import Term, joined, parse_condition, parse_formula
+from agcs_planner.mission.expression import (
+    NEXT_OPERATOR,
+    NO_NEXT_OPERATOR,
+    Term,
+    joined,
+    parse_condition,
+    parse_formula,
+)
 from agcs_planner.mission.fields import clean_text, validated
 from agcs_planner.mission.formula.matching import (
     Choice,
@@ -25,7 +32,7 @@ from agcs_planner.mission.model import SECTIONS, Mission
 
 _Matches = dict[Term, list[Rule]]  # by clause
 _NOT_IN_THE_LANGUAGE = {  # by what the parser then takes for a name
-    r"^(X|next)( |$)": "a continuous run has no next step, so no X",
+    NEXT_OPERATOR: NO_NEXT_OPERATOR,
     r"<$": "there is no <->; write (x -> y) & (y -> x)",
     r"(^| )W( |$)": "there is no W; write (x U y) | G x",
     r"^(?i:true|false)$": "there is no true or false; leave that part out",

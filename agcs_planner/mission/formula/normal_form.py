@@ -11,7 +11,7 @@ from agcs_planner.mission.expression import Term, negation, parse_formula
 STAY = "G stay"  # an operator
 TEMPORAL = ("F", "G", "U", "R", STAY)
 _DUALS = dict(zip("&|FGUR", "|&GFRU"))
-_NESTING = 2 * limits.NESTING + 4  # printing adds brackets to what the user wrote
+_NESTING = limits.FORMULA_DEPTH + 10  # readings and progression add a few levels to what the user wrote
 
 
 class Clause(NamedTuple):
@@ -44,11 +44,20 @@ def opposite(literal: Term) -> Term:
     return literal.parts[0] if literal.operator else negation(literal)
 
 
+def negated_form(term: Term) -> Term:
+    """The normal form of the negation of a term that has no temporal part."""
+    return _normal(term, _Level.LASTING, is_negated=True)
+
+
 def literals_in(terms: Iterable[Term]) -> list[Term]:
     """Of terms in normal form, each once."""
     found: dict[Term, None] = {}
-    for term in terms:
-        found |= dict.fromkeys([term] if is_literal(term) else literals_in(term.parts))
+    waiting = list(terms)[::-1]
+    while waiting:
+        if is_literal(term := waiting.pop()):
+            found[term] = None
+        else:
+            waiting += term.parts[::-1]
     return list(found)
 
 
