@@ -1,16 +1,22 @@
 """Checks that the parts of a mission agree with each other."""
 
+import logging
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
 from agcs_planner import limits
-from agcs_planner.errors import InvalidInput, Location, unknown
+from agcs_planner.errors import InvalidInput, Location, dotted, unknown
 from agcs_planner.geometry.angles import SAME_HEADING, heading_of, turn_between
 from agcs_planner.mission.model import SECTIONS, Key, Map, Mission, Trigger
 from agcs_planner.mission.shapes import Region
 from agcs_planner.mission.speed import SpeedLimit
+
+_log = logging.getLogger(__name__)
+_FULL_TURN = 6.2832  # 2 pi, rounded up as people type it
 
 
 def check_rules(mission: Mission) -> None:
@@ -77,6 +83,8 @@ def _check_motion(mission: Mission) -> None:
             raise InvalidInput(
                 f"has a meaning only in the plane, and the map has {mission.dimension} dimensions", location
             )
+        if value is not None and abs(value) > _FULL_TURN:
+            warn_of_degrees(location, value)
     if robot.max_acceleration and mission.trajectory.degree == 1:
         cause = "cannot be kept by trajectory.order 1, whose velocity jumps; use a higher order, or leave it out"
         raise InvalidInput(cause, ("robot", "max_acceleration"))
@@ -85,6 +93,13 @@ def _check_motion(mission: Mission) -> None:
         if heading is not None and any(velocity or ()) and turn_between(heading, heading_of(velocity)) > SAME_HEADING:
             cause = f"differs from the direction of {end}_velocity, and under max_turn_rate the robot drives forward"
             raise InvalidInput(cause, (f"{end}_heading",))
+
+
+@lru_cache(maxsize=4 * limits.REGIONS)
+def warn_of_degrees(location: Location, angle: float) -> None:
+    """Warn once for each field and value. Every replan, and every change in the editor, checks the mission again."""
+    message = "%s: %g is beyond 2 pi, and is read as radians; if you meant degrees, write %.5g"
+    _log.warning(message, dotted(location), angle, math.radians(angle))
 
 
 def check_map(layout: Map) -> None:
@@ -125,6 +140,10 @@ def _check_shapes(shapes: Iterable[tuple[Location, Region]], dimension: int) -> 
 def _same_dimension(found: int, dimension: int, location: Location) -> None:
     if found != dimension:
         hint = "; decimals are written with a point" if found > dimension else ""
+        if (found, dimension) == (3, 2) and location in (("start",), ("goal",)):
+            hint = f"; if the third is a heading, write it as {location[0]}_heading, in radians"
+        elif (found, dimension) == (3, 2) and location[0] == "keys":
+            hint = "; if the third is a heading, write it as the key's heading, in radians"
         raise InvalidInput(f"has {found} coordinates, but the map has {dimension}{hint}", location)
 
 

@@ -63,6 +63,8 @@ Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
 Window = Annotated[tuple[Seconds, Seconds], BeforeValidator(_open_ended), AfterValidator(_not_empty)]
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
+_AXES = {"x", "y", "z"}
+_POINT_IS_A_LIST = "a point is a list of coordinates in square brackets"
 _WORDING = {
     "missing": "this is required",
     "finite_number": "must be a finite number, not NaN or infinity",
@@ -85,7 +87,14 @@ def validated(model: type[ModelT], data: Any, **context: Any) -> ModelT:
         fault = min(faults.errors(include_url=False), key=lambda error: error["type"] != "extra_forbidden")
     location = tuple(part for part in fault["loc"] if part != "[key]")
     if fault["type"] == "extra_forbidden":
-        raise InvalidInput(unknown("field", str(location[-1]), _fields_at(model, location[:-1])), location)
+        fields = _fields_at(model, location[:-1])
+        if location[-1] in _AXES and "point" in fields:
+            is_an_end = location[:-1] in (("start",), ("goal",))
+            example = f"{location[0]}: [x, y]" if is_an_end else "{point: [x, y]}"
+            raise InvalidInput(f"{_POINT_IS_A_LIST}; write {example}", location[:-1])
+        raise InvalidInput(unknown("field", str(location[-1]), fields), location)
+    if fault["type"] == "tuple_type" and isinstance(fault["input"], dict) and fault["input"].keys() & _AXES:
+        raise InvalidInput(f"{_POINT_IS_A_LIST}; write [x, y]", location)
     message = _WORDING.get(fault["type"]) or fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
     if fault["type"] in ("too_long", "too_short"):
         bound = "most {max_length}" if fault["type"] == "too_long" else "least {min_length}"
