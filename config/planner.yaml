@@ -31,3 +31,4 @@
     goal_shift: 0.25          # Metres by which a goal may be moved off a wall.
     min_gain: 0.02            # The share of the cost that another route must save to replace this one.
     hear_goal_pose: true      # Take goals from goal_pose too, as Nav2's navigator does.
+    pose_timeout: 1.5         # Seconds without TF or odometry until a stop; 0 for never.

@@ -13,6 +13,7 @@ from agcs_planner.execution.report import Report, report_of
 from agcs_planner.execution.settings import Settings
 from agcs_planner.execution.tasks import Reply, Task, Workshop
 from agcs_planner.execution.tracking.pose import RobotPose
+from agcs_planner.execution.tracking.staleness import Freshness, PoseWatchdog
 from agcs_planner.execution.world import World
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
@@ -40,12 +41,17 @@ class Dispatcher:
         self.coordinator = Coordinator(self._workshop, display, store)
         self.world = World(None, settings.frame_id.lstrip("/"))
         self.robot: RobotPose | None = None  # where it was last seen
+        self._watchdog = PoseWatchdog()
         self._masks: dict[str, dict[str, Grid | None]] = {}  # by frame and source
         self._missions = 0
 
     @property
     def settings(self) -> Settings:
         return self._workshop.settings
+
+    @property
+    def freshness(self) -> Freshness:
+        return self._watchdog.freshness
 
     def begin(
         self,
@@ -59,6 +65,7 @@ class Dispatcher:
             request = request._replace(progress=carried_over(last.progress, request.progress, request.mission))
         state = ActiveMission(request, self.world.frame, self._clock.now())
         state.change_map(self.world)
+        state.tracker.note_freshness(self.freshness)
         state.id = state.id or self._new_id()
         deadline = (received or self._clock.steady()) + state.mission.solver.time_limit
         task = Task(state, "request", deadline, on_progress=on_progress)
@@ -79,6 +86,10 @@ class Dispatcher:
 
     def watch(self) -> None:
         """To be called several times a second."""
+        before = self.freshness
+        self._watchdog.check(self._clock.now(), self.settings.pose_timeout)
+        if self.freshness != before:
+            self.coordinator.change("pose_timeout", self._note_freshness)
         if self.coordinator.supervisor:
             self.coordinator.supervisor.watch()
 
@@ -115,11 +126,15 @@ class Dispatcher:
             supervisor.replan(str(event))
 
     def move(self, cause: str, pose: RobotPose) -> None:
-        """The robot has driven here."""
-        self.robot, frame = pose, self.world.frame
-        self.coordinator.change(
-            cause, lambda state: state.frame == frame and state.move(pose, self._clock.now(), self.settings)
-        )
+        """The robot has driven here. `cause` is the source of the pose."""
+        self.robot = pose
+        self._watchdog.hear(cause, self._clock.now())
+
+        def follow(state: ActiveMission) -> bool:
+            self._note_freshness(state)
+            return state.frame == self.world.frame and state.move(pose, self._clock.now(), self.settings)
+
+        self.coordinator.change(cause, follow)
 
     def place(self, cause: str, pose: RobotPose) -> None:
         """The robot stands here, wherever it was thought to be."""
@@ -144,6 +159,11 @@ class Dispatcher:
 
     def refuse(self, status: str, message: str, cause: str) -> None:
         self._display.show_refusal(status, message, cause, self.world.frame, self.coordinator.active)
+
+    def _note_freshness(self, state: ActiveMission) -> bool:
+        """A change that spoils no plan."""
+        state.tracker.note_freshness(self.freshness)
+        return False
 
     def _redirect(self, last: ActiveMission, cause: str, goal: Floats, yaw: float | None) -> None:
         state = last.with_goal(goal, yaw)

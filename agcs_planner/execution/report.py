@@ -47,13 +47,14 @@ class Report(NamedTuple):
 def report_of(state: ActiveMission, situation: Situation) -> Report:
     progress, tracker, seen = situation.progress, state.tracker, state.tracker.trail.last
     at_keys = tuple(sorted(tracker.at_keys))
+    ready_keys = (name for name in at_keys if seen and _could_count(state.mission.as_key(name), seen, progress))
     report = Report(
         state.id,
         state.phase,
         state.hindrance,
         progress=progress,
         at_keys=at_keys,
-        ready_keys=tuple(name for name in at_keys if seen and _could_count(state.mission.as_key(name), seen, progress)),
+        ready_keys=() if tracker.freshness.is_late else tuple(ready_keys),  # or the runner would count the dwell
         wanted=_wanted(state, progress),
         must_last=bool(remainder_of(state.mission, progress).lasting_places),
         confirm=tuple(sorted(tracker.confirmed)),

@@ -63,6 +63,12 @@ class Settings(Section):
         default=0.02, ge=0, le=1, description="The share of the cost that another route must save to replace this one."
     )
     hear_goal_pose: bool = Field(default=True, description="Take goals from goal_pose too, as Nav2's navigator does.")
+    pose_timeout: float = Field(
+        default=1.5,
+        ge=0,
+        le=3600,
+        description="Seconds without TF or odometry before the robot is stopped; 0 for never.",
+    )
 
     @model_validator(mode="after")
     def _named_frame(self) -> "Settings":

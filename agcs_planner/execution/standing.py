@@ -65,8 +65,9 @@ class Standing:
             began = self._workshop.clock.now() + progress.time - situation.progress.time
             self._show(answer._replace(result=rest), task.cause, began)
 
-    def withdraw(self, message: str, cause: str) -> None:
+    def withdraw(self, message: str, cause: str, *, is_blocked: bool = False) -> None:
         self._set_course(None)
+        self._state.hindrance = message if is_blocked else ""
         self._show(Answer(Result(status="timeout", message=message)), cause, self._workshop.clock.now())
 
     def finish(self, cause: str) -> None:

@@ -14,6 +14,7 @@ from agcs_planner.execution.standing import Standing
 from agcs_planner.execution.tasks import Task, Workshop
 
 WITHDRAWN = "the last plan no longer holds; replanning"
+_POSES_ARE_BACK = "the robot's pose is no longer stale; replanning"
 _PATIENCE = 0.25  # seconds for which a plan that is no longer safe may stand while its successor is made
 _CALM = 1.0  # seconds between two replans that nobody asked for
 _AGAIN = " (again)"
@@ -53,9 +54,16 @@ class Supervisor:
     def busy(self) -> bool:
         return bool(self._running or self._wish)
 
+    @property
+    def _reason_to_hold(self) -> str:
+        """Why the robot must have no path. It is empty while the mission goes on."""
+        if self.state.intent is not Intent.GO:
+            return f"the mission is {self.state.intent.value}"
+        return self.state.tracker.freshness.stale_message
+
     def begin(self, task: Task, answer: Answer) -> None:
         """With the answer to the request."""
-        if self.state.intent is not Intent.GO:
+        if self._reason_to_hold:
             self._hold(task.cause)
             return
         self._standing.adopt(task, answer)
@@ -66,7 +74,7 @@ class Supervisor:
     def resume(self, delay: float) -> None:
         """After a restart. The delay is for hearing the newest map and pose."""
         self._listening_until = self._steady() + delay
-        if self.state.intent is Intent.GO:
+        if not self._reason_to_hold:
             self._standing.withdraw("the mission was restored; replanning", "restart")
             self.replan("restart")
         else:
@@ -85,11 +93,13 @@ class Supervisor:
 
     def change(self, cause: str, apply: Callable[[ActiveMission], bool]) -> None:
         """Apply a change, and plan anew if it returns true. Raises its InvalidInput."""
-        state, revision, intent = self.state, self.state.revision, self.state.intent
+        state, revision, held_for = self.state, self.state.revision, self._reason_to_hold
         is_changed = apply(state)
         self.save()
-        if state.intent is not intent and state.intent is not Intent.GO:
+        if self._reason_to_hold not in ("", held_for):
             self._hold(cause)
+        elif held_for and not self._reason_to_hold:
+            self._release(cause)
         elif state.revision != revision:
             self.replan(cause)
         elif is_changed:
@@ -102,7 +112,7 @@ class Supervisor:
 
     def replan(self, cause: str) -> None:
         """Publish a plan from where the robot is, or only a status if the mission is not going on."""
-        if self.state.intent is Intent.GO:
+        if not self._reason_to_hold:
             self._want(_Wish(cause, is_a_look=False))
         else:
             self._standing.tell(cause)
@@ -113,7 +123,7 @@ class Supervisor:
         if now < self._listening_until:
             return
         self.change("time", lambda state: state.wait(workshop.clock.now(), workshop.settings))
-        if state.intent is not Intent.GO:
+        if self._reason_to_hold:
             return
         is_due = not state.is_replanning and now >= self._next_check
         if is_due and (reason := reason_to_replan(state, self._standing.setback, workshop.situation(state), now)):
@@ -125,7 +135,7 @@ class Supervisor:
             state.is_replanning = True
 
     def _want(self, wish: _Wish) -> None:
-        if self.state.intent is not Intent.GO:
+        if self._reason_to_hold:
             return
         self._wish = _merged(self._wish, wish)
         running = self._running  # which a map alone never interrupts
@@ -166,7 +176,12 @@ class Supervisor:
 
     def _hold(self, cause: str) -> None:
         self.stand_down()
-        self._standing.withdraw(f"the mission is {self.state.intent.value}", cause)
+        self._standing.withdraw(self._reason_to_hold, cause, is_blocked=self.state.intent is Intent.GO)
+
+    def _release(self, cause: str) -> None:
+        if self.state.hindrance:  # the stale pose
+            self._standing.withdraw(_POSES_ARE_BACK, cause)
+        self.replan(cause)
 
 
 def _merged(earlier: _Wish | None, later: _Wish | None) -> _Wish | None:

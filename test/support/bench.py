@@ -58,9 +58,11 @@ class Bench:
     def click(self, *goal):
         self.dispatcher.send_to("goal_pose", np.array([*goal, 0.0]), None)
 
-    def drive(self, seconds, *position, **more):
+    def drive(self, seconds, *position, source=None, **more):
+        """By default, a pose with a velocity is from odometry, and one without is from AMCL."""
+        source = source or ("amcl_pose" if more.get("velocity") is None else "odom")
         self.time += seconds
-        self.dispatcher.move("odom", RobotPose(np.array([*position, 0.0]), **more))
+        self.dispatcher.move(source, RobotPose(np.array([*position, 0.0]), **more))
 
     def wait(self, seconds=0.1):
         """Let time pass under the node's watch, with every job answered at once."""

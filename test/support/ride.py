@@ -28,7 +28,7 @@ class Ride(Bench):
         self.robot = SimulatedRobot(fields["start"], fields.get("start_heading", 0.0), build or Build(1, 2, 2), seed)
         self.executive, self.locator = Executive(self), Locator()
         self.paths, self.stops, self.track, self.events = [], 0, [], []
-        self.solving_time, self.is_down = 0.0, False
+        self.solving_time, self.is_down, self.sends_poses = 0.0, False, True
         self._outbox, self._answer_at = [], 0.0
         super().__init__(fields["map"], **settings)
         self.hear_fix()
@@ -52,9 +52,9 @@ class Ride(Bench):
         if not self.is_down:
             velocity = turned(np.array([robot.speed, 0, 0]), robot.odometry.heading)
             odometry = RobotPose(in_space(robot.odometry.position), robot.odometry.heading, velocity)
-            if self.has_odometry:
-                self._move(self.locator.from_odometry(odometry, self.time, self.time, in_the_map=False))
-            if has_a_fix:
+            if self.has_odometry and self.sends_poses:
+                self._move("odom", self.locator.from_odometry(odometry, self.time, self.time, in_the_map=False))
+            if has_a_fix and self.sends_poses:
                 self.hear_fix()
             self._serve()
         self.executive.tick()
@@ -77,7 +77,8 @@ class Ride(Bench):
 
     def hear_fix(self):
         fix = self.robot.fix
-        self._move(self.locator.from_fix(RobotPose(in_space(fix.position), fix.heading), self.time, self.time))
+        pose = RobotPose(in_space(fix.position), fix.heading)
+        self._move("amcl_pose", self.locator.from_fix(pose, self.time, self.time))
 
     def come_back(self):
         """The node restarts, and hears the latched fix."""
@@ -89,9 +90,9 @@ class Ride(Bench):
     def positions(self):
         return np.array([position for _, position in self.track])
 
-    def _move(self, pose):
+    def _move(self, source, pose):
         if pose:
-            self.dispatcher.move("odom", pose)
+            self.dispatcher.move(source, pose)
 
     def _serve(self):
         while self._outbox:

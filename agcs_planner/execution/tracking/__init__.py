@@ -10,4 +10,5 @@ Terms:
     sighting   a pose, with its time on the mission's `clock`
     jump       a step between two sightings that was not driven, but is a relocalisation. It crosses nothing.
     silence    a time with no sighting. From a source that measures no velocity, it means that the robot stands.
+    stream     TF, or odometry that keeps coming. Its silence is a fault, and after `pose_timeout` the pose is stale.
 """

@@ -27,6 +27,7 @@ class Locator:
         self._odometry: deque[_Stamped] = deque(maxlen=_REMEMBERED)  # in its own frame
         self._fix: RobotPose | None = None
         self._at_fix: RobotPose | None = None  # what odometry said then
+        self._is_fix_from_tf = False
         self._odometry_at = self._tf_at = -np.inf
 
     @property
@@ -38,7 +39,7 @@ class Locator:
         self._fix = self._at_fix = None
 
     def from_tf(self, pose: RobotPose, now: float) -> RobotPose:
-        self._tf_at = now
+        self._tf_at, self._is_fix_from_tf = now, True
         if now - self._odometry_at > _FRESH:
             return pose
         odometry = self._odometry[-1].pose
@@ -48,10 +49,13 @@ class Locator:
     def from_fix(self, pose: RobotPose, stamp: float, now: float) -> RobotPose | None:
         if self._follows_tf(now):
             return None
-        self._fix, self._at_fix = pose, self._odometry_of(stamp)
+        self._fix, self._at_fix, self._is_fix_from_tf = pose, self._odometry_of(stamp), False
         return self._carried_forward() if now - self._odometry_at <= _FRESH else pose
 
-    def from_odometry(self, pose: RobotPose, stamp: float, now: float, *, in_the_map: bool) -> RobotPose | None:
+    def from_odometry(
+        self, pose: RobotPose, stamp: float, now: float, *, in_the_map: bool, may_replace_tf: bool = True
+    ) -> RobotPose | None:
+        """Without `may_replace_tf`, there is no dead reckoning from TF's last pose: its localiser may have died."""
         if self._odometry and not in_the_map and _is_a_reset(self._odometry[-1].pose, pose):
             self._fix, self._at_fix = self._carried_forward(), None
             self._odometry.clear()
@@ -63,7 +67,9 @@ class Locator:
         self._odometry_at = now
         if self._follows_tf(now):
             return None
-        return pose if in_the_map else self._carried_forward()
+        if in_the_map:
+            return pose
+        return self._carried_forward() if may_replace_tf or not self._is_fix_from_tf else None
 
     def _follows_tf(self, now: float) -> bool:
         return bool(now - self._tf_at <= _FRESH)

@@ -9,6 +9,8 @@ from agcs_planner.execution.course.course import Course
 from agcs_planner.execution.situation import Situation
 from agcs_planner.execution.tracking.dwelling import Dwelling
 from agcs_planner.execution.tracking.pose import RobotPose
+from agcs_planner.execution.tracking.staleness import Freshness
+from agcs_planner.execution.tracking.stays import with_stays_restarted
 from agcs_planner.execution.tracking.trail import Trail
 from agcs_planner.execution.tracking.violations import Violations
 from agcs_planner.following import follow_formula, literals_at, may_end_at
@@ -37,6 +39,16 @@ class Tracker:
         self.at_keys: set[str] = set()  # that the robot is in, and the places that the formula may send it to
         self._judged_until = 0.0
         self._was_watched = True
+        self.freshness = Freshness()
+        self._has_been_stale = False  # since the last pose that was judged
+
+    def note_freshness(self, freshness: Freshness) -> None:
+        """A stale pose ends the dwells that have begun, since the robot may have moved unseen."""
+        self.freshness = freshness
+        if freshness.stale_message and not self._has_been_stale:
+            self._has_been_stale, self.dwelling = True, Dwelling()
+            if last := self.trail.last:
+                self.recall(RobotPose(last.position, last.heading), last.time)
 
     def recall(self, pose: RobotPose, time: float) -> None:
         """The robot was here when the watch on it ended. It may have driven on."""
@@ -45,6 +57,19 @@ class Tracker:
 
     def follow(self, pose: RobotPose, situation: Situation, course: Course | None, *, is_placed: bool) -> Progress:
         """`is_placed`: the robot is said to be here, wherever it was thought to be."""
+        if self.freshness.stale_message:  # a pose that was set by hand says only where to plan from
+            self.recall(pose, situation.progress.time)
+            return situation.progress
+        if not self._has_been_stale:
+            return self._follow(pose, situation, course, is_placed)
+        # No stay counts the silence: neither one that was running, nor one that begins on the unseen way.
+        self._has_been_stale = False
+        before = with_stays_restarted(situation.mission, situation.progress)
+        after = self._follow(pose, situation._replace(progress=before), course, is_placed)
+        self.trail.add(pose, situation.progress.time, situation.top_speed, is_a_jump=True)  # nor has the robot stood
+        return with_stays_restarted(situation.mission, after)
+
+    def _follow(self, pose: RobotPose, situation: Situation, course: Course | None, is_placed: bool) -> Progress:
         time, is_first = situation.progress.time, self.trail.last is None
         way = None if is_placed else self._way_to(pose, situation, course)
         self.trail.add(pose, time, situation.top_speed, is_a_jump=way is None)
@@ -60,7 +85,7 @@ class Tracker:
     def wait(self, situation: Situation, course: Course | None) -> Progress:
         """Time has passed. A silent robot has stood since its last sighting, in which time windows open and close."""
         last = self.trail.last
-        if last is None or not self.trail.is_silent(situation.progress.time):
+        if last is None or self.freshness.is_late or not self.trail.is_silent(situation.progress.time):
             return situation.progress
         if self._judged_until <= last.time:
             self._stops_made(last.time, last.time, situation)
@@ -69,7 +94,7 @@ class Tracker:
     def has_arrived(self, situation: Situation, course: Course | None) -> bool:
         """In the goal with nothing left to do, or standing so little short of it as a controller may stop."""
         mission, last, tolerance = situation.mission, self.trail.last, situation.pose_tolerance
-        if last is None or not self._was_watched:
+        if last is None or self.freshness.is_late or not self._was_watched:
             return False
         is_there = situation.probe.contains(mission.goal or mission.start, tolerance, last.position[None])[0]
         if course and not is_there:

@@ -11,6 +11,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from agcs_planner.execution.dispatcher import Dispatcher
 from agcs_planner.execution.tracking.locating import Locator
 from agcs_planner.execution.tracking.pose import RobotPose
+from agcs_planner.execution.tracking.staleness import ODOMETRY, TF
 from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert import reading
 from agcs_planner.ros.node.frames import Frames
@@ -43,7 +44,7 @@ class Poses:
     @property
     def summary(self) -> str:
         if self._dispatcher.robot:
-            return self.source
+            return f"{self.source}, stale" if self._dispatcher.freshness.stale_message else self.source
         return "none yet; odometry is heard, but nothing localises it" if self._locator.has_odometry else "none yet"
 
     def change_frame(self) -> None:
@@ -57,7 +58,10 @@ class Poses:
             frame, stamp = self._dispatcher.world.frame, reading.seconds_of(message.header)
             pose = reading.robot_pose_of(message.pose.pose, "odom")._replace(velocity=reading.velocity_of(message))
             in_the_map = reading.frame_of(message.header, frame) == frame
-            self._move("odom", self._locator.from_odometry(pose, stamp, self._clocks.steady(), in_the_map=in_the_map))
+            settings, now = self._dispatcher.settings, self._clocks.steady()
+            may_replace_tf = not (settings.base_frame and settings.pose_timeout)
+            found = self._locator.from_odometry(pose, stamp, now, in_the_map=in_the_map, may_replace_tf=may_replace_tf)
+            self._move(ODOMETRY, found)
 
     def _on_latched_fix(self, message: PoseWithCovarianceStamped) -> None:
         """The other subscription hears the same, but for what was sent before it was made."""
@@ -94,7 +98,7 @@ class Poses:
         if found and (not (stamp := reading.seconds_of(found.header)) or stamp != self._tf_stamp):  # 0: it is static
             self._tf_stamp = stamp
             with self._faults.told_once("tf"):
-                self._move("tf", self._locator.from_tf(reading.robot_pose_of(found.pose, "tf"), self._clocks.steady()))
+                self._move(TF, self._locator.from_tf(reading.robot_pose_of(found.pose, "tf"), self._clocks.steady()))
 
     def _in_the_map(self, message: PoseWithCovarianceStamped, topic: str) -> RobotPose:
         frame = self._dispatcher.world.frame

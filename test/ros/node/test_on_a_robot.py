@@ -1,6 +1,7 @@
 """Poses as a Nav2 robot sends them, and a mission's life in the node."""
 
 import math
+from itertools import count
 
 import pytest
 from agcs_planner.msg import MissionEvent, PlanStatus, Progress
@@ -8,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
 from rclpy.node import Node
 from std_msgs.msg import Header
-from support.ros_client import LATCHED, box, new_namespace, points_of, pose, site_request, way_of
+from support.ros_client import LATCHED, box, new_namespace, points_of, pose, site_request, text_request, way_of
 
 
 def place_of(tracking):
@@ -20,7 +21,7 @@ def test_a_latched_pose_and_odometry_in_its_own_frame_carry_a_mission_to_its_end
     parked = PoseWithCovarianceStamped(header=Header(frame_id="map"))
     parked.pose.pose = pose(1, 2).pose
     amcl.create_publisher(PoseWithCovarianceStamped, "amcl_pose", LATCHED).publish(parked)
-    site = start(robot_radius=0.2, namespace=namespace, hear_goal_pose=False)
+    site = start(robot_radius=0.2, namespace=namespace, hear_goal_pose=False, pose_timeout=0)
     site.send_map()
     site.wait(lambda: site.tracking.has_pose)
     assert points_of(site.plan(site_request(start=PoseStamped())).path)[0] == pytest.approx([1, 2])
@@ -45,6 +46,33 @@ def test_a_latched_pose_and_odometry_in_its_own_frame_carry_a_mission_to_its_end
     site.after(lambda: site.send("agcs_planner/goal_pose", pose(9, 7)), "goal_pose")
     assert (site.status.phase, site.status.violations, site.status.fired) == (PlanStatus.ACTIVE, [], ["alarm"])
     amcl.destroy_node()
+
+
+def test_odometry_that_stops_stops_the_robot_and_counts_for_no_dwell(start):
+    def stand_in_the_dock(seconds):
+        for _ in range(round(seconds / 0.25)):
+            site.set_clock(next(times))
+            site.send_odom(3, 2)
+
+    times = count(100, 0.25)
+    site = start(robot_radius=0.2, use_sim_time=True)
+    site.set_clock(next(times))
+    site.send_map()
+    dock = {"box": [[2, 1], [4, 3]], "required": True, "dwell": 4}
+    site.plan(text_request({"start": [3, 2], "goal": [11, 2], "keys": {"dock": dock}}))
+    stand_in_the_dock(2)
+
+    times = count(200, 0.25)
+    stale = site.after(lambda: site.set_clock(next(times)), "pose_timeout")
+    assert (stale.phase, "odom has given no new pose" in stale.message) == (PlanStatus.BLOCKED, True)
+    site.wait(lambda: not site.path.poses)
+    site.diagnosis("the robot's pose is stale")
+
+    stand_in_the_dock(3)
+    site.wait(lambda: site.tracking.phase == PlanStatus.ACTIVE and site.path.poses)
+    assert site.tracking.progress.held == []
+    stand_in_the_dock(2)
+    site.wait(lambda: site.tracking.progress.held == ["dock"])
 
 
 def test_a_mission_is_paused_resumed_cancelled_and_carried_over(site):
@@ -100,7 +128,7 @@ def test_tf_places_the_robot_goals_and_regions(start):
         )
         return place_of(site.tracking) == place
 
-    site = start(robot_radius=0.2, base_frame="chassis")
+    site = start(robot_radius=0.2, base_frame="chassis", pose_timeout=0)
     site.send_map()
     site.wait(lambda: is_heard_at((1, 2)))
     reply = site.plan(site_request(start=PoseStamped(), goal=pose(4, -8, frame="odom")))

@@ -1,0 +1,29 @@
+"""The stays of a formula, such as `F G[0, 6] dock`, that the robot has begun."""
+
+from dataclasses import replace
+
+from agcs_planner.logic.formula.remainder import running_stay
+from agcs_planner.logic.progress import Progress, remainder_of
+from agcs_planner.mission.expression import Term, joined
+from agcs_planner.mission.formula.normal_form import STAY, clauses_of
+from agcs_planner.mission.model import Mission
+
+
+def with_stays_restarted(mission: Mission, progress: Progress) -> Progress:
+    """Each running stay begins again at the time of `progress`. Intervals on the mission's clock do not change."""
+    written = {term for clause in clauses_of(mission.formula) for term in clause.normal.walk()}
+    stays = sorted((term for term in written if term.operator == STAY), key=lambda stay: stay.window or ())
+    longest_stay = {stay.parts: stay for stay in stays}
+
+    def restarted(term: Term) -> Term:
+        if term in written:
+            return term
+        if term.operator == "G" and term.window and term.parts in longest_stay:
+            return running_stay(longest_stay[term.parts], progress.time)
+        return Term(term.operator, tuple(map(restarted, term.parts)), term.name, term.window)
+
+    clauses = remainder_of(mission, progress).clauses
+    if all(restarted(clause.normal) == clause.normal for clause in clauses):
+        return progress
+    left = [text if restarted(normal) == normal else restarted(normal) for text, normal in clauses]
+    return replace(progress, formula=str(joined("&", dict.fromkeys(left))))
