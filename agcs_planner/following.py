@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agcs_planner.carrying_on import rest_of_plan
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import Floats, interpolated
 from agcs_planner.logic.formula.progression import Use, may_end, rest_of
@@ -115,7 +116,19 @@ def progress_along(mission: Mission, probe: Probe, plan: Result, until: float, p
     replay.follow(points, times, [visit for visit in visits if visit[0] in mission.keys])
     on_the_clock = [(name, progress.time + time) for name, time in visits]
     followed = follow_formula(mission, probe, progress, (points, progress.time + times), on_the_clock)
-    return replace(replay.progress, time=progress.time + until, formula=followed.formula)
+    dwelt = _dwelt_at(mission, plan, until)
+    later = replace(replay.progress, time=progress.time + until, formula=followed.formula, dwelt=dwelt, rest=None)
+    return replace(later, rest=rest_of_plan(mission, probe, plan, until, later))
+
+
+def _dwelt_at(mission: Mission, plan: Result, time: float) -> dict[str, float]:
+    """By key: the seconds of its dwell that the plan has stood by this time. A visit is the end of a dwell."""
+    dwelt = {}
+    for name, visited in zip(plan.key_order, plan.key_times):
+        dwell = mission.as_key(name).dwell
+        if visited - dwell < time < visited:
+            dwelt[name] = time - (visited - dwell)
+    return dwelt
 
 
 def _standing_at(mission: Mission, probe: Probe, point: Floats, time: float, slack: float) -> Moments:

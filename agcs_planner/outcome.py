@@ -1,4 +1,4 @@
-"""Turns the routes that a solver finds into verified results. Nothing else makes a Result with a plan."""
+"""Turns the routes that a solver finds into verified results."""
 
 import logging
 import math
@@ -6,26 +6,25 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from agcs_planner.budget import Budget
+from agcs_planner.certifying import GAVE_WAY, verified_plan, with_bound
 from agcs_planner.errors import BrokenRule, OutOfBudget
 from agcs_planner.logic.diagnosis import time_limits
 from agcs_planner.motion.candidate import Candidate, Late
 from agcs_planner.motion.polyline import Route
 from agcs_planner.motion.trajectories import trajectories
 from agcs_planner.problem.problem import Problem
-from agcs_planner.result import Result, segments_of
+from agcs_planner.result import Result
 from agcs_planner.routing.guidance import Guide
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.trajectory.bezier import Trajectory
-from agcs_planner.trajectory.depth import deepest_visits
 from agcs_planner.trajectory.probe import Probe
-from agcs_planner.trajectory.verifier import cost_of, verify
+from agcs_planner.trajectory.verifier import cost_of
 from agcs_planner.watchdog import Watchdog
 
 _log = logging.getLogger(__name__)
 _QUIET = 0.2  # seconds between two reports; a search that ends sooner makes none
 _BETWEEN_ATTEMPTS = 5  # times as long as it took to make a route a verified plan, before a report makes another
 _MOST_DETOURS = 12  # routes that are tried after the cheapest ones were late
-_GAVE_WAY = "margin and key_depth had to give way, at least on a part of the path"
 
 
 class _Attempt(NamedTuple):
@@ -141,43 +140,23 @@ class Outcome:
         stops = [stop.model_copy(update={"position": (stop.position + origin).tolist()}) for stop in candidate.stops]
         try:
             with self._budget.stage("verification"):
-                visits = verify(
-                    mission, trajectory, self._probe, problem.progress, candidate.led_out, stops, candidate.planned
+                plan = verified_plan(
+                    mission, trajectory, self._probe, problem.progress, stops, candidate.planned, candidate.led_out
                 )
         except BrokenRule as fault:
             _log.debug("dropped a trajectory that %s", fault)
             self._fault = self._fault if candidate.is_a_guess else fault
             return None
-        if mission.robot.key_depth:
-            visits = deepest_visits(mission, trajectory, self._probe, visits, candidate.planned, problem.progress.time)
-        return Result.model_construct(
-            status="feasible",
-            message=_GAVE_WAY if problem.has_preferences and candidate.least_share < 1 else "",
-            cost=cost_of(mission, local),
-            length=local.length,
-            duration=local.duration,
-            key_order=[name for name, _ in visits],
-            key_times=[time for _, time in visits],
-            segments=segments_of(trajectory),
-            stops=stops,
-        )
+        message = GAVE_WAY if problem.has_preferences and candidate.least_share < 1 else ""
+        # Far from the origin, the map's own frame gives these two more digits.
+        return plan.model_copy(update={"message": message, "cost": cost_of(mission, local), "length": local.length})
 
     def _certified(self, plan: Result, bound: float, reason: str) -> Result:
         problem = self._problem
         bound = max(0.0, bound - problem.allowance)
         if bound > (plan.cost or math.inf) * (1 + 1e-4) + 1e-3 * problem.rate:
             raise BrokenRule(f"the bound {bound} is above the plan's cost {plan.cost}; please report this mission")
-        update: dict[str, object] = {"planning_time": self._budget.elapsed, "timings": dict(self._budget.timings)}
-        update["lower_bound"] = bound if bound < math.inf else None
-        if plan.cost is not None:
-            update["lower_bound"] = bound = min(bound, plan.cost)
-            if plan.cost <= bound * (1 + problem.mission.solver.gap) + 2e-6 * (plan.cost + problem.rate):
-                update["status"] = "optimal"
-            else:
-                above = (
-                    f"at most {plan.cost / bound - 1:.2%} above the optimum"
-                    if bound > plan.cost / 100
-                    else "not proved optimal"
-                )
-                update["message"] = "; ".join(filter(None, (above, reason, plan.message)))
-        return plan.model_copy(update=update)
+        timed = plan.model_copy(update={"planning_time": self._budget.elapsed, "timings": dict(self._budget.timings)})
+        if plan.cost is None:
+            return timed.model_copy(update={"lower_bound": bound if bound < math.inf else None})
+        return with_bound(timed, bound, problem.mission, reason)

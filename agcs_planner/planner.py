@@ -6,6 +6,7 @@ from functools import cache
 
 from agcs_planner import limits
 from agcs_planner.budget import Budget
+from agcs_planner.carrying_on import CarryingOn
 from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget, is_out_of_memory
 from agcs_planner.following import progress_along
 from agcs_planner.geometry.arrays import Floats
@@ -60,18 +61,25 @@ class Planner:
         With `lead_out` above 0, a start that is up to that many metres too near a wall, or in a shut door, is led
         to the nearest free place. `on_progress` is given the best verified plan and bound from time to time.
         When `cancelled` returns true, the search stops as it does at its time limit.
+
+        If `progress` comes from `progress_along`, the result is no worse than the rest of that plan, while it holds.
         """
         budget = Budget(mission.solver.time_limit, cancelled)
-        watchdog = Watchdog(budget, on_progress, lambda work: prepared_map(self, mission).adopt(work))
-        return watchdog.run(
+        progress = progress or Progress()
+        better_of = CarryingOn(mission, progress, lambda: self._maps.prepared(mission)[1]).better_of
+        report = (lambda best: on_progress(better_of(best))) if on_progress else None
+        watchdog = Watchdog(budget, report, lambda work: prepared_map(self, mission).adopt(work))
+        result = watchdog.run(
             lambda: _answer(self._maps, mission, progress, lead_out, budget, watchdog), may_fork=self._may_fork
         )
+        return better_of(result)
 
     def progress_along(
         self, mission: Mission, plan: Result, until: float, progress: Progress | None = None
     ) -> Progress:
         """How far the mission has come `until` seconds into a plan that was made from `progress`.
 
+        The answer also holds the rest of the plan, for a replan to compare with.
         Raises InvalidInput.
         """
         return progress_along(mission, self._maps.prepared(mission)[1], plan, until, progress or Progress())
@@ -101,7 +109,7 @@ def moved_goal(planner: Planner, mission: Mission, reach: float) -> Floats | Non
 
 
 def _answer(
-    maps: MapCache, mission: Mission, progress: Progress | None, lead_out: float, budget: Budget, watchdog: Watchdog
+    maps: MapCache, mission: Mission, progress: Progress, lead_out: float, budget: Budget, watchdog: Watchdog
 ) -> Result:
     try:
         return _solve(maps, mission, progress, lead_out, budget, watchdog)
@@ -116,7 +124,7 @@ def _answer(
 
 
 def _solve(
-    maps: MapCache, mission: Mission, progress: Progress | None, lead_out: float, budget: Budget, watchdog: Watchdog
+    maps: MapCache, mission: Mission, progress: Progress, lead_out: float, budget: Budget, watchdog: Watchdog
 ) -> Result:
     with budget.stage("map"):
         prepared, probe = maps.prepared(mission)
@@ -145,4 +153,4 @@ def warm_up(*, backward: bool = False) -> None:
     """
     for fields in warm_up_missions()[:: -1 if backward else 1]:
         budget = Budget(limits.SECONDS)
-        _solve(MapCache(), parse_mission(fields), None, 0.0, budget, Watchdog(budget, None, lambda _: None))
+        _solve(MapCache(), parse_mission(fields), Progress(), 0.0, budget, Watchdog(budget, None, lambda _: None))

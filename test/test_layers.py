@@ -14,9 +14,9 @@ from agcs_planner.scenarios.examples import example_path
 PACKAGE = ROOT / "agcs_planner"
 # The parts of each package in the order in which they may import each other.
 ORDERS = {
-    "": """errors limits budget output drake geometry mission partition logic trajectory result following
-        watchdog problem motion routing outcome warm_up planner scenarios drawing execution editor commands cli
-        msg srv action ros""",
+    "": """errors limits budget output drake geometry mission partition logic trajectory result certifying
+        carrying_on following watchdog problem motion routing outcome warm_up planner scenarios drawing execution
+        editor commands cli msg srv action ros""",
     "routing": "incumbent augmented structure search tours flight branching relaxation strategy guidance",
     "motion": "conic candidate polyline pieces spans spline driving trajectories",
     "ros": "qos running local launching clocks parameters convert node runner demo",

@@ -132,6 +132,14 @@ class Monitor:
         collected = self._collects[key]
         return State(state.held | collected, state.fired, state.owed & ~collected, state.paid, formula)
 
+    def earliest_visit(self, key: int, dwell: float) -> float:
+        """When a dwell of this length can be over, and so count as the visit.
+
+        The whole dwell lies inside the key's own window. An interval of the formula holds only the dwell's end.
+        """
+        place = self.places[key]
+        return max(self._window(place.window if place else None)[0] + dwell, self.key_windows[key][0])
+
     def accepts(self, state: State) -> bool:
         """Whether the mission is done if the robot is at the goal."""
         among, at_least = self.quota

@@ -1,6 +1,9 @@
 """How far a mission has come."""
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from agcs_planner.errors import InvalidInput, unknown
 from agcs_planner.logic.formula.remainder import Remainder
@@ -31,10 +34,15 @@ class Progress:
     opened: frozenset[str] = frozenset()  # doors that are passable whatever their rules say
     blocked: frozenset[str] = frozenset()  # doors that are shut whatever their rules say
     formula: str = ""  # what is left of the mission's formula: "true" if nothing, and empty before it has begun
+    # By key: the seconds of its dwell that the robot has already stood, where it stands now.
+    dwelt: Mapping[str, float] = dataclasses.field(default_factory=dict, hash=False)
+    # What is left of the plan that has come this far. Only `Planner.progress_along` makes it, and its type is internal.
+    rest: Any = dataclasses.field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for field in KINDS:
             object.__setattr__(self, field, frozenset(getattr(self, field)))
+        object.__setattr__(self, "dwelt", dict(self.dwelt))
 
     def check(self, mission: Mission) -> None:
         """Raise InvalidInput for a name that the mission does not have."""
@@ -44,6 +52,11 @@ class Progress:
             known = getattr(mission, f"{kind}s")
             for name in sorted(getattr(self, field) - known.keys()):
                 raise InvalidInput(unknown(kind, name, known), ("progress", field))
+        for name, seconds in self.dwelt.items():
+            if name not in mission.keys:
+                raise InvalidInput(unknown("key", name, mission.keys), ("progress", "dwelt"))
+            if not 0 <= seconds < float("inf"):
+                raise InvalidInput("must be a finite number of seconds from 0 on", ("progress", "dwelt", name))
         if self.formula:
             Remainder(self.formula).check(mission)
 

@@ -5,7 +5,7 @@ import shapely
 
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.polytope import Polytope
-from agcs_planner.mission.model import Robot
+from agcs_planner.mission.model import Mission, Robot
 
 
 class SpeedLimit:
@@ -39,3 +39,8 @@ class SpeedLimit:
         """The least time in which each step (the last axis) can be made."""
         time = np.linalg.norm(steps, axis=-1) / self.speed
         return np.asarray(time if self.rows is None else np.maximum(time, (steps @ self.rows.T).max(axis=-1)))
+
+
+def cost_of_a_metre(mission: Mission) -> float:
+    """No metre costs less: it is priced as length, and it takes at least its time at the top speed."""
+    return mission.objective.length + mission.objective.time / SpeedLimit(mission.robot).fastest

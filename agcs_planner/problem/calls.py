@@ -14,7 +14,7 @@ every window when the real one is, no real plan is ruled out, and bounds and pro
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +23,13 @@ from agcs_planner.geometry.arrays import Floats, bits
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.logic.formula.marks import Mark
 from agcs_planner.logic.monitor import ALWAYS, Monitor, Window
+from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.expression import Term
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.problem.sites import End, Site
+
+_IN_THE_KEY = 2e-5  # metres by which a start that was taken from a plan may lie outside its key
 
 
 class Timer(NamedTuple):
@@ -52,7 +55,13 @@ class Calls(NamedTuple):
 
 
 def calls_of(
-    mission: Mission, monitor: Monitor, partition: Partition, sites: list[list[Site]], start: End, goal: End
+    mission: Mission,
+    monitor: Monitor,
+    partition: Partition,
+    sites: list[list[Site]],
+    start: End,
+    goal: End,
+    dwells_left: Mapping[int, float],
 ) -> Calls:
     keys = {key: place for key in bits(monitor.open_visits) if (place := monitor.places[key])}
     stopping = [key for key in keys if keys[key].needs_a_stop and sites[key]]
@@ -65,9 +74,11 @@ def calls_of(
         # A trigger or the formula can send the robot back at once.
         is_repeated = monitor.waits_on(key)[1] or monitor.formula_visits >> key & 1
         loss = 0.0 if is_repeated else _loss(mission, places.run_up_of_key(key), 0.0)
-        dwell, (opens, closes) = keys[key].dwell, monitor.key_windows[key]
-        done = closes if math.isclose(opens + dwell, closes) else opens + dwell  # 10.3 + 2.3 is more than 12.6
-        window = ALWAYS if (opens, closes) == ALWAYS else (min(done, opens + dwell) + loss, closes + loss)
+        # A dwell that has begun is shorter only at the start. It is taken to be so everywhere, which keeps bounds true.
+        dwell = dwells_left.get(key, keys[key].dwell)
+        done, closes = monitor.earliest_visit(key, dwell), monitor.key_windows[key][1]
+        done = min(done, closes) if math.isclose(done, closes, abs_tol=1e-9) else done  # 10.3 + 2.3 is more than 12.6
+        window = ALWAYS if monitor.key_windows[key] == ALWAYS else (done + loss, closes + loss)
         # Standing where two keys meet can serve both at once, so their times do not add up.
         key_calls[key] = Call(0.0 if places.is_shared(key) else loss + dwell + loss, window, key_calls[key].timer)
     start_loss, goal_loss = (
@@ -75,6 +86,20 @@ def calls_of(
         for run_up, velocity in zip(places.run_ups_of_ends(), mission.end_velocities)
     )
     return Calls(key_calls, Call(start_loss), Call(goal_loss, (0.0, monitor.deadline)))
+
+
+def dwells_left(
+    mission: Mission, progress: Progress, monitor: Monitor, sites: list[list[Site]], start: End
+) -> dict[int, float]:
+    """By visit: the seconds that are left of a dwell that has begun. The robot must start at rest in the key."""
+    if not mission.start.point or any(mission.start_velocity or ()) or start.detour > _IN_THE_KEY:
+        return {}
+    point, left = start.sites[0].part.centre, {}
+    for visit, (mark, key) in enumerate(zip(monitor.marks, monitor.places)):
+        distances = (np.linalg.norm(site.part.nearest(point) - point) for site in sites[visit])
+        if key and mark.name in progress.dwelt and any(distance <= _IN_THE_KEY for distance in distances):
+            left[visit] = max(key.dwell - progress.dwelt[mark.name], 0.0)
+    return left
 
 
 def _timer(mark: Mark) -> Timer | None:

@@ -14,9 +14,9 @@ from agcs_planner.logic.monitor import ALWAYS, Monitor
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import CIRCLE_SIDES, Region
-from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.mission.speed import SpeedLimit, cost_of_a_metre
 from agcs_planner.partition.frame import Frame
-from agcs_planner.problem.calls import Call, calls_of
+from agcs_planner.problem.calls import Call, calls_of, dwells_left
 from agcs_planner.problem.marks import sites_of_visits
 from agcs_planner.problem.refusals import why_cut_off, why_no_room_in
 from agcs_planner.problem.sites import End, Site, Step, distance_between
@@ -35,11 +35,10 @@ class Problem:
         self.start, self.goal, self.closed = start, goal or start, goal is None
         self.monitor, self.limit = Monitor(mission, progress), SpeedLimit(mission.robot)
         self.sites = sites_of_visits(mission, self.monitor, frame, partition, [*start.sites, *self.goal.sites])
-        objective = mission.objective
-        # No metre costs less than this: it is priced as length, and takes at least its time at the top speed.
-        self.rate = objective.length + objective.time / self.limit.fastest
+        self.rate = cost_of_a_metre(mission)
         self.timed = _has_windows(self.monitor)
-        self.calls = calls_of(mission, self.monitor, partition, self.sites, self.start, self.goal)
+        self.dwells_left = dwells_left(mission, progress, self.monitor, self.sites, start)
+        self.calls = calls_of(mission, self.monitor, partition, self.sites, self.start, self.goal, self.dwells_left)
 
     def without_door_windows(self) -> "Problem":
         """Every plan of this problem is one of that, at the same cost."""

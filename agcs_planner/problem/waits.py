@@ -1,4 +1,4 @@
-"""Shortens the waits that a formula puts on a path. Where time has no weight, the search is blind to them."""
+"""Shortens the waits and dwells on a path. Where time has no weight, the search is blind to them."""
 
 from collections.abc import Iterator, Sequence
 
@@ -21,6 +21,15 @@ def with_short_waits(problem: Problem, start: Site, steps: Sequence[Step], goal:
         if isinstance(step, Site) and (mark := problem.monitor.marks[step.key]).begins and not (mark.stay or mark.name):
             sooner = _with_it_first(steps, step, start)
             steps = sooner if corridor_of(problem, start, sooner, goal) else steps
+    return steps
+
+
+def with_dwells_finished(problem: Problem, start: Site, steps: Sequence[Step], goal: Site) -> Sequence[Step]:
+    """The same way through the cells, but the robot first finishes each dwell that it has begun, if the rules allow."""
+    for visit in sorted(problem.dwells_left, key=problem.dwells_left.__getitem__, reverse=True):
+        step = next((step for step in steps if isinstance(step, Site) and step.key == visit), None)
+        if step and corridor_of(problem, start, sooner := _with_it_first(steps, step, start), goal):
+            steps = sooner
     return steps
 
 

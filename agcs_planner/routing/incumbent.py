@@ -9,7 +9,7 @@ from agcs_planner.motion.polyline import Route, best_polyline
 from agcs_planner.problem.corridor import corridor_of
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import Site, Step
-from agcs_planner.problem.waits import with_short_waits
+from agcs_planner.problem.waits import with_dwells_finished, with_short_waits
 
 _KEPT = 6  # further routes, in case the best one admits no smooth trajectory
 _SMOOTH_GAP = 1e-2  # rounding the corners costs about this much, so a closer bound would prove little more
@@ -51,12 +51,10 @@ class Incumbent:
             return
         self.tried.add(path)
         steps = with_short_waits(self._problem, start, steps, goal)
-        if (waypoints := corridor_of(self._problem, start, steps, goal)) is None:
-            return
-        try:
-            with self._budget.stage("corridors"):
-                route = best_polyline(self._problem, waypoints)
-        except Unsolved:
+        finishing = with_dwells_finished(self._problem, start, steps, goal)
+        if finishing is not steps and (route := self._route_along(start, finishing, goal)):
+            steps = finishing
+        elif not (route := self._route_along(start, steps, goal)):
             return
         self.paths.append((start, steps, goal))
         route = route._replace(cost=route.cost + toll)
@@ -68,3 +66,12 @@ class Incumbent:
         if bound > self.bound:
             self.bound = bound
             self._on_change(self)
+
+    def _route_along(self, start: Site, steps: Sequence[Step], goal: Site) -> Route | None:
+        if (waypoints := corridor_of(self._problem, start, steps, goal)) is None:
+            return None
+        try:
+            with self._budget.stage("corridors"):
+                return best_polyline(self._problem, waypoints)
+        except Unsolved:
+            return None

@@ -105,20 +105,26 @@ class Trajectory:
     def state_at(self, time: float) -> tuple[Floats, Floats]:
         """Position and velocity; before the start and after the end, those at that end."""
         index = min(int(np.searchsorted(self.times[:, -1], time)), len(self.times) - 1)
-        segment, grid = Trajectory(self.points[[index]], self.times[[index]]), np.arange(257.0) / 256
-        s = np.interp([time], bernstein(self.degree, grid) @ self.times[index], grid)
+        segment, s = Trajectory(self.points[[index]], self.times[[index]]), np.array([self._parameter_at(index, time)])
         return (bernstein(self.degree, s) @ self.points[index])[0], segment._motion(s)[0][0, 0]
 
     def after(self, time: float) -> "Trajectory":
         """What is left of the curve at this time, with times from 0. At least an instant is left."""
         time = min(time, self.duration - _INSTANT)
-        index = min(int(np.searchsorted(self.times[:, -1], time + _INSTANT / 2)), len(self.times) - 1)
+        index = min(int(np.searchsorted(self.times[:, -1], time + _INSTANT / 20)), len(self.times) - 1)
         control = np.concatenate([self.points, self.times[..., None]], axis=2)[index:]
-        grid = np.arange(257.0) / 256
-        share = np.interp(time, bernstein(self.degree, grid) @ self.times[index], grid)
+        share = self._parameter_at(index, time)
         for count in range(self.degree, 0, -1):  # de Casteljau's steps, which leave the later part in place
             control[0, :count] += share * np.diff(control[0, : count + 1], axis=0)
         return Trajectory(control[..., :-1], control[..., -1] - control[0, 0, -1])
+
+    def _parameter_at(self, segment: int, time: float) -> float:
+        """Interpolates on a grid, and again on a finer one round that answer."""
+        found = 0.5
+        for reach in (0.5, 1 / 64):
+            grid = np.linspace(max(found - reach, 0.0), min(found + reach, 1.0), 257)
+            found = float(np.interp(time, bernstein(self.degree, grid) @ self.times[segment], grid))
+        return found
 
     def _motion(self, s: Floats) -> tuple[Floats, Floats]:
         pace = self._derivative(self.times[..., None], 1, s).clip(min=1e-12)

@@ -51,16 +51,26 @@ def check_visits(
     planned: Sequence[Visit],
     collected: Sequence[Visit],
     stops: Sequence[Stop],
+    served: Sequence[Visit],
 ) -> None:
-    """Raise BrokenRule unless each planned visit is made. Times are the track's own."""
+    """Raise BrokenRule unless each planned visit is made. Times are the track's own.
+
+    `served` has the earliest time at which the dwell of each stop is over.
+    """
     for name, time in planned:
         key, place = mission.as_key(name), interpolated(np.array([time]), track[1], track[0])
         held = progress.held | {other for other, then in collected if then <= time + TIME_TOLERANCE}
         is_in_time = in_window(key, progress.time + time)
-        if key.needs_a_stop:  # which has been checked, with its window
-            is_in_time = any(stop.key == name and abs(stop.end - time) <= TIME_TOLERANCE for stop in stops)
+        if key.needs_a_stop:  # the stops have been checked, each with its window
+            is_in_time = any(_has_dwelt_by(time, stop, served) for stop in stops if stop.key == name)
         if not (is_in_time and held.issuperset(key.after) and probe.contains(key, TOLERANCE, place)[0]):
             raise BrokenRule(f"does not make its visit to {name} at {time:.3f} s")
+
+
+def _has_dwelt_by(time: float, stop: Stop, served: Sequence[Visit]) -> bool:
+    """Whether the dwell of this stop is over at this time, and the robot still stands."""
+    over = [at for name, at in served if name == stop.key and stop.time - TIME_TOLERANCE <= at <= stop.end]
+    return bool(over) and min(over) - TIME_TOLERANCE <= time <= stop.end + TIME_TOLERANCE
 
 
 def _from_here_on(joint: np.ufunc, values: Bools) -> Bools:

@@ -9,6 +9,7 @@ import numpy as np
 from agcs_planner.errors import BrokenRule
 from agcs_planner.geometry.angles import SAME_HEADING, turn_between, wrapped
 from agcs_planner.geometry.arrays import Floats
+from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.trajectory.bezier import Samples, Trajectory
@@ -37,13 +38,10 @@ class _Facing(NamedTuple):
 
 
 def check_limits(
-    mission: Mission, trajectory: Trajectory, stops: Sequence[Stop], clock: float
+    mission: Mission, trajectory: Trajectory, stops: Sequence[Stop], progress: Progress
 ) -> list[tuple[str, float]]:
-    """Raise BrokenRule, or return each key whose stop was made in full, with the time at which it was.
-
-    `clock` is the mission's time at the trajectory's start.
-    """
-    robot = mission.robot
+    """Raise BrokenRule, or return each key whose stop was made in full, with the time at which it was."""
+    robot, clock = mission.robot, progress.time
     if mission.deadline is not None and clock + trajectory.duration > mission.deadline + TIME_TOLERANCE:
         raise BrokenRule(f"ends at {clock + trajectory.duration:.3f} s, after the deadline")
     for stop in stops:
@@ -57,7 +55,7 @@ def check_limits(
             _check_acceleration(samples, robot.max_acceleration, SpeedLimit(robot).fastest)
         if robot.max_turn_rate:
             facing = _facing_while_driving(mission, samples)
-    served, facing = _served_keys(mission, stops, facing, clock)
+    served, facing = _served_keys(mission, trajectory, stops, facing, progress)
     if robot.max_turn_rate:
         if mission.goal_heading is not None:
             facing = facing.holding(mission.goal_heading, trajectory.duration, trajectory.duration)
@@ -104,20 +102,24 @@ def _facing_while_driving(mission: Mission, samples: Samples) -> _Facing:
 
 
 def _served_keys(
-    mission: Mission, stops: Sequence[Stop], facing: _Facing, clock: float
+    mission: Mission, trajectory: Trajectory, stops: Sequence[Stop], facing: _Facing, progress: Progress
 ) -> tuple[list[tuple[str, float]], _Facing]:
-    """At its stop in a key the robot turns to the key's heading, waits for the window, and dwells."""
-    served, rate = [], mission.robot.max_turn_rate or math.inf
+    """At its stop in a key the robot turns to the key's heading, waits for the window, and dwells.
+
+    A dwell that began before the plan goes on, if the robot has not moved since.
+    """
+    served, rate, dwelt = [], mission.robot.max_turn_rate or math.inf, dict(progress.dwelt)
     holds: list[tuple[float, float]] = []  # each heading that a key has asked for, and until when
     for stop in sorted(stops, key=lambda stop: stop.time):
         key = mission.keys.get(stop.key or "")
         if stop.key is None or key is None or not key.needs_a_stop:
             continue
         since, heading = facing.last_before(stop.time)
-        opens, closes = np.subtract(key.window or (0, math.inf), clock)
+        opens, closes = np.subtract(key.window or (0, math.inf), progress.time)
         faces_another_way = [until for held, until in holds if turn_between(held, key.heading) > SAME_HEADING]
         begins = max(stop.time, since + turn_between(heading, key.heading) / rate, opens, *faces_another_way)
-        ends = begins + key.dwell
+        goes_on = stop.key in dwelt and not faces_another_way and _has_not_moved(trajectory, stop.time)
+        ends = begins + max(key.dwell - (dwelt.pop(stop.key) if goes_on else 0.0), 0.0)
         if ends > min(stop.end, closes) + TIME_TOLERANCE:
             raise BrokenRule(
                 f"does not stand in {stop.key} for long enough{' inside its window' if key.window else ''}"
@@ -127,6 +129,11 @@ def _served_keys(
             holds.append((key.heading, ends))
             facing = facing.holding(key.heading, min(begins, stop.end), min(ends, stop.end))
     return served, facing
+
+
+def _has_not_moved(trajectory: Trajectory, until: float) -> bool:
+    points, times = trajectory.track
+    return bool(np.abs(points[times <= until + 1e-9] - points[0]).max(initial=0.0) <= TOLERANCE)
 
 
 def _check_turning(facing: _Facing, rate: float) -> None:

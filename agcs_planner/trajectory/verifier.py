@@ -49,7 +49,7 @@ def verify(
     points, times = trajectory.track
     _check_motion(mission, points, times)
     _check_ends(mission, probe, points)
-    served = check_limits(mission, trajectory, stops, progress.time)
+    served = check_limits(mission, trajectory, stops, progress)
     replay = Replay(mission, probe, progress)
     named = formula_names(mission)
     planned = list(dict.fromkeys(visit for visit in planned if visit[0] in named))
@@ -63,7 +63,7 @@ def verify(
     collected = [(name, stretch.time) for stretch in stretches for name in stretch.visited]
     if not mission.formula:
         return collected
-    check_visits(mission, probe, (points, times), progress, planned, collected, stops)
+    check_visits(mission, probe, (points, times), progress, planned, collected, stops, served)
     _check_formula(mission, probe, (points, times), progress, [*served, *planned], lead_time)
     unnamed = [visit for visit in collected if visit[0] not in named]
     return sorted([*unnamed, *_without_repeats(planned)], key=lambda visit: visit[1])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agcs_planner.carrying_on import plan_after
 from agcs_planner.execution.course.passages import Passage, passages_of
 from agcs_planner.execution.surroundings import Surroundings
 from agcs_planner.following import literals_at
@@ -14,13 +15,12 @@ from agcs_planner.logic.formula.remainder import Event, Remainder
 from agcs_planner.logic.progress import Progress, lacks, remainder_of
 from agcs_planner.mission.formula.places import formula_names
 from agcs_planner.mission.model import Mission
-from agcs_planner.result import Result, segments_of, trajectory_of
+from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.formula import holds_from
 from agcs_planner.trajectory.moments import moments_along
 from agcs_planner.trajectory.probe import TOLERANCE
 from agcs_planner.trajectory.replay import Replay
-from agcs_planner.trajectory.verifier import cost_of
 
 _BACK = 0.3  # metres behind its place at which noise, or a controller that stops short, may show the robot
 _AS_NEAR = 0.1  # metres; of two parts of a plan that are this equally near, the robot is on the earlier
@@ -165,24 +165,8 @@ class Course:
 
     def rest(self, progress: Progress) -> Result:
         """What is left of the plan, with times from 0. Its bound is for the caller to give."""
-        trajectory, ahead = self._trajectory.after(self.time), self.visits_ahead(progress)
-        cut = self.duration - trajectory.duration
-        stops = [
-            stop.model_copy(update={"time": max(stop.time - cut, 0.0), "duration": stop.end - max(stop.time, cut)})
-            for stop in self.result.stops
-            if stop.end > cut
-        ]
-        return Result.model_construct(
-            status="feasible",
-            cost=cost_of(self.mission, trajectory),
-            lower_bound=0.0,
-            length=trajectory.length,
-            duration=trajectory.duration,
-            key_order=[visit.key for visit in ahead],
-            key_times=[max(visit.time - cut, 0.0) for visit in ahead],
-            segments=segments_of(trajectory),
-            stops=stops,
-        )
+        ahead = [(visit.key, visit.time) for visit in self.visits_ahead(progress)]
+        return plan_after(self.mission, self.result, self.time, ahead)
 
     @cached_property
     def _trajectory(self) -> Trajectory:

@@ -126,12 +126,12 @@ def _joined(places: list[Place], stands: list[list[Stand]], timing: Timing) -> C
             times.append(clock + np.append(0, np.cumsum(timing.ticks[segment])))
             clock = arrivals[place] = float(times[-1][-1])
         for stand, duration in zip(stands[place], timing.standing[place]) if place >= 0 else ():
-            duration = max(duration, stand.least) if duration else 0.0
+            arrival, duration = clock, max(duration, stand.least) if duration else 0.0
             if duration > _NOISE or (duration and stand.least > NO_TIME):
                 points.append(np.tile(places[place].point, (len(even), 1)))
                 times.append(clock + even * duration)
                 stops.append(stand.stop(places[place], clock, duration))
                 clock += duration
-            planned += [(stand.key, clock)] if stand.key else []
+            planned += [(stand.key, stand.visit_time(arrival, clock))] if stand.key else []
     trajectory = Trajectory(np.array(points), np.array(times))
     return Candidate(trajectory, arrivals[led_out_place(places)], tuple(stops), tuple(planned))

@@ -34,6 +34,14 @@ class Stand(NamedTuple):
     key: str | None
     door: str | None
     stay: tuple[int, float] | None  # it leaves no sooner than so many seconds after it left this waypoint
+    dwell_ends: tuple[float, float] | None  # so many seconds after the arrival, and no sooner than the second time
+
+    def visit_time(self, arrival: float, departure: float) -> float:
+        """When the key counts: at the end of its dwell, or else as the robot leaves."""
+        if self.dwell_ends is None:
+            return departure
+        seconds, earliest = self.dwell_ends
+        return min(max(arrival + seconds, earliest), departure)
 
     def stop(self, place: Place, arrival: float, duration: float) -> Stop:
         position = place.point.tolist()
@@ -54,15 +62,23 @@ def with_waits(
         index = next((i for i, joint in enumerate(joints) if joint.is_anchor and joint.origin == waypoint), 0)
         if not index:
             continue
-        way = 0.0 if _key_at(problem, route, joints[index]) else problem.mission.robot.margin
-        ends_a_stay = bool(route.waypoints[waypoint].call.timer)  # whose time is known only there
-        way *= not ends_a_stay
-        takes_a_run_up = run_up > 0 and not (ends_a_stay or _needs_a_stop(problem, route, joints[index]))
+        stay = stays_in(route.waypoints).get(waypoint)
+        way = 0.0 if stay or _key_at(problem, route, joints[index]) else problem.mission.robot.margin
+        takes_a_run_up = run_up > 0 and not _needs_a_stop(problem, route, joints[index])
         way += run_up * takes_a_run_up
+        if stay:  # the robot brakes on the first half of its way through the region, and speeds up on the second
+            way = min(way, _way_since(joints, stay[0], index) / 2)
         head_start = _UNHURRIED * way / problem.limit.slowest * takes_a_run_up
         index = _joint_before(joints, index, way, may_be_the_start=not is_moving)
         joints[index] = joints[index]._replace(waits_for=waypoint, head_start=head_start)
     return joints
+
+
+def _way_since(joints: list[Joint], waypoint: int, index: int) -> float:
+    """The metres from a waypoint's joint to the joint of this number."""
+    first = next(i for i, joint in enumerate(joints) if joint.origin >= waypoint)
+    along = distances_along(joints)
+    return float(along[index] - along[first])
 
 
 def _joint_before(joints: list[Joint], index: int, way: float, *, may_be_the_start: bool) -> int:
@@ -136,9 +152,12 @@ def stands_at(problem: Problem, route: Route, place: Place, facing: float | None
     last_to_turn = max((i for i, key in enumerate(keys) if key and key.needs_a_stop), default=None)
     if last_to_turn is None:
         last_to_turn = next((i for i, joint in enumerate(joints) if joint.waits_for >= 0 or keys[i]), 0)
+    is_the_start = place.joints[0].is_anchor and place.joints[0].origin == 0
+    dwells_left = dict(problem.dwells_left) if is_the_start else {}
     stands = []
     for index, (joint, key) in enumerate(zip(joints, keys)):
-        dwell, wanted = (key.dwell, key.heading) if key else (0.0, None)
+        waypoint = route.waypoints[joint.origin]
+        dwell, wanted = (dwells_left.pop(waypoint.key, key.dwell), key.heading) if key else (0.0, None)
         leaving = onward if index == last_to_turn else None
         turn_in, turn_out = turn_between(facing, wanted) / rate, turn_between(wanted, leaving) / rate
         least = turn_in + dwell + turn_out if wanted is not None else max(dwell, turn_between(facing, leaving) / rate)
@@ -147,11 +166,11 @@ def stands_at(problem: Problem, route: Route, place: Place, facing: float | None
         if key and key.needs_a_stop:
             least = max(least, _BRIEFEST)
 
-        waypoint = route.waypoints[joint.origin]
         counts = problem.monitor.key_windows[waypoint.key] if joint.is_anchor and waypoint.key >= 0 else ALWAYS
         opens, closes = _leaving_window(problem, route, joint)
-        if counts[0] > 0:
-            opens = max(opens, counts[0] + dwell + turn_out)
+        earliest_visit = problem.monitor.earliest_visit(waypoint.key, dwell) if counts[0] > 0 else 0.0
+        if earliest_visit:
+            opens = max(opens, earliest_visit + turn_out)
         awaited = route.waypoints[joint.waits_for] if joint.waits_for >= 0 else waypoint
         stand = Stand(
             waypoint=joint.origin,
@@ -161,10 +180,20 @@ def stands_at(problem: Problem, route: Route, place: Place, facing: float | None
             heading=heading,
             key=name_at(problem, waypoint) if key else None,
             door=awaited_door(problem, awaited) if joint.is_anchor or joint.waits_for >= 0 else None,
-            stay=stays_in(route.waypoints).get(joint.origin) if joint.is_anchor and waypoint.call.timer else None,
+            stay=_stay_at(route, joint),
+            dwell_ends=(turn_in + dwell, earliest_visit) if key and key.needs_a_stop else None,
         )
         stands.append(stand)
     return stands
+
+
+def _stay_at(route: Route, joint: Joint) -> tuple[int, float] | None:
+    """See `Stand.stay`. A robot that takes a run-up to the end of a stay sets off by its head start sooner."""
+    if joint.is_anchor and route.waypoints[joint.origin].call.timer:
+        return stays_in(route.waypoints).get(joint.origin)
+    if joint.head_start and (stay := stays_in(route.waypoints).get(joint.waits_for)):
+        return stay[0], stay[1] - joint.head_start
+    return None
 
 
 def _leaving_window(problem: Problem, route: Route, joint: Joint) -> Window:

@@ -37,7 +37,7 @@ def straight_motion(problem: Problem, route: Route, joints: list[Joint]) -> Cand
             left.setdefault(stand.waypoint, departure)
             if (lateness := max(arrival - stand.arrive_by, departure - stand.leave[1])) > _LATE:
                 raise Late(stand.waypoint, lateness)
-            planned += [(stand.key, departure)] if stand.key else []
+            planned += [(stand.key, stand.visit_time(arrival, departure))] if stand.key else []
             if departure - arrival > NO_TIME:
                 knots.append(np.append(place.point, departure))
                 stops.append(stand.stop(place, arrival, departure - arrival))
