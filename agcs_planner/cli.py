@@ -58,7 +58,15 @@ def _parser() -> argparse.ArgumentParser:
             added.add_argument("mission", metavar="FILE", help="a mission file")
         return added
 
-    plan = command("plan", "plan a mission")
+    def planning_command(name: str, summary: str) -> argparse.ArgumentParser:
+        added = command(name, summary)
+        robot = added.add_argument_group("for a mission that leaves its map or its start to the robot")
+        robot.add_argument("--map", metavar="NAV2_MAP", help="the map to which the mission's obstacles and masks add")
+        robot.add_argument("--start", type=float, nargs=2, metavar=("X", "Y"), help="where the robot is, in metres")
+        robot.add_argument("--start-heading", type=float, metavar="YAW", help="how it faces there, in radians")
+        return added
+
+    plan = planning_command("plan", "plan a mission")
     plan.epilog = "Exit status: 0 with a plan, 1 infeasible, 2 invalid, 3 timeout, 4 error."
     plan.add_argument("--json", action="store_true", help="print the result file instead of a summary")
     plan.add_argument("--method", choices=["search", "relaxation"], help="in place of solver.method")
@@ -68,18 +76,18 @@ def _parser() -> argparse.ArgumentParser:
     plan.add_argument("--profiles", action="store_true", help="with --plot: speed, acceleration and room over time")
     plan.add_argument("-o", "--output", metavar="RESULT", help="save the result file")
 
-    command("check", "validate a mission, say its rules in words, and warn of likely mistakes")
+    planning_command("check", "validate a mission, say its rules in words, and warn of likely mistakes")
 
     edit = command("edit", "draw a mission on its map in the browser, and watch it plan")
     edit.add_argument("--map", metavar="NAV2_MAP", help="the map to put the mission on; a new mission needs one")
     edit.add_argument("--port", type=int, default=0, metavar="N", help="on 127.0.0.1; default: any that is free")
     edit.add_argument("--no-browser", action="store_true", help="only print the address")
 
-    graph = command("graph", "draw the lattice of reachable subgraphs, and report its size")
+    graph = planning_command("graph", "draw the lattice of reachable subgraphs, and report its size")
     graph.add_argument("--json", action="store_true", help="print the sizes as JSON")
     graph.add_argument("-o", "--plot", metavar="PICTURE", help="default: NAME-graph.png in this folder")
 
-    command("verify", "replay a saved plan against its mission").add_argument("result", metavar="RESULT")
+    planning_command("verify", "replay a saved plan against its mission").add_argument("result", metavar="RESULT")
 
     example = command("example", "write out a bundled mission, or list them", mission=False)
     example.add_argument("name", nargs="?", metavar="NAME")

@@ -3,10 +3,10 @@
 from argparse import Namespace
 from contextlib import suppress
 
+from agcs_planner.commands.loading import mission_of
 from agcs_planner.errors import listed
 from agcs_planner.logic.lattice import TooManyStates, explore
 from agcs_planner.mission.describe import as_formula, in_words
-from agcs_planner.mission.files import load_mission
 from agcs_planner.problem.advice import advice_on
 from agcs_planner.problem.maps import MapCache
 
@@ -14,7 +14,7 @@ _MOST_STATES = 5_000  # a larger formula is left for planning to refuse
 
 
 def run(options: Namespace) -> int:
-    mission = load_mission(options.mission)
+    mission = mission_of(options)
     print(*in_words(mission), sep="\n")
     formula, beyond = as_formula(mission)
     print(f"\nformula: {formula}")

@@ -4,9 +4,9 @@ import json
 from argparse import Namespace
 from pathlib import Path
 
+from agcs_planner.commands.loading import mission_of
 from agcs_planner.drawing.figures import check_picture
 from agcs_planner.drawing.lattice import plot_lattice
-from agcs_planner.mission.files import load_mission
 from agcs_planner.problem.maps import MapCache
 from agcs_planner.routing.structure import structure_of
 
@@ -14,7 +14,7 @@ from agcs_planner.routing.structure import structure_of
 def run(options: Namespace) -> int:
     picture = options.plot or f"{Path(options.mission).stem}-graph.png"
     check_picture(picture)
-    problem = MapCache().problem(load_mission(options.mission))
+    problem = MapCache().problem(mission_of(options))
     lattice, sizes = structure_of(problem)
     plot_lattice(problem.monitor, problem.layout, lattice, picture)
     if options.json:

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from agcs_planner.commands import EXIT_CODES
+from agcs_planner.commands.loading import mission_of
 from agcs_planner.errors import InvalidInput
 from agcs_planner.mission.fields import validated
-from agcs_planner.mission.files import load_mission
 from agcs_planner.mission.model import Mission, SolverOptions
 from agcs_planner.output import check_writable, write_text
 from agcs_planner.result import Result
@@ -23,7 +23,7 @@ _MOST_STOPS = 8  # in the summary
 
 
 def run(options: Namespace) -> int:
-    mission = load_mission(options.mission)
+    mission = mission_of(options)
     flags = {name: value for name in SolverOptions.model_fields if (value := getattr(options, name)) is not None}
     mission = mission.model_copy(update={"solver": validated(SolverOptions, {**dict(mission.solver), **flags})})
     if options.profiles and not options.plot:

@@ -4,15 +4,15 @@ import math
 from argparse import Namespace
 from pathlib import Path
 
+from agcs_planner.commands.loading import mission_of
 from agcs_planner.errors import BrokenRule, InvalidInput
 from agcs_planner.logic.progress import Progress
-from agcs_planner.mission.files import load_mission
 from agcs_planner.result import load_result, trajectory_of
 from agcs_planner.trajectory.verifier import cost_of, make_probe, verify
 
 
 def run(options: Namespace) -> int:
-    mission, result = load_mission(options.mission), load_result(Path(options.result))
+    mission, result = mission_of(options), load_result(Path(options.result))
     trajectory = trajectory_of(result)
     if (dimension := trajectory.points.shape[2]) != mission.dimension:
         raise InvalidInput(f"the plan has {dimension} coordinates, but the map has {mission.dimension}")

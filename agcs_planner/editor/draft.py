@@ -9,6 +9,7 @@ from typing import Any
 
 from agcs_planner.editor.fields import Fields, typed
 from agcs_planner.editor.rewriting import rewritten
+from agcs_planner.editor.robot_form import in_robot_form, is_in_robot_form, start_of
 from agcs_planner.editor.starting import ROBOT, first_ends
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.settings import dimension_of
@@ -17,6 +18,7 @@ from agcs_planner.mission.fields import validated
 from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.map_files import load_grid
 from agcs_planner.mission.model import Map, Mission
+from agcs_planner.mission.overlay import has_own_map
 from agcs_planner.mission.text import Document, decoded, encoding_of, read_bytes
 from agcs_planner.mission.writing import dump_mission
 from agcs_planner.output import check_writable, write_durably
@@ -30,6 +32,7 @@ class Draft:
     """`saved` are the fields of the file, empty if there is none yet, and `fields` the latest that the page has sent.
 
     A *version* names the bytes of the file. Each page says which one its fields stem from, since several may be open.
+    A file in robot form has no grid and no start. `saved` and `fields` then have the ones that the page plans with.
     Maps are read only here, and only those that the file or the command line names. Raises InvalidInput.
     """
 
@@ -39,6 +42,9 @@ class Draft:
         self._layout: tuple[Any, Map] | None = None  # the latest map's fields, and the map
         self._data: bytes | None = None  # of the file, when it was last read or written
         self.saved: Fields = {}
+        self.is_for_robot = False  # whether the file is in robot form
+        self._last_grid: str | None = None  # these two outlast a save that leaves them out of the file
+        self._last_start: Fields = {}
         if not (path.exists() or map_file):
             raise InvalidInput(f"there is no file {path}; to start a mission, give its map with --map")
         check_writable(path)
@@ -59,17 +65,22 @@ class Draft:
         data = self._on_disk()
         saved = self._fields_in(data) if data is not None else {}
         fields: Fields = {"map": {}, "robot": ROBOT} if data is None else dict(saved)
-        if self._map_name:
+        is_for_robot = data is not None and is_in_robot_form(saved)
+        if is_for_robot:
+            fields = self._last_start | fields
+        if map_name := self._map_name or (self._last_grid if is_for_robot else None):
             fields = {"map": {}} | fields
             fields["map"] = {name: value for name, value in fields["map"].items() if name != "bounds"}
-            fields["map"]["occupancy"] = self._map_name
-        if not fields.get("map"):
-            raise InvalidInput(f"{self.path} has no map; give one with --map")
+            fields["map"]["occupancy"] = map_name
+        if not has_own_map(fields):
+            raise InvalidInput(f"{self.path} has no map of its own; give the robot's Nav2 map with --map")
         grids = {name: load_grid(self.path.parent, name) for name in _map_names(fields) + _map_names(saved)}
         if grid := grids.get(fields["map"].get("occupancy")):
             fields |= {} if {"start", "goal"} <= fields.keys() else first_ends(grid) | fields
+        if is_for_robot:
+            saved = saved | start_of(fields) | {"map": fields["map"]}
         with self._lock:
-            self._data, self.saved, self._layout = data, saved, None
+            self._data, self.saved, self.is_for_robot, self._layout = data, saved, is_for_robot, None
             self.grids |= grids
         return fields
 
@@ -80,21 +91,25 @@ class Draft:
                 self.fields, self.version, self._serial = typed(fields), version, serial
             return is_the_latest
 
-    def save(self, fields: Fields, version: str | None) -> None:
+    def save(self, fields: Fields, version: str | None, *, for_robot: bool = False) -> None:
         """Over that version, or with None over any. After ChangedOutside or InvalidInput, the file is as it was."""
         self._with_grids(fields.get("map"))
+        if not isinstance(fields.get("map", {}), dict):
+            raise InvalidInput("must be a mapping of fields", ("map",))
+        written = in_robot_form(typed(fields), self.grids) if for_robot else fields
         with self._lock:
             if version is not None and (on_disk := self._on_disk()) and _version_of(on_disk) != version:
                 raise ChangedOutside(f"{self.path.name} was changed outside the editor, and was not overwritten")
             if self._data is None:
-                data = _new_text(self.path, _in_order(typed(fields))).encode()
+                data = _new_text(self.path, _in_order(typed(written))).encode()
             else:
                 encoding = encoding_of(self._data)
                 mark = "\ufeff" * self._data.startswith("\ufeff".encode(encoding))
-                data = (mark + rewritten(decoded(self._data, self.path), fields)).encode(encoding)
+                data = (mark + rewritten(decoded(self._data, self.path), written)).encode(encoding)
             self._fields_in(data)
             write_durably(self.path, data)
-            self._data, self.saved = data, typed(fields)
+            self._data, self.saved, self.is_for_robot = data, typed(fields), for_robot
+            self._last_grid, self._last_start = self.saved.get("map", {}).get("occupancy"), start_of(self.saved)
             self.fields, self.version = self.saved, self.saved_version
 
     def mission(self, fields: Fields) -> Mission:

@@ -95,8 +95,9 @@ def application(draft: Draft, rehearsal: Rehearsal) -> Flask:
 
     @app.post("/api/save")
     def save() -> Response:
-        draft.save(_fields(), None if _body().get("overwrite") is True else str(_body().get("version")))
-        return jsonify(saved=draft.saved, version=draft.saved_version)
+        version = None if _body().get("overwrite") is True else str(_body().get("version"))
+        draft.save(_fields(), version, for_robot=_body().get("forRobot") is True)
+        return jsonify(saved=draft.saved, savedForRobot=draft.is_for_robot, version=draft.saved_version)
 
     return app
 
@@ -136,7 +137,15 @@ def _opened(draft: Draft, fields: Fields, version: str) -> Response:
         {"name": name, "origin": grid.origin, "resolution": grid.resolution, "known": known_part(grid)}
         for name, grid in draft.grids.items()
     ]
-    return jsonify(name=draft.path.name, fields=fields, version=version, saved=draft.saved, grids=grids, forms=forms())
+    return jsonify(
+        name=draft.path.name,
+        fields=fields,
+        version=version,
+        saved=draft.saved,
+        savedForRobot=draft.is_for_robot,
+        grids=grids,
+        forms=forms(),
+    )
 
 
 def _body() -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import math
 import os
 import warnings
 from pathlib import Path
@@ -19,6 +20,7 @@ from agcs_planner.mission.text import Document, read_text
 
 _log = logging.getLogger(__name__)
 _SAVED_UNKNOWN = 205 / 255
+_NO_YAW = 1e-5  # radians: a millimetre at 100 m
 Fraction = Annotated[float, Field(ge=0, le=1)]
 _IMAGES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif")
 
@@ -54,9 +56,23 @@ def load_grid(folder: Path, name: str) -> Grid:
         cells = _cells(shade, description, path)
         if opaque is not None and description.mode != "raw":
             cells[~opaque] = UNKNOWN
-        return Grid(cells[::-1], description.resolution, description.origin, str(path.absolute()))
+        grid = Grid(cells[::-1], description.resolution, description.origin, str(path.absolute()))
     except InvalidInput as fault:
         raise document.placed(fault) from None
+    warn_of_yaw(grid)
+    return grid
+
+
+def warn_of_yaw(grid: Grid) -> None:
+    """Warn if the grid is turned, because the planner and the robot's localisation would then disagree."""
+    yaw = grid.origin[2]
+    if abs(math.remainder(yaw, math.tau)) > _NO_YAW:
+        _log.warning(
+            "%s: the origin has a yaw of %g rad. The planner turns the map by it, but AMCL and Nav2's static layer "
+            "ignore it, so on a robot the walls would not be where the plan has them. Use a map whose yaw is 0",
+            grid.source,
+            yaw,
+        )
 
 
 def _description(fields: Any, path: Path) -> _Description:

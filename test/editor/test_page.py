@@ -4,7 +4,9 @@ import json
 import shutil
 
 import pytest
+import yaml
 from support.editor import Page, browser, editor
+from support.maps import write_map
 from support.missions import ROOT
 
 from agcs_planner import load_mission, plan
@@ -126,3 +128,22 @@ def test_a_file_is_changed_with_care(session, tmp_path):
         page.find("#load").click()
         page.wait(lambda: json.dumps(page.fields()["goal"]) == "[18, 2]")
         assert page.errors() == []
+
+
+def test_a_no_go_area_is_drawn_saved_for_the_robot_and_opened_again(session, tmp_path):
+    path, floor = tmp_path / "errand.yaml", write_map(tmp_path / "floor.yaml")
+    with editor(path, "--map", floor) as address:
+        page = Page(session, address)
+        page.draw("obstacles", (4, 0.2), (6, 3))
+        page.save()
+        assert not page.find("#robot-note").is_displayed()
+        page.find("#for-robot").click()
+        assert ("•" in page.text("#file"), page.find("#robot-note").is_displayed()) == (True, True)
+        page.save()
+        drawn = page.fields()["map"]["obstacles"]
+    saved = yaml.safe_load(path.read_text())
+    assert (saved["map"], "start" in saved) == ({"obstacles": drawn}, False)
+    with editor(path, "--map", floor) as address:
+        page = Page(session, address)
+        assert (page.settled(), page.fields()["map"]["obstacles"]) == ("feasible", drawn)
+        assert (page.find("#for-robot").is_selected(), "•" in page.text("#file"), page.errors()) == (True, False, [])

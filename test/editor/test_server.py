@@ -7,9 +7,10 @@ from urllib.parse import urlsplit
 
 import pytest
 from support.editor import editor
+from support.maps import write_map
 from support.missions import HALL, ROOT, across
 
-from agcs_planner import InvalidInput, limits
+from agcs_planner import InvalidInput, limits, load_mission
 from agcs_planner.cli import main
 from agcs_planner.editor.draft import ChangedOutside, Draft
 from agcs_planner.editor.forms import forms
@@ -116,3 +117,37 @@ def test_the_panel_offers_every_rule():
     for section, model in (("keys", Key), ("doors", Door), ("robot", Robot)):
         offered = {form["name"] for form in forms()[section]}
         assert set(model.model_fields) - offered <= {"box", "polygon", "holes", "circle", "hull", "halfspaces", "point"}
+
+
+def test_a_mission_is_saved_for_the_robot_and_opened_again_on_a_map(tmp_path):
+    floor, mask = write_map(tmp_path / "floor.yaml"), write_map(tmp_path / "mask.yaml", (7, 2, 8, 5))
+    (path := tmp_path / "m.yaml").write_text(
+        "map:\n  occupancy: floor.yaml\n  keepout: mask.yaml\n  obstacles: [{box: [[4, 0], [6, 3]]}]  # wet\n"
+        "start: [1, 1]\nstart_heading: 1\ngoal: [9, 1]\n"
+    )
+    draft = Draft(path, None)
+    whole = draft.fields
+    on_the_page = draft.mission(whole).map
+    draft.save(whole, draft.version, for_robot=True)
+    for_robot = f"map:\n  keepout: {mask}\n  obstacles: [{{box: [[4, 0], [6, 3]]}}]  # wet\ngoal: [9, 1]\n"
+    assert (path.read_text(), draft.is_unsaved) == (for_robot, False)
+    assert draft.mission(draft.read()) == draft.mission(whole)  # as after a reload of the page
+
+    with pytest.raises(InvalidInput, match="has no map of its own; give the robot's Nav2 map with --map"):
+        Draft(path, None)
+    draft = Draft(path, floor)
+    assert (draft.is_for_robot, draft.is_unsaved) == (True, False)
+    assert draft.mission(draft.fields).map == on_the_page
+    draft.save(draft.fields, draft.version, for_robot=True)
+    assert path.read_text() == for_robot
+    draft.save(draft.fields, draft.version)
+    layout = load_mission(path).map
+    assert (layout.occupancy.source, len(layout.obstacles), len(layout.keepout)) == (str(floor), 1, 1)
+
+
+def test_bounds_are_not_lost_by_saving_for_the_robot(tmp_path):
+    (path := tmp_path / "m.json").write_text(json.dumps(GATED))
+    draft = Draft(path, None)
+    with pytest.raises(InvalidInput, match=r"map\.bounds: a mission for the robot"):
+        draft.save(draft.fields, draft.version, for_robot=True)
+    assert json.loads(path.read_text()) == GATED

@@ -149,3 +149,10 @@ def test_faults_are_named(change, message, tmp_path):
     with pytest.raises(InvalidInput) as fault:
         write_map(tmp_path, **change)
     assert message in str(fault.value)
+
+
+@pytest.mark.parametrize(("yaw", "warnings"), [(0, 0), (1e-9, 0), (2 * pi, 0), (0.01, 1), (-pi / 2, 1)])
+def test_a_yaw_in_the_origin_is_applied_with_a_warning_that_amcl_ignores_it(yaw, warnings, tmp_path, caplog):
+    grid = write_map(tmp_path, origin=f"[0, 0, {yaw}]")
+    assert grid.origin[2] == yaw
+    assert [grid.source in message and "AMCL" in message for message in caplog.messages] == [True] * warnings

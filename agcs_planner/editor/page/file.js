@@ -7,9 +7,10 @@ import { commit, isUnsaved, state, update, watch } from "./store.js";
 const CHANGED_OUTSIDE = 409;
 
 /** With the work that was unsaved when the page was last closed, behind which Undo finds the file. */
-export function open({ name, fields, version, saved, grids }) {
-  watch(["fields", "saved"], showName);
-  update({ name, version, saved, grids });
+export function open({ name, fields, version, saved, savedForRobot, grids }) {
+  watch(["fields", "saved", "forRobot", "savedForRobot"], show);
+  byId("for-robot").onchange = ({ target }) => update({ forRobot: target.checked });
+  update({ name, version, saved, savedForRobot, forRobot: savedForRobot, grids });
   if (Object.keys(saved).length) commit(saved);
   commit(fields);
 }
@@ -19,7 +20,7 @@ export const save = () => write({ version: state.version });
 async function write(over) {
   document.activeElement?.blur(); // which takes what is being typed
   try {
-    update(await ask("save", { fields: state.fields, ...over }));
+    update(await ask("save", { fields: state.fields, forRobot: state.forRobot, ...over }));
     notify();
   } catch (fault) {
     const choices = [
@@ -32,15 +33,18 @@ async function write(over) {
 
 async function takeTheFile() {
   try {
-    const { fields, version, saved, grids } = await ask("read", {});
-    commit(fields, { version, saved, grids });
+    const { fields, version, saved, savedForRobot, grids } = await ask("read", {});
+    commit(fields, { version, saved, savedForRobot, forRobot: savedForRobot, grids });
     notify();
   } catch (fault) {
     notify(fault.message);
   }
 }
 
-function showName() {
+function show() {
+  byId("for-robot").checked = state.forRobot;
+  byId("robot-note").hidden = !state.forRobot;
+  byId("mask-note").hidden = !state.fields.map?.keepout;
   const title = `${state.name}${isUnsaved() ? " •" : ""}`;
   byId("file").textContent = title;
   byId("save").classList.toggle("urgent", isUnsaved());

@@ -9,6 +9,8 @@ export const state = {
   forms: {}, // by section: the inputs that the panel offers
   grids: [], // the maps that the mission may name
   saved: {}, // the fields in the file
+  forRobot: false, // whether Save leaves out the grid and the start
+  savedForRobot: false, // whether the file does; `saved` has them all the same
   version: "", // of the file, that the fields stem from
   fields: {}, // those on show; during a drag they are ahead of the history
   selected: null, // a location
@@ -55,7 +57,7 @@ export function travel(steps) {
 }
 
 export const canTravel = (steps) => history.versions[history.at + steps] !== undefined;
-export const isUnsaved = () => !sameFields(state.fields, state.saved);
+export const isUnsaved = () => !sameFields(state.fields, state.saved) || state.forRobot !== state.savedForRobot;
 
 function show(more = {}) {
   const fields = history.versions[history.at];

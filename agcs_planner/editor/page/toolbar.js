@@ -48,7 +48,7 @@ function show() {
 
 /** A button that the mouse has clicked would otherwise take the next Space. */
 function giveTheKeysBack({ detail, target }) {
-  if (detail > 0 && target.matches("button, summary") && document.activeElement === target) canvas.focus();
+  if (detail > 0 && target.matches("button, summary, #for-robot") && document.activeElement === target) canvas.focus();
 }
 
 function press(event) {

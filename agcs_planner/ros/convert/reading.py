@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import Polygon, Pose, PoseStamped
@@ -31,6 +31,7 @@ from agcs_planner.msg import Mission as MissionMessage
 from agcs_planner.msg import MissionEvent, PolygonMap
 from agcs_planner.msg import Progress as ProgressMessage
 from agcs_planner.msg import Trajectory as TrajectoryMessage
+from agcs_planner.srv import PlanMission
 from agcs_planner.trajectory.bezier import Trajectory
 
 _FLOAT32_LIMIT = 16384.0  # metres; from here on a float32 has steps of 2 mm
@@ -139,25 +140,56 @@ def map_of(message: PolygonMap | OccupancyGrid | Map, settings: Settings) -> Map
     return layout
 
 
-def read_map_file(settings: Settings) -> Map | Request:
+class MissionFile(NamedTuple):
+    """A mission file that adds to the node's map. The node may not have a map yet, nor the robot's pose."""
+
+    path: Path
+    text: str
+    has_start: bool
+
+    def request(self, world: World, settings: Settings, robot: RobotPose | None) -> Request:
+        return request_of(PlanMission.Request(mission_yaml=self.text), world, settings, robot, self.path)
+
+
+def read_map_file(settings: Settings) -> Map | Request | MissionFile:
     path = Path(settings.map_file).expanduser()
-    document = Document(read_text(path), str(path))
+    text = read_text(path)
+    document = Document(text, str(path))
     if isinstance(document.data, dict) and "image" in document.data:
         return Map(occupancy=load_grid(path.parent, path.name))
+    if isinstance(document.data, dict) and _adds_to_the_nodes_map(document.data):
+        return MissionFile(path, text, has_start="start" in document.data)
     mission = from_document(document, path.parent, settings.completed)
-    # Its map becomes the node's, which a newer one replaces.
-    return Request(mission, {name: value for name, value in document.data.items() if name != "map"})
+    # Its map becomes the node's, which a newer one replaces. The no-go areas stay: masks, and obstacles over a grid.
+    layout = mission.map
+    overlay = (
+        Map(obstacles=layout.obstacles, keepout=layout.keepout) if layout.occupancy else Map(keepout=layout.keepout)
+    )
+    return Request(mission, {name: value for name, value in document.data.items() if name != "map"}, overlay=overlay)
 
 
-def request_of(message: Any, world: World, settings: Settings, robot: RobotPose | None) -> Request:
-    """The mission of a service request or an action's goal. `robot` is where the robot is, if that is known."""
+def _adds_to_the_nodes_map(fields: dict[str, Any]) -> bool:
+    """False for a file with unknown fields, which is better refused at once: one of them may be `map`, misspelt."""
+    if has_own_map(fields) or not fields.keys() <= Mission.model_fields.keys():
+        return False
+    return (fields.get("map") or {}).keys() <= Map.model_fields.keys()
+
+
+def request_of(
+    message: Any, world: World, settings: Settings, robot: RobotPose | None, file: Path | None = None
+) -> Request:
+    """The mission of a service request or an action's goal. `robot` is where the robot is, if that is known.
+
+    `file` is where `mission_yaml` was read from. Without it, map files are relative to the node's working directory.
+    """
+    folder = file.parent if file else Path.cwd()
 
     overlay = Map()
 
     def complete(fields: dict[str, Any]) -> dict[str, Any]:
         nonlocal overlay
         if not has_own_map(fields):
-            overlay = overlay_of(fields, Path())
+            overlay = overlay_of(fields, folder)
             if world.layout is None:
                 raise NoMap(_NO_MAP)
             fields = fields | {"map": overlaid(world.layout, overlay)}
@@ -180,8 +212,8 @@ def request_of(message: Any, world: World, settings: Settings, robot: RobotPose 
     elif message.mission != MissionMessage():
         raise InvalidInput("give mission or mission_yaml, not both")
     else:
-        document = Document(message.mission_yaml, "mission_yaml")
-        mission, given = from_document(document, Path(), complete), document.data
+        document = Document(message.mission_yaml, str(file or "mission_yaml"))
+        mission, given = from_document(document, folder, complete), document.data
     posed = "goal_heading" not in given and ("goal" not in given or _is_set(message.goal))
     return Request(
         mission,

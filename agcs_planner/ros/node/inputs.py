@@ -8,9 +8,12 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 
-from agcs_planner.execution.dispatcher import Dispatcher
+from agcs_planner.execution.dispatcher import Dispatcher, NoMap
+from agcs_planner.mission.map_files import warn_of_yaw
 from agcs_planner.mission.model import Map
 from agcs_planner.msg import MissionEvent, PolygonMap
+from agcs_planner.problem.refusals import COSTMAP
+from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert import reading
 from agcs_planner.ros.node.frames import Frames
 from agcs_planner.ros.node.guard import Guard, StreamFaults
@@ -18,7 +21,8 @@ from agcs_planner.ros.node.outputs import Outputs
 from agcs_planner.ros.node.poses import Poses
 from agcs_planner.ros.qos import LATCHED
 
-_MASKS = ("costmap", "keepout_filter_mask")
+_MASKS = (COSTMAP, "keepout_filter_mask")
+_RETRY = 0.1  # seconds between looks at whether a mission file has all that it waits for
 
 
 class Inputs:
@@ -27,7 +31,8 @@ class Inputs:
     ) -> None:
         self._dispatcher, self._frames, self._poses, self._outputs = dispatcher, frames, poses, outputs
         self._map_source: PolygonMap | OccupancyGrid | Map | None = None
-        self._faults = StreamFaults()
+        self._node, self._guard, self._faults = node, guard, StreamFaults()
+        self._yaw = 0.0  # of the latest grid on `map`
         handlers: list[tuple[Any, str, Callable[[Any], None], Any]] = [
             (MissionEvent, "~/events", self._on_event, 1000),
             (PoseStamped, "~/goal_pose", self._on_goal, 10),
@@ -44,12 +49,34 @@ class Inputs:
             node.create_subscription(kind, topic, guard(topic.removeprefix("~/"))(handler), quality)
 
     def load_map_file(self, *, may_begin: bool) -> None:
-        """A mission file gives the map, and is then planned on it if a mission may begin."""
+        """A mission file gives the map, and is then planned on it if a mission may begin.
+
+        One that only adds to the node's map waits for that map, and for the robot's pose unless it has a start.
+        """
         dispatcher = self._dispatcher
         found = reading.read_map_file(dispatcher.settings)
+        if isinstance(found, reading.MissionFile):
+            if may_begin:
+                self._begin_when_ready(found)
+            return
         self._use_map(found if isinstance(found, Map) else found.mission.map)
         if may_begin and not isinstance(found, Map):
             dispatcher.begin(found._replace(mission=found.mission.model_copy(update={"map": dispatcher.world.layout})))
+
+    def _begin_when_ready(self, file: reading.MissionFile) -> None:
+        """A mission that is requested meanwhile takes the place of the file's."""
+        dispatcher = self._dispatcher
+
+        def try_to_begin() -> None:
+            if dispatcher.coordinator.newest:
+                timer.cancel()
+            elif dispatcher.world.layout and (file.has_start or dispatcher.robot):
+                timer.cancel()
+                dispatcher.begin(file.request(dispatcher.world, dispatcher.settings, dispatcher.robot))
+
+        timer = Clocks(self._node).every(_RETRY, self._guard("map_file")(try_to_begin))
+        awaited = "a map on 'map' or 'polygon_map'" + ("" if file.has_start else ", and for the robot's pose")
+        dispatcher.refuse(NoMap.status, f"{file.path} has no map of its own, so it waits for {awaited}", "map_file")
 
     def reread_map(self) -> None:
         """Under the present settings."""
@@ -74,6 +101,9 @@ class Inputs:
         frame = frame if isinstance(source, Map) else reading.frame_of(source.header, frame)
         layout = reading.map_of(source, dispatcher.settings)
         self._map_source = source
+        if not from_file and layout.occupancy and layout.occupancy.origin[2] != self._yaw:  # SLAM sends many maps
+            self._yaw = layout.occupancy.origin[2]
+            warn_of_yaw(layout.occupancy)
         old_frame = dispatcher.world.frame
         try:
             if dispatcher.change_map(layout, frame):

@@ -1,0 +1,57 @@
+"""The mission of a command: its file, with `--map` and `--start` in place of the node's map and the robot's pose."""
+
+import logging
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from agcs_planner.errors import InvalidInput
+from agcs_planner.mission.files import from_document
+from agcs_planner.mission.map_files import load_grid
+from agcs_planner.mission.model import Map, Mission
+from agcs_planner.mission.overlay import has_own_map, overlaid, overlay_of
+from agcs_planner.mission.text import Document, read_text
+
+_log = logging.getLogger(__name__)
+
+
+def mission_of(options: Namespace) -> Mission:
+    """What the file says wins over a flag, as it does in the node. A flag that is not used gets a warning."""
+    path = Path(options.mission)
+    return from_document(Document(read_text(path), str(path)), path.parent, partial(_completed, options))
+
+
+def _completed(options: Namespace, fields: dict[str, Any]) -> dict[str, Any]:
+    path, added = Path(options.mission), {}
+    if options.map and has_own_map(fields):
+        _log.warning("--map is not used, because %s has its own map.occupancy or map.bounds", path)
+    elif options.map:
+        added["map"] = overlaid(_base_map(options.map), overlay_of(fields, path.parent))
+
+    for name, flag in (("start", "--start"), ("start_heading", "--start-heading")):
+        if (value := getattr(options, name)) is None:
+            continue
+        if fields.get(name) is None:
+            added[name] = value
+        else:
+            _log.warning("%s is not used, because %s has its own %s", flag, path, name)
+
+    fields = fields | added
+    if fields.keys() <= Mission.model_fields.keys():  # otherwise the missing field may only be misspelt
+        _require_map_and_start(fields)
+    return fields
+
+
+def _base_map(name: str) -> Map:
+    try:
+        return Map(occupancy=load_grid(Path(), name))
+    except InvalidInput as fault:
+        raise InvalidInput(f"--map: {fault}") from None
+
+
+def _require_map_and_start(fields: dict[str, Any]) -> None:
+    if fields.get("map") is None:
+        raise InvalidInput("this is required; write it in the file, or give a Nav2 map with --map", ("map",))
+    if fields.get("start") is None and has_own_map(fields):
+        raise InvalidInput("this is required; write it in the file, or give it with --start X Y", ("start",))
