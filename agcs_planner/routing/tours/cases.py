@@ -16,13 +16,13 @@ from agcs_planner.logic.lattice import could_finish, explore
 from agcs_planner.logic.monitor import State
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.rounds import search_lattice
-from agcs_planner.routing.tours.beam import Found, beam_search
-from agcs_planner.routing.tours.beam_steps import Outlook
+from agcs_planner.routing.tours.beam_expansion import Outlook
+from agcs_planner.routing.tours.beam_search import Found, beam_search
 from agcs_planner.routing.tours.distances import Distances
-from agcs_planner.routing.tours.networks import choices_of_keys, network_for
+from agcs_planner.routing.tours.held_karp import plain_bound, rising_bounds
+from agcs_planner.routing.tours.held_karp_graphs import choices_of_keys, network_for
+from agcs_planner.routing.tours.heuristic import Proposer
 from agcs_planner.routing.tours.orders import MOST_STATES, needed_keys
-from agcs_planner.routing.tours.proposals import Proposer
-from agcs_planner.routing.tours.trees import plain_bound, rising_bounds
 
 _STEPS = 3_000  # towards the best tolls
 _FALLING = 0.97  # a longer list whose bound is this much lower ends the trial

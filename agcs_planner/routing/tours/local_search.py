@@ -20,8 +20,8 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.geometry.kernels import borrowing, kernel
-from agcs_planner.routing.tours.touching import best_point, covers, norm, off_the_segment, share_at
-from agcs_planner.routing.tours.visits import CLOSES, COVERABLE, OPENS, OPTIONAL, OUTER, STAY, Visits, X, Y
+from agcs_planner.routing.tours.instance import CLOSES, COVERABLE, OPENS, OPTIONAL, OUTER, STAY, Visits, X, Y
+from agcs_planner.routing.tours.region_geometry import best_point, covers, norm, off_the_segment, share_at
 
 _BROKEN = 1e4  # the cost of one broken precedence, in lengths of the tour
 _LATE = 100.0  # the cost of being late, per metre that could be driven in that time

@@ -7,7 +7,7 @@ from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.tours.cases import Case
 from agcs_planner.routing.tours.distances import Distances
-from agcs_planner.routing.tours.proposals import Proposer
+from agcs_planner.routing.tours.heuristic import Proposer
 
 _MOST_CASES = 8
 _HEAD_START = 0.3  # of work for the local search and the beams: the trees are built on the best tour's anchors

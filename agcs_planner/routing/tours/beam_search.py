@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.geometry.arrays import Bools, Floats, Ints, bits, mask_of
-from agcs_planner.routing.tours.beam_steps import ESTIMATE, LENGTH, TIME, Layer, Outlook, Rules, steps_from
+from agcs_planner.routing.tours.beam_expansion import ESTIMATE, LENGTH, TIME, Layer, Outlook, Rules, steps_from
 from agcs_planner.routing.tours.distances import Distances
+from agcs_planner.routing.tours.instance import STAY
 from agcs_planner.routing.tours.orders import MOST_STATES
-from agcs_planner.routing.tours.visits import STAY
 
 _SPARE = 3  # times the width: the prefixes that are compared, of which many are beaten
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.geometry.kernels import borrowing, kernel
-from agcs_planner.routing.tours.visits import CLOSES, OPENS, STAY
+from agcs_planner.routing.tours.instance import CLOSES, OPENS, STAY
 
 LENGTH, TIME, ESTIMATE = range(3)  # the columns of a prefix's figures
 _LATE = 1e-7  # seconds of rounding that do not miss a window

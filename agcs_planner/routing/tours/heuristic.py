@@ -14,9 +14,9 @@ from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.rounds import search_lattice
 from agcs_planner.routing.search.stations import Station, timed_stations
 from agcs_planner.routing.tours.distances import Distances
+from agcs_planner.routing.tours.instance import OPTIONAL, Visits, visits_of
 from agcs_planner.routing.tours.local_search import anneal, tour_through, visited
 from agcs_planner.routing.tours.orders import allowed_order, band, needed_keys, order_of
-from agcs_planner.routing.tours.visits import OPTIONAL, Visits, visits_of
 
 _FIRST_STEPS = 20  # of annealing, for each place
 _MOST_FIRST_STEPS = 2_000

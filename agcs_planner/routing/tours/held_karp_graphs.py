@@ -9,7 +9,7 @@ from agcs_planner.errors import OutOfBudget
 from agcs_planner.geometry.arrays import TOUCH, Floats, Ints
 from agcs_planner.routing.tours.borders import leg_prices
 from agcs_planner.routing.tours.distances import Distances
-from agcs_planner.routing.tours.trees import Network, network_of
+from agcs_planner.routing.tours.held_karp import Network, network_of
 
 _NEAR = 7  # places, to which legs are priced by samples
 _SAMPLES = 28, 12  # of a border: in the open, and among walls, where each takes a search

@@ -4,7 +4,7 @@ import math
 
 from agcs_planner.geometry.arrays import Floats, Ints
 from agcs_planner.geometry.kernels import borrowing, kernel
-from agcs_planner.routing.tours.visits import INNER, OUTER, Visits, X, Y
+from agcs_planner.routing.tours.instance import INNER, OUTER, Visits, X, Y
 
 _COARSE = 6  # vertices of a round outline that are tried before the edges near the best one
 
