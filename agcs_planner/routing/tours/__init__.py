@@ -1,30 +1,33 @@
-r"""Good plans and close bounds for missions with too many keys to try every subset.
+"""The TSP solver: plans and lower bounds for missions with too many keys to try every subset.
 
-A local search proposes an order. The exact search then runs on the narrow band of the lattice round that order, with
-the real doors, triggers and windows.
+Such a mission is a travelling salesman problem with neighbourhoods (TSPN), because the robot may visit each key at any
+point of its region. A TSP node is the start, a key or the goal. A TSP edge is a leg.
 
-    order            a  b  c  d  e
-    band of width 2  {} -> {a} -> {a b} -> {a b c} ...      the next key is one of the two from the first
-                       \> {b} /       \> {a b d} ...       that is not yet held
+Plans come from a heuristic. A local search proposes an order of the keys. The exact search then follows that order, or
+orders close to it, with the real doors, triggers and windows.
 
-Bounds come from a mission that is easier than the real one: no trigger fires, no token is used up, doors have no
-windows, a formula only bans places for good, and a leg is as short as the least distance between its
+Lower bounds come from a relaxation of the mission. In the relaxation no trigger fires, no token is used up, and doors
+have no windows. Only the permanent bans of a formula count. Each leg is as short as the minimum distance between its
 two keys.
 
-    schedule       gives the turns to the two below, and holds the cases
-    proposals      plans, from `local_search` (with `visits` and `touching`) and the bands of `orders`
-    cases          bounds, from the `beam`, and from `trees` on the `networks` that `borders` prices
-    distances      the least distances between places, for all of them
+    solver              the entry point: runs the heuristic and the two kinds of lower bound in turns
+    distances           the distances between the TSP nodes, for plans and for lower bounds
 
-Terms:
+Plans:
 
-    place     a row of a table: 0 is the start, then come the keys, and the goal is last
-    leg       the way from one place to the next
-    anchor    a key at which the best tour turns; the others it only crosses
-    case      the plans that collect some optional keys and shun others
-    needed    a key that every plan of a case collects
-    band      the states of the orders that keep near a given one
-    caution   how much slower than its top speed the robot is taken to be, so that an order meets its windows
-    owed      a key that is owed at the start is needed, held or not; `band` fits in what a trigger obliges later
-    work      the seconds that a step should take, going by its size; turns are shared by that, so that they repeat
+    heuristic           chooses the keys, runs the local search, and gives its order to the exact search
+    local_search        ruin and recreate with simulated annealing
+    instance            the input of the local search, as arrays
+    region_geometry     where a leg crosses a region, and the best point at which to touch a region
+    orders              precedences, orders that the rules allow, and the neighbourhood of an order
+    initial_tour        a first plan for an LTL formula that names many places
+
+Lower bounds:
+
+    subproblems         splits the plans by their optional keys, and raises the lower bound of each part
+    beam_search         beam search over the sets of held keys, which also finds plans
+    beam_expansion      the compiled inner loop of the beam search
+    held_karp           the Held-Karp 1-tree bound, with subgradient ascent and branch and bound
+    held_karp_graphs    chooses the keys and the legs for that bound
+    boundary_costs      the costs of legs between sample points on the boundaries of the keys
 """

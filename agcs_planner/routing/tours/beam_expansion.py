@@ -1,4 +1,7 @@
-"""From one layer of the `beam` to the next: each step that is not ruled out, with a bound on its plans."""
+"""The compiled inner loop of the beam search: it expands the search labels of one layer.
+
+Each new search label gets an estimate, which is a lower bound on the cost of all plans that begin with it.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,177 +10,213 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.geometry.kernels import borrowing, kernel
-from agcs_planner.routing.tours.instance import CLOSES, OPENS, STAY
+from agcs_planner.routing.tours.instance import CLOSES, OPENS, SERVICE
 
-LENGTH, TIME, ESTIMATE = range(3)  # the columns of a prefix's figures
-_LATE = 1e-7  # seconds of rounding that do not miss a window
+LENGTH, TIME, ESTIMATE = range(3)  # the columns of `Layer.values`
+_TIME_TOLERANCE = 1e-7  # seconds; a rounding error of this size does not miss a window
 
 
-class Outlook(NamedTuple):
-    """What a case knows of the way to go."""
+class SubproblemData(NamedTuple):
+    """What the beam search knows about one subproblem."""
 
-    least: Floats  # by two places, with every door open that the case can open
-    needed: Bools  # by place
-    allowed: Bools  # by place
-    penalties: Floats  # by place: Held and Karp's, for the needed ones
+    min_distance: Floats  # [node, node], with every door open that the subproblem can open
+    needed: Bools  # [node]: whether every plan visits it
+    allowed: Bools  # [node]: whether a plan may visit it
+    multipliers: Floats  # [node]: the Lagrange multipliers of the Held-Karp bound, for the needed nodes
 
 
 class Rules(NamedTuple):
-    """By place."""
+    """The rules and the objective of the mission, as arrays for the compiled code."""
 
-    awaits: Bools  # by two places: whether the first counts only after the second
-    lasting: Bools  # worth having even when the quota is met
-    counts: Bools  # towards the quota
+    predecessors: Bools  # [a, b]: whether a visit to node a counts only after a visit to node b
+    always_useful: Bools  # [node]: whether it is worth a visit even when the quota is met
+    counts: Bools  # [node]: whether it counts towards the quota
     quota: int
-    walks: Floats  # by a number of keys that count, and a place: the least way from there by so many to the goal
-    clock: Floats  # as that of `Visits`, in seconds
+    walk_lengths: Floats  # [n, node]: the shortest walk from the node to the goal through n keys that count
+    timing: Floats  # like `TspInstance.timing`, but in seconds
     per_metre: float
     per_second: float
     speed: float
 
 
 class Layer(NamedTuple):
-    held: Bools  # by prefix and place; prefixes with the same set are neighbours
-    last: Ints
-    figures: Floats
-    parent: Ints
+    """The search labels of one layer. Search labels with the same set of keys are next to each other."""
+
+    held: Bools  # [search label, node]
+    last: Ints  # the node that each search label visited last
+    values: Floats  # [search label, LENGTH or TIME or ESTIMATE]
+    parent: Ints  # an index into the layer before
 
 
-class _Left(NamedTuple):
-    """What is still to do for the prefixes that hold one set."""
+class _Remaining(NamedTuple):
+    """What remains to be done for the search labels that hold one set of keys."""
 
-    needed: int  # how many places; `steps_from` lists them
-    short: int  # of the quota
-    stays: float  # the seconds at those places and at the goal
-    tree: float  # see `_least_tree`
+    needed: int  # the number of needed nodes that are not yet visited
+    shortfall: int  # the number of keys that the quota still lacks
+    service_time: float  # the seconds spent at the remaining needed nodes and at the goal
+    tree: float  # see `_spanning_tree_bound`
 
 
 @kernel
-def steps_from(
-    rules: Rules, outlook: Outlook, layer: Layer, rows: Floats, row_of: Ints, cutoff: float
+def expand_layer(
+    rules: Rules, subproblem: SubproblemData, layer: Layer, rows: Floats, row_of: Ints, cutoff: float
 ) -> tuple[Ints, Ints, Floats]:
-    """Every step to a key or the goal that is not ruled out: its prefix, its place and its figures."""
-    held, clock, goal = layer.held, rules.clock, len(outlook.least) - 1
-    parents, places, figures = np.empty(held.size, np.int64), np.empty(held.size, np.int64), np.empty((held.size, 3))
-    listed, scratch = np.empty(goal, np.int64), np.empty(goal)
-    found, left = 0, _Left(0, 0, 0.0, 0.0)
-    for prefix in range(len(held)):
-        if prefix == 0 or not _hold_the_same(held, prefix, prefix - 1):
-            left = _left_for(rules, outlook, held, prefix, listed, scratch)
+    """Extend each search label by each key and by the goal, and return the extensions that are not pruned.
 
-        for place in range(1, goal + 1):
-            leg = rows[row_of[prefix], place]
-            time = max(layer.figures[prefix, TIME] + leg / rules.speed + clock[place, STAY], clock[place, OPENS])
-            is_in_time = leg < math.inf and time <= clock[place, CLOSES] + _LATE
-            if not (is_in_time and _is_wanted(rules, outlook, held, prefix, left, place)):
+    The three arrays hold the parent, the new node and the values of each extension. `rows[row_of[i]]` holds the
+    distances from search label i to all nodes.
+    """
+    held, timing, goal = layer.held, rules.timing, len(subproblem.min_distance) - 1
+    parents, nodes, values = np.empty(held.size, np.int64), np.empty(held.size, np.int64), np.empty((held.size, 3))
+    needed_nodes, scratch = np.empty(goal, np.int64), np.empty(goal)
+    count, remaining = 0, _Remaining(0, 0, 0.0, 0.0)
+    for search_label in range(len(held)):
+        if search_label == 0 or not _hold_same_keys(held, search_label, search_label - 1):
+            remaining = _remaining_for(rules, subproblem, held, search_label, needed_nodes, scratch)
+
+        for node in range(1, goal + 1):
+            leg = rows[row_of[search_label], node]
+            time = max(
+                layer.values[search_label, TIME] + leg / rules.speed + timing[node, SERVICE], timing[node, OPENS]
+            )
+            is_in_time = leg < math.inf and time <= timing[node, CLOSES] + _TIME_TOLERANCE
+            if not (is_in_time and _is_wanted(rules, subproblem, held, search_label, remaining, node)):
                 continue
 
-            length, to_go, finish = layer.figures[prefix, LENGTH] + leg, 0.0, time
-            if place < goal:
-                to_go = _way_to_go(rules, outlook, left, listed, place)
-                finish = time + to_go / rules.speed + (left.stays - outlook.needed[place] * clock[place, STAY])
-            for_the_way = rules.per_metre * (length + to_go)
-            if not (to_go < math.inf and for_the_way + rules.per_second * finish < cutoff):
+            length, cost_to_go, finish = layer.values[search_label, LENGTH] + leg, 0.0, time
+            if node < goal:
+                cost_to_go = _cost_to_go(rules, subproblem, remaining, needed_nodes, node)
+                finish = (
+                    time
+                    + cost_to_go / rules.speed
+                    + (remaining.service_time - subproblem.needed[node] * timing[node, SERVICE])
+                )
+            length_cost = rules.per_metre * (length + cost_to_go)
+            if not (cost_to_go < math.inf and length_cost + rules.per_second * finish < cutoff):
                 continue
 
-            finish = max(finish, _finish_by_windows(rules, outlook, left, listed, place, time))
-            if finish == math.inf or finish > clock[goal, CLOSES] + _LATE:
+            finish = max(finish, _finish_by_windows(rules, subproblem, remaining, needed_nodes, node, time))
+            if finish == math.inf or finish > timing[goal, CLOSES] + _TIME_TOLERANCE:
                 continue
-            estimate = for_the_way + rules.per_second * finish
-            if estimate < cutoff and not _awaits(rules, held, prefix, place):
-                parents[found], places[found] = prefix, place
-                figures[found, LENGTH], figures[found, TIME], figures[found, ESTIMATE] = length, time, estimate
-                found += 1
-    return parents[:found], places[:found], figures[:found]
+            estimate = length_cost + rules.per_second * finish
+            if estimate < cutoff and not _lacks_predecessor(rules, held, search_label, node):
+                parents[count], nodes[count] = search_label, node
+                values[count, LENGTH], values[count, TIME], values[count, ESTIMATE] = length, time, estimate
+                count += 1
+    return parents[:count], nodes[:count], values[:count]
 
 
 @borrowing
-def _hold_the_same(held: Bools, one: int, other: int) -> bool:
+def _hold_same_keys(held: Bools, one: int, other: int) -> bool:
     is_the_same = True
-    for place in range(held.shape[1]):
-        is_the_same &= held[one, place] == held[other, place]
+    for node in range(held.shape[1]):
+        is_the_same &= held[one, node] == held[other, node]
     return is_the_same
 
 
 @borrowing
-def _left_for(rules: Rules, outlook: Outlook, held: Bools, prefix: int, listed: Ints, scratch: Floats) -> _Left:
-    """It puts the needed places first in `listed`."""
-    goal = len(outlook.least) - 1
-    needed, short, stays = 0, rules.quota, rules.clock[goal, STAY]
-    for place in range(1, goal):
-        short -= rules.counts[place] and held[prefix, place]
-        if outlook.needed[place] and not held[prefix, place]:
-            listed[needed], needed, stays = place, needed + 1, stays + rules.clock[place, STAY]
-    return _Left(needed, short, stays, _least_tree(outlook.least, outlook.penalties, listed, needed, scratch))
+def _remaining_for(
+    rules: Rules, subproblem: SubproblemData, held: Bools, search_label: int, needed_nodes: Ints, scratch: Floats
+) -> _Remaining:
+    """Return what remains for a search label, and write its unvisited needed nodes to the front of `needed_nodes`."""
+    goal = len(subproblem.min_distance) - 1
+    needed, shortfall, service_time = 0, rules.quota, rules.timing[goal, SERVICE]
+    for node in range(1, goal):
+        shortfall -= rules.counts[node] and held[search_label, node]
+        if subproblem.needed[node] and not held[search_label, node]:
+            needed_nodes[needed], needed, service_time = node, needed + 1, service_time + rules.timing[node, SERVICE]
+    return _Remaining(
+        needed,
+        shortfall,
+        service_time,
+        _spanning_tree_bound(subproblem.min_distance, subproblem.multipliers, needed_nodes, needed, scratch),
+    )
 
 
 @borrowing
-def _is_wanted(rules: Rules, outlook: Outlook, held: Bools, prefix: int, left: _Left, place: int) -> bool:
-    if place == len(outlook.least) - 1:  # the goal
-        return left.needed == 0 and left.short <= 0
-    is_of_use = rules.lasting[place] or outlook.needed[place] or (rules.counts[place] and left.short > 0)
-    return is_of_use and outlook.allowed[place] and not held[prefix, place]
+def _is_wanted(
+    rules: Rules, subproblem: SubproblemData, held: Bools, search_label: int, remaining: _Remaining, node: int
+) -> bool:
+    if node == len(subproblem.min_distance) - 1:  # the goal
+        return remaining.needed == 0 and remaining.shortfall <= 0
+    is_useful = rules.always_useful[node] or subproblem.needed[node] or (rules.counts[node] and remaining.shortfall > 0)
+    return is_useful and subproblem.allowed[node] and not held[search_label, node]
 
 
 @borrowing
-def _awaits(rules: Rules, held: Bools, prefix: int, place: int) -> bool:
-    """Whether the place counts only after one that is not held."""
+def _lacks_predecessor(rules: Rules, held: Bools, search_label: int, node: int) -> bool:
+    """Return whether the node counts only after a key that the search label does not hold."""
     is_waiting = False
     for other in range(held.shape[1]):
-        is_waiting |= rules.awaits[place, other] and not held[prefix, other]
+        is_waiting |= rules.predecessors[node, other] and not held[search_label, other]
     return is_waiting
 
 
 @borrowing
-def _way_to_go(rules: Rules, outlook: Outlook, left: _Left, listed: Ints, key: int) -> float:
-    """From a key: it is a spanning tree of the needed places, and also a walk by enough keys that count."""
-    by_the_tree = 0.0
-    if outlook.needed[key]:
-        by_the_tree = left.tree + outlook.penalties[key]
-    elif left.needed:
-        by_the_tree = math.inf
-        for index in range(left.needed):
-            first = listed[index]
-            by_the_tree = min(by_the_tree, left.tree + outlook.least[key, first] + outlook.penalties[first])
-    return max(by_the_tree, rules.walks[max(left.short - rules.counts[key], 0), key])
+def _cost_to_go(rules: Rules, subproblem: SubproblemData, remaining: _Remaining, needed_nodes: Ints, key: int) -> float:
+    """Return a lower bound on the cost-to-go, in metres: the length of the plan from this key to the goal.
+
+    The rest of the plan is a spanning tree of the needed nodes. It is also a walk through enough keys to meet the
+    quota. Each fact gives a lower bound, and we take the larger.
+    """
+    tree_bound = 0.0
+    if subproblem.needed[key]:
+        tree_bound = remaining.tree + subproblem.multipliers[key]
+    elif remaining.needed:
+        tree_bound = math.inf
+        for index in range(remaining.needed):
+            first = needed_nodes[index]
+            tree_bound = min(
+                tree_bound, remaining.tree + subproblem.min_distance[key, first] + subproblem.multipliers[first]
+            )
+    return max(tree_bound, rules.walk_lengths[max(remaining.shortfall - rules.counts[key], 0), key])
 
 
 @borrowing
-def _finish_by_windows(rules: Rules, outlook: Outlook, left: _Left, listed: Ints, place: int, time: float) -> float:
-    """No plan ends sooner than by any one needed place. Infinite if it would be late for one."""
-    least, clock, goal, finish = outlook.least, rules.clock, len(outlook.least) - 1, 0.0
-    for index in range(left.needed):
-        other = listed[index]
-        if other != place:
-            done = max(time + least[place, other] / rules.speed + clock[other, STAY], clock[other, OPENS])
-            if done > clock[other, CLOSES] + _LATE:
+def _finish_by_windows(
+    rules: Rules, subproblem: SubproblemData, remaining: _Remaining, needed_nodes: Ints, node: int, time: float
+) -> float:
+    """Return a lower bound on the finish time, or infinity if the robot would miss the window of a needed node.
+
+    For each needed node, no plan ends sooner than one that goes straight to that node and then to the goal.
+    """
+    min_distance, timing, goal, finish = subproblem.min_distance, rules.timing, len(subproblem.min_distance) - 1, 0.0
+    for index in range(remaining.needed):
+        other = needed_nodes[index]
+        if other != node:
+            done = max(time + min_distance[node, other] / rules.speed + timing[other, SERVICE], timing[other, OPENS])
+            if done > timing[other, CLOSES] + _TIME_TOLERANCE:
                 return math.inf
-            finish = max(finish, done + least[other, goal] / rules.speed + clock[goal, STAY])
+            finish = max(finish, done + min_distance[other, goal] / rules.speed + timing[goal, SERVICE])
     return finish
 
 
 @borrowing
-def _least_tree(least: Floats, penalties: Floats, left: Ints, count: int, nearest: Floats) -> float:
-    """Of the first `count` places of `left`, with one leg to the goal, less the penalties of two legs at each.
+def _spanning_tree_bound(min_distance: Floats, multipliers: Floats, nodes: Ints, count: int, nearest: Floats) -> float:
+    """Return the Held-Karp bound for the first `count` of `nodes`, with fixed multipliers. This reorders `nodes`.
 
-    A way from one of them through all to the goal is such a tree with one leg less at its first place. So it is no
-    shorter than this plus that place's penalty.
+    The bound is the cost of a minimum spanning tree plus one leg to the goal. Each leg pays the multipliers of its
+    nodes, and we subtract each node's multiplier twice.
+
+    A path from one of the nodes through all others to the goal is such a tree, but its first node has only one leg. The
+    path is therefore no shorter than the result plus the multiplier of its first node.
     """
     if count == 0:
         return 0.0
     total, to_the_goal = 0.0, math.inf
     for index in range(count):
-        total -= 2 * penalties[left[index]]
-        to_the_goal = min(to_the_goal, least[left[index], len(least) - 1] + penalties[left[index]])
+        total -= 2 * multipliers[nodes[index]]
+        to_the_goal = min(to_the_goal, min_distance[nodes[index], len(min_distance) - 1] + multipliers[nodes[index]])
         nearest[index] = math.inf
-    for outside in range(count - 1, 0, -1):  # Prim's: the places in the tree are moved to the back
-        newest, chosen = left[outside], 0
+    # Prim's algorithm. The nodes that are in the tree move to the back of the list.
+    for outside in range(count - 1, 0, -1):
+        newest, chosen = nodes[outside], 0
         for index in range(outside):
-            place = left[index]
-            nearest[index] = min(nearest[index], least[newest, place] + penalties[newest] + penalties[place])
+            node = nodes[index]
+            nearest[index] = min(nearest[index], min_distance[newest, node] + multipliers[newest] + multipliers[node])
             if nearest[index] < nearest[chosen]:
                 chosen = index
         total += nearest[chosen]
-        left[chosen], left[outside - 1] = left[outside - 1], left[chosen]
+        nodes[chosen], nodes[outside - 1] = nodes[outside - 1], nodes[chosen]
         nearest[chosen] = nearest[outside - 1]
     return total + to_the_goal

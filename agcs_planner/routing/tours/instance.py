@@ -1,4 +1,4 @@
-"""A choice of keys, as the local search reads it."""
+"""The input of the local search: a TSPN instance for one choice of keys, as arrays for the compiled code."""
 
 from typing import NamedTuple
 
@@ -11,110 +11,132 @@ from agcs_planner.problem.sites import Site
 from agcs_planner.routing.tours.distances import Distances
 from agcs_planner.routing.tours.orders import precedences
 
-X, Y, OUTER, INNER = range(4)  # the columns of `Visits.discs`
-OPENS, CLOSES, STAY = range(3)  # the columns of `Visits.clock`
-FIXED, COVERABLE, OPTIONAL = range(3)  # the kinds of places
+X, Y, OUTER_RADIUS, INNER_RADIUS = range(4)  # the columns of `TspInstance.discs`
+OPENS, CLOSES, SERVICE = range(3)  # the columns of `TspInstance.timing`: the window, and the service time
+# The kinds of nodes. A tour always turns at a REQUIRED node. It must also visit a COVERABLE node, but a leg that
+# crosses the node is enough. OPTIONAL nodes fill the quota.
+REQUIRED, COVERABLE, OPTIONAL = range(3)
 
 
-class Visits(NamedTuple):
-    """Places by number, with the start first and the goal last. Times are in metres that could be driven."""
+class TspInstance(NamedTuple):
+    """The nodes of a TSP with neighbourhoods (TSPN). The first node is the start, and the last is the goal.
 
-    first: Ints  # place p has the outline `corners[first[p]:first[p + 1]]`, counter-clockwise
-    corners: Floats
-    discs: Floats  # a centre, and the radii of circles round the outline and inside it
-    detour: Floats  # by two places: what walls add to a leg
-    nearest: Ints  # by place: all places, nearest first
-    kind: Ints
-    quota: int  # of the OPTIONAL places
+    Times are given in metres: each is the distance that the robot could drive in that time.
+    """
+
+    first_vertex: Ints  # Node p has the counter-clockwise outline `vertices[first_vertex[p]:first_vertex[p + 1]]`.
+    vertices: Floats
+    discs: Floats  # [node]: a centre, and the radii of a circle around the outline and of a circle inside it
+    detour: Floats  # [node, node]: the length that walls add to the leg
+    nearest: Ints  # [node]: all nodes, the nearest first
+    kind: Ints  # [node]: REQUIRED, COVERABLE or OPTIONAL
+    quota: int  # how many OPTIONAL nodes a tour must visit
     precedences: Ints  # rows of (earlier, later)
-    clock: Floats
-    time_share: float  # of the cost of a metre; negative if there is no clock at all
+    timing: Floats  # [node, OPENS or CLOSES or SERVICE]
+    time_weight: float  # the fraction of a metre's cost that is due to time; negative if there are no windows
 
 
-def visits_of(distances: Distances, fixed: list[int], pool: list[int], quota: int, speed: float) -> Visits:
-    """The places are the start, the `fixed` keys, the `pool` from which `quota` keys are taken, and the goal."""
-    problem, keys = distances.problem, [*fixed, *pool]
-    places, held = distances.places(keys), problem.monitor.initial.held | mask_of(fixed)
-    outlines = [_outline(distances.sites[place]) if distances.is_planar else np.zeros((1, 2)) for place in places]
-    discs = np.array([_disc(outline) for outline in outlines])
-    detour = distances.detours(held)[np.ix_(places, places)]
-    apart = np.linalg.norm(discs[:, None, :2] - discs[:, :2], axis=2) + detour
+def build_instance(distances: Distances, required: list[int], pool: list[int], quota: int, speed: float) -> TspInstance:
+    """Build the instance. Its nodes are the start, the `required` keys, the `pool` and the goal, in that order.
+
+    A tour must visit `quota` keys of the pool. `speed` converts times to metres.
+    """
+    problem, keys = distances.problem, [*required, *pool]
+    nodes, held = distances.nodes(keys), problem.monitor.initial.held | mask_of(required)
+    outlines = [_outline(distances.sites[node]) if distances.is_planar else np.zeros((1, 2)) for node in nodes]
+    discs = np.array([_bounding_discs(outline) for outline in outlines])
+    detour = distances.detours(held)[np.ix_(nodes, nodes)]
+    separation = np.linalg.norm(discs[:, None, :2] - discs[:, :2], axis=2) + detour
 
     number = {key: index for index, key in enumerate(keys, 1)}
     pairs = precedences(problem, keys, distances.check)
-    pairs += _shortcuts_first(distances, fixed, keys, set(pairs))
+    pairs += _shortcut_precedences(distances, required, keys, set(pairs))
     ordered = np.array([(number[earlier], number[later]) for earlier, later in pairs], np.int64).reshape(-1, 2)
 
-    clock = np.array([(*distances.calls[place].window, distances.calls[place].stay) for place in places]) * speed
-    _narrow_by_doors(distances, places, held, clock, speed)
-    is_free = (clock == (*ALWAYS, 0.0)).all(axis=1)
-    kind = np.where(is_free & (discs[:, INNER] > 0), COVERABLE, FIXED)
-    kind[ordered.ravel()] = kind[[0, -1]] = FIXED
-    kind[1 + len(fixed) : -1] = OPTIONAL
-    time_share = problem.mission.objective.time / problem.limit.fastest / problem.rate
-    return Visits(
-        first=np.cumsum([0, *map(len, outlines)]),
-        corners=np.vstack(outlines),
+    timing = np.array([(*distances.calls[node].window, distances.calls[node].stay) for node in nodes]) * speed
+    _narrow_windows_by_doors(distances, nodes, held, timing, speed)
+    is_untimed = (timing == (*ALWAYS, 0.0)).all(axis=1)
+    kind = np.where(is_untimed & (discs[:, INNER_RADIUS] > 0), COVERABLE, REQUIRED)
+    kind[ordered.ravel()] = kind[[0, -1]] = REQUIRED
+    kind[1 + len(required) : -1] = OPTIONAL
+    time_weight = problem.mission.objective.time / problem.limit.fastest / problem.rate
+    return TspInstance(
+        first_vertex=np.cumsum([0, *map(len, outlines)]),
+        vertices=np.vstack(outlines),
         discs=discs,
         detour=detour,
-        nearest=np.argsort(apart, axis=1, kind="stable"),
+        nearest=np.argsort(separation, axis=1, kind="stable"),
         kind=kind,
         quota=quota,
         precedences=ordered,
-        clock=clock,
-        time_share=time_share if problem.timed else -1.0,
+        timing=timing,
+        time_weight=time_weight if problem.timed else -1.0,
     )
 
 
-def _narrow_by_doors(distances: Distances, places: list[int], held: int, clock: Floats, speed: float) -> None:
-    """A place that lies only behind a timed door comes after it opens. One that the door parts from the goal comes
-    before it closes."""
+def _narrow_windows_by_doors(distances: Distances, nodes: list[int], held: int, timing: Floats, speed: float) -> None:
+    """Narrow the windows in `timing` by the windows of the doors.
+
+    If a node can only be reached through a timed door, its visit comes after the door opens. If the door separates a
+    node from the goal, its visit comes before the door closes.
+    """
     monitor, partition = distances.problem.monitor, distances.problem.partition
-    centres = distances.centres[places]
+    centres = distances.centres[nodes]
     for door in bits(monitor.timed_zones):
         distances.check()
-        is_in_it = np.array([bool(zones >> door & 1) for zones in partition.labels])
-        cells = is_in_it[partition.label_of]
+        is_in_door = np.array([bool(zones >> door & 1) for zones in partition.labels])
+        cells = is_in_door[partition.label_of]
         if not cells.any():
             continue
         low, high = partition.low[cells].min(axis=0), partition.high[cells].max(axis=0)
-        away = np.linalg.norm(centres - (low + high) / 2, axis=1)
-        is_behind = np.isinf(distances.least_from([0], distances.open_labels(held) & ~is_in_it)[0, places])
+        distance_to_door = np.linalg.norm(centres - (low + high) / 2, axis=1)
+        is_behind = np.isinf(distances.lower_bounds_from([0], distances.open_labels(held) & ~is_in_door)[0, nodes])
         is_behind[0] = False
         opens, closes = np.array(monitor.window(monitor.initial, 1 << door)) * speed
         late, early = is_behind & (opens > 0), is_behind != is_behind[-1]
         early[0] = False
-        clock[late, OPENS] = np.maximum(clock[late, OPENS], opens + away[late])
-        clock[early, CLOSES] = np.minimum(clock[early, CLOSES], closes - away[early] - np.linalg.norm(high - low) / 2)
+        timing[late, OPENS] = np.maximum(timing[late, OPENS], opens + distance_to_door[late])
+        timing[early, CLOSES] = np.minimum(
+            timing[early, CLOSES], closes - distance_to_door[early] - np.linalg.norm(high - low) / 2
+        )
 
 
-def _shortcuts_first(
-    distances: Distances, fixed: list[int], keys: list[int], forced: set[tuple[int, int]]
+def _shortcut_precedences(
+    distances: Distances, required: list[int], keys: list[int], forced: set[tuple[int, int]]
 ) -> list[tuple[int, int]]:
-    """The table has every door open from the start. So a key goes before those that it brings nearer to the start."""
+    """Return precedences that put a door's key before the keys that the door brings nearer to the start.
+
+    The local search needs them because its distance table has every door open from the start.
+    """
     monitor = distances.problem.monitor
-    held, plain = monitor.initial.held | mask_of(fixed), [key for key in keys if not monitor.unlocking_keys >> key & 1]
-    if not plain:
+    held, other_keys = (
+        monitor.initial.held | mask_of(required),
+        [key for key in keys if not monitor.unlocking_keys >> key & 1],
+    )
+    if not other_keys:
         return []
 
     def from_the_start(held: int) -> Floats:
-        return np.asarray(distances.least_from([0], distances.open_labels(held))[0, distances.places(plain)[1:-1]])
+        return np.asarray(
+            distances.lower_bounds_from([0], distances.open_labels(held))[0, distances.nodes(other_keys)[1:-1]]
+        )
 
     pairs, with_all = [], from_the_start(held)
-    for shortcut in bits(mask_of(fixed) & monitor.unlocking_keys):
+    for shortcut in bits(mask_of(required) & monitor.unlocking_keys):
         nearer = np.flatnonzero(from_the_start(held & ~(1 << shortcut)) > 1.1 * with_all)
-        pairs += [(shortcut, plain[index]) for index in nearer.tolist()]
+        pairs += [(shortcut, other_keys[index]) for index in nearer.tolist()]
     return [pair for pair in pairs if pair not in forced and pair[::-1] not in forced]
 
 
 def _outline(sites: list[Site]) -> Floats:
-    """Of the free part of the place's largest convex piece."""
+    """Return the outline of the free part of a node's largest convex piece."""
     whole = max(sites, key=lambda site: site.part.size).whole
     parts = [site.part for site in sites if site.whole is whole]
     return (parts[0] if len(parts) == 1 else Polytope.hull(np.vstack([part.vertices for part in parts]))).outline
 
 
-def _disc(outline: Floats) -> tuple[float, float, float, float]:
+def _bounding_discs(outline: Floats) -> tuple[float, float, float, float]:
+    """Return one row of `TspInstance.discs`."""
     centre = outline.mean(axis=0)
     spokes, edges = outline - centre, np.roll(outline, -1, axis=0) - outline
     heights = (spokes[:, 0] * edges[:, 1] - spokes[:, 1] * edges[:, 0]) / np.hypot(*edges.T).clip(min=1e-300)

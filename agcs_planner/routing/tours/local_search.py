@@ -1,15 +1,21 @@
-r"""Short tours through convex regions: take a part of the tour out, put it back greedily, and anneal.
+r"""Local search for the TSP with neighbourhoods (TSPN): ruin and recreate, with simulated annealing.
 
-A tour holds only its *anchors*: the places at which it turns, each with a point. Any other key is *covered* by a leg
-that happens to cross it. That keeps tours through overlapping regions small, and their legs straight.
+Each step removes a part of the tour (ruin), and inserts the missing nodes again greedily (recreate). Simulated
+annealing decides whether the new tour replaces the old one.
+
+A tour lists only its *turn nodes*: the nodes at which it turns, each with a point. Every other key is *covered* by a
+leg that happens to cross it. This keeps tours through overlapping regions small, and their legs straight.
 
          .--.   .--.   .--.
-    S---(----)-(----)-(--o )        o is an anchor, and the two regions before it are covered
+    S---(----)-(----)-(--o )        o is a turn node, and the two regions before it are covered
          '--'   '--'   '-\'
                           G
 
-Removing strings of neighbouring anchors follows Christiaens and Vanden Berghe's SISR. The routing libraries that take
-precedences and windows know no regions, and stop by the clock, so they would not give the same answer twice.
+The ruin step removes strings of consecutive turn nodes, as in SISR (slack induction by string removals) by Christiaens
+and Vanden Berghe.
+
+We use no routing library. Those that support precedences and windows do not support regions. They also stop by the
+clock, so they would not give the same answer twice.
 """
 
 import math
@@ -20,346 +26,399 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.geometry.kernels import borrowing, kernel
-from agcs_planner.routing.tours.instance import CLOSES, COVERABLE, OPENS, OPTIONAL, OUTER, STAY, Visits, X, Y
-from agcs_planner.routing.tours.region_geometry import best_point, covers, norm, off_the_segment, share_at
+from agcs_planner.routing.tours.instance import (
+    CLOSES,
+    COVERABLE,
+    OPENS,
+    OPTIONAL,
+    OUTER_RADIUS,
+    SERVICE,
+    TspInstance,
+    X,
+    Y,
+)
+from agcs_planner.routing.tours.region_geometry import best_point, covers, crossing_fraction, distance_to_segment, norm
 
-_BROKEN = 1e4  # the cost of one broken precedence, in lengths of the tour
-_LATE = 100.0  # the cost of being late, per metre that could be driven in that time
-_LONGEST_STRING, _MOST_STRINGS = 8, 3  # that one step removes
-_REWIRING = 0.3  # the share of steps that first join the tour up in another way
-_BLINK = 0.02  # the share of legs that an insertion overlooks, for variety
-_SWEEPS = 4  # over the anchors whose neighbours moved
-_DROPPING_PASSES = 3  # after these, anchors are only added, so that a repair ends
-_STILL = 1e-3  # of its radius: an anchor that moves less leaves its neighbours alone
-_NEAR_LEGS = 12  # that an insertion looks at
+_PRECEDENCE_PENALTY = 1e4  # the cost of one violated precedence, in tour lengths
+_LATENESS_PENALTY = 100.0  # the cost of lateness, for each metre that the robot could drive in that time
+_MAX_STRING_LENGTH, _MAX_STRINGS = 8, 3  # limits on what one ruin step removes
+_TWO_OPT_RATE = 0.3  # the fraction of the steps that also reverse a part of the tour (a 2-opt move)
+_BLINK_RATE = 0.02  # the fraction of the legs that an insertion skips at random, for variety
+_SWEEPS = 4  # passes over the turn nodes whose neighbours moved
+_DROPPING_PASSES = 3  # After this many passes, `_recreate` only adds turn nodes, so that it terminates.
+# A turn node that moves by less than this fraction of its radius does not activate its neighbours.
+_MOVE_TOLERANCE = 1e-3
+_NEAR_LEGS = 12  # the number of nearby legs that an insertion tries
 
 
 class Tour(NamedTuple):
-    anchors: Ints  # the first `position[-1] + 1` count
-    position: Ints  # by place: among the anchors, or -1
-    points: Floats  # by place
-    cover: Ints  # by place: the anchor that began a leg across it when it was last looked at
+    """A tour from the start to the goal. The goal is the last node, so `position[-1]` is the number of legs."""
+
+    turn_nodes: Ints  # in the order of the tour; only the first `position[-1] + 1` entries are valid
+    position: Ints  # [node]: its index in `turn_nodes`, or -1
+    points: Floats  # [node]: the point at which the tour visits it
+    cover: Ints  # [node]: the turn node at the start of the leg that covered it when it was last checked
 
 
-def tour_through(visits: Visits, anchors: list[int]) -> Tour:
-    """Through the centres of these places. `anneal` adds whatever is missing."""
-    size = len(visits.kind)
-    tour = Tour(np.zeros(size, np.int64), np.full(size, -1), visits.discs[:, :2].copy(), np.zeros(size, np.int64))
-    tour.anchors[: len(anchors)], tour.position[anchors] = anchors, range(len(anchors))
-    tour.cover[0] = -1  # marks it as not yet whole
+def new_tour(instance: TspInstance, turn_nodes: list[int]) -> Tour:
+    """Return a tour through the centres of these nodes. `anneal` adds the nodes that are missing."""
+    size = len(instance.kind)
+    tour = Tour(np.zeros(size, np.int64), np.full(size, -1), instance.discs[:, :2].copy(), np.zeros(size, np.int64))
+    tour.turn_nodes[: len(turn_nodes)], tour.position[turn_nodes] = turn_nodes, range(len(turn_nodes))
+    tour.cover[0] = -1  # This marks the tour as incomplete.
     return tour
 
 
-def visited(visits: Visits, tour: Tour) -> tuple[list[int], Floats]:
-    """All places in the order of their visits, and the point of each."""
+def visiting_order(instance: TspInstance, tour: Tour) -> tuple[list[int], Floats]:
+    """Return all visited nodes in the order of their visits, covered nodes included, and the point of each visit."""
     along, points = tour.position.astype(float), tour.points.copy()
-    for place in np.flatnonzero((tour.position < 0) & (visits.kind == COVERABLE)).tolist():
-        leg = tour.position[tour.cover[place]]
-        a, b = tour.points[tour.anchors[leg : leg + 2]]
-        share = share_at(visits.first, visits.corners, place, *a, *b)
-        along[place], points[place] = leg + 0.25 + share / 2, a + share * (b - a)
+    for node in np.flatnonzero((tour.position < 0) & (instance.kind == COVERABLE)).tolist():
+        leg = tour.position[tour.cover[node]]
+        a, b = tour.points[tour.turn_nodes[leg : leg + 2]]
+        fraction = crossing_fraction(instance.first_vertex, instance.vertices, node, *a, *b)
+        along[node], points[node] = leg + 0.25 + fraction / 2, a + fraction * (b - a)
     order = np.argsort(along, kind="stable")[np.count_nonzero(along < 0) :]
     return order.tolist(), points[order]
 
 
-class _Notes(NamedTuple):
-    """Scratch space, by place unless it says otherwise."""
+class _Workspace(NamedTuple):
+    """Scratch arrays, which are allocated once for many steps."""
 
-    awake: Bools  # an anchor whose neighbours changed since it was last moved
-    touched: Bools  # an anchor whose legs may no longer cover what they did
-    times: Floats  # by position; see `_time`
-    missing: Ints  # a list of places
-    legs: Ints  # a list of legs, each by the position at which it begins
-    is_listed: Bools  # by position: in that list
+    active: Bools  # [node]: whether its neighbours changed since its point was last optimized
+    touched: Bools  # [node]: whether its legs may no longer cover the nodes that they covered
+    times: Floats  # [position]; see `_compute_times`
+    missing: Ints  # a list of nodes
+    legs: Ints  # a list of legs, each given by the position at which it begins
+    is_listed: Bools  # [position]: whether that leg is in `legs`
 
 
-def anneal(visits: Visits, tour: Tour, best: Tour, heats: Floats, seed: int) -> None:
-    """One step for each heat, from `tour` and in place. `best` is kept the best tour, unless it is not yet whole.
+def anneal(instance: TspInstance, tour: Tour, best: Tour, temperatures: Floats, seed: int) -> None:
+    """Run one step of simulated annealing for each temperature. This changes `tour` and `best` in place.
 
-    A step that adds its heat, in lengths of a mean leg, is taken about one time in three.
+    `best` always holds the best tour so far. If `tour` is incomplete, it is first completed and copied to `best`.
+
+    Temperatures are in mean leg lengths. A step that raises the cost by the temperature is accepted about one time in
+    three.
     """
-    size, is_new = len(visits.kind), bool(tour.cover[0] < 0)
+    size, is_new = len(instance.kind), bool(tour.cover[0] < 0)
     lists = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    notes = _Notes(np.full(size, is_new), np.ones(size, bool), np.zeros((size, 2)), *lists, np.zeros(size, bool))
-    _anneal(visits, tour, deepcopy(tour), best, notes, heats, seed)
+    workspace = _Workspace(
+        np.full(size, is_new), np.ones(size, bool), np.zeros((size, 2)), *lists, np.zeros(size, bool)
+    )
+    _anneal(instance, tour, deepcopy(tour), best, workspace, temperatures, seed)
 
 
 @kernel
-def _anneal(visits: Visits, tour: Tour, trial: Tour, best: Tour, notes: _Notes, heats: Floats, seed: int) -> None:
+def _anneal(
+    instance: TspInstance, tour: Tour, trial: Tour, best: Tour, workspace: _Workspace, temperatures: Floats, seed: int
+) -> None:
     np.random.seed(seed)
     if tour.cover[0] < 0:
         tour.cover[0] = 0
-        _repair(visits, tour, notes)
+        _recreate(instance, tour, workspace)
         _copy(tour, best)
-    cost, (length, lowest) = _cost(visits, tour)[1], _cost(visits, best)
+    cost, (length, best_cost) = _cost(instance, tour)[1], _cost(instance, best)
     mean_leg = length / best.position[-1]
-    for heat in heats:
+    for temperature in temperatures:
         _copy(tour, trial)
-        _ruin(visits, trial, notes.awake)
-        _repair(visits, trial, notes)
-        found = _cost(visits, trial)[1]
-        if found < cost - heat * mean_leg * math.log(1 - np.random.random()):
+        _ruin(instance, trial, workspace.active)
+        _recreate(instance, trial, workspace)
+        found = _cost(instance, trial)[1]
+        if found < cost - temperature * mean_leg * math.log(1 - np.random.random()):
             _copy(trial, tour)
             cost = found
-            if found < lowest:
+            if found < best_cost:
                 _copy(trial, best)
-                lowest = found
+                best_cost = found
 
 
 @borrowing
-def _below(count: int) -> int:
-    """A random number."""
+def _random_below(count: int) -> int:
+    """Return a random integer from 0 to `count - 1`."""
     return int(np.random.random() * count)
 
 
 @borrowing
 def _copy(tour: Tour, into: Tour) -> None:
-    for place in range(len(tour.position)):
-        into.anchors[place], into.position[place] = tour.anchors[place], tour.position[place]
-        into.points[place, X], into.points[place, Y] = tour.points[place, X], tour.points[place, Y]
-        into.cover[place] = tour.cover[place]
+    for node in range(len(tour.position)):
+        into.turn_nodes[node], into.position[node] = tour.turn_nodes[node], tour.position[node]
+        into.points[node, X], into.points[node, Y] = tour.points[node, X], tour.points[node, Y]
+        into.cover[node] = tour.cover[node]
 
 
 @borrowing
-def _leg(detour: Floats, points: Floats, one: int, other: int) -> float:
+def _leg_length(detour: Floats, points: Floats, one: int, other: int) -> float:
     return norm(points[one, X] - points[other, X], points[one, Y] - points[other, Y]) + detour[one, other]
 
 
 @borrowing
-def _cost(visits: Visits, tour: Tour) -> tuple[float, float]:
-    """The length, and the cost with its penalties. A late robot is put back in time, so that it pays only once."""
+def _cost(instance: TspInstance, tour: Tour) -> tuple[float, float]:
+    """Return the length of the tour, and its cost including penalties.
+
+    If the robot is late at a node, we set its time back to the end of the window (time warp). The same delay is then
+    not penalized again at later nodes.
+    """
     length = late = 0.0
-    clock, position = visits.clock, tour.position
-    time = clock[0, STAY]
+    timing, position = instance.timing, tour.position
+    time = timing[0, SERVICE]
     for index in range(position[-1]):
-        place = tour.anchors[index + 1]
-        leg = _leg(visits.detour, tour.points, tour.anchors[index], place)
-        length, time = length + leg, max(time + leg + clock[place, STAY], clock[place, OPENS])
-        if time > clock[place, CLOSES]:
-            late, time = late + time - clock[place, CLOSES], clock[place, CLOSES]
+        node = tour.turn_nodes[index + 1]
+        leg = _leg_length(instance.detour, tour.points, tour.turn_nodes[index], node)
+        length, time = length + leg, max(time + leg + timing[node, SERVICE], timing[node, OPENS])
+        if time > timing[node, CLOSES]:
+            late, time = late + time - timing[node, CLOSES], timing[node, CLOSES]
     broken = 0
-    for row in range(len(visits.precedences)):
-        broken += position[visits.precedences[row, 0]] > position[visits.precedences[row, 1]] >= 0
-    share = max(visits.time_share, 0.0)
-    return length, (1 - share) * length + share * time + _LATE * late + _BROKEN * broken * (length + 1)
+    for row in range(len(instance.precedences)):
+        broken += position[instance.precedences[row, 0]] > position[instance.precedences[row, 1]] >= 0
+    weight = max(instance.time_weight, 0.0)
+    return length, (1 - weight) * length + weight * time + _LATENESS_PENALTY * late + _PRECEDENCE_PENALTY * broken * (
+        length + 1
+    )
 
 
 @borrowing
-def _ruin(visits: Visits, tour: Tour, awake: Bools) -> None:
-    """Remove a few strings of anchors near a random one."""
-    anchors, position = tour.anchors, tour.position
-    centre = anchors[_below(position[-1] + 1)]
-    strings, rewires = 1 + _below(_MOST_STRINGS), np.random.random() < _REWIRING
-    longest = _LONGEST_STRING // 2 if rewires else _LONGEST_STRING
+def _ruin(instance: TspInstance, tour: Tour, active: Bools) -> None:
+    """Remove a few strings of consecutive turn nodes near a random turn node."""
+    turn_nodes, position = tour.turn_nodes, tour.position
+    centre = turn_nodes[_random_below(position[-1] + 1)]
+    strings, does_two_opt = 1 + _random_below(_MAX_STRINGS), np.random.random() < _TWO_OPT_RATE
+    longest = _MAX_STRING_LENGTH // 2 if does_two_opt else _MAX_STRING_LENGTH
     cut = -1
     for rank in range(len(position)):
-        place = visits.nearest[centre, rank]
-        if position[place] < 0 or (cut >= 0 and (position[place] == cut or np.random.random() < 0.5)):
+        node = instance.nearest[centre, rank]
+        if position[node] < 0 or (cut >= 0 and (position[node] == cut or np.random.random() < 0.5)):
             continue
-        if rewires and cut >= 0 and abs(position[place] - cut) > 2:
-            other_cut = position[place] + (np.random.random() < 0.5)
-            _turn_round(tour, max(min(cut, other_cut), 1), min(max(cut, other_cut), position[-1]) - 1, awake)
-            rewires = False
-        count = 1 + _below(longest)
-        cut = max(position[place] - _below(count), 1)
+        if does_two_opt and cut >= 0 and abs(position[node] - cut) > 2:
+            other_cut = position[node] + (np.random.random() < 0.5)
+            _reverse(tour, max(min(cut, other_cut), 1), min(max(cut, other_cut), position[-1]) - 1, active)
+            does_two_opt = False
+        count = 1 + _random_below(longest)
+        cut = max(position[node] - _random_below(count), 1)
         for _ in range(min(count, position[-1] - cut)):
-            _remove(tour, cut, awake)
+            _remove(tour, cut, active)
         strings -= 1
-        if strings <= 0 and not rewires:
+        if strings <= 0 and not does_two_opt:
             return
 
 
 @borrowing
-def _turn_round(tour: Tour, first: int, last: int, awake: Bools) -> None:
-    anchors, position = tour.anchors, tour.position
-    awake[anchors[first - 1]] = awake[anchors[first]] = awake[anchors[last]] = awake[anchors[last + 1]] = True
-    for place in range(len(position)):  # its legs now begin at their other ends
-        if position[place] < 0 and first <= position[tour.cover[place]] < last:
-            tour.cover[place] = anchors[position[tour.cover[place]] + 1]
+def _reverse(tour: Tour, first: int, last: int, active: Bools) -> None:
+    """Reverse the tour between the positions `first` and `last`, both included (a 2-opt move)."""
+    turn_nodes, position = tour.turn_nodes, tour.position
+    active[turn_nodes[first - 1]] = active[turn_nodes[first]] = active[turn_nodes[last]] = active[
+        turn_nodes[last + 1]
+    ] = True
+    for node in range(len(position)):  # The reversed legs now begin at their other ends.
+        if position[node] < 0 and first <= position[tour.cover[node]] < last:
+            tour.cover[node] = turn_nodes[position[tour.cover[node]] + 1]
     while first < last:
-        anchors[first], anchors[last] = anchors[last], anchors[first]
-        position[anchors[first]], position[anchors[last]] = first, last
+        turn_nodes[first], turn_nodes[last] = turn_nodes[last], turn_nodes[first]
+        position[turn_nodes[first]], position[turn_nodes[last]] = first, last
         first, last = first + 1, last - 1
 
 
 @borrowing
-def _remove(tour: Tour, index: int, awake: Bools) -> None:
-    anchors, position = tour.anchors, tour.position
-    position[anchors[index]], tour.cover[anchors[index]] = -1, anchors[index - 1]
-    awake[anchors[index - 1]] = awake[anchors[index + 1]] = True
+def _remove(tour: Tour, index: int, active: Bools) -> None:
+    turn_nodes, position = tour.turn_nodes, tour.position
+    position[turn_nodes[index]], tour.cover[turn_nodes[index]] = -1, turn_nodes[index - 1]
+    active[turn_nodes[index - 1]] = active[turn_nodes[index + 1]] = True
     for later in range(index, position[-1]):
-        anchors[later] = anchors[later + 1]
-        position[anchors[later]] = later
+        turn_nodes[later] = turn_nodes[later + 1]
+        position[turn_nodes[later]] = later
 
 
 @borrowing
-def _repair(visits: Visits, tour: Tour, notes: _Notes) -> None:
-    """Insert what is missing. That moves anchors, and so legs, which may leave other keys uncovered."""
+def _recreate(instance: TspInstance, tour: Tour, workspace: _Workspace) -> None:
+    """Insert the missing nodes in random order, each where it is cheapest.
+
+    An insertion moves turn nodes and their legs, which can uncover other keys. So we repeat until nothing is missing.
+    """
     passes, has_inserted = 0, True
     while has_inserted:
-        _settle(visits, tour, notes, passes < _DROPPING_PASSES)
-        passes, has_inserted, missing = passes + 1, False, notes.missing
-        for left in range(_list_the_missing(visits, tour, notes), 0, -1):
-            drawn = _below(left)
-            place, missing[drawn] = missing[drawn], missing[left - 1]
-            legs = _list_legs(visits, tour, notes, place)
-            if not _find_cover(visits, tour, notes, place, legs):
-                _insert(tour, place, _cheapest_leg(visits, tour, notes, place, legs)[1], notes.awake)
+        _optimize_points(instance, tour, workspace, passes < _DROPPING_PASSES)
+        passes, has_inserted, missing = passes + 1, False, workspace.missing
+        for remaining in range(_list_missing(instance, tour, workspace), 0, -1):
+            drawn = _random_below(remaining)
+            node, missing[drawn] = missing[drawn], missing[remaining - 1]
+            legs = _list_legs(instance, tour, workspace, node)
+            if not _find_cover(instance, tour, workspace, node, legs):
+                _insert(tour, node, _cheapest_leg(instance, tour, workspace, node, legs)[1], workspace.active)
                 has_inserted = True
-        has_inserted |= _fill_the_quota(visits, tour, notes)
+        has_inserted |= _fill_quota(instance, tour, workspace)
 
 
 @borrowing
-def _list_the_missing(visits: Visits, tour: Tour, notes: _Notes) -> int:
-    """Returns how many there are."""
-    anchors, position, touched, count = tour.anchors, tour.position, notes.touched, 0
-    for place in range(len(position)):
-        if position[place] >= 0 or visits.kind[place] == OPTIONAL:
+def _list_missing(instance: TspInstance, tour: Tour, workspace: _Workspace) -> int:
+    """Write the nodes that the tour must visit but does not visit into `workspace.missing`. Return their number."""
+    turn_nodes, position, touched, count = tour.turn_nodes, tour.position, workspace.touched, 0
+    for node in range(len(position)):
+        if position[node] >= 0 or instance.kind[node] == OPTIONAL:
             continue
-        leg = position[tour.cover[place]]
-        is_covered = visits.kind[place] == COVERABLE and leg >= 0
-        if is_covered and (touched[anchors[leg]] or touched[anchors[leg + 1]] or notes.awake[anchors[leg]]):
-            is_covered = covers(visits, tour.points, anchors[leg], anchors[leg + 1], place)
+        leg = position[tour.cover[node]]
+        is_covered = instance.kind[node] == COVERABLE and leg >= 0
+        if is_covered and (
+            touched[turn_nodes[leg]] or touched[turn_nodes[leg + 1]] or workspace.active[turn_nodes[leg]]
+        ):
+            is_covered = covers(instance, tour.points, turn_nodes[leg], turn_nodes[leg + 1], node)
         if not is_covered:
-            notes.missing[count], count = place, count + 1
-    for place in range(len(position)):
-        touched[place] = False
+            workspace.missing[count], count = node, count + 1
+    for node in range(len(position)):
+        touched[node] = False
     return count
 
 
 @borrowing
-def _list_legs(visits: Visits, tour: Tour, notes: _Notes, place: int) -> int:
-    """Those on which the place may be visited; of many, the ones at or across the nearest places. Returns how many."""
+def _list_legs(instance: TspInstance, tour: Tour, workspace: _Workspace, node: int) -> int:
+    """Write the legs on which the precedences allow a visit to the node into `workspace.legs`. Return their number.
+
+    If there are many such legs and no windows, we list only those that end at or cover the nearest nodes.
+    """
     position, begin, end, count = tour.position, 0, tour.position[-1], 0
-    for row in range(len(visits.precedences)):
-        earlier, later = visits.precedences[row, 0], visits.precedences[row, 1]
-        if later == place:
+    for row in range(len(instance.precedences)):
+        earlier, later = instance.precedences[row, 0], instance.precedences[row, 1]
+        if later == node:
             begin = max(begin, position[earlier])
-        elif earlier == place and position[later] >= 0:
+        elif earlier == node and position[later] >= 0:
             end = min(end, position[later])
 
-    for rank in range(len(position) if end - begin > 2 * _NEAR_LEGS and visits.time_share < 0 else 0):
-        other = visits.nearest[place, rank]
+    for rank in range(len(position) if end - begin > 2 * _NEAR_LEGS and instance.time_weight < 0 else 0):
+        other = instance.nearest[node, rank]
         last = position[other] if position[other] >= 0 else position[tour.cover[other]]
         for leg in range(max(last - 1, begin), min(last + 1, end)):
-            if not notes.is_listed[leg]:
-                notes.legs[count], notes.is_listed[leg], count = leg, True, count + 1
+            if not workspace.is_listed[leg]:
+                workspace.legs[count], workspace.is_listed[leg], count = leg, True, count + 1
         if count >= _NEAR_LEGS:
             break
     for index in range(count):
-        notes.is_listed[notes.legs[index]] = False
+        workspace.is_listed[workspace.legs[index]] = False
 
     for leg in range(begin, begin if count else max(end, begin + 1)):
-        notes.legs[count], count = leg, count + 1
+        workspace.legs[count], count = leg, count + 1
     return count
 
 
 @borrowing
-def _find_cover(visits: Visits, tour: Tour, notes: _Notes, place: int, legs: int) -> bool:
-    for index in range(legs if visits.kind[place] == COVERABLE else 0):
-        a, b = tour.anchors[notes.legs[index]], tour.anchors[notes.legs[index] + 1]
-        if covers(visits, tour.points, a, b, place):
-            tour.cover[place] = a
+def _find_cover(instance: TspInstance, tour: Tour, workspace: _Workspace, node: int, legs: int) -> bool:
+    """Return whether one of the listed legs covers the node, and record that leg in `tour.cover`."""
+    for index in range(legs if instance.kind[node] == COVERABLE else 0):
+        a, b = tour.turn_nodes[workspace.legs[index]], tour.turn_nodes[workspace.legs[index] + 1]
+        if covers(instance, tour.points, a, b, node):
+            tour.cover[node] = a
             return True
     return False
 
 
 @borrowing
-def _fill_the_quota(visits: Visits, tour: Tour, notes: _Notes) -> bool:
-    """With the OPTIONAL places that cost least. Half of the time the first may be any, which leads to other parts."""
-    short = visits.quota
-    for index in range(tour.position[-1] if short else 0):
-        short -= visits.kind[tour.anchors[index]] == OPTIONAL
-    for added in range(short):
-        is_any = added == 0 and np.random.random() < 0.5
-        least, chosen, chosen_leg = math.inf, 0, 0
-        for place in range(len(visits.kind)):
-            if visits.kind[place] == OPTIONAL and tour.position[place] < 0:
-                extra, leg = _cheapest_leg(visits, tour, notes, place, _list_legs(visits, tour, notes, place))
-                extra = (extra + 1e-9) * np.random.random() ** 3 if is_any else extra
-                if extra < least:
-                    least, chosen, chosen_leg = extra, place, leg
-        _insert(tour, chosen, chosen_leg, notes.awake)
-    return short > 0
+def _fill_quota(instance: TspInstance, tour: Tour, workspace: _Workspace) -> bool:
+    """Insert the cheapest OPTIONAL nodes until the quota is met. Return whether any node was inserted.
+
+    Half of the time, the first choice is randomized. This lets the search reach other parts of the map.
+    """
+    shortfall = instance.quota
+    for index in range(tour.position[-1] if shortfall else 0):
+        shortfall -= instance.kind[tour.turn_nodes[index]] == OPTIONAL
+    for added in range(shortfall):
+        is_random = added == 0 and np.random.random() < 0.5
+        min_extra, chosen, chosen_leg = math.inf, 0, 0
+        for node in range(len(instance.kind)):
+            if instance.kind[node] == OPTIONAL and tour.position[node] < 0:
+                extra, leg = _cheapest_leg(instance, tour, workspace, node, _list_legs(instance, tour, workspace, node))
+                extra = (extra + 1e-9) * np.random.random() ** 3 if is_random else extra
+                if extra < min_extra:
+                    min_extra, chosen, chosen_leg = extra, node, leg
+        _insert(tour, chosen, chosen_leg, workspace.active)
+    return shortfall > 0
 
 
 @borrowing
-def _insert(tour: Tour, place: int, leg: int, awake: Bools) -> None:
-    anchors, position = tour.anchors, tour.position
+def _insert(tour: Tour, node: int, leg: int, active: Bools) -> None:
+    turn_nodes, position = tour.turn_nodes, tour.position
     for index in range(position[-1], leg, -1):
-        anchors[index + 1] = anchors[index]
-        position[anchors[index]] = index + 1
-    anchors[leg + 1], position[place] = place, leg + 1
-    awake[anchors[leg]] = awake[anchors[leg + 2]] = awake[place] = True
+        turn_nodes[index + 1] = turn_nodes[index]
+        position[turn_nodes[index]] = index + 1
+    turn_nodes[leg + 1], position[node] = node, leg + 1
+    active[turn_nodes[leg]] = active[turn_nodes[leg + 2]] = active[node] = True
 
 
 @borrowing
-def _cheapest_leg(visits: Visits, tour: Tour, notes: _Notes, place: int, legs: int) -> tuple[float, int]:
-    """What a visit to the place adds at least, and on which of the listed legs. Its point is set for that leg."""
-    discs, detour = visits.discs, visits.detour
-    anchors, points, times = tour.anchors, tour.points, notes.times
-    if visits.time_share >= 0:
-        _time(visits, tour, times)
+def _cheapest_leg(instance: TspInstance, tour: Tour, workspace: _Workspace, node: int, legs: int) -> tuple[float, int]:
+    """Return the smallest extra cost of inserting the node into one of the listed legs, and that leg.
 
-    least, best_leg = math.inf, notes.legs[0]
-    x, y, radius = discs[place, X], discs[place, Y], discs[place, OUTER]
+    This also sets the node's point to the best one for that leg.
+    """
+    discs, detour = instance.discs, instance.detour
+    turn_nodes, points, times = tour.turn_nodes, tour.points, workspace.times
+    if instance.time_weight >= 0:
+        _compute_times(instance, tour, times)
+
+    min_extra, best_leg = math.inf, workspace.legs[0]
+    x, y, radius = discs[node, X], discs[node, Y], discs[node, OUTER_RADIUS]
     for index in range(legs):
-        leg = notes.legs[index]
-        a, b = anchors[leg], anchors[leg + 1]
+        leg = workspace.legs[index]
+        a, b = turn_nodes[leg], turn_nodes[leg + 1]
         ax, ay, bx, by = points[a, X], points[a, Y], points[b, X], points[b, Y]
-        direct, walls = norm(bx - ax, by - ay), detour[a, place] + detour[place, b] - detour[a, b]
-        # No point of the place is nearer to the leg than this, and a way by it is shortest when that is half way.
-        aside = max(off_the_segment(x, y, ax, ay, bx, by) - radius, 0.0)
-        at_least = max(norm(direct, 2 * aside), norm(x - ax, y - ay) + norm(x - bx, y - by) - 2 * radius)
-        if at_least - direct + walls >= least or (least < math.inf and np.random.random() < _BLINK):
+        direct, walls = norm(bx - ax, by - ay), detour[a, node] + detour[node, b] - detour[a, b]
+        # No point of the node is nearer to the leg than `offset`. A path through a point at that distance is shortest
+        # if the point lies beside the middle of the leg.
+        offset = max(distance_to_segment(x, y, ax, ay, bx, by) - radius, 0.0)
+        at_least = max(norm(direct, 2 * offset), norm(x - ax, y - ay) + norm(x - bx, y - by) - 2 * radius)
+        if at_least - direct + walls >= min_extra or (min_extra < math.inf and np.random.random() < _BLINK_RATE):
             continue
-        px, py = best_point(visits, place, ax, ay, bx, by)
-        there, onward = norm(px - ax, py - ay), norm(px - bx, py - by)
-        extra = there + onward - direct + walls
-        if visits.time_share >= 0:
-            clock = visits.clock
-            done = max(times[leg, 0] + there + detour[a, place] + clock[place, STAY], clock[place, OPENS])
-            next_done = min(done, clock[place, CLOSES]) + onward + detour[place, b] + clock[b, STAY]
-            late = max(done - clock[place, CLOSES], 0.0) + max(next_done - times[leg + 1, 1], 0.0)
-            extra += _LATE * late
-        if extra < least:
-            least, best_leg, points[place, X], points[place, Y] = extra, leg, px, py
-    return least, best_leg
+        px, py = best_point(instance, node, ax, ay, bx, by)
+        to_node, from_node = norm(px - ax, py - ay), norm(px - bx, py - by)
+        extra = to_node + from_node - direct + walls
+        if instance.time_weight >= 0:
+            timing = instance.timing
+            done = max(times[leg, 0] + to_node + detour[a, node] + timing[node, SERVICE], timing[node, OPENS])
+            next_done = min(done, timing[node, CLOSES]) + from_node + detour[node, b] + timing[b, SERVICE]
+            late = max(done - timing[node, CLOSES], 0.0) + max(next_done - times[leg + 1, 1], 0.0)
+            extra += _LATENESS_PENALTY * late
+        if extra < min_extra:
+            min_extra, best_leg, points[node, X], points[node, Y] = extra, leg, px, py
+    return min_extra, best_leg
 
 
 @borrowing
-def _time(visits: Visits, tour: Tour, times: Floats) -> None:
-    """By position: when the robot is done with an anchor, and how late that may be without harm to those after it."""
-    clock, anchors, last = visits.clock, tour.anchors, tour.position[-1]
-    times[0, 0], times[last, 1] = clock[0, STAY], clock[-1, CLOSES]
+def _compute_times(instance: TspInstance, tour: Tour, times: Floats) -> None:
+    """Fill `times` with two values for each position in the tour.
+
+    Column 0 is the time at which the robot is done with that turn node. Column 1 is the latest such time that does not
+    make the robot late at a later node.
+    """
+    timing, turn_nodes, last = instance.timing, tour.turn_nodes, tour.position[-1]
+    times[0, 0], times[last, 1] = timing[0, SERVICE], timing[-1, CLOSES]
     for index in range(last):
-        a, b = anchors[index], anchors[index + 1]
-        done = times[index, 0] + _leg(visits.detour, tour.points, a, b) + clock[b, STAY]
-        times[index + 1, 0] = min(max(done, clock[b, OPENS]), clock[b, CLOSES])
-        a, b = anchors[last - index - 1], anchors[last - index]
-        latest = times[last - index, 1] - _leg(visits.detour, tour.points, a, b) - clock[b, STAY]
-        times[last - index - 1, 1] = max(min(latest, clock[a, CLOSES]), clock[a, OPENS])
+        a, b = turn_nodes[index], turn_nodes[index + 1]
+        done = times[index, 0] + _leg_length(instance.detour, tour.points, a, b) + timing[b, SERVICE]
+        times[index + 1, 0] = min(max(done, timing[b, OPENS]), timing[b, CLOSES])
+        a, b = turn_nodes[last - index - 1], turn_nodes[last - index]
+        latest = times[last - index, 1] - _leg_length(instance.detour, tour.points, a, b) - timing[b, SERVICE]
+        times[last - index - 1, 1] = max(min(latest, timing[a, CLOSES]), timing[a, OPENS])
 
 
 @borrowing
-def _settle(visits: Visits, tour: Tour, notes: _Notes, may_drop: bool) -> None:
-    """Move each anchor that is awake to its best point between its neighbours, or drop it if their leg covers it."""
-    discs, kind = visits.discs, visits.kind
-    anchors, position, points, awake = tour.anchors, tour.position, tour.points, notes.awake
+def _optimize_points(instance: TspInstance, tour: Tour, workspace: _Workspace, may_drop: bool) -> None:
+    """Move each active turn node to its best point between its two neighbours.
+
+    If `may_drop` is set and the leg between the neighbours covers the node, remove the node instead.
+    """
+    discs, kind = instance.discs, instance.kind
+    turn_nodes, position, points, active = tour.turn_nodes, tour.position, tour.points, workspace.active
     for _ in range(_SWEEPS):
         index = 0
         while index <= position[-1]:
-            place, index = anchors[index], index + 1
-            if not awake[place]:
+            node, index = turn_nodes[index], index + 1
+            if not active[node]:
                 continue
-            awake[place], notes.touched[place] = False, True
-            a = anchors[index - 2 if index > 1 else 1]  # an end has one neighbour, which counts twice
-            b = anchors[index] if index <= position[-1] else a
-            if may_drop and kind[place] == COVERABLE and covers(visits, points, a, b, place):
+            active[node], workspace.touched[node] = False, True
+            # The start and the goal have only one neighbour, which is used twice.
+            a = turn_nodes[index - 2 if index > 1 else 1]
+            b = turn_nodes[index] if index <= position[-1] else a
+            if may_drop and kind[node] == COVERABLE and covers(instance, points, a, b, node):
                 index -= 1
-                _remove(tour, index, awake)
+                _remove(tour, index, active)
                 continue
-            x, y = best_point(visits, place, points[a, X], points[a, Y], points[b, X], points[b, Y])
-            if norm(x - points[place, X], y - points[place, Y]) > _STILL * discs[place, OUTER]:
-                awake[a] = awake[b] = True
-            points[place, X], points[place, Y] = x, y
+            x, y = best_point(instance, node, points[a, X], points[a, Y], points[b, X], points[b, Y])
+            if norm(x - points[node, X], y - points[node, Y]) > _MOVE_TOLERANCE * discs[node, OUTER_RADIUS]:
+                active[a] = active[b] = True
+            points[node, X], points[node, Y] = x, y

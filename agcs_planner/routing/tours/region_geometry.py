@@ -1,12 +1,15 @@
-"""Where a straight leg from a to b crosses a place, and where it would best turn off to touch it."""
+"""Geometry for the local search: where a straight leg crosses a node's region, and where best to touch the region.
+
+In all functions, the leg runs from a = (ax, ay) to b = (bx, by).
+"""
 
 import math
 
 from agcs_planner.geometry.arrays import Floats, Ints
 from agcs_planner.geometry.kernels import borrowing, kernel
-from agcs_planner.routing.tours.instance import INNER, OUTER, Visits, X, Y
+from agcs_planner.routing.tours.instance import INNER_RADIUS, OUTER_RADIUS, TspInstance, X, Y
 
-_COARSE = 6  # vertices of a round outline that are tried before the edges near the best one
+_COARSE_VERTICES = 6  # On a round outline, we try this many vertices before we look near the best of them.
 
 
 @borrowing
@@ -15,29 +18,33 @@ def norm(x: float, y: float) -> float:
 
 
 @borrowing
-def covers(visits: Visits, points: Floats, a: int, b: int, place: int) -> bool:
-    first, corners, discs, detour = visits.first, visits.corners, visits.discs, visits.detour
+def covers(instance: TspInstance, points: Floats, a: int, b: int, node: int) -> bool:
+    """Return whether the leg between the nodes a and b crosses the region of `node`, with no wall between the three."""
+    first_vertex, vertices, discs, detour = instance.first_vertex, instance.vertices, instance.discs, instance.detour
     ax, ay, bx, by = points[a, X], points[a, Y], points[b, X], points[b, Y]
-    aside = off_the_segment(discs[place, X], discs[place, Y], ax, ay, bx, by)
-    if aside > discs[place, OUTER] or detour[a, b] + detour[place, a] + detour[place, b] > 0:
+    distance = distance_to_segment(discs[node, X], discs[node, Y], ax, ay, bx, by)
+    if distance > discs[node, OUTER_RADIUS] or detour[a, b] + detour[node, a] + detour[node, b] > 0:
         return False
-    return aside < discs[place, INNER] or _crossing(first, corners, place, ax, ay, bx, by) >= 0
+    return distance < discs[node, INNER_RADIUS] or _crossing(first_vertex, vertices, node, ax, ay, bx, by) >= 0
 
 
 @borrowing
-def off_the_segment(x: float, y: float, ax: float, ay: float, bx: float, by: float) -> float:
+def distance_to_segment(x: float, y: float, ax: float, ay: float, bx: float, by: float) -> float:
     dx, dy = bx - ax, by - ay
-    share = min(max(((x - ax) * dx + (y - ay) * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
-    return norm(ax + share * dx - x, ay + share * dy - y)
+    fraction = min(max(((x - ax) * dx + (y - ay) * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
+    return norm(ax + fraction * dx - x, ay + fraction * dy - y)
 
 
 @borrowing
-def _crossing(first: Ints, corners: Floats, place: int, ax: float, ay: float, bx: float, by: float) -> float:
-    """The share of segment a b at which it is half way through the place; -1 if it misses, or the place is flat."""
-    enters, leaves, before = 0.0, 1.0, first[place + 1] - 1
-    for vertex in range(first[place], first[place + 1]):
-        x, y = corners[before, X], corners[before, Y]
-        ex, ey, before = corners[vertex, X] - x, corners[vertex, Y] - y, vertex
+def _crossing(first_vertex: Ints, vertices: Floats, node: int, ax: float, ay: float, bx: float, by: float) -> float:
+    """Return the fraction of the leg at which it is halfway through the node's region.
+
+    Return -1 if the leg misses the region, or if the region is only a point or a line segment.
+    """
+    enters, leaves, before = 0.0, 1.0, first_vertex[node + 1] - 1
+    for vertex in range(first_vertex[node], first_vertex[node + 1]):
+        x, y = vertices[before, X], vertices[before, Y]
+        ex, ey, before = vertices[vertex, X] - x, vertices[vertex, Y] - y, vertex
         at_a, at_b = ex * (ay - y) - ey * (ax - x) + 1e-12, ex * (by - y) - ey * (bx - x) + 1e-12
         if at_a < 0 and at_b < 0:
             return -1.0
@@ -45,65 +52,71 @@ def _crossing(first: Ints, corners: Floats, place: int, ax: float, ay: float, bx
             enters = max(enters, at_a / (at_a - at_b))
         elif at_b < 0:
             leaves = min(leaves, at_a / (at_a - at_b))
-    return (enters + leaves) / 2 if enters <= leaves and first[place + 1] - first[place] > 2 else -1.0
+    return (enters + leaves) / 2 if enters <= leaves and first_vertex[node + 1] - first_vertex[node] > 2 else -1.0
 
 
 @borrowing
-def best_point(visits: Visits, place: int, ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
-    """Of the place, for the way from a to b by it."""
-    corners, discs = visits.corners, visits.discs
-    begin, end = visits.first[place], visits.first[place + 1]
+def best_point(instance: TspInstance, node: int, ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
+    """Return the point of the node's region that makes the path from a through that point to b shortest."""
+    vertices, discs = instance.vertices, instance.discs
+    begin, end = instance.first_vertex[node], instance.first_vertex[node + 1]
     if end - begin == 1:
-        return corners[begin, X], corners[begin, Y]
-    if off_the_segment(discs[place, X], discs[place, Y], ax, ay, bx, by) <= discs[place, OUTER]:
-        share = _crossing(visits.first, corners, place, ax, ay, bx, by)
-        if share >= 0:
-            return ax + share * (bx - ax), ay + share * (by - ay)
+        return vertices[begin, X], vertices[begin, Y]
+    if distance_to_segment(discs[node, X], discs[node, Y], ax, ay, bx, by) <= discs[node, OUTER_RADIUS]:
+        fraction = _crossing(instance.first_vertex, vertices, node, ax, ay, bx, by)
+        if fraction >= 0:
+            return ax + fraction * (bx - ax), ay + fraction * (by - ay)
 
     vertex, edges = begin, end - begin
-    if edges >= 2 * _COARSE:
-        vertex, edges = _wrapped(_best_vertex(corners, begin, end, ax, ay, bx, by) - 1, begin, end), 2
+    if edges >= 2 * _COARSE_VERTICES:
+        vertex, edges = _wrap_index(_best_vertex(vertices, begin, end, ax, ay, bx, by) - 1, begin, end), 2
 
-    # On a line, the best point divides the feet of a and b as their heights do: the law of reflection.
-    least, best_x, best_y = math.inf, 0.0, 0.0
+    # By the law of reflection, the best point on a line lies between the projections of a and b onto the line. It
+    # divides that interval in the ratio of their distances from the line.
+    min_length, best_x, best_y = math.inf, 0.0, 0.0
     for _ in range(edges):
-        x, y, vertex = corners[vertex, X], corners[vertex, Y], _wrapped(vertex + 1, begin, end)
-        ex, ey = corners[vertex, X] - x, corners[vertex, Y] - y
+        x, y, vertex = vertices[vertex, X], vertices[vertex, Y], _wrap_index(vertex + 1, begin, end)
+        ex, ey = vertices[vertex, X] - x, vertices[vertex, Y] - y
         foot_a, foot_b = (ax - x) * ex + (ay - y) * ey, (bx - x) * ex + (by - y) * ey
         height_a, height_b = abs(ex * (ay - y) - ey * (ax - x)) + 1e-30, abs(ex * (by - y) - ey * (bx - x)) + 1e-30
-        share = (foot_a * height_b + foot_b * height_a) / ((height_a + height_b) * (ex * ex + ey * ey) + 1e-300)
-        share = min(max(share, 0.0), 1.0)
-        x, y = x + share * ex, y + share * ey
+        fraction = (foot_a * height_b + foot_b * height_a) / ((height_a + height_b) * (ex * ex + ey * ey) + 1e-300)
+        fraction = min(max(fraction, 0.0), 1.0)
+        x, y = x + fraction * ex, y + fraction * ey
         length = norm(x - ax, y - ay) + norm(x - bx, y - by)
-        if length < least:
-            least, best_x, best_y = length, x, y
+        if length < min_length:
+            min_length, best_x, best_y = length, x, y
     return best_x, best_y
 
 
 @borrowing
-def _best_vertex(corners: Floats, begin: int, end: int, ax: float, ay: float, bx: float, by: float) -> int:
-    """Of a round outline: the best of a few, and then of ever nearer ones on both sides."""
-    stride, least, best = (end - begin) // _COARSE, math.inf, begin
-    vertex, step, count = begin, stride, _COARSE
+def _best_vertex(vertices: Floats, begin: int, end: int, ax: float, ay: float, bx: float, by: float) -> int:
+    """Return the vertex of a round outline that gives the shortest path from a to b.
+
+    We take the best of a few evenly spaced vertices. Then we try both sides of it, and halve the stride each time.
+    """
+    stride, min_length, best = (end - begin) // _COARSE_VERTICES, math.inf, begin
+    vertex, step, count = begin, stride, _COARSE_VERTICES
     while True:
         for _ in range(count):
-            x, y = corners[vertex, X], corners[vertex, Y]
+            x, y = vertices[vertex, X], vertices[vertex, Y]
             length = norm(x - ax, y - ay) + norm(x - bx, y - by)
-            if length < least:
-                least, best = length, vertex
-            vertex = _wrapped(vertex + step, begin, end)
+            if length < min_length:
+                min_length, best = length, vertex
+            vertex = _wrap_index(vertex + step, begin, end)
         if stride == 1:
             return best
         stride = (stride + 1) // 2
-        vertex, step, count = _wrapped(best - stride, begin, end), 2 * stride, 2
+        vertex, step, count = _wrap_index(best - stride, begin, end), 2 * stride, 2
 
 
 @borrowing
-def _wrapped(vertex: int, begin: int, end: int) -> int:
+def _wrap_index(vertex: int, begin: int, end: int) -> int:
     return vertex + (end - begin) * (int(vertex < begin) - int(vertex >= end))
 
 
 @kernel
-def share_at(first: Ints, corners: Floats, place: int, ax: float, ay: float, bx: float, by: float) -> float:
-    """`_crossing`, for Python."""
-    return max(_crossing(first, corners, place, ax, ay, bx, by), 0.0)
+def crossing_fraction(
+    first_vertex: Ints, vertices: Floats, node: int, ax: float, ay: float, bx: float, by: float
+) -> float:
+    """Return `_crossing`, or 0 if there is no crossing. Unlike `_crossing`, this is meant to be called from Python."""
+    return max(_crossing(first_vertex, vertices, node, ax, ay, bx, by), 0.0)
