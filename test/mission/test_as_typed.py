@@ -4,6 +4,7 @@ import pickle
 from random import Random
 
 import pytest
+from support.bench import under_way
 from support.missions import HALL, across
 
 from agcs_planner import InvalidInput, Planner, limits, parse_mission
@@ -190,3 +191,14 @@ def test_a_deep_term_can_be_pickled():
 def test_a_deeper_formula_is_refused(formula):
     with pytest.raises(InvalidInput, match=f"nested deeper than the limit of {limits.FORMULA_DEPTH}"):
         parse_mission(HALL | {"formula": formula})
+
+
+def test_a_long_sequence_is_tracked_and_outlasts_a_restart(tmp_path):
+    bench = under_way(sequence(100, "regions", " & G (w1 -> F w100)"), state_file=str(tmp_path / "state.json"))
+    for step in range(26):
+        bench.drive(0.1, step / 10, 3)
+    bench.restart(1)
+    bench.drive(0, 2.5, 3)
+    bench.wait(1.1)
+    assert bench.active.progress.formula.startswith("F (w3 & F (w4")
+    assert bench.shown[-1].result.cost == pytest.approx(98.5)
