@@ -115,7 +115,9 @@ class Document:
     def _syntax_fault(self, fault: Any) -> InvalidInput:
         message = f"not valid YAML: {fault.problem} {fault.context or ''}".strip()
         line = (self._text + "\n\n").splitlines()[fault.problem_mark.line]
-        if _EXPRESSION_FIELD.search(line):
+        if line.lstrip().startswith("```"):
+            message = "this line is a Markdown code fence, which is not YAML; remove the lines that begin with ```"
+        elif _EXPRESSION_FIELD.search(line):
             message += f"; if the fault is in formula or opens_with, {_USE_QUOTES}"
         return self._fault(fault.problem_mark, message)
 

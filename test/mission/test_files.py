@@ -149,6 +149,7 @@ def test_ways_to_write_a_shape_give_the_same_plan(shape):
         ("{box: [[0, 0], [10, 1]]}", "{box: [[0, 0], [10, 0]]}", "map.bounds: encloses no space"),
         ("bounds: {box: [[0, 0], [10, 1]]}", "occupancy: nowhere.yaml", "m.yaml:2: map.occupancy: cannot read"),
         ("doors:", "---\ndoors:", "several YAML documents"),
+        (TEXT, f"```yaml\n{TEXT}```\n", "m.yaml:1: this line is a Markdown code fence"),
         (TEXT, "# nothing", "is empty"),
         (TEXT, "[1, 2]", "a mission is a mapping"),
         (TEXT, "image: map.pgm", "this is a map file"),
