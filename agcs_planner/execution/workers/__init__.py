@@ -11,7 +11,7 @@
                                   <--  Answer
 
 A job is due at its deadline, or when it is cancelled. A worker that does not answer soon after that is killed and
-replaced, and the best plan so far is the answer.
+replaced, and the best plan so far is the answer. That plan is also the answer if the worker dies.
 """
 
 READY = "ready"

@@ -17,7 +17,7 @@ from weakref import WeakValueDictionary
 from agcs_planner.execution.orders import Answer, Job, Order, Preparation
 from agcs_planner.execution.workers import PREPARED, READY
 from agcs_planner.mission.model import Map
-from agcs_planner.result import Result
+from agcs_planner.result import Result, remarked
 
 _WORKERS = 2  # the second serves a second client, and stands in at once for one that dies
 _GRACE = 0.25  # seconds after a deadline or a cancel in which a worker may still answer
@@ -63,6 +63,10 @@ class _Ticket:
         cause = "the work was cancelled" if self.cancelled_at < self.job.order.deadline else "the time limit ran out"
         fallback = self.best or Result(status="timeout", message=f"no plan was found: {cause}")
         self.post(partial(self.job.on_answer, answer or Answer(fallback)))
+
+    def finish_without_a_plan(self, failure: Answer) -> None:
+        """The worker has died or given up. A plan that it verified and reported earlier is still the answer."""
+        self.finish(failure._replace(result=remarked(self.best, failure.result.message)) if self.best else failure)
 
 
 class _Worker:
@@ -194,14 +198,17 @@ class Pool:
                 worker.process.wait(0.05)
             cause = f"the solver's process ended ({self._retire(worker)}); it may have run out of memory"
             if worker.ticket:
-                worker.ticket.finish(Answer(Result(status="error", message=cause)))
+                worker.ticket.finish_without_a_plan(Answer(Result(status="error", message=cause)))
             return
         worker.ready |= message == READY
         worker.is_preparing &= message != READY
         worker.prepared |= message == PREPARED
         if (ticket := worker.ticket) and isinstance(message, Answer):
             worker.ticket = None
-            ticket.finish(message)
+            if message.result.status == "timeout":
+                ticket.finish_without_a_plan(message)
+            else:
+                ticket.finish(message)
         elif ticket and isinstance(message, Result):
             ticket.note(message)
 

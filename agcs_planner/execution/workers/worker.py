@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from multiprocessing.connection import Connection
 
 from agcs_planner.drawing.cells import partition_edges
@@ -47,9 +48,7 @@ def serve(descriptor: int) -> None:
 
 
 def _answer(planner: Planner, order: Order, mission: Mission, connection: Connection) -> Answer:
-    hard = resource.getrlimit(resource.RLIMIT_AS)[1]
-    wanted = order.megabytes << 20
-    resource.setrlimit(resource.RLIMIT_AS, (wanted if hard == resource.RLIM_INFINITY else min(wanted, hard), hard))
+    _limit_memory(order.megabytes)
     cancelled, cells, began = _Cancellation(connection), None, time.perf_counter()
     with _left_to_planning():
         prepared = prepared_map(planner, mission)
@@ -59,6 +58,20 @@ def _answer(planner: Planner, order: Order, mission: Mission, connection: Connec
 
     result = solve(planner, order._replace(mission=mission), time.monotonic, connection.send, cancelled)
     return Answer(result.model_copy(update={"planning_time": time.perf_counter() - began}), cells)
+
+
+def _limit_memory(megabytes: int) -> None:
+    """Where the system allows it. macOS refuses to limit the address space, and the worker then has no limit."""
+    wanted, hard = megabytes << 20, resource.getrlimit(resource.RLIMIT_AS)[1]
+    try:
+        resource.setrlimit(resource.RLIMIT_AS, (wanted if hard == resource.RLIM_INFINITY else min(wanted, hard), hard))
+    except (ValueError, OSError):
+        _warn_of_no_limit()
+
+
+@cache
+def _warn_of_no_limit() -> None:
+    _log.warning("this system refuses to limit a process's memory, so memory_limit has no effect")
 
 
 @contextmanager
