@@ -28,8 +28,6 @@ set(package_dir "${python_dir}/${PROJECT_NAME}")
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${package_dir}" PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE
   PATTERN "*.nbi" EXCLUDE PATTERN "*.nbc" EXCLUDE)
 install(DIRECTORY resource/examples DESTINATION "${package_dir}")
-configure_file(cmake/finish_install.cmake.in finish_install.cmake @ONLY)
-install(SCRIPT "${CMAKE_CURRENT_BINARY_DIR}/finish_install.cmake")
 
 install(PROGRAMS scripts/agcs DESTINATION bin)
 install(PROGRAMS scripts/planner_node scripts/demo scripts/demo_node scripts/follow_legs scripts/mission_runner
@@ -46,3 +44,8 @@ endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
+
+# This must be the last install step. From Lyrical on, ament_package() is what installs the generated Python package,
+# whose empty __init__.py would replace ours.
+configure_file(cmake/finish_install.cmake.in finish_install.cmake @ONLY)
+install(SCRIPT "${CMAKE_CURRENT_BINARY_DIR}/finish_install.cmake")

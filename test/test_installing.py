@@ -71,6 +71,13 @@ print(twice(NAME(21)))
         assert python("import mine", cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))[0] == "42"
 
 
+def test_our_install_script_runs_after_that_of_the_generated_package():
+    """From Lyrical on, ament_package() installs that package, with an empty __init__.py."""
+    commands = [line for line in (ROOT / "CMakeLists.txt").read_text().splitlines() if not line.startswith("#")]
+    assert "ament_package()" in commands
+    assert commands[-1] == 'install(SCRIPT "${CMAKE_CURRENT_BINARY_DIR}/finish_install.cmake")'
+
+
 def test_the_warm_up_leaves_no_kernel_to_be_compiled_under_a_time_limit():
     script = """
 import gc, random

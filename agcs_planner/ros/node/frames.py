@@ -25,17 +25,24 @@ class Frames:
     """What cannot be transformed is handed back as it is, for the reader to refuse by name."""
 
     def __init__(self, node: Node) -> None:
-        self._buffer = tf2_ros.Buffer() if tf2_ros else None
-        self._listener = tf2_ros.TransformListener(self._buffer, node) if tf2_ros else None
+        self._node = node
+        self._buffer: Any = None
+        self._listener: Any = None
+        if tf2_ros:
+            self._listen()
 
     @property
     def has_tf(self) -> bool:
         return self._buffer is not None
 
     def forget(self) -> None:
-        """Time has begun anew, and TF would take all that comes for old."""
-        if self._buffer is not None:
-            self._buffer.clear()
+        """Time has begun anew, and TF would take all that comes for old.
+
+        From Lyrical on, `Buffer.clear` drops the static transforms too. Only a new listener is sent those again.
+        """
+        if self._listener is not None:
+            self._listener.unregister()
+            self._listen()
 
     def latest(self, frame: str, map_frame: str) -> PoseStamped | None:
         """Where a frame is."""
@@ -61,6 +68,10 @@ class Frames:
         for point in polygon.points:
             point.x, point.y, point.z = (turn.apply(_xyz(point)) + shift).tolist()
         return Header(frame_id=map_frame, stamp=header.stamp), polygon
+
+    def _listen(self) -> None:
+        self._buffer = tf2_ros.Buffer()
+        self._listener = tf2_ros.TransformListener(self._buffer, self._node)
 
     def _motion(self, header: Header, map_frame: str) -> tuple[Rotation, Floats] | None:
         if frame_of(header, map_frame) == map_frame or (found := self._lookup(header, map_frame)) is None:

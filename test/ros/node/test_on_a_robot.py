@@ -110,6 +110,26 @@ def test_a_node_that_is_killed_comes_back_with_its_mission(start, tmp_path, capf
     assert again.tracking.progress.time > clock + 1
 
 
+def test_a_static_transform_outlasts_a_reset_of_the_clock(start):
+    pytest.importorskip("tf2_ros", reason="needs a ROS installation with tf2_ros")
+    from tf2_msgs.msg import TFMessage
+
+    def plans_to_the_shelf():
+        reply = site.call(site_request(goal=pose(0, 0, frame="shelf")))
+        return reply.path.poses and points_of(reply.path)[-1] == pytest.approx([9, 0.5])
+
+    site = start(robot_radius=0.2, use_sim_time=True)
+    site.set_clock(100)
+    site.send_map()
+    shelf = TransformStamped(header=Header(frame_id="map"), child_frame_id="shelf")
+    shelf.transform.translation.x, shelf.transform.translation.y, shelf.transform.rotation.w = 9.0, 0.5, 1.0
+    site.send("tf_static", TFMessage(transforms=[shelf]), LATCHED)
+    site.wait(plans_to_the_shelf)
+    site.set_clock(5)
+    site.wait(lambda: site.tracking.header.stamp.sec == 5)
+    site.wait(plans_to_the_shelf)
+
+
 def test_tf_places_the_robot_goals_and_regions(start):
     pytest.importorskip("tf2_ros", reason="needs a ROS installation with tf2_ros")
     from tf2_msgs.msg import TFMessage
