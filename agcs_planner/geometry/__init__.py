@@ -1,15 +1,20 @@
-"""Polytopes, grids, partitions and planar kernels. Nothing here knows of missions.
+"""Computational geometry: polytopes, occupancy grids, convex partitions and planar algorithms.
 
-    grid --> erosion, notches --> an outline           mesh --+--> sight       which places see each other, by `views`
-                                                              +--> funnel      the shortest way through given portals
-    polytope, solids --> partition, in any dimension          +--> narrows     where it is tight
-                                                              '--> fattening   room round a straight piece
+No module here knows about missions.
 
-Terms:
+    grid                   occupancy grids
+    erosion                the free configuration space of a round robot on a grid (Minkowski sum of the obstacles)
+    notches                simplifies the outline that `erosion` returns
+    polytope, solids       convex sets in any dimension
+    partition              convex cells and the portals between them, in any dimension
+    mesh                   a planar partition as a half-edge mesh
+    visibility             the edges of the visibility graph on a mesh
+    triangular_expansion   what is visible from one point of a mesh
+    funnel                 the shortest path through a sequence of portals (funnel algorithm)
+    narrow_passages        edge penalties for low clearance
+    safe_corridor          convex free regions around the segments of a path
+    angles, arrays         small helpers, and the two tolerances that all modules share
+    kernels                decorators for the loops that numba compiles
 
-    half-edge   one side of an edge of a mesh. It belongs to the cell on its left, and its *twin* to the other.
-    corner      a vertex at which a shortest path can bend
-    kernel      a loop that numba compiles; see `kernels`
-
-Lengths are metres, but in `erosion` and `notches` cells of the grid. `arrays` has the two tolerances that all share.
+Lengths are in metres. The exceptions are `erosion` and `notches`, which measure in grid cells.
 """

@@ -16,19 +16,19 @@ def heading_of(direction: Sequence[float] | Floats) -> float:
 
 
 def wrapped(angle: Any) -> Any:
-    """From -pi to pi; for a number or an array."""
+    """Wrap an angle, or an array of angles, to the range from -pi to pi."""
     return (angle + math.pi) % (2 * math.pi) - math.pi
 
 
 def turn_between(one: float | None, other: float | None) -> float:
-    """The shorter way round; 0 if either heading is free."""
+    """Return the smaller angle between two headings. Return 0 if either is None, which means any heading."""
     return 0.0 if one is None or other is None else float(abs(wrapped(one - other)))
 
 
 def turned(vectors: Floats, angle: float) -> Floats:
-    """About the z axis; a third coordinate stays as it is."""
-    turn = np.eye(vectors.shape[-1])
-    turn[0, 0] = turn[1, 1] = np.cos(angle)
-    turn[0, 1] = np.sin(angle)
-    turn[1, 0] = -turn[0, 1]
-    return np.asarray(vectors @ turn)
+    """Rotate vectors counter-clockwise about the z axis. A third coordinate does not change."""
+    rotation = np.eye(vectors.shape[-1])
+    rotation[0, 0] = rotation[1, 1] = np.cos(angle)
+    rotation[0, 1] = np.sin(angle)
+    rotation[1, 0] = -rotation[0, 1]
+    return np.asarray(vectors @ rotation)

@@ -1,4 +1,4 @@
-"""Array types and the tolerances that all of the geometry shares."""
+"""Array types, small array helpers, and the two tolerances that all geometry code shares."""
 
 from collections.abc import Iterable, Iterator
 
@@ -10,12 +10,12 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
-GAP = 1e-4  # metres: a gap narrower than this is no gap
-TOUCH = 1e-7  # metres: things nearer than this touch
+GAP = 1e-4  # metres: a gap that is narrower than this counts as closed
+TOUCH = 1e-7  # metres: two sets that are closer than this count as touching
 
 
 def bits(mask: int) -> Iterator[int]:
-    """The positions of the set bits, lowest first."""
+    """Yield the indices of the set bits, lowest first. For example, 0b101 yields 0 and 2."""
     while mask:
         lowest = mask & -mask
         yield lowest.bit_length() - 1
@@ -23,41 +23,48 @@ def bits(mask: int) -> Iterator[int]:
 
 
 def cross(u: Floats, v: Floats) -> Floats:
-    """The planar cross product along the last axis."""
+    """Return the 2-D cross product along the last axis."""
     return u[..., 0] * v[..., 1] - u[..., 1] * v[..., 0]
 
 
 def dot(u: Floats, v: Floats) -> Floats:
-    """The planar dot product along the last axis. numpy is slow to sum over an axis this short."""
+    """Return the 2-D dot product along the last axis. numpy's own sum is slow over such a short axis."""
     return u[..., 0] * v[..., 0] + u[..., 1] * v[..., 1]
 
 
 def offsets(owners: Ints, count: int) -> Ints:
-    """Where each owner's entries begin once they are sorted by owner; the last value is their number."""
+    """Return the index at which each owner's entries begin, after the entries are sorted by owner.
+
+    This is the index pointer of the compressed sparse row (CSR) format. Its last value is the number of entries. For
+    example, the owners [2, 0, 0] with `count` 3 give [0, 2, 2, 3].
+    """
     return np.concatenate([[0], np.cumsum(np.bincount(owners, minlength=count))]).astype(np.int64)
 
 
 def sparse_graph(weights: np.ndarray, tails: Ints, heads: Ints, nodes: int) -> csr_array:
-    """A matrix for `scipy.sparse.csgraph`, which before scipy 1.15 refuses 64-bit indices."""
+    """Return an adjacency matrix for `scipy.sparse.csgraph`, which refuses 64-bit indices before scipy 1.15."""
     return csr_array((weights, (tails.astype(np.int32), heads.astype(np.int32))), shape=(nodes, nodes))
 
 
 def lengths_so_far(points: Floats) -> Floats:
-    """The length of a polyline up to each of its points."""
+    """Return the arc length of a polyline from its start to each of its points."""
     return np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
 
 
-def interpolated(at: Floats, marks: Floats, points: Floats) -> Floats:
-    """The points of a polyline at these values of `marks`, which has one rising value for each of its own."""
-    return np.column_stack([np.interp(at, marks, axis) for axis in points.T])
+def interpolated(at: Floats, parameters: Floats, points: Floats) -> Floats:
+    """Interpolate a polyline linearly at the parameter values `at`.
+
+    `parameters` holds one increasing value for each of the `points`, such as its arc length or its time.
+    """
+    return np.column_stack([np.interp(at, parameters, axis) for axis in points.T])
 
 
 def evenly(points: Floats, spacing: float) -> Floats:
-    """Points along a polyline, its ends among them, at most `spacing` apart."""
-    driven = lengths_so_far(points)
-    return interpolated(np.linspace(0, driven[-1], int(driven[-1] / spacing) + 2), driven, points)
+    """Return evenly spaced points along a polyline, at most `spacing` apart. Both ends are included."""
+    distances = lengths_so_far(points)
+    return interpolated(np.linspace(0, distances[-1], int(distances[-1] / spacing) + 2), distances, points)
 
 
 def mask_of(indices: Iterable[int]) -> int:
-    """The reverse of `bits`."""
+    """Return the bit mask in which these bits are set. This is the inverse of `bits`."""
     return sum(1 << index for index in indices)

@@ -1,4 +1,11 @@
-"""Wide convex regions round straight pieces of a planar path. Unlike cells they overlap, so curves fit in them."""
+"""Safe corridors: large convex free regions around the straight segments of a planar path.
+
+Each region starts as a box around its segment. We then cut it with a separating half-plane at the nearest obstacle
+edge, and repeat until no obstacle edge is left inside. Unlike the cells of a partition, neighbouring regions overlap.
+That leaves space for a smooth curve.
+
+The kernels hold a point (x, y) as the complex number x + iy. The path segment runs from p to q.
+"""
 
 import math
 
@@ -8,22 +15,25 @@ from agcs_planner.geometry.arrays import Floats, Ints
 from agcs_planner.geometry.kernels import inlined, kernel
 from agcs_planner.geometry.mesh import Mesh
 
-BOX_ROWS = 4  # the first rows of a region are its box, and the others stand for walls
-_CHUNK = 16  # points for which the nearby edges are gathered together
-_CONTACT = 5e-6  # metres within which the piece touches an edge
-_Edge = tuple[complex, complex, complex]  # its two ends, and its normal into the solid
+BOX_ROWS = 4  # the first rows of a region describe its box, and each other row comes from an obstacle edge
+_CHUNK = 16  # this many consecutive points or segments share one search for nearby edges
+_CONTACT = 5e-6  # metres: a segment that is this close to an edge touches it
+_Edge = tuple[complex, complex, complex]  # an obstacle edge: its two ends, and its unit normal into the obstacle
 
 
 def border_edges(mesh: Mesh, avoided: int) -> Floats:
-    """The outline of free space less the avoided zones: rows (ax, ay, bx, by), with free space on their left."""
+    """Return the boundary of free space, with the zones of the bit mask `avoided` counted as obstacles.
+
+    Each row (ax, ay, bx, by) is an edge with free space on its left.
+    """
     allowed = np.array([not zones & avoided for zones in mesh.labels])[mesh.label_of[mesh.owner]]
     border = allowed & ((mesh.twin < 0) | ~allowed[mesh.twin])
     return np.hstack([mesh.tail[border], mesh.head[border]])
 
 
 @kernel
-def _closest(p: complex, q: complex, a: complex, b: complex) -> tuple[complex, complex]:
-    """The nearest points of two segments that do not cross."""
+def _closest_points(p: complex, q: complex, a: complex, b: complex) -> tuple[complex, complex]:
+    """Return the closest pair of points on the segments p q and a b. The segments must not cross."""
     best = (p, a)
     for point, begin, end, on_first in ((p, a, b, True), (q, a, b, True), (a, p, q, False), (b, p, q, False)):
         step = end - begin
@@ -34,29 +44,36 @@ def _closest(p: complex, q: complex, a: complex, b: complex) -> tuple[complex, c
 
 
 @kernel
-def _height(normal: complex, point: complex) -> float:
+def _dot(normal: complex, point: complex) -> float:
     return normal.real * point.real + normal.imag * point.imag
 
 
 @kernel
 def fat_region(edges: Floats, begin: Floats, end: Floats, margin: float) -> Floats:
-    """Rows (nx, ny, c) of a region n x <= c round a piece: a box with this margin, cut at the nearest edges in turn."""
+    """Return a convex free region around the segment from `begin` to `end`.
+
+    Each row (nx, ny, c) is a half-plane n x <= c. The region is a box that extends `margin` beyond the segment on every
+    side, cut at the nearest obstacle `edges` one after the other. It always contains the segment.
+    """
     p, q = complex(begin[0], begin[1]), complex(end[0], end[1])
     along, near = (q - p) / abs(q - p), _facing_edges(edges, p, q, 1.5 * margin)
-    planes = [(n, max(_height(n, p), _height(n, q)) + margin) for n in (along, -along, 1j * along, -1j * along)]
+    planes = [(n, max(_dot(n, p), _dot(n, q)) + margin) for n in (along, -along, 1j * along, -1j * along)]
     rows = [(0.0, 0.0, 0.0)][:0]  # an empty slice tells numba the type
     while planes:
         normal, offset = planes.pop()
-        rows.append((normal.real, normal.imag, max(offset, _height(normal, p), _height(normal, q))))
-        near = _cut_off(near, normal, offset)
+        rows.append((normal.real, normal.imag, max(offset, _dot(normal, p), _dot(normal, q))))
+        near = _clip_edges(near, normal, offset)
         if near and not planes:
-            planes.append(_take_nearest(near, p, q))
+            planes.append(_pop_nearest_edge(near, p, q))
     return np.array(rows)
 
 
 @inlined
 def _facing_edges(edges: Floats, p: complex, q: complex, reach: float) -> list[_Edge]:
-    """Those near a piece that face its middle. Seen from there, every solid is hidden behind such edges."""
+    """Return the edges near the segment that face its midpoint.
+
+    The other edges are not needed: seen from the midpoint, every obstacle is hidden behind an edge that faces it.
+    """
     along, middle = (q - p) / abs(q - p), (p + q) / 2
     left, right = min(p.real, q.real) - reach, max(p.real, q.real) + reach
     bottom, top = min(p.imag, q.imag) - reach, max(p.imag, q.imag) + reach
@@ -66,19 +83,19 @@ def _facing_edges(edges: Floats, p: complex, q: complex, reach: float) -> list[_
             continue
         a, b = complex(ax, ay), complex(bx, by)
         outward = -1j * (b - a) / abs(b - a)
-        facing, shares = _height(outward, a - middle), (_height(along, a - p), _height(along, b - p))
-        is_beside = max(shares) > _CONTACT and min(shares) < abs(q - p) - _CONTACT
+        facing, projections = _dot(outward, a - middle), (_dot(along, a - p), _dot(along, b - p))
+        is_beside = max(projections) > _CONTACT and min(projections) < abs(q - p) - _CONTACT
         if facing > _CONTACT or (facing > -_CONTACT and is_beside):
             near.append((a, b, outward))
     return near
 
 
 @inlined
-def _cut_off(edges: list[_Edge], normal: complex, offset: float) -> list[_Edge]:
-    """What is left of the edges on the inner side of a plane."""
+def _clip_edges(edges: list[_Edge], normal: complex, offset: float) -> list[_Edge]:
+    """Clip the edges to the half-plane `normal` x <= `offset`, and return the parts that remain."""
     kept = edges[:0]
     for a, b, outward in edges:
-        at_a, at_b = _height(normal, a) - offset, _height(normal, b) - offset
+        at_a, at_b = _dot(normal, a) - offset, _dot(normal, b) - offset
         if min(at_a, at_b) < -_CONTACT:
             cut = a + (b - a) * at_a / (at_a - at_b) if max(at_a, at_b) > 0 else a
             kept.append((cut if at_a > 0 else a, cut if at_b > 0 else b, outward))
@@ -86,34 +103,37 @@ def _cut_off(edges: list[_Edge], normal: complex, offset: float) -> list[_Edge]:
 
 
 @inlined
-def _take_nearest(edges: list[_Edge], p: complex, q: complex) -> tuple[complex, float]:
-    """Remove the edge that is nearest to a piece, and return the normal and offset of a plane between the two."""
+def _pop_nearest_edge(edges: list[_Edge], p: complex, q: complex) -> tuple[complex, float]:
+    """Remove the edge that is nearest to the segment. Return the normal and offset of a line that separates them."""
     across = 1j * ((q - p) / abs(q - p))
-    lowest, chosen, plane = math.inf, 0, (across, 0.0)
+    min_distance, chosen, plane = math.inf, 0, (across, 0.0)
     for index, (a, b, outward) in enumerate(edges):
-        on_piece, on_edge = _closest(p, q, a, b)
-        rank = abs(on_edge - on_piece)
-        if rank > _CONTACT:
-            normal = (on_edge - on_piece) / rank
-        elif max(_height(outward, p - a), _height(outward, q - a)) <= _CONTACT:  # they touch, and its own line will do
-            normal, rank = outward, -1.0
-        else:  # the piece grazes its end
-            normal = across * math.copysign(1, _height(across, a + b - 2 * p))
-        if rank < lowest:
-            lowest, chosen, plane = rank, index, (normal, _height(normal, on_edge))
+        on_segment, on_edge = _closest_points(p, q, a, b)
+        distance = abs(on_edge - on_segment)
+        if distance > _CONTACT:
+            normal = (on_edge - on_segment) / distance
+        elif max(_dot(outward, p - a), _dot(outward, q - a)) <= _CONTACT:  # they touch: use the edge's line
+            normal, distance = outward, -1.0
+        else:  # the segment touches only an end of the edge
+            normal = across * math.copysign(1, _dot(across, a + b - 2 * p))
+        if distance < min_distance:
+            min_distance, chosen, plane = distance, index, (normal, _dot(normal, on_edge))
     edges.pop(chosen)
     return plane
 
 
 @kernel
 def fat_regions(edges: Floats, begins: Floats, ends: Floats, margins: Floats) -> tuple[Floats, Ints]:
-    """The `fat_region` of each piece of a path: piece i has rows `first[i]` to `first[i + 1]`."""
+    """Return the `convex_free_region` of each segment of a path, as the arrays (rows, first).
+
+    The half-planes of segment i are `rows[first[i]:first[i + 1]]`.
+    """
     rows, first = [(0.0, 0.0, 0.0)][:0], [0]
     for chunk in range(0, len(begins), _CHUNK):
-        own = slice(chunk, min(chunk + _CHUNK, len(begins)))
-        near = _edges_near(edges, np.vstack((begins[own], ends[own])), 1.5 * margins[own].max())
-        for piece in range(own.start, own.stop):
-            for nx, ny, offset in fat_region(near, begins[piece], ends[piece], margins[piece]):
+        batch = slice(chunk, min(chunk + _CHUNK, len(begins)))
+        near = _edges_near(edges, np.vstack((begins[batch], ends[batch])), 1.5 * margins[batch].max())
+        for segment in range(batch.start, batch.stop):
+            for nx, ny, offset in fat_region(near, begins[segment], ends[segment], margins[segment]):
                 rows.append((nx, ny, offset))
             first.append(len(rows))
     return np.array(rows), np.array(first)
@@ -121,21 +141,21 @@ def fat_regions(edges: Floats, begins: Floats, ends: Floats, margins: Floats) ->
 
 @kernel
 def edge_distances(edges: Floats, points: Floats, reach: float) -> Floats:
-    """From each point of a path to the nearest edge, or `reach` if that is less."""
+    """Return the distance from each point of a path to the nearest edge, capped at `reach`."""
     squared = np.full(len(points), reach**2)
     for chunk in range(0, len(points), _CHUNK):
         for ax, ay, bx, by in _edges_near(edges, points[chunk : chunk + _CHUNK], reach):
             dx, dy = bx - ax, by - ay
             for index in range(chunk, min(chunk + _CHUNK, len(points))):
                 x, y = points[index, 0] - ax, points[index, 1] - ay
-                share = min(1.0, max(0.0, (x * dx + y * dy) / (dx * dx + dy * dy + 1e-300)))
-                squared[index] = min(squared[index], (x - share * dx) ** 2 + (y - share * dy) ** 2)
+                fraction = min(1.0, max(0.0, (x * dx + y * dy) / (dx * dx + dy * dy + 1e-300)))
+                squared[index] = min(squared[index], (x - fraction * dx) ** 2 + (y - fraction * dy) ** 2)
     return np.sqrt(squared)
 
 
 @kernel
 def _edges_near(edges: Floats, points: Floats, reach: float) -> Floats:
-    """Those whose boxes come within reach of the points' box."""
+    """Return the edges whose bounding boxes come within `reach` of the bounding box of the points."""
     left, right = points[:, 0].min() - reach, points[:, 0].max() + reach
     bottom, top = points[:, 1].min() - reach, points[:, 1].max() + reach
     is_near = np.empty(len(edges), np.bool_)

@@ -1,7 +1,10 @@
-"""What is seen from one point of a planar mesh, found by widening a cone from cell to cell.
+"""Visibility from one point of a planar mesh, by triangular expansion generalized to convex cells.
 
-A view that has shrunk to a single ray is dropped: such a ray grazes a corner, and the path goes by way of that corner.
-A view passes from cell to cell only through portals, so no line slips between walls that touch.
+The search starts in the cell of the point, and passes a view cone through the portals from cell to cell. Each portal
+clips the cone.
+
+A cone that has shrunk to a single ray is dropped. Such a ray touches a corner, so a path can go by way of that corner
+instead. A cone passes only through portals, so no line of view slips between two walls that touch.
 """
 
 import math
@@ -10,13 +13,13 @@ from typing import NamedTuple
 from agcs_planner.geometry.arrays import TOUCH, Floats, Ints
 from agcs_planner.geometry.kernels import inlined, kernel
 
-Cone = tuple[float, float, float, float]  # unit vectors along its right and its left edge; zeros for all directions
-ALL_ROUND = (0.0, 0.0, 0.0, 0.0)
-_SHUT = 1e-9  # metres: a narrower view is none
+Cone = tuple[float, float, float, float]  # the unit vectors of its right and left edges, or zeros for a full circle
+FULL_CIRCLE = (0.0, 0.0, 0.0, 0.0)
+_MIN_OPENING = 1e-9  # metres: a view through a smaller part of a portal is dropped
 
 
 class Cells(NamedTuple):
-    """The half-edges of a mesh. `twin` is -1 where the view ends."""
+    """The arrays of a `Mesh`, for the kernels. `twin` is -1 at each half-edge that blocks the view."""
 
     first: Ints
     twin: Ints
@@ -27,18 +30,21 @@ class Cells(NamedTuple):
 
 
 class View(NamedTuple):
-    """A cell that is seen."""
+    """A visible cell, with the cone of directions in which it is visible."""
 
     cell: int
-    entry: int  # the half-edge through which; -1 for the cell that the point is in
-    earlier: int  # the number of the view on this side of that
-    word: int  # the labels on the way, as a row of the words
+    entry: int  # the half-edge through which the cell is seen, or -1 for the cell of the viewpoint
+    parent: int  # the index of the view from which this one was expanded, or -1
+    sequence: int  # the label sequence from the viewpoint to this cell, as a row of `label_sequences`
     cone: Cone
 
 
 @inlined
-def in_cone(ax: float, ay: float, bx: float, by: float, cone: Cone, slack: float) -> tuple[float, float]:
-    """The shares between which segment a b lies in a cone at the origin."""
+def clip_to_cone(ax: float, ay: float, bx: float, by: float, cone: Cone, slack: float) -> tuple[float, float]:
+    """Clip the segment a b to a cone whose apex is the origin.
+
+    Return the range (low, high) that lies in the cone, as fractions of the segment. low > high if no part does.
+    """
     low, high = 0.0, 1.0
     for at_a, at_b in (
         (cone[0] * ay - cone[1] * ax + slack, cone[0] * by - cone[1] * bx + slack),
@@ -54,15 +60,25 @@ def in_cone(ax: float, ay: float, bx: float, by: float, cone: Cone, slack: float
 
 
 @kernel
-def look_from(
-    cells: Cells, x: float, y: float, home: int, cone: Cone, views: list[View], spelt: dict, words: list
+def expand_views(
+    cells: Cells,
+    x: float,
+    y: float,
+    home: int,
+    cone: Cone,
+    views: list[View],
+    sequence_rows: dict,
+    label_sequences: list,
 ) -> None:
-    """Append all views from (x, y) in this cone. `spelt` has the row in `words` of each (earlier row, label).
+    """Append to `views` all views from the point (x, y) within the cone. The point lies in the cell `home`.
 
-    A view is "at hand" while (x, y) lies on every portal so far; its cone is then still the whole one.
+    New label sequences are appended to `label_sequences`. `sequence_rows` maps each (previous row, label) to its row.
+
+    The point may lie on a portal. While it lies on every portal that a view has passed, the view keeps the whole cone.
+    `touches_viewpoint` records this for each view.
     """
     first, twin, owner, tail, head, label = cells
-    at_hand = [True]
+    touches_viewpoint = [True]
     base = index = len(views)
     views.append(View(home, -1, -1, label[home], cone))
     while index < len(views):
@@ -71,34 +87,36 @@ def look_from(
             if twin[edge] < 0 or twin[edge] == view.entry:
                 continue
             ax, ay, bx, by = tail[edge, 0] - x, tail[edge, 1] - y, head[edge, 0] - x, head[edge, 1] - y
-            dx, dy, beyond = bx - ax, by - ay, owner[twin[edge]]
+            dx, dy, neighbour = bx - ax, by - ay, owner[twin[edge]]
             length = math.sqrt(dx * dx + dy * dy)
-            is_in_line = ax * by - ay * bx <= TOUCH * length
-            if is_in_line:
-                is_on_it = at_hand[index - base] and -TOUCH <= -(ax * dx + ay * dy) / length <= length + TOUCH
-                if not is_on_it or _leads_through(views, index, beyond):
+            is_collinear = ax * by - ay * bx <= TOUCH * length
+            if is_collinear:
+                is_on_portal = (
+                    touches_viewpoint[index - base] and -TOUCH <= -(ax * dx + ay * dy) / length <= length + TOUCH
+                )
+                if not is_on_portal or _has_visited(views, index, neighbour):
                     continue
-                onward = view.cone
+                next_cone = view.cone
             else:
-                low, high = in_cone(ax, ay, bx, by, view.cone, 0.0)
-                if (high - low) * length <= _SHUT:
+                low, high = clip_to_cone(ax, ay, bx, by, view.cone, 0.0)
+                if (high - low) * length <= _MIN_OPENING:
                     continue
-                onward = _cone_between(ax + low * dx, ay + low * dy, ax + high * dx, ay + high * dy)
-            word = view.word
-            if label[beyond] != label[view.cell]:
-                word = _with_label(spelt, words, word, label[beyond])
-            views.append(View(beyond, edge, index, word, onward))
-            at_hand.append(is_in_line)
+                next_cone = _cone_between(ax + low * dx, ay + low * dy, ax + high * dx, ay + high * dy)
+            sequence = view.sequence
+            if label[neighbour] != label[view.cell]:
+                sequence = _extend_sequence(sequence_rows, label_sequences, sequence, label[neighbour])
+            views.append(View(neighbour, edge, index, sequence, next_cone))
+            touches_viewpoint.append(is_collinear)
         index += 1
 
 
 @inlined
-def _leads_through(views: list[View], index: int, cell: int) -> bool:
-    """Whether this view or one before it is of the cell."""
-    earlier = index
-    while earlier >= 0 and views[earlier].cell != cell:
-        earlier = views[earlier].earlier
-    return earlier >= 0
+def _has_visited(views: list[View], index: int, cell: int) -> bool:
+    """Return whether the view `index`, or a view from which it was expanded, shows the cell."""
+    parent = index
+    while parent >= 0 and views[parent].cell != cell:
+        parent = views[parent].parent
+    return parent >= 0
 
 
 @inlined
@@ -108,8 +126,9 @@ def _cone_between(right_x: float, right_y: float, left_x: float, left_y: float) 
 
 
 @inlined
-def _with_label(spelt: dict, words: list, word: int, label: int) -> int:
-    if (word, label) not in spelt:
-        spelt[word, label] = len(words)
-        words.append((word, label))
-    return spelt[word, label]
+def _extend_sequence(sequence_rows: dict, label_sequences: list, sequence: int, label: int) -> int:
+    """Return the row of the label sequence that extends `sequence` by `label`. Add that row if it is new."""
+    if (sequence, label) not in sequence_rows:
+        sequence_rows[sequence, label] = len(label_sequences)
+        label_sequences.append((sequence, label))
+    return sequence_rows[sequence, label]

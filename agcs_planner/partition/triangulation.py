@@ -10,7 +10,7 @@ import shapely
 from agcs_planner.geometry.arrays import GAP, TOUCH, Bools, Floats, Ints, cross, dot
 from agcs_planner.geometry.kernels import inlined, kernel
 from agcs_planner.geometry.mesh import Mesh
-from agcs_planner.geometry.partition import components
+from agcs_planner.geometry.partition import connected_component_ids
 
 _SOLID = -1
 _TILES = 64  # along the longer side of a map; their numbers fit in 16 bits, which numpy sorts in linear time
@@ -145,7 +145,7 @@ def _label(
 ) -> np.ndarray:
     """Each triangle's zones as a bit mask, or _SOLID. The fattest triangle between outlines speaks for the others."""
     loose = np.flatnonzero(~fixed & (twin > np.arange(len(twin))))
-    face = components(len(corners), np.column_stack([loose, twin[loose]]) // 3)
+    face = connected_component_ids(len(corners), np.column_stack([loose, twin[loose]]) // 3)
     sides = corners - np.roll(corners, 1, axis=1)
     width = cross(sides[:, 0], sides[:, 1]) / np.abs(sides).sum(axis=(1, 2))
     widest = np.full(face.max() + 1, -np.inf)
