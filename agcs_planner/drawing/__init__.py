@@ -1,10 +1,8 @@
-"""Pictures, drawn with no screen.
+"""Draws missions, plans and state graphs. No display is needed.
 
-    Mission --> scene --+--> plot, with `cells` and `profiles` --+--> figures --> a file
-                        |    lattice ----------------------------'
-                        '--> RViz markers, and the editor's colours
-
-A *body* is a shape as triangles and edges in three dimensions, whatever the mission's own.
+Mission --> scene --+--> plot, with `cells` and `profiles` --+--> figures --> a file
+                    |    state_graph ------------------------'
+                    '--> RViz markers, and the editor's colours
 """
 
 from agcs_planner.drawing.toolkits import prefer_own_toolkits

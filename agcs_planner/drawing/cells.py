@@ -1,4 +1,4 @@
-"""A partition as lines."""
+"""Converts a partition to line segments for drawing."""
 
 import numpy as np
 
@@ -11,7 +11,11 @@ from agcs_planner.partition.frame import Frame
 
 
 def partition_edges(partition: Partition, frame: Frame) -> tuple[Floats, Floats]:
-    """The edges of the cells, and in the plane the outline of free space apart from them."""
+    """Return the edges of the cells and the outline of free space, as 3-D segments in world coordinates.
+
+    In the plane, the first array holds only the edges between two cells. In other dimensions, it holds all edges, and
+    the second array is empty.
+    """
     if isinstance(partition, Mesh):
         edges = in_space(np.stack([partition.tail, partition.head], axis=1) + frame.origin)
         return edges[partition.twin > np.arange(len(edges))], edges[partition.twin < 0]

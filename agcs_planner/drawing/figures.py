@@ -1,4 +1,4 @@
-"""Figures that need no screen, in which users' names stay plain text."""
+"""Creates and saves matplotlib figures without a display. Users' names are drawn as plain text, never as TeX."""
 
 import warnings
 from collections.abc import Iterator
@@ -29,6 +29,7 @@ _STYLE = {
 
 
 def check_picture(path: str | Path) -> None:
+    """Raise InvalidInput if the path has no supported image suffix or cannot be written."""
     if Path(path).suffix.lower() not in _FORMATS:
         raise InvalidInput(f"cannot draw {path}: the name must end in one of {', '.join(_FORMATS)}")
     check_writable(path)
@@ -36,7 +37,7 @@ def check_picture(path: str | Path) -> None:
 
 @contextmanager
 def blank_figure(width: float, height: float, dpi: int = 110) -> Iterator[Figure]:
-    """A figure of this size in inches, to be drawn and rendered within the block."""
+    """Yield an empty figure of this size in inches. Draw and render it inside the `with` block."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield Figure((width, height), dpi, layout="constrained")
@@ -44,7 +45,10 @@ def blank_figure(width: float, height: float, dpi: int = 110) -> Iterator[Figure
 
 @contextmanager
 def picture(path: str | Path, width: float, height: float) -> Iterator[Figure]:
-    """A blank figure that is saved when the block ends."""
+    """Yield an empty figure, and save it to `path` when the `with` block ends.
+
+    Raises InvalidInput if `check_picture` refuses the path.
+    """
     check_picture(path)
     with blank_figure(width, height) as figure:
         yield figure
@@ -61,12 +65,13 @@ def draw_mask(axes: Any, mask: Grid) -> None:
 
 
 def _draw_cells(axes: Any, grid: Grid, colours: list[tuple[float, ...]]) -> None:
-    """With a colour for each kind of cell."""
-    place = Affine2D().scale(grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2])
-    shades, (rows, columns) = ListedColormap(np.array(colours)), grid.cells.shape
-    look = {"vmin": 0, "vmax": 3, "origin": "lower", "interpolation_stage": "rgba"}
-    axes.imshow(grid.cells, shades, extent=(0, columns, 0, rows), transform=place + axes.transData, **look)
+    """Draw a grid as an image. `colours` holds one colour for each kind of cell."""
+    to_world = Affine2D().scale(grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2])
+    colour_map, (rows, columns) = ListedColormap(np.array(colours)), grid.cells.shape
+    style = {"vmin": 0, "vmax": 3, "origin": "lower", "interpolation_stage": "rgba"}
+    axes.imshow(grid.cells, colour_map, extent=(0, columns, 0, rows), transform=to_world + axes.transData, **style)
 
 
-def short(name: str, most: int = 28) -> str:
-    return name if len(name) <= most else name[: most - 1] + "…"
+def truncate(name: str, max_length: int = 28) -> str:
+    """Shorten a name to at most `max_length` characters. A shortened name ends in an ellipsis."""
+    return name if len(name) <= max_length else name[: max_length - 1] + "…"

@@ -1,4 +1,4 @@
-"""The picture of a mission and its plan."""
+"""Draws a mission and its plan on the map."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +13,7 @@ from matplotlib.path import Path as Outline
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from agcs_planner.drawing.cells import partition_edges
-from agcs_planner.drawing.figures import BACKDROP, draw_grid, draw_mask, picture, short
+from agcs_planner.drawing.figures import BACKDROP, draw_grid, draw_mask, picture, truncate
 from agcs_planner.drawing.profiles import draw_profiles
 from agcs_planner.drawing.scene import CELL, PATH, STOP, WALL, Body, Colour, body_of, colours, in_space
 from agcs_planner.errors import InvalidInput
@@ -25,36 +25,37 @@ from agcs_planner.partition.free_space import thickened
 from agcs_planner.partition.prepared import PreparedMap
 from agcs_planner.result import Result, trajectory_of
 
-_MOST_NAMES = 45
+_MAX_NAMES = 45  # with more named places than this, only the numbers of the visits are drawn
 _PROFILES_HEIGHT = 4.4  # inches
 
 
 def plot_plan(
     mission: Mission, result: Result, prepared: PreparedMap, path: str | Path, *, profiles: bool = False
 ) -> None:
-    """Draws the mission alone if the result has no plan. Beyond three dimensions, the first three.
+    """Draw the mission and its plan, and save the picture to `path`.
 
-    With `profiles`, the plan's motion over time goes below the map.
+    If the result has no plan, only the mission is drawn. If the mission has more than three dimensions, the first three
+    are drawn. With `profiles`, plots of the plan's motion over time are added below the map.
     """
     frame, flat = prepared.frame, mission.dimension <= 2
     low, high = in_space(frame.low + frame.origin), in_space(frame.high + frame.origin)
     cells = None
-    with suppress(InvalidInput):  # a map with no room for the robot is still worth seeing
+    with suppress(InvalidInput):  # draw the map even if it has no free space for the robot
         cells, walls = partition_edges(prepared.partition(mission), frame)
-        if prepared.islands:  # most of a saved map is often unknown
+        if prepared.islands:  # zoom in on free space, because most of a saved map is often unknown
             corners = in_space(prepared.islands.extent + frame.origin)
             margin = 0.04 * np.ptp(corners, axis=0).max() + mission.robot.radius
             low, high = corners[0] - margin, corners[1] + margin
     extent = np.maximum(high - low, 0.1 * (high - low).max())
     width, height = 7.5 * extent[:2] / extent[:2].max() + [0.8, 1.0] if flat else (9, 6.5)
-    below = _PROFILES_HEIGHT if profiles and result.segments else 0
-    with picture(path, max(width, 8 if below else 5), height + below) as figure:
+    profiles_height = _PROFILES_HEIGHT if profiles and result.segments else 0
+    with picture(path, max(width, 8 if profiles_height else 5), height + profiles_height) as figure:
         upper: Any = figure
-        if below:
-            upper, lower = figure.subfigures(2, height_ratios=[height, below], squeeze=False)[:, 0]
+        if profiles_height:
+            upper, lower = figure.subfigures(2, height_ratios=[height, profiles_height], squeeze=False)[:, 0]
             draw_profiles(lower, mission, result)
         canvas = _Canvas(upper.add_subplot(projection=None if flat else "3d"), flat)
-        canvas.limit(low, high)
+        canvas.set_limits(low, high)
         if mission.dimension == 2:
             _draw_planar_map(canvas.axes, mission.map, frame)
         else:
@@ -75,15 +76,15 @@ def plot_plan(
 
 
 class _Canvas:
-    """Flat and three-dimensional axes behind the same few calls."""
+    """One drawing interface for both 2-D and 3-D matplotlib axes."""
 
     def __init__(self, axes: Any, flat: bool) -> None:
-        self.axes, self._flat, self._size = axes, flat, 2 if flat else 3
+        self.axes, self._flat, self._dimension = axes, flat, 2 if flat else 3
 
-    def limit(self, low: Floats, high: Floats) -> None:
+    def set_limits(self, low: Floats, high: Floats) -> None:
         self._extent = (high - low).max()
         pad = (high == low) * 0.05 * (high - low).max()
-        for axis, begin, end in zip("xyz"[: self._size], low - pad, high + pad):
+        for axis, begin, end in zip("xyz"[: self._dimension], low - pad, high + pad):
             self.axes.set(**{f"{axis}lim": (begin, end), f"{axis}label": f"{axis} (m)"})
         self.axes.set_aspect("equal")
         if not self._flat:
@@ -92,15 +93,15 @@ class _Canvas:
             self.axes.computed_zorder = False
 
     def line(self, points: Floats, **style: Any) -> None:
-        self.axes.plot(*points.T[: self._size], **style)
+        self.axes.plot(*points.T[: self._dimension], **style)
 
     def lines(self, edges: Floats, colour: Colour, width: float, **style: Any) -> None:
         kind = LineCollection if self._flat else Line3DCollection
-        self._add(kind(list(edges[..., : self._size]), colors=[colour], linewidths=width, **style))
+        self._add(kind(list(edges[..., : self._dimension]), colors=[colour], linewidths=width, **style))
 
     def body(self, body: Body, colour: Colour, alpha: float, hatch: str | None = None, **style: Any) -> None:
         if len(body.triangles) and self._flat:
-            face = _filled(shapely.union_all(shapely.polygons(body.triangles[..., :2])), np.zeros(2))
+            face = _polygon_path(shapely.union_all(shapely.polygons(body.triangles[..., :2])), np.zeros(2))
             self.axes.add_artist(PathPatch(face, fc=(*colour, alpha), ec=colour, linewidth=0, hatch=hatch, zorder=2))
         elif len(body.triangles):
             self._add(Poly3DCollection(list(body.triangles), facecolors=[(*colour, alpha)], linewidths=0))
@@ -110,24 +111,28 @@ class _Canvas:
             self.line(body.centre[None], marker="D", color=colour, markersize=6)
 
     def label(self, body: Body, text: str, *, above: bool = False) -> None:
-        """In the middle of the body, or above it if asked or if the text would hide it."""
-        point, up = body.centre.copy(), self._size - 1
-        if small := above or np.ptp(body.edges, axis=(0, 1)).max() < 0.06 * self._extent or not self._flat:
+        """Write the text at the centre of the body.
+
+        The text goes above the body if `above` is true, if the body is so small that the text would hide it, or in 3-D.
+        """
+        point, up = body.centre.copy(), self._dimension - 1
+        if is_above := above or np.ptp(body.edges, axis=(0, 1)).max() < 0.06 * self._extent or not self._flat:
             point[up] = body.edges[..., up].max() + 0.008 * self._extent
         style = {"ha": "center", "fontsize": 8, "bbox": BACKDROP, "zorder": 7}
-        self.axes.text(*point[: self._size], text, va="bottom" if small else "center", **style)
+        self.axes.text(*point[: self._dimension], text, va="bottom" if is_above else "center", **style)
 
     def arrow(self, point: Floats, heading: float) -> None:
-        """In the plane; as long on paper whatever the map's size."""
+        """Draw a heading arrow in the plane. Its length in the picture does not depend on the size of the map."""
         tip = 24 * np.array([np.cos(heading), np.sin(heading)])
-        look = {"arrowstyle": "<|-", "color": STOP, "linewidth": 1.3, "shrinkA": 0, "shrinkB": 0}
-        self.axes.annotate("", point[:2], tuple(tip), textcoords="offset points", arrowprops=look, zorder=5.4)
+        arrow_style = {"arrowstyle": "<|-", "color": STOP, "linewidth": 1.3, "shrinkA": 0, "shrinkB": 0}
+        self.axes.annotate("", point[:2], tuple(tip), textcoords="offset points", arrowprops=arrow_style, zorder=5.4)
 
     def _add(self, collection: Any) -> None:
         (self.axes.add_collection if self._flat else self.axes.add_collection3d)(collection)
 
 
-def _filled(shapes: Any, origin: Floats) -> Outline:
+def _polygon_path(shapes: Any, origin: Floats) -> Outline:
+    """Return polygons, moved by `origin`, as one matplotlib path that can be filled."""
     rings = shapely.get_rings(shapely.orient_polygons(shapely.get_parts(shapes)))
     return Outline.make_compound_path(*(Outline(shapely.get_coordinates(ring) + origin, closed=True) for ring in rings))
 
@@ -136,7 +141,7 @@ def _draw_planar_map(axes: Any, layout: Map, frame: Frame) -> None:
     solids = list(thickened(frame.all_planar(layout.obstacles, 1.0)))
     if layout.bounds:
         solids.append(shapely.box(*frame.low - 1, *frame.high + 1).difference(frame.planar(layout.bounds)))
-    axes.add_artist(PathPatch(_filled(solids, frame.origin), color=WALL, linewidth=0.8, zorder=3))
+    axes.add_artist(PathPatch(_polygon_path(solids, frame.origin), color=WALL, linewidth=0.8, zorder=3))
     if layout.occupancy:
         draw_grid(axes, layout.occupancy)
     for mask in layout.keepout:
@@ -145,22 +150,22 @@ def _draw_planar_map(axes: Any, layout: Map, frame: Frame) -> None:
 
 def _draw_regions(canvas: _Canvas, mission: Mission, result: Result, frame: Frame) -> None:
     palette = colours(mission)
-    looks: list[tuple[Any, float, dict[str, Any]]] = [
+    styles: list[tuple[Any, float, dict[str, Any]]] = [
         (mission.regions, 0.25, {"linestyles": "dotted"}),
         (mission.triggers, 0.12, {"linestyles": "dashed"}),
         (mission.doors, 0.25, {"hatch": "////"}),
         (mission.keys, 0.55, {}),
     ]
-    for regions, alpha, style in looks:
+    for regions, alpha, style in styles:
         for name, region in regions.items():
             if region.placed and (body := body_of(region, frame)):
                 canvas.body(body, palette[name], alpha, **style)
                 turns = ", ".join(str(turn) for turn, key in enumerate(result.key_order, 1) if key == name)
-                text = f"{turns}. {short(name)}" if turns else short(name)
+                text = f"{turns}. {truncate(name)}" if turns else truncate(name)
                 text += f"\n{during(region.window)}" if getattr(region, "window", None) else ""
                 text += f"\ndwell {region.dwell:g} s" if getattr(region, "dwell", 0) else ""
-                has_a_stop = any(name in (stop.key, stop.door) for stop in result.stops)
-                canvas.label(body, text if len(palette) <= _MOST_NAMES else turns, above=has_a_stop)
+                has_stop = any(name in (stop.key, stop.door) for stop in result.stops)
+                canvas.label(body, text if len(palette) <= _MAX_NAMES else turns, above=has_stop)
     for name, shape in (("start", mission.start), ("goal", mission.goal)):
         if shape and not (shape.point and result.segments) and (body := body_of(shape, frame)):
             canvas.body(body, PATH, 0.12)
@@ -168,12 +173,12 @@ def _draw_regions(canvas: _Canvas, mission: Mission, result: Result, frame: Fram
 
 
 def _draw_stops(canvas: _Canvas, mission: Mission, result: Result, track: Floats) -> None:
-    """A square for each stop, and an arrow for each heading: those of the stops, and those given for the ends."""
-    facing = [(track[0], mission.start_heading), (track[-1], mission.goal_heading)]
+    """Draw a square at each stop. Draw an arrow for each heading of a stop, of the start and of the goal."""
+    headings = [(track[0], mission.start_heading), (track[-1], mission.goal_heading)]
     for stop in result.stops:
         point = in_space(np.array(stop.position))
         canvas.line(point[None], marker="s", color=STOP, markeredgecolor="white", markersize=6, zorder=5.5)
-        facing += [(point, stop.heading)] if stop.time > 0 or stop.key else []
-    for point, heading in facing:
+        headings += [(point, stop.heading)] if stop.time > 0 or stop.key else []
+    for point, heading in headings:
         if heading is not None:
             canvas.arrow(point, heading)

@@ -1,4 +1,4 @@
-"""A plan's speed, acceleration, turning and room, over time."""
+"""Plots a plan's speed, acceleration, turn rate and clearance over time."""
 
 from typing import Any
 
@@ -11,12 +11,12 @@ from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.verifier import make_probe
 
-_SAMPLES = 4_000  # in all, or more if the segments are many
-_ROOM_SAMPLES = 1_000
+_SAMPLES = 4_000  # for the whole trajectory; a trajectory with very many segments gets more
+_CLEARANCE_SAMPLES = 1_000
 
 
 def draw_profiles(figure: Any, mission: Mission, result: Result) -> None:
-    """Each limit or preference is a dashed line, and each stop a grey band."""
+    """Draw one plot for each quantity. A dashed line shows a limit or a preference, and a grey band shows a stop."""
     robot, trajectory = mission.robot, trajectory_of(result)
     times, positions, velocities, accelerations = trajectory.sampled(max(9, _SAMPLES // len(result.segments)))
     speed, top_speed = np.linalg.norm(velocities, axis=1), SpeedLimit(robot).fastest
@@ -25,15 +25,15 @@ def draw_profiles(figure: Any, mission: Mission, result: Result) -> None:
         ("acceleration\n(m/s²)", times, np.linalg.norm(accelerations, axis=1), robot.max_acceleration),
     ]
     if robot.max_turn_rate:
-        turning = np.abs(cross(velocities, accelerations)) / np.where(speed > 1e-3 * top_speed, speed, np.nan) ** 2
-        rows.append(("turning while\ndriving (rad/s)", times, turning, robot.max_turn_rate))
-    probe, even = make_probe(mission.map, robot.radius), np.linspace(0, trajectory.duration, _ROOM_SAMPLES)
-    places = np.column_stack([np.interp(even, times, axis) for axis in positions.T])
-    room = probe.clearances(places) - robot.radius
-    rows.append(("room to\nwalls (m)", even, room, robot.margin))
+        turn_rate = np.abs(cross(velocities, accelerations)) / np.where(speed > 1e-3 * top_speed, speed, np.nan) ** 2
+        rows.append(("turning while\ndriving (rad/s)", times, turn_rate, robot.max_turn_rate))
+    probe, even_times = make_probe(mission.map, robot.radius), np.linspace(0, trajectory.duration, _CLEARANCE_SAMPLES)
+    points = np.column_stack([np.interp(even_times, times, axis) for axis in positions.T])
+    clearance = probe.clearances(points) - robot.radius
+    rows.append(("room to\nwalls (m)", even_times, clearance, robot.margin))
 
-    for axes, (name, moments, values, limit) in zip(figure.subplots(len(rows), sharex=True), rows):
-        axes.plot(moments, values, color=PATH, linewidth=1.1)
+    for axes, (name, sample_times, values, limit) in zip(figure.subplots(len(rows), sharex=True), rows):
+        axes.plot(sample_times, values, color=PATH, linewidth=1.1)
         if limit:
             axes.axhline(limit, color=ALARM, linestyle="--", linewidth=0.8)
         for stop in result.stops:

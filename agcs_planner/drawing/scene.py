@@ -1,4 +1,4 @@
-"""A mission as triangles, lines and colours in three dimensions, for plots and for RViz alike."""
+"""Converts a mission to 3-D triangles, lines and colours. Both the plots and the RViz markers use them."""
 
 from itertools import combinations
 from typing import NamedTuple
@@ -21,13 +21,16 @@ PATH: Colour = (0.0, 0.33, 0.75)
 STOP: Colour = (0.1, 0.1, 0.12)
 ALARM: Colour = (0.85, 0.15, 0.15)
 _KEYLESS: Colour = (0.5, 0.5, 0.5)
-# With their opacity, by kind of cell.
+# RGBA colours for each kind of grid cell: free, occupied, unknown and graded.
 GRID_COLOURS: list[tuple[float, ...]] = [(1, 1, 1, 1), (*WALL, 1), (0.88, 0.88, 0.88, 1), (0.6, 0.6, 0.6, 1)]
 MASK_COLOURS: list[tuple[float, ...]] = [(1, 1, 1, 0), (*ALARM, 0.4), (1, 1, 1, 0), (1, 1, 1, 0)]
 
 
 class Body(NamedTuple):
-    """`triangles[i, corner, axis]` and `edges[i, end, axis]`, in world coordinates."""
+    """A shape as triangles and edges in 3-D world coordinates, whatever the dimension of the mission.
+
+    The arrays are indexed as `triangles[i, corner, axis]` and `edges[i, end, axis]`.
+    """
 
     triangles: Floats
     edges: Floats
@@ -35,15 +38,16 @@ class Body(NamedTuple):
 
 
 def in_space(points: Floats) -> Floats:
-    """The first three coordinates, with zeros for those that are missing."""
+    """Return the first three coordinates of the points. Missing coordinates are filled with zeros."""
     missing = np.zeros((*points.shape[:-1], max(0, 3 - points.shape[-1])))
     return np.concatenate([points[..., :3], missing], axis=-1)
 
 
 def colours(mission: Mission) -> dict[str, Colour]:
-    """By name. A door has the colour of the first key that it needs, and tokens of one kind share theirs.
+    """Return the colour of each named place.
 
-    A plain region that the formula only negates has that of a trigger.
+    A door has the colour of the first key that it needs. Tokens of the same kind share one colour. A plain region that
+    the formula uses only in negated form has the colour of a trigger.
     """
     found: dict[str, Colour] = {}
     tokens: dict[str, Colour] = {}
@@ -59,7 +63,7 @@ def colours(mission: Mission) -> dict[str, Colour]:
 
 
 def body_of(shape: Region, frame: Frame) -> Body | None:
-    """None for a shape that lies wholly off the map."""
+    """Return the shape as a `Body`, or None if the shape lies wholly outside the map."""
     parts = [Polytope.hull(in_space(part.vertices)) for part in frame.convex_parts(shape)]
     if not parts:
         return None
@@ -79,8 +83,9 @@ def _triangles(part: Polytope) -> Floats:
 
 
 def edges_of(part: Polytope) -> Floats:
+    """Return the edges of a polytope in 3-D, indexed as `[edge, end, axis]`."""
     if len(part.basis) < 3:
         return np.stack([part.vertices, np.roll(part.vertices, 1, axis=0)], axis=1)
-    tight = (part.vertices @ part.A.T - part.b >= -1e-6).astype(int)
-    shared = tight @ tight.T
-    return part.vertices[[pair for pair in combinations(range(len(tight)), 2) if shared[pair] >= 2]]
+    on_facet = (part.vertices @ part.A.T - part.b >= -1e-6).astype(int)
+    shared_facets = on_facet @ on_facet.T
+    return part.vertices[[pair for pair in combinations(range(len(on_facet)), 2) if shared_facets[pair] >= 2]]

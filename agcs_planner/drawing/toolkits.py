@@ -1,4 +1,4 @@
-"""Finding the 3-D axes that belong to the matplotlib in use."""
+"""Makes Python import the `mpl_toolkits` (3-D axes) that belongs to the matplotlib in use."""
 
 import sys
 from importlib.machinery import ModuleSpec
@@ -7,7 +7,11 @@ from pathlib import Path
 
 
 def prefer_own_toolkits() -> None:
-    """Over a distribution's matplotlib, one from pip still finds the old `mpl_toolkits`, which then fails to import."""
+    """Put the `mpl_toolkits` folder that lies next to matplotlib first on that package's search path.
+
+    This is needed when pip has installed matplotlib over the one of the Linux distribution. Python then still finds the
+    distribution's old `mpl_toolkits`, which fails to import.
+    """
     matplotlib, found = find_spec("matplotlib"), find_spec("mpl_toolkits")
     if not (matplotlib and matplotlib.origin and found):
         return

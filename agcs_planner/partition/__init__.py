@@ -1,16 +1,14 @@
-"""Free space on a mission's map, and its convex cells.
+"""Computes the free configuration space of a mission's map, and decomposes it into convex cells.
 
     grid --> `islands` --+
                          +--> `free_space` --> `triangulation` --> Mesh        in the plane
     shapes --> `frame` --+
                          '--> `arrangement` --> Partition                      in any other dimension
 
-Walls and zones are grown by the robot's radius, so that the robot is a point from here on. Every approximation only
-shrinks free space: a plan on the cells is safe on the true map, and a bound holds on this *prepared* map. `prepared`
-keeps what a later mission or map can use again.
+We inflate walls and zones by the robot's radius. All later steps can then treat the robot as a point. Every
+approximation only shrinks free space. So a plan on the cells is safe on the true map, and a lower bound holds on this
+inflated map, which we call the prepared map.
 
-Terms:
-
-    frame    coordinates with their origin on the map, so that one far from 0 loses no precision
-    island   a connected part of a grid's free space
+`triangulation` uses a constrained Delaunay triangulation, and `arrangement` uses a hyperplane arrangement. `prepared`
+is the entry point. It caches what a later mission or map can reuse.
 """

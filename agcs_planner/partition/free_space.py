@@ -1,4 +1,8 @@
-"""Where the centre of a round robot may be in the plane. Every approximation here only shrinks free space."""
+"""The free configuration space of a round robot in the plane: the positions at which its centre may be.
+
+Each obstacle is inflated by the robot's radius, which approximates its Minkowski sum with the robot's disc. Every
+approximation here only shrinks free space.
+"""
 
 import math
 
@@ -8,14 +12,18 @@ import shapely
 from agcs_planner.geometry.arrays import GAP
 from agcs_planner.mission.model import Map
 from agcs_planner.partition.frame import Frame
-from agcs_planner.partition.islands import grown_mask
+from agcs_planner.partition.islands import inflate_mask
 
-_ARC_STEPS = 6  # in a quarter turn; the arcs then lie within 2% of the radius
+_ARC_STEPS = 6  # segments in a quarter circle; the error of an arc is then within 2% of the radius
 
 
-def free_space(layout: Map, frame: Frame, radius: float, on_the_grid: shapely.Geometry | None) -> shapely.Geometry:
-    """The map less everything within `radius` of a wall. Of its grid, if it has one, only this much counts."""
-    free = on_the_grid
+def free_space(layout: Map, frame: Frame, radius: float, grid_free_space: shapely.Geometry | None) -> shapely.Geometry:
+    """Return the part of the map that is at least `radius` away from every wall and keep-out area.
+
+    If the map has an occupancy grid, `grid_free_space` is the part of the grid's free space to use. It is already
+    eroded by the radius.
+    """
+    free = grid_free_space
     if layout.bounds:
         inside = offset(frame.planar(layout.bounds, reach=radius + 1), -radius)
         free = inside if free is None else inside.intersection(free)
@@ -24,24 +32,30 @@ def free_space(layout: Map, frame: Frame, radius: float, on_the_grid: shapely.Ge
         solids = thickened(frame.all_planar(layout.obstacles, radius + 1))
         free = free.difference(offset(shapely.union_all(solids), radius))
     for mask in layout.keepout:
-        if grown := grown_mask(mask, layout, frame, radius):
-            free = free.difference(grown)
+        if inflated := inflate_mask(mask, layout, frame, radius):
+            free = free.difference(inflated)
     parts = shapely.get_parts(free)
     return shapely.multipolygons(parts[shapely.area(parts) > 0])
 
 
 def thickened(solids: np.ndarray) -> np.ndarray:
-    """A wall or door that is a line or a point blocks like one that is just thick enough to have an inside."""
+    """Give each line or point among the solids a small thickness, in place, and return the array.
+
+    A wall or a door needs an interior to block the robot.
+    """
     flat = shapely.area(solids) <= 1e-9 * shapely.length(solids)
     solids[flat] = shapely.buffer(solids[flat], GAP, cap_style="square", join_style="mitre")
     return solids
 
 
 def offset(region: shapely.Geometry, distance: float) -> shapely.Geometry:
-    """Move the outline outward (inward if negative): exactly along straight edges, a little more round corners.
+    """Offset a polygon outward by `distance`, or inward if the distance is negative.
 
-    Two offsets each go far enough everywhere, so the nearer of them does too. The mitred one is exact along edges.
-    GEOS puts an arc's vertices on the circle and may stretch a step by half, hence the round one's wider radius.
+    The result is exact along straight edges, and it goes slightly too far around corners.
+
+    We compute a rounded offset and a mitred offset. Each goes far enough everywhere, so the nearer of the two also
+    does. The mitred offset is exact along edges. The rounded offset uses a slightly larger radius, because GEOS puts
+    the vertices of an arc on the circle and may make one step of the arc 50% longer.
     """
     if distance == 0:
         return region

@@ -1,4 +1,8 @@
-"""The free space of a grid, as islands: the connected parts in which a robot's centre may be."""
+"""The free configuration space of an occupancy grid, split into islands.
+
+An island is a connected part of the space in which the robot's centre may be. The robot cannot drive from one island to
+another. This module also inflates keep-out masks.
+"""
 
 import math
 from collections.abc import Iterable
@@ -17,77 +21,99 @@ from agcs_planner.mission.model import Map
 from agcs_planner.mission.shapes import Region
 from agcs_planner.partition.frame import Frame
 
-_FOR_CORNERS = 0.6  # of the tolerance, at most; the rest is for filling notches
-_EXACT = 0.001  # of the radius: a tolerance below this cannot be kept round corners ...
-_INSTEAD = 0.02  # ... which then get this share of the radius
-_ODD = 2e-8  # metres, and at least as many cells, added to the radius: nothing then fits exactly
+# The polygonal footprint may use up to this fraction of the map's tolerance. The rest is used to fill notches.
+_CORNER_FRACTION = 0.6
+# A tolerance below the first fraction of the radius cannot be met around corners. Corners then use the second one.
+_MIN_RELATIVE_TOLERANCE = 0.001
+_FALLBACK_RELATIVE_TOLERANCE = 0.02
+# This is added to the radius, so that the robot fits no gap exactly. It is in metres, or in cells if that is more.
+_RADIUS_EPSILON = 2e-8
 
 
 class Islands:
-    """Of a map's grid alone, in the coordinates of its frame. A mission needs the few that it has a place in."""
+    """The islands of a map's occupancy grid, in the map's local frame.
+
+    Only the grid is considered, and not the map's other obstacles. A mission needs only the islands that hold its
+    start, its goal or a key. The constructor raises InvalidInput if the outline of free space has too many vertices.
+    """
 
     def __init__(self, layout: Map, frame: Frame, radius: float) -> None:
         assert layout.occupancy is not None
         grid, self._frame, self._radius = layout.occupancy, frame, radius
-        self._polygons = _islands(grid, ~grid.free(layout.unknown == "free"), layout.tolerance, frame, radius)
+        self._polygons = _find_islands(grid, ~grid.free(layout.unknown == "free"), layout.tolerance, frame, radius)
         self._tree = shapely.STRtree(self._polygons)
-        self._of_region: dict[Region, list[int]] = {}
+        self._touching_cache: dict[Region, list[int]] = {}
 
     def __len__(self) -> int:
         return len(self._polygons)
 
     @property
     def extent(self) -> Floats:
-        """The lower and the upper corner of all."""
+        """The lower and the upper corner of the bounding box of all islands."""
         return np.asarray(shapely.total_bounds(self._polygons).reshape(2, 2))
 
     def touched(self, ends: Iterable[Region], keys: Iterable[Region]) -> tuple[int, ...]:
-        """The numbers of the islands that these lie in. An end that lies in none may be led to one that is near."""
-        numbers = {number for key in keys for number in self._under(key)}
+        """Return the indices of the islands that the keys and the ends (start and goal) touch.
+
+        If an end touches no island, the islands near it are included, because a lead may connect the end to one of
+        them.
+        """
+        indices = {index for key in keys for index in self._touching(key)}
         for end in ends:
-            numbers.update(self._under(end) or self._near(end))
-        return tuple(sorted(numbers))
+            indices.update(self._touching(end) or self._nearby(end))
+        return tuple(sorted(indices))
 
-    def joined(self, numbers: tuple[int, ...]) -> shapely.Geometry:
-        return shapely.MultiPolygon(list(self._polygons[list(numbers)]))
+    def joined(self, indices: tuple[int, ...]) -> shapely.Geometry:
+        """Return the islands with these indices as one geometry."""
+        return shapely.MultiPolygon(list(self._polygons[list(indices)]))
 
-    def _under(self, region: Region) -> list[int]:
-        if region not in self._of_region:
-            if len(self._of_region) > 4 * limits.REGIONS:
-                self._of_region.clear()
-            place = self._frame.planar(region, outer=True)
-            candidates = self._tree.query(shapely.box(*np.add(place.bounds, [-TOUCH, -TOUCH, TOUCH, TOUCH])))
+    def _touching(self, region: Region) -> list[int]:
+        if region not in self._touching_cache:
+            if len(self._touching_cache) > 4 * limits.REGIONS:
+                self._touching_cache.clear()
+            shape = self._frame.planar(region, outer=True)
+            candidates = self._tree.query(shapely.box(*np.add(shape.bounds, [-TOUCH, -TOUCH, TOUCH, TOUCH])))
             shapely.prepare(self._polygons[candidates])
-            self._of_region[region] = candidates[shapely.dwithin(self._polygons[candidates], place, TOUCH)].tolist()
-        return self._of_region[region]
+            self._touching_cache[region] = candidates[
+                shapely.dwithin(self._polygons[candidates], shape, TOUCH)
+            ].tolist()
+        return self._touching_cache[region]
 
-    def _near(self, region: Region) -> list[int]:
-        place = self._frame.planar(region, outer=True)
-        distances = self._tree.query_nearest(place, return_distance=True)[1]
+    def _nearby(self, region: Region) -> list[int]:
+        """Return the nearest island, and all islands that are at most one robot diameter farther away."""
+        shape = self._frame.planar(region, outer=True)
+        distances = self._tree.query_nearest(shape, return_distance=True)[1]
         if not len(distances):
             return []
-        return list(self._tree.query(place, "dwithin", distances[0] + 2 * self._radius + _ODD).tolist())
+        return list(self._tree.query(shape, "dwithin", distances[0] + 2 * self._radius + _RADIUS_EPSILON).tolist())
 
 
-def grown_mask(mask: Grid, layout: Map, frame: Frame, radius: float) -> shapely.Geometry | None:
-    """Where its occupied cells keep the robot's centre from being. Those that are walls anyway are left out."""
+def inflate_mask(mask: Grid, layout: Map, frame: Frame, radius: float) -> shapely.Geometry | None:
+    """Return the area that a keep-out mask forbids for the robot's centre, or None if it adds nothing.
+
+    Cells of the mask that are already walls on the map are left out.
+    """
     cells = mask.cells == OCCUPIED
     rows, columns = np.nonzero(cells)
     cells[rows, columns] = ~_are_walls(mask, np.column_stack([columns, rows]), layout)
     if (needed := mask.with_cells(cells).as_mask()) is None:
         return None
-    rim = 2 * math.ceil(radius / mask.resolution) + 2  # so wide that one island goes all round
-    padded = needed.with_cells(np.pad(needed.cells, rim), -rim, -rim)
+    padding = 2 * math.ceil(radius / mask.resolution) + 2  # wide enough for one island to surround the mask
+    padded = needed.with_cells(np.pad(needed.cells, padding), -padding, -padding)
     outer, *inner = sorted(
-        _islands(padded, padded.cells == OCCUPIED, layout.tolerance, frame, radius),
+        _find_islands(padded, padded.cells == OCCUPIED, layout.tolerance, frame, radius),
         key=lambda island: -island.envelope.area,
     )
-    grown = shapely.multipolygons(shapely.polygons(shapely.get_rings(outer)[1:]))
-    return grown.difference(shapely.multipolygons(inner)) if inner else grown
+    inflated = shapely.multipolygons(shapely.polygons(shapely.get_rings(outer)[1:]))
+    return inflated.difference(shapely.multipolygons(inner)) if inner else inflated
 
 
 def _are_walls(mask: Grid, cells: np.ndarray, layout: Map) -> Bools:
-    """Whether these cells of a mask lie wholly in blocked cells of the map's grid, as far as their corners tell."""
+    """Return whether each of these mask cells lies wholly in blocked cells of the map's grid.
+
+    Only the four corners of each cell are tested. All results are false if the mask is coarser than the grid, or if the
+    two have different yaws.
+    """
     grid = layout.occupancy
     if grid is None or mask.resolution > grid.resolution or mask.origin[2] != grid.origin[2]:
         return np.zeros(len(cells), bool)
@@ -97,23 +123,31 @@ def _are_walls(mask: Grid, cells: np.ndarray, layout: Map) -> Bools:
     return np.asarray((~is_free(kinds, layout.unknown == "free")).all(axis=1))
 
 
-def _islands(grid: Grid, blocked: Bools, tolerance: float | None, frame: Frame, radius: float) -> np.ndarray:
+def _find_islands(grid: Grid, blocked: Bools, tolerance: float | None, frame: Frame, radius: float) -> np.ndarray:
+    """Return the islands of a grid as polygons. The default tolerance is half a cell."""
     tolerance = grid.resolution / 2 if tolerance is None else tolerance
-    for_corners = _FOR_CORNERS * tolerance if tolerance >= _EXACT * radius else _INSTEAD * radius
-    corners = next(corners for corners in count(1) if excess(radius, corners) <= for_corners)
-    in_cells = radius / grid.resolution + max(_ODD / grid.resolution, _ODD)
-    if (rings := eroded(blocked, in_cells, corners, limits.OUTLINE)) is None:
+    corner_tolerance = (
+        _CORNER_FRACTION * tolerance
+        if tolerance >= _MIN_RELATIVE_TOLERANCE * radius
+        else _FALLBACK_RELATIVE_TOLERANCE * radius
+    )
+    corners = next(corners for corners in count(1) if excess(radius, corners) <= corner_tolerance)
+    radius_in_cells = radius / grid.resolution + max(_RADIUS_EPSILON / grid.resolution, _RADIUS_EPSILON)
+    if (rings := eroded(blocked, radius_in_cells, corners, limits.OUTLINE)) is None:
         raise InvalidInput(
-            f"its free space has more than the limit of {limits.OUTLINE} corners; is it noise?", ("map",)
+            f"its free space has more than the limit of {limits.OUTLINE} corners; check the grid for noise", ("map",)
         )
     if not len(rings.points):
         return np.empty(0, object)
     rings = without_notches(rings, max(tolerance - excess(radius, corners), 0.0) / grid.resolution)
-    return _polygons(rings._replace(points=grid.to_world(rings.points, frame.origin)))
+    return _assemble_polygons(rings._replace(points=grid.to_world(rings.points, frame.origin)))
 
 
-def _polygons(rings: Rings) -> np.ndarray:
-    """A ring that runs counter-clockwise is a shell. Each other one is a hole in the smallest shell round it."""
+def _assemble_polygons(rings: Rings) -> np.ndarray:
+    """Assemble rings into polygons with holes.
+
+    A counter-clockwise ring is the shell of a polygon. Every other ring is a hole in the smallest shell around it.
+    """
     points, first = rings
     owner = np.repeat(np.arange(len(first) - 1), np.diff(first))
     from_first = points - points[first[owner]]

@@ -1,4 +1,4 @@
-"""A map made ready for one robot radius, with what can be reused between missions and replans."""
+"""A map that is prepared for one robot radius. It caches the results that later missions and replans can reuse."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -17,44 +17,48 @@ from agcs_planner.partition.free_space import free_space, offset, thickened
 from agcs_planner.partition.islands import Islands
 from agcs_planner.partition.triangulation import partition_plane
 
-_KEPT_PARTITIONS = 4
-_SECONDS_PER_PIXEL = 1e-7  # a clean grid takes less, and a speckled one some times more
+_CACHED_PARTITIONS = 4
+_SECONDS_PER_PIXEL = 1e-7  # a clean grid is faster, and a noisy grid is several times slower
 _SECONDS_PER_VERTEX = 5e-5
 
 
-class _Cut(NamedTuple):
-    """What a partition is made of."""
+class _PartitionKey(NamedTuple):
+    """The inputs that determine a partition of this map. They are its key in the cache."""
 
     islands: tuple[int, ...]
     zones: tuple[Zone, ...]
 
 
 class Work(NamedTuple):
-    """What was costly to prepare."""
+    """The cached results of a `PreparedMap` that were expensive to compute."""
 
     islands: Islands | None
     free: tuple[tuple[int, ...], shapely.Geometry] | None
-    partitions: dict[_Cut, Partition]
+    partitions: dict[_PartitionKey, Partition]
 
 
 class PreparedMap:
-    """What is the same on an `earlier` map is taken from it, so the result is that of preparing this one afresh."""
+    """The free space and the partitions of one map for one robot radius. Each is computed on first use.
+
+    If an `earlier` map is given, the results that are the same for both maps are taken from it. The outcome is the same
+    as without `earlier`.
+    """
 
     def __init__(self, layout: Map, radius: float, earlier: "PreparedMap | None" = None) -> None:
         self.layout, self.radius, self.frame = layout, radius, Frame(layout)
         self._islands: Islands | None = None
-        self._free: tuple[tuple[int, ...], shapely.Geometry] | None = None  # the latest, and its islands
-        self._partitions: dict[_Cut, Partition] = {}
-        self._latest_mesh: tuple[bytes, tuple[Zone, ...], Partition] | None = None  # with its free space and zones
+        self._free: tuple[tuple[int, ...], shapely.Geometry] | None = None  # the latest (islands, free space)
+        self._partitions: dict[_PartitionKey, Partition] = {}
+        self._latest_mesh: tuple[bytes, tuple[Zone, ...], Partition] | None = None  # (free space as WKB, zones, mesh)
         if earlier and earlier.radius == radius and np.array_equal(earlier.frame.origin, self.frame.origin):
-            if _of_the_grid(earlier.layout) == _of_the_grid(layout):
+            if _grid_settings(earlier.layout) == _grid_settings(layout):
                 self._islands = earlier._islands
             if np.array_equal([earlier.frame.low, earlier.frame.high], [self.frame.low, self.frame.high]):
                 self._latest_mesh = earlier._latest_mesh
 
     @property
     def islands(self) -> Islands | None:
-        """None for a map with no grid."""
+        """The islands of the occupancy grid, or None if the map has no grid."""
         if self._islands is None and self.layout.occupancy:
             self._islands = Islands(self.layout, self.frame, self.radius)
         return self._islands
@@ -64,33 +68,40 @@ class PreparedMap:
         return Work(self._islands, self._free, dict(self._partitions))
 
     def adopt(self, work: Work) -> None:
-        """That of a copy of this map in another process."""
+        """Take over the cached results that a copy of this map computed in another process."""
         self._islands, self._free, self._partitions = work
 
     def seconds_to_lay_out(self, mission: Mission) -> float:
-        """A high guess at the time for the mission's cells, and for cutting its keys and ends to them."""
+        """Return a generous estimate of the time to build the mission's cells and to clip its keys and ends to them."""
         layout, zones, pixels = self.layout, zones_of(mission), 0
         shapes = [mission.start, mission.goal, *mission.keys.values(), *mission.regions.values()]
-        if all(cut.zones != zones for cut in self._partitions):
+        if all(key.zones != zones for key in self._partitions):
             shapes += [layout.bounds, *layout.obstacles, *(zone.shape for zone in zones if zone.shape.placed)]
             pixels = sum(grid.cells.size for grid in (*layout.keepout, layout.occupancy) if grid)
-        power = 1 if layout.dimension == 2 else 2  # outside the plane, each facet is cut by every other
+        power = 1 if layout.dimension == 2 else 2  # in other dimensions, each facet cuts every other one
         return _SECONDS_PER_PIXEL * pixels + _SECONDS_PER_VERTEX * sum(s.vertex_count**power for s in shapes if s)
 
     def prepare(self) -> None:
-        """Do what needs no mission."""
+        """Compute in advance what does not depend on a mission."""
         if self.islands is None and self.layout.dimension == 2:
             self._free_space(())
 
     def partition(self, mission: Mission, check: Callable[[], None] = lambda: None) -> Partition:
-        """The cells for this mission's zones. Keys cut nothing."""
-        cut = _Cut(self._islands_of(mission), zones_of(mission))
-        found = self._partitions.pop(cut, None) or self._make(cut, check)
-        self._partitions = dict([*self._partitions.items(), (cut, found)][-_KEPT_PARTITIONS:])
+        """Return the partition for this mission's zones. Keys do not split cells.
+
+        `check` may raise an exception to stop the work. Raises InvalidInput if the map has no free space for the robot,
+        or if it exceeds a size limit.
+        """
+        key = _PartitionKey(self._islands_of(mission), zones_of(mission))
+        found = self._partitions.pop(key, None) or self._build_partition(key, check)
+        self._partitions = dict([*self._partitions.items(), (key, found)][-_CACHED_PARTITIONS:])
         return found
 
     def free_space(self, mission: Mission) -> shapely.Geometry:
-        """In the plane: where the robot's centre may be, doors aside. Of a grid, the parts that the mission is on."""
+        """Return the free configuration space of a planar map, with doors ignored.
+
+        For an occupancy grid, the result holds only the islands that the mission touches.
+        """
         return self._free_space(self._islands_of(mission))
 
     def _islands_of(self, mission: Mission) -> tuple[int, ...]:
@@ -98,32 +109,40 @@ class PreparedMap:
         return self.islands.touched(ends, mission.keys.values()) if self.islands else ()
 
     def _free_space(self, islands: tuple[int, ...]) -> shapely.Geometry:
-        """In the plane, before doors and triggers."""
+        """Return the planar free space on these islands. Doors and triggers are ignored."""
         if self._free is None or self._free[0] != islands:
-            on_the_grid = None if self.islands is None else self.islands.joined(islands)
-            self._free = islands, free_space(self.layout, self.frame, self.radius, on_the_grid)
+            grid_free_space = None if self.islands is None else self.islands.joined(islands)
+            self._free = islands, free_space(self.layout, self.frame, self.radius, grid_free_space)
         return self._free[1]
 
-    def _make(self, cut: _Cut, check: Callable[[], None]) -> Partition:
+    def _build_partition(self, key: _PartitionKey, check: Callable[[], None]) -> Partition:
         partition: Partition | None = None
         if self.layout.dimension != 2:
-            partition = partition_space(self.layout, self.frame, self.radius, cut.zones, check)
-        elif free := self._free_space(cut.islands):
-            partition = self._mesh(free, cut.zones)
+            partition = partition_space(self.layout, self.frame, self.radius, key.zones, check)
+        elif free := self._free_space(key.islands):
+            partition = self._mesh(free, key.zones)
         if not partition:
-            raise InvalidInput(self._why_no_room(), ("map",))
+            raise InvalidInput(self._explain_no_free_space(), ("map",))
         return partition
 
     def _mesh(self, free: shapely.Geometry, zones: tuple[Zone, ...]) -> Partition:
-        """A change where the robot cannot come leaves free space as it is, and so the mesh and its lines of sight."""
+        """Return the mesh of this free space. The latest mesh is reused if its free space and zones are the same.
+
+        A change to the map where the robot cannot go leaves free space unchanged. The mesh and its cached visibility
+        edges then stay valid.
+        """
         outline = free.wkb
         if self._latest_mesh is None or self._latest_mesh[:2] != (outline, zones):
-            outsides = sum(zone.is_outside << index for index, zone in enumerate(zones))
-            self._latest_mesh = outline, zones, partition_plane(free, self._outlines(zones), outsides)
+            outside_zones = sum(zone.is_outside << index for index, zone in enumerate(zones))
+            self._latest_mesh = outline, zones, partition_plane(free, self._zone_outlines(zones), outside_zones)
         return self._latest_mesh[2]
 
-    def _outlines(self, zones: tuple[Zone, ...]) -> list[shapely.Geometry | None]:
-        """A zone never falls short of the true one: a solid is grown, and the hole in an outside is inscribed."""
+    def _zone_outlines(self, zones: tuple[Zone, ...]) -> list[shapely.Geometry | None]:
+        """Return the outline of each zone, or None for a zone that has no shape.
+
+        A zone is never smaller than the true one. A solid zone is inflated. If a zone is the outside of a shape, we use
+        the polygon inscribed in that shape.
+        """
         outlines = [self.frame.planar(shape) if is_outside else None for shape, is_outside in zones]
         solid = [index for index, zone in enumerate(zones) if zone.shape.placed and not zone.is_outside]
         shapes = thickened(self.frame.all_planar([zones[index].shape for index in solid], self.radius + 1))
@@ -131,17 +150,18 @@ class PreparedMap:
             outlines[index] = offset(shape, self.radius)
         return outlines
 
-    def _why_no_room(self) -> str:
+    def _explain_no_free_space(self) -> str:
         grid = self.layout.occupancy
         if grid is None or grid.free(self.layout.unknown == "free").any():
             return f"has no free space for the start of a robot of radius {self.radius:g} m"
         if not (unknown := np.count_nonzero(grid.cells == UNKNOWN)):
-            return "its grid has no free cell: all are occupied; is negate the wrong way round?"
+            return "its grid has no free cell: all cells are occupied; check the value of negate in the map's file"
         return (
-            f"its grid has no free cell: {unknown} of {grid.cells.size} are unknown, as grey and transparent pixels "
-            "are; map.unknown: free plans through those"
+            f"its grid has no free cell: {unknown} of {grid.cells.size} are unknown (grey and transparent pixels count "
+            "as unknown); set map.unknown: free to plan through them"
         )
 
 
-def _of_the_grid(layout: Map) -> tuple[object, ...]:
+def _grid_settings(layout: Map) -> tuple[object, ...]:
+    """Return the fields of a map that determine its islands."""
     return layout.occupancy, layout.unknown, layout.tolerance

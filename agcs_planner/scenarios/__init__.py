@@ -1,8 +1,10 @@
-"""Missions and a robot to try things on. A generator takes a seeded `Random`, and returns the fields of a mission.
+"""Mission generators, example missions and a simulated robot.
 
-maze, dungeon   on square `tiles`, as in the paper's experiments
-tour            through random regions, likewise
-errands         many keys, under each kind of rule
-examples        the bundled files
-robot           a simulated one, for the demo, the tests and the soak
+A generator takes a seeded `Random` and returns the fields of a mission.
+
+    maze, dungeon   key-door missions on square `tiles`, as in the paper's experiments
+    tour            tours through random convex regions (TSPN), also as in the paper
+    errands         missions with many keys, one for each kind of rule
+    examples        the bundled mission files
+    robot           a simulated robot for the demo, the tests and the soak test
 """

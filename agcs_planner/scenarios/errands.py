@@ -1,4 +1,4 @@
-"""Missions with many keys, one for each kind of rule that makes them hard."""
+"""Generates missions with many keys. There is one generator for each kind of rule that makes such missions hard."""
 
 import math
 from itertools import accumulate, pairwise
@@ -10,29 +10,33 @@ _SIDE = 50.0  # metres
 
 
 def shortcut(random: Random, keys: int) -> Fields:
-    """The goal lies behind a long wall. An optional badge, somewhere among the keys, opens a gate in it."""
-    layout = {"bounds": {"box": [[0, 0], [12, _SIDE]]}, "obstacles": [{"box": [[10, 2], [10.3, _SIDE - 1]]}]}
-    stops = {f"k{i}": {"point": _point(random, 9.5), "required": True} for i in range(keys - 1)}
+    """Return a mission whose goal lies behind a long wall. An optional badge among the keys opens a door in it."""
+    world_map = {"bounds": {"box": [[0, 0], [12, _SIDE]]}, "obstacles": [{"box": [[10, 2], [10.3, _SIDE - 1]]}]}
+    required_keys = {f"k{i}": {"point": _random_point(random, 9.5), "required": True} for i in range(keys - 1)}
     return {
-        "map": layout,
+        "map": world_map,
         "start": [0.5, 0.5],
         "goal": [11, 1],
-        "keys": stops | {"badge": {"point": [random.uniform(1, 9), random.uniform(1, 20)]}},
+        "keys": required_keys | {"badge": {"point": [random.uniform(1, 9), random.uniform(1, 20)]}},
         "doors": {"gate": {"box": [[10, 0], [10.3, 2]], "opens_with": "badge"}},
         "trajectory": {"order": 1},
     }
 
 
 def any_of(random: Random, at_least: int, keys: int) -> Fields:
-    points = {f"k{i}": {"point": _point(random)} for i in range(keys)}
+    """Return a round trip that must collect `at_least` of the keys, which are random points."""
+    points = {f"k{i}": {"point": _random_point(random)} for i in range(keys)}
     return _round_trip(points) | {"collect": {"at_least": at_least, "of": list(points)}}
 
 
 def windows(random: Random, keys: int, width: float, size: float = 0.0) -> Fields:
-    """Squares of this size, with windows up to so many seconds wide round the times of a tour in random order."""
-    points = [_point(random) for _ in range(keys)]
+    """Return a round trip through square keys of side `size`, each with a time window (TSP with time windows).
+
+    The windows are up to `width` seconds wide. They lie around the arrival times of a tour in random order.
+    """
+    points = [_random_point(random) for _ in range(keys)]
     times = accumulate(math.dist(a, b) for a, b in pairwise([[_SIDE / 2] * 2, *points]))
-    stops = [
+    required_keys = [
         {
             "box": [point, [point[0] + size, point[1] + size]],
             "required": True,
@@ -40,18 +44,18 @@ def windows(random: Random, keys: int, width: float, size: float = 0.0) -> Field
         }
         for point, time in zip(points, times)
     ]
-    random.shuffle(stops)
-    return _round_trip({f"k{i}": stop for i, stop in enumerate(stops)})
+    random.shuffle(required_keys)
+    return _round_trip({f"k{i}": key for i, key in enumerate(required_keys)})
 
 
 def inspection(random: Random, keys: int, radius: float) -> Fields:
-    """Pass within the radius of every point. The circles overlap."""
-    circles = [{"circle": {"center": _point(random), "radius": radius}, "required": True} for _ in range(keys)]
+    """Return a round trip that must pass within `radius` of each random point (TSPN). The circles may overlap."""
+    circles = [{"circle": {"center": _random_point(random), "radius": radius}, "required": True} for _ in range(keys)]
     return _round_trip({f"k{i}": circle for i, circle in enumerate(circles)})
 
 
 def flight(random: Random, boxes: int) -> Fields:
-    """To two far corners of a hall in 3-D, in turn, and on to the third."""
+    """Return a 3-D mission in a hall with random boxes. It visits two far corners in order, and ends at a third."""
     lows = [[random.uniform(1, 17), random.uniform(1, 17), random.uniform(0, 4)] for _ in range(boxes)]
     obstacles = [{"box": [low, [value + random.uniform(0.6, 2) for value in low]]} for low in lows]
     return {
@@ -66,7 +70,7 @@ def flight(random: Random, boxes: int) -> Fields:
     }
 
 
-def _point(random: Random, side: float = _SIDE) -> list[float]:
+def _random_point(random: Random, side: float = _SIDE) -> list[float]:
     return [round(random.uniform(0.5, side), 2), round(random.uniform(0.5, side), 2)]
 
 

@@ -1,4 +1,4 @@
-"""Key-door mazes, after the paper's Appendix C."""
+"""Generates key-door mazes, following the paper's Appendix C."""
 
 import logging
 from collections.abc import Sequence
@@ -6,27 +6,33 @@ from random import Random
 from typing import Any
 
 from agcs_planner.errors import InvalidInput
-from agcs_planner.scenarios.tiles import Tile, beside, flood, tile_mission, within
+from agcs_planner.scenarios.tiles import Tile, check_range, flood_fill, neighbours, tile_mission
 
 _log = logging.getLogger(__name__)
 
 
 def maze(random: Random, size: int, keys: Sequence[int], remove_walls: int = 0, add_walls: int = 0) -> dict[str, Any]:
-    """The keys of each batch can be collected in any order, once the doors of the batch before are open."""
-    within("size", size, 5, 501)
+    """Return a mission in a maze of `size` by `size` tiles.
+
+    `keys` holds the number of keys in each batch. The keys of a batch can be collected in any order, once the doors of
+    the previous batch are open. At the end, `remove_walls` random walls are removed and `add_walls` are added.
+
+    Raises InvalidInput if `size` is even, or if an argument is out of range.
+    """
+    check_range("size", size, 5, 501)
     if size % 2 == 0:
         raise InvalidInput(f"size must be odd, not {size}")
     for name, count in (("remove-walls", remove_walls), ("add-walls", add_walls), *(("keys", n) for n in keys)):
-        within(name, count, 0, size * size)
+        check_range(name, count, 0, size * size)
     cells = size // 2
-    floor = _ellers(random, cells)
+    floor = _ellers_maze(random, cells)
     middle = cells // 2 * 2 + 1
     start = random.choice([(middle, middle), (1, 1), (1, size - 2), (size - 2, 1), (size - 2, size - 2)])
-    came_from = flood(start, floor)
-    way = [list(came_from)[-1]]
-    while way[-1] != start:
-        way.append(came_from[way[-1]])
-    pairs = _keys_and_doors(random, floor, way[::-1], keys)
+    came_from = flood_fill(start, floor)
+    path = [list(came_from)[-1]]
+    while path[-1] != start:
+        path.append(came_from[path[-1]])
+    pairs = _choose_keys_and_doors(random, floor, path[::-1], keys)
     if len(pairs) < sum(keys):
         _log.warning("the maze has room for only %d of %d keys", len(pairs), sum(keys))
     taken = {tile for pair in pairs for tile in pair}
@@ -34,11 +40,15 @@ def maze(random: Random, size: int, keys: Sequence[int], remove_walls: int = 0, 
     walls, gaps = [tile for tile in between if tile not in floor], [tile for tile in between if tile in floor]
     floor |= set(random.sample(walls, min(remove_walls, len(walls))))
     floor -= set(random.sample(gaps, min(add_walls, len(gaps))))
-    return tile_mission((size, size), floor, start, way[0], pairs)
+    return tile_mission((size, size), floor, start, path[0], pairs)
 
 
-def _ellers(random: Random, cells: int) -> set[Tile]:
-    """A perfect maze by Eller's algorithm: row by row, remembering only which cells of the row are connected."""
+def _ellers_maze(random: Random, cells: int) -> set[Tile]:
+    """Return the floor tiles of a perfect maze, which has exactly one path between any two cells.
+
+    This is Eller's algorithm. It builds the maze row by row, and remembers only which cells of the current row are
+    connected.
+    """
     floor: set[Tile] = set()
     groups = list(range(cells))
     for row in range(cells):
@@ -59,26 +69,35 @@ def _ellers(random: Random, cells: int) -> set[Tile]:
     return floor
 
 
-def _keys_and_doors(
-    random: Random, floor: set[Tile], way: list[Tile], batches: Sequence[int]
+def _choose_keys_and_doors(
+    random: Random, floor: set[Tile], path: list[Tile], batches: Sequence[int]
 ) -> list[tuple[Tile, Tile]]:
-    """Doors stand in hallways of the way to the goal. Keys lie in newly opened dead ends, then corners."""
-    halls = [tile for tile in way[2:-1] if sum(tile) % 2]
+    """Return pairs (key tile, door tile).
+
+    The doors are in the hallways of `path`, which leads from the start to the goal. For the keys, we prefer the area
+    that the previous doors opened. Within it, we prefer dead ends, and then corners.
+    """
+    hallways = [tile for tile in path[2:-1] if sum(tile) % 2]
     pairs: list[tuple[Tile, Tile]] = []
-    earlier, used = {way[0]}, 0
+    reached_before, used = {path[0]}, 0
     for number, count in enumerate(batches, 1):
-        first = max(used, min(len(halls) * number // len(batches), len(halls) - sum(batches[number:])) - count)
-        doors = halls[first : first + count]
-        reached = flood(way[0], floor - set(doors[:1]))
-        spots = [tile for tile in reached if sum(tile) % 2 == 0 and tile != way[0]]
-        spots = [tile for tile in spots if tile != way[-1] and all(tile != key for key, _ in pairs)]
-        random.shuffle(spots)
-        spots.sort(key=lambda tile: (tile in earlier, _is_straight(tile, floor), len(beside(tile, floor))))
-        pairs += zip(spots, doors)
-        earlier, used = set(flood(way[0], floor - set(doors[-1:]))) if doors else earlier, first + count
+        first = max(used, min(len(hallways) * number // len(batches), len(hallways) - sum(batches[number:])) - count)
+        doors = hallways[first : first + count]
+        reached = flood_fill(path[0], floor - set(doors[:1]))
+        key_tiles = [tile for tile in reached if sum(tile) % 2 == 0 and tile != path[0]]
+        key_tiles = [tile for tile in key_tiles if tile != path[-1] and all(tile != key for key, _ in pairs)]
+        random.shuffle(key_tiles)
+        key_tiles.sort(
+            key=lambda tile: (tile in reached_before, _is_straight(tile, floor), len(neighbours(tile, floor)))
+        )
+        pairs += zip(key_tiles, doors)
+        reached_before, used = (
+            set(flood_fill(path[0], floor - set(doors[-1:]))) if doors else reached_before,
+            first + count,
+        )
     return pairs
 
 
 def _is_straight(tile: Tile, floor: set[Tile]) -> bool:
-    others = beside(tile, floor)
+    others = neighbours(tile, floor)
     return len(others) == 2 and (others[0][0] == others[1][0] or others[0][1] == others[1][1])

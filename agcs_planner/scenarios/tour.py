@@ -1,4 +1,4 @@
-"""Closed tours through random convex regions, after the paper's section VIII-C."""
+"""Generates closed tours through random convex regions (TSPN), following the paper's section VIII-C."""
 
 from random import Random
 from typing import Any
@@ -6,12 +6,16 @@ from typing import Any
 import shapely
 
 from agcs_planner import limits
-from agcs_planner.scenarios.tiles import within
+from agcs_planner.scenarios.tiles import check_range
 
 
 def tour(random: Random, regions: int, free_start: bool = False) -> dict[str, Any]:
-    """The tour starts and ends at the centre of the first region, or with `free_start` anywhere in it."""
-    within("regions", regions, 2, limits.REGIONS)
+    """Return a mission that must visit every region.
+
+    The tour starts and ends at the centre of the first region. With `free_start`, it may start anywhere in that region.
+    Raises InvalidInput if the number of regions is out of range.
+    """
+    check_range("regions", regions, 2, limits.REGIONS)
     reach = min(0.08, 0.22 / regions**0.5)
     centres = [[round(random.random(), 4), round(random.random(), 4)] for _ in range(regions)]
     shapes = []
