@@ -11,9 +11,7 @@ from agcs_planner.geometry.angles import heading_of, turned, wrapped
 from agcs_planner.geometry.arrays import Floats
 
 _LOOKAHEAD = 0.5  # metres
-_ROTATE_TO_HEADING = (
-    math.pi / 4
-)  # radians: above this angle to the lookahead point, the robot turns on the spot
+_ROTATE_TO_HEADING = math.pi / 4  # radians: above this angle to the lookahead point, the robot turns on the spot
 _MIN_APPROACH_SPEED = 0.1  # the lowest speed to which the robot brakes near the goal, as a fraction of the top speed
 _YAW_TOLERANCE = 0.2  # radians
 _UPDATE_THRESHOLDS = 0.25, 0.2  # metres and radians: AMCL's default update_min_d and update_min_a
