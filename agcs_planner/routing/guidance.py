@@ -17,7 +17,7 @@ from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.rounds import search_lattice
-from agcs_planner.routing.search.tolls import Tolls
+from agcs_planner.routing.search.penalties import Tolls
 from agcs_planner.routing.strategy import is_small, whole_lattice
 from agcs_planner.routing.tours.orders import band, order_of
 from agcs_planner.trajectory.sampling import turning_points

@@ -11,7 +11,7 @@ from agcs_planner.problem.sites import distance_between
 from agcs_planner.routing.branching import branch_and_bound
 from agcs_planner.routing.flight import straight_flight
 from agcs_planner.routing.incumbent import Incumbent
-from agcs_planner.routing.search.hops import look_without_hops
+from agcs_planner.routing.search.presolve import look_without_hops
 from agcs_planner.routing.search.rounds import search_lattice
 from agcs_planner.routing.tours.orders import MOST_STATES
 from agcs_planner.routing.tours.schedule import Tours

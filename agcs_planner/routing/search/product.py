@@ -11,14 +11,14 @@ from agcs_planner.logic.lattice import Lattice
 from agcs_planner.mission.expression import Term
 from agcs_planner.problem.calls import Call
 from agcs_planner.problem.problem import Problem
-from agcs_planner.routing.search.backward import Entering, sweep_back
-from agcs_planner.routing.search.forward import Swept, sweep_forward
+from agcs_planner.routing.search.cost_to_go import Entering, sweep_back
+from agcs_planner.routing.search.astar import Swept, sweep_forward
 from agcs_planner.routing.search.graph import Graph
 from agcs_planner.routing.search.roadmap import Path, Roadmap
 from agcs_planner.routing.search.stations import GOAL, PASS, SPECIAL_ROLES, START
 from agcs_planner.routing.search.tables import BARRED, NO_TIMER, Prices, Rules
 from agcs_planner.routing.search.tightening import tighten, untightened
-from agcs_planner.routing.search.tolls import Tolls
+from agcs_planner.routing.search.penalties import Tolls
 
 MOST_VERTICES = 30_000_000  # states times nodes
 _BLUR = 2e-3  # of the map's width; see `Prices`

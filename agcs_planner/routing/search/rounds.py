@@ -26,7 +26,7 @@ from agcs_planner.routing.search.stations import (
     end_stations,
     sampled_stations,
 )
-from agcs_planner.routing.search.tolls import Tolls
+from agcs_planner.routing.search.penalties import Tolls
 
 _FEW_STATIONS = 200  # up to here the first round joins all of them, which makes its lines fit every replan
 _MOST_ROUNDS = 60
