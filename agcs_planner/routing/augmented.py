@@ -1,4 +1,7 @@
-"""The augmented graph written out in full, as in the paper's Algorithm 2."""
+"""Builds the augmented graph explicitly, as in Algorithm 2 of the paper.
+
+The GCS relaxation and branch and bound use this graph. The exact search does not build it.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,7 +16,7 @@ from agcs_planner.problem.sites import Site, Step
 class Vertex(NamedTuple):
     state: int
     cell: int
-    site: Site | None = None  # for the own vertex of a key or the start
+    site: Site | None = None  # set if a key or the start has a vertex of its own
 
 
 class Edge(NamedTuple):
@@ -28,10 +31,14 @@ class TooLarge(OutOfBudget):
 
 
 class AugmentedGraph:
-    """The part that the start reaches. An edge needs both of its cells passable, and a trigger on it must fire.
+    """The part of the augmented graph that can be reached from the start.
 
-    With `key_vertices`, as in the paper, keys and the start are vertices of their own. Without, collecting a key is an
-    edge from its cell in one state to the same cell in the next. Raises TooLarge past `limit` edges.
+    An edge exists only if the robot may be in both of its cells. If the edge enters a trigger, the trigger fires.
+
+    With `key_vertices`, the keys and the start are vertices of their own, as in the paper. Without it, collecting a key
+    is an edge from the key's cell in one state to the same cell in the next state.
+
+    Raises TooLarge if the graph has more than `limit` edges.
     """
 
     def __init__(
@@ -39,7 +46,7 @@ class AugmentedGraph:
     ) -> None:
         self._problem, self._lattice, self._key_vertices = problem, lattice, key_vertices
         self._label_of: list[int] = problem.partition.label_of.tolist()
-        self._numbers: dict[Vertex, int] = {}
+        self._index_of: dict[Vertex, int] = {}
         self.vertices: list[Vertex] = []
         self.edges: list[Edge] = []
         self.starts: list[tuple[int, Site]] = []
@@ -48,7 +55,10 @@ class AugmentedGraph:
         for site in problem.start.sites:
             if (state := int(lattice.step[0, self._label_of[site.cell]])) >= 0:
                 self.starts.append((self._site_vertex(state, site), site))
-        keys, goals = _by_cell([site for sites in problem.sites for site in sites]), _by_cell(problem.goal.sites)
+        keys, goals = (
+            _group_by_cell([site for sites in problem.sites for site in sites]),
+            _group_by_cell(problem.goal.sites),
+        )
         for tail, vertex in enumerate(self.vertices):  # the list grows as edges find new vertices
             if tail % 1024 == 0:
                 check()
@@ -60,40 +70,41 @@ class AugmentedGraph:
                 raise TooLarge(limit)
 
     def window(self, vertex: int) -> Window:
-        """When the robot may be in a vertex."""
+        """Return the time window in which the robot may be in a vertex."""
         state, cell, _ = self.vertices[vertex]
         opens, closes = self._lattice.windows[state, self._problem.partition.label_of[cell]].tolist()
         return opens, closes
 
     def crossing(self, edge: Edge) -> Window:
-        """When the doors let the robot take an edge."""
+        """Return the time window in which the doors let the robot take an edge."""
         return overlap(self.window(edge.tail), self.window(edge.head))
 
     def _add_crossings(self, tail: int, vertex: Vertex) -> None:
         after_label = self._lattice.step[vertex.state]
         for other, portal in self._problem.partition.neighbours[vertex.cell]:
-            if (onward := int(after_label[self._label_of[other]])) >= 0:
-                self.edges.append(Edge(tail, self._number(Vertex(onward, other)), portal))
+            if (next_state := int(after_label[self._label_of[other]])) >= 0:
+                self.edges.append(Edge(tail, self._vertex_index(Vertex(next_state, other)), portal))
 
     def _add_collections(self, tail: int, vertex: Vertex, sites: list[Site]) -> None:
         step, labels = self._lattice.step, len(self._problem.partition.labels)
         for site in sites:
             if (collected := step[vertex.state, labels + site.key]) >= 0:
-                onward = int(step[collected, self._label_of[vertex.cell]])  # a trigger here obliges anew
-                if onward not in (-1, vertex.state):
-                    self.edges.append(Edge(tail, self._site_vertex(onward, site), site))
+                # A trigger in this cell can oblige a visit again.
+                next_state = int(step[collected, self._label_of[vertex.cell]])
+                if next_state not in (-1, vertex.state):
+                    self.edges.append(Edge(tail, self._site_vertex(next_state, site), site))
 
     def _site_vertex(self, state: int, site: Site) -> int:
-        return self._number(Vertex(state, site.cell, site if self._key_vertices else None))
+        return self._vertex_index(Vertex(state, site.cell, site if self._key_vertices else None))
 
-    def _number(self, vertex: Vertex) -> int:
-        if vertex not in self._numbers:
-            self._numbers[vertex] = len(self.vertices)
+    def _vertex_index(self, vertex: Vertex) -> int:
+        if vertex not in self._index_of:
+            self._index_of[vertex] = len(self.vertices)
             self.vertices.append(vertex)
-        return self._numbers[vertex]
+        return self._index_of[vertex]
 
 
-def _by_cell(sites: list[Site]) -> dict[int, list[Site]]:
+def _group_by_cell(sites: list[Site]) -> dict[int, list[Site]]:
     found: dict[int, list[Site]] = {}
     for site in sites:
         found.setdefault(site.cell, []).append(site)

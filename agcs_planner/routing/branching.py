@@ -1,11 +1,13 @@
 """Branch and bound over the augmented graph, in any dimension and for any velocity set.
 
-A node is a sequence of edges that a path must take in that order. Flying straight between them, through walls if need
-be, is a convex program and a lower bound. A node branches on a cut between two of its edges, one child for each edge
-of the cut; the cut chosen is the one that forces the longest detour. Every path of the node crosses the cut, so the
-children leave none out, and the least bound of all open nodes is a bound on every plan.
+A node of the search tree is a sequence of edges that a path must take in that order. The relaxation of a node moves in
+straight lines between these edges, through walls if necessary. It is a convex program, and its cost is a lower bound.
 
-    S - - - -#- - - - G      the node (start, goal) flies through the wall
+To branch, we choose a cut of the graph between two consecutive edges of the node, and make one child for each edge of
+the cut. We choose the cut that forces the longest detour. Every path of the node crosses the cut, so the children
+together contain all of its paths. The least lower bound of all open nodes is therefore a lower bound on every plan.
+
+    S - - - -#- - - - G      the relaxation of the node (start, goal) goes through the wall
              #
          a   #   b           its children are (start, a, goal), (start, b, goal), ...: one for each portal of the cut
 """
@@ -32,15 +34,15 @@ from agcs_planner.problem.sites import Site, Step
 from agcs_planner.routing.augmented import AugmentedGraph
 from agcs_planner.routing.incumbent import Incumbent
 
-_MOST_EDGES = 200_000
-_MOST_NODES = 500_000
-_PATIENCE = 1_500  # programs in which the gap must shrink by a third for the search to go on
-_OFFER_EVERY = 8  # programs, for each path near a flight that is solved as a plan
+_MAX_EDGES = 200_000
+_MAX_NODES = 500_000
+_STALL_INTERVAL = 1_500  # the search stops unless the gap shrinks by a third within this many convex programs
+_OFFER_EVERY = 8  # a path near a relaxed solution is solved as a plan when the count of programs is a multiple of this
 _SAMPLES = np.linspace(0, 1, 9)[:, None]
 
 
-class _Link(NamedTuple):
-    """An edge of the graph; one from vertex -1 is a start, and one to vertex -1 a goal."""
+class _Edge(NamedTuple):
+    """An edge of the augmented graph. An edge from vertex -1 is a start, and an edge to vertex -1 is a goal."""
 
     tail: int
     head: int
@@ -49,185 +51,212 @@ class _Link(NamedTuple):
     window: Window
 
 
-class _Open(NamedTuple):
-    """A node in the queue: least bound first, and of equal ones the newest."""
+class _OpenNode(NamedTuple):
+    """A node in the priority queue. The least lower bound comes first, and the newest child wins a tie."""
 
-    bound: float
+    lower_bound: float
     rank: int
-    node: tuple[int, ...]  # numbers of links
-    points: Floats | None = None  # of its straight flight, once that is solved
+    node: tuple[int, ...]  # indices of edges
+    points: Floats | None = None  # the solution of its relaxation; None until that is solved
 
 
 def branch_and_bound(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> bool:
-    """Raise the bound and improve the plan while that pays. True if it is proved that no plan exists.
+    """Raise the lower bound and improve the plan, until the gap is closed or the search stalls.
 
-    A node comes up twice: first to have its program solved, and then, if its bound still leads, to be branched on.
+    Return True if it is proved that no plan exists. Raises OutOfBudget if the time runs out or the graph is too large.
+
+    A node is taken from the queue twice. The first time, we solve its relaxation and put it back. The second time, its
+    lower bound is still the least, and we branch on it.
     """
-    graph = AugmentedGraph(problem, lattice, budget.check, key_vertices=False, limit=_MOST_EDGES)
-    tree, order = _Tree(problem, graph, budget.check), count()
-    queue = sorted(_Open(tree.estimate(node), next(order), node) for node in tree.roots())
-    given_up = math.inf  # a bound on the nodes that were neither ruled out nor branched on
-    programs, earlier_gap = 0, math.inf
-    while queue and max(queue[0].bound, incumbent.bound) < incumbent.cutoff and len(queue) < _MOST_NODES:
+    graph = AugmentedGraph(problem, lattice, budget.check, key_vertices=False, limit=_MAX_EDGES)
+    tree, order = _SearchTree(problem, graph, budget.check), count()
+    queue = sorted(_OpenNode(tree.estimate(node), next(order), node) for node in tree.roots())
+    abandoned_bound = math.inf  # a lower bound on the nodes that were neither pruned nor branched on
+    programs_solved, earlier_gap = 0, math.inf
+    while queue and max(queue[0].lower_bound, incumbent.bound) < incumbent.cutoff and len(queue) < _MAX_NODES:
         budget.check()
-        incumbent.prove(min(queue[0].bound, given_up))
-        bound, _, node, points = heapq.heappop(queue)
+        incumbent.prove(min(queue[0].lower_bound, abandoned_bound))
+        lower_bound, _, node, points = heapq.heappop(queue)
 
         if points is not None:
             children, path = tree.expand(node, points)
-            if path and (children is None or programs % _OFFER_EVERY == 0):
+            if path and (children is None or programs_solved % _OFFER_EVERY == 0):
                 incumbent.offer(*path)
             if children is None:
-                given_up = min(given_up, bound)
+                abandoned_bound = min(abandoned_bound, lower_bound)
             for child in children or ():
-                heapq.heappush(queue, _Open(max(bound, tree.estimate(child)), -next(order), child))
+                heapq.heappush(queue, _OpenNode(max(lower_bound, tree.estimate(child)), -next(order), child))
             continue
 
         try:
-            flight = best_polyline(problem, tree.waypoints(node))
-            points = flight.points if problem.start.point is None else flight.points[1:]
-            solved_bound = flight.cost * (1 - 1e-6)  # less the solver's tolerance
-            heapq.heappush(queue, _Open(max(bound, solved_bound), -next(order), node, points))
+            relaxed = best_polyline(problem, tree.waypoints(node))
+            points = relaxed.points if problem.start.point is None else relaxed.points[1:]
+            solved_bound = relaxed.cost * (1 - 1e-6)  # allow for the solver's tolerance
+            heapq.heappush(queue, _OpenNode(max(lower_bound, solved_bound), -next(order), node, points))
         except Unsolved as fault:
             if not fault.proved:
-                given_up = min(given_up, bound)
-        programs += 1
-        if programs % _PATIENCE == 0 and incumbent.routes:
+                abandoned_bound = min(abandoned_bound, lower_bound)
+        programs_solved += 1
+        if programs_solved % _STALL_INTERVAL == 0 and incumbent.routes:
             gap = incumbent.cost - incumbent.bound
             if gap > earlier_gap / 1.5:
                 break
             earlier_gap = gap
 
-    bound = min(given_up, queue[0].bound if queue else math.inf)
+    lower_bound = min(abandoned_bound, queue[0].lower_bound if queue else math.inf)
     if incumbent.routes:
-        incumbent.prove(min(bound, incumbent.cost))
-    return bound == math.inf and not incumbent.routes
+        incumbent.prove(min(lower_bound, incumbent.cost))
+    return lower_bound == math.inf and not incumbent.routes
 
 
-class _Tree:
+class _SearchTree:
+    """Creates the nodes of the search tree, estimates their costs, and branches on them."""
+
     def __init__(self, problem: Problem, graph: AugmentedGraph, check: Callable[[], None]) -> None:
         self._problem, self._state = problem, [vertex.state for vertex in graph.vertices]
-        links = [_Link(-1, head, site, site.part, graph.window(head)) for head, site in graph.starts]
-        links += [_Link(tail, -1, site, site.part, graph.window(tail)) for tail, site in graph.goals]
-        for edge in graph.edges:
+        edges = [_Edge(-1, head, site, site.part, graph.window(head)) for head, site in graph.starts]
+        edges += [_Edge(tail, -1, site, site.part, graph.window(tail)) for tail, site in graph.goals]
+        for graph_edge in graph.edges:
             check()
-            region = edge.step.part if isinstance(edge.step, Site) else problem.partition.portal(edge.step)
-            links.append(_Link(*edge, region, graph.crossing(edge) if problem.timed else ALWAYS))
-        self._links = links
-        self._leaving: list[list[int]] = [[] for _ in graph.vertices]
-        for index, link in enumerate(links):
-            if min(link.tail, link.head) >= 0:
-                self._leaving[link.tail].append(index)
-        self._portals = _Portals([problem.partition.portal(p) for p in range(len(problem.partition.portal_cells))])
-        self._to_go = self._distances_to_go(check)
+            region = (
+                graph_edge.step.part if isinstance(graph_edge.step, Site) else problem.partition.portal(graph_edge.step)
+            )
+            edges.append(_Edge(*graph_edge, region, graph.crossing(graph_edge) if problem.timed else ALWAYS))
+        self._edges = edges
+        self._outgoing: list[list[int]] = [[] for _ in graph.vertices]
+        for index, edge in enumerate(edges):
+            if min(edge.tail, edge.head) >= 0:
+                self._outgoing[edge.tail].append(index)
+        self._portals = _PortalArrays([problem.partition.portal(p) for p in range(len(problem.partition.portal_cells))])
+        self._cost_to_go = self._compute_cost_to_go(check)
         self._reaching: dict[int, np.ndarray] = {}
-        tails, heads = np.array([edge[:2] for edge in graph.edges], int).reshape(-1, 2).T
+        tails, heads = np.array([graph_edge[:2] for graph_edge in graph.edges], int).reshape(-1, 2).T
         self._backward = sparse_graph(np.ones(len(tails)), heads, tails, len(graph.vertices))
 
     def roots(self) -> list[tuple[int, ...]]:
-        starts = [index for index, link in enumerate(self._links) if link.tail < 0]
-        goals = [index for index, link in enumerate(self._links) if link.head < 0]
+        starts = [index for index, edge in enumerate(self._edges) if edge.tail < 0]
+        goals = [index for index, edge in enumerate(self._edges) if edge.head < 0]
         pairs = [(start, goal) for start in starts for goal in goals]
-        return [(s, g) for s, g in pairs if not self._problem.closed or self._links[s].step is self._links[g].step]
+        return [(s, g) for s, g in pairs if not self._problem.closed or self._edges[s].step is self._edges[g].step]
 
     def waypoints(self, node: tuple[int, ...]) -> list[Waypoint]:
-        links = [self._links[index] for index in node]
+        edges = [self._edges[index] for index in node]
         return with_ends(
-            self._problem, [Waypoint(k.region, k.window, call=self._problem.call_at(k.step)) for k in links]
+            self._problem, [Waypoint(edge.region, edge.window, call=self._problem.call_at(edge.step)) for edge in edges]
         )
 
     def estimate(self, node: tuple[int, ...]) -> float:
-        """A quick bound that, unlike the program, counts the keys still to come.
+        """Return a quick lower bound for a node. Unlike the relaxation, it counts the keys that are still to come.
 
-        It adds up distances between the boxes of the node's changes of state, and the least way on from the last.
+        It adds the distances between the bounding boxes of the edges at which the node changes state. Then it adds the
+        cost-to-go from the last of those edges.
         """
-        events = [index for index in node[:-1] if index in self._to_go]
-        gaps = [self._links[a].region.box_distance(self._links[b].region) for a, b in pairwise(events)]
-        return self._problem.rate * (sum(gaps) + self._to_go[events[-1]])
+        events = [index for index in node[:-1] if index in self._cost_to_go]
+        distances = [self._edges[a].region.box_distance(self._edges[b].region) for a, b in pairwise(events)]
+        return self._problem.rate * (sum(distances) + self._cost_to_go[events[-1]])
 
     def expand(
         self, node: tuple[int, ...], points: Floats
     ) -> tuple[list[tuple[int, ...]] | None, tuple[Site, list[Step], Site] | None]:
-        """The children, and a path near the straight flight if all changes of state are decided.
+        """Return the children of a node, and a path near its relaxed solution `points`.
 
-        If the straight flight is itself that path, there is nothing to branch on, and the children are None.
+        The path is None unless the node fixes all changes of state. If the relaxed solution itself follows that path,
+        there is nothing to branch on, and the children are None.
         """
-        links = [self._links[index] for index in node]
-        gaps = [(one.head, other.tail) for one, other in pairwise(links)]
-        undecided = [at for at, (begin, end) in enumerate(gaps) if self._state[begin] != self._state[end]]
-        widest, place, inside = 0.0, 0, set()
+        edges = [self._edges[index] for index in node]
+        stretches = [(one.head, other.tail) for one, other in pairwise(edges)]
+        undecided = [at for at, (begin, end) in enumerate(stretches) if self._state[begin] != self._state[end]]
+        largest_detour, branch_at, inside = 0.0, 0, set()
         steps: list[Step] | None = []
-        for at in undecided[:1] or range(len(gaps)):
-            detour, reached, way = self._flood(*gaps[at], self._portals.detours(points[at], points[at + 1]))
-            if detour > widest:
-                widest, place, inside = detour, at, reached
-            steps = None if steps is None or way is None else [*steps, *way, links[at + 1].step]
-        # Some optimal path repeats no vertex, so a child may not enter or leave one that the node already does.
-        tails, heads = {link.tail for link in links}, {link.head for link in links}
-        useful = self._can_reach(gaps[place][1])
-        cut = [(index, self._links[index]) for vertex in sorted(inside) for index in self._leaving[vertex]]
+        for at in undecided[:1] or range(len(stretches)):
+            detour, reached, crossed = self._bottleneck_path(
+                *stretches[at], self._portals.detours(points[at], points[at + 1])
+            )
+            if detour > largest_detour:
+                largest_detour, branch_at, inside = detour, at, reached
+            steps = None if steps is None or crossed is None else [*steps, *crossed, edges[at + 1].step]
+        # Some optimal path repeats no vertex. So a child may not enter a vertex that the node already enters, or leave
+        # a vertex that the node already leaves.
+        tails, heads = {edge.tail for edge in edges}, {edge.head for edge in edges}
+        useful = self._can_reach(stretches[branch_at][1])
+        cut = [(index, self._edges[index]) for vertex in sorted(inside) for index in self._outgoing[vertex]]
         children = [
-            (*node[: place + 1], index, *node[place + 1 :])
+            (*node[: branch_at + 1], index, *node[branch_at + 1 :])
             for index, (tail, head, *_) in cut
             if head not in inside and useful[head] and head not in heads and tail not in tails
         ]
-        start, goal = links[0].step, links[-1].step
+        start, goal = edges[0].step, edges[-1].step
         assert isinstance(start, Site)
         assert isinstance(goal, Site)
-        return children if widest else None, None if steps is None else (start, steps[:-1], goal)
+        return children if largest_detour else None, None if steps is None else (start, steps[:-1], goal)
 
-    def _flood(self, begin: int, end: int, detours: list[float]) -> tuple[float, set[int], list[Step] | None]:
-        """The least worst detour on a way within one state, the vertices reached with less, and that way."""
+    def _bottleneck_path(self, begin: int, end: int, detours: list[float]) -> tuple[float, set[int], list[Step] | None]:
+        """Find the path from `begin` to `end`, within one state, whose largest detour is the least.
+
+        This is Dijkstra's algorithm for the bottleneck (minimax) path. Return that detour, the vertices that can be
+        reached with a smaller detour, and the steps of the path. If there is no such path, return infinity, all
+        vertices that were reached, and None.
+        """
         reached: dict[int, tuple[float, int]] = {}
         queue = [(0.0, 0.0, begin, -1)]
         while queue and end not in reached:
-            worst, total, vertex, came_by = heapq.heappop(queue)
+            bottleneck, total, vertex, parent_edge = heapq.heappop(queue)
             if vertex in reached:
                 continue
-            reached[vertex] = worst, came_by
-            for index in self._leaving[vertex]:
-                _, head, step, _, window = self._links[index]
+            reached[vertex] = bottleneck, parent_edge
+            for index in self._outgoing[vertex]:
+                _, head, step, _, window = self._edges[index]
                 if head not in reached and self._state[head] == self._state[vertex]:
                     assert isinstance(step, int)
-                    detour = detours[step] + 1e-9 * (window != ALWAYS)  # the program must be told of each window
-                    heapq.heappush(queue, (max(worst, detour), total + detour + 1e-9, head, index))
+                    # An edge with a window always counts as a detour, so that branching adds the window to the convex
+                    # program.
+                    detour = detours[step] + 1e-9 * (window != ALWAYS)
+                    heapq.heappush(queue, (max(bottleneck, detour), total + detour + 1e-9, head, index))
         if end not in reached:
             return math.inf, set(reached), None
-        way, vertex = [], end
+        steps, vertex = [], end
         while vertex != begin:
-            vertex, _, step, _, _ = self._links[reached[vertex][1]]
-            way.append(step)
-        return reached[end][0], {vertex for vertex, (worst, _) in reached.items() if worst < reached[end][0]}, way[::-1]
+            vertex, _, step, _, _ = self._edges[reached[vertex][1]]
+            steps.append(step)
+        return (
+            reached[end][0],
+            {vertex for vertex, (bottleneck, _) in reached.items() if bottleneck < reached[end][0]},
+            steps[::-1],
+        )
 
     def _can_reach(self, vertex: int) -> np.ndarray:
+        """Return a mask of the vertices from which this vertex can be reached."""
         if vertex not in self._reaching:
             self._reaching[vertex] = np.isfinite(dijkstra(self._backward, indices=vertex, unweighted=True))
         return self._reaching[vertex]
 
-    def _distances_to_go(self, check: Callable[[], None]) -> dict[int, float]:
-        """From each start and each change of state to the goal, by way of the boxes of further changes."""
+    def _compute_cost_to_go(self, check: Callable[[], None]) -> dict[int, float]:
+        """Return the cost-to-go, in metres, of each edge that is a start, a goal or a change of state.
+
+        This is a backward Dijkstra search on the distances between the bounding boxes of those edges.
+        """
         state = [*self._state, -1]
-        entering: dict[int, list[int]] = {}
-        for index, link in enumerate(self._links):
-            if state[link.tail] != state[link.head]:
-                entering.setdefault(state[link.head], []).append(index)
-        to_go = {index: math.inf for indices in entering.values() for index in indices}
-        queue, done = [(0.0, index) for index in entering[-1]], set()
+        incoming: dict[int, list[int]] = {}
+        for index, edge in enumerate(self._edges):
+            if state[edge.tail] != state[edge.head]:
+                incoming.setdefault(state[edge.head], []).append(index)
+        cost_to_go = {index: math.inf for indices in incoming.values() for index in indices}
+        queue, done = [(0.0, index) for index in incoming[-1]], set()
         while queue:
             distance, index = heapq.heappop(queue)
-            link = self._links[index]
+            edge = self._edges[index]
             if index not in done:
                 check()
                 done.add(index)
-                to_go[index] = distance
-                for other in entering[state[link.tail]] if link.tail >= 0 else ():
+                cost_to_go[index] = distance
+                for other in incoming[state[edge.tail]] if edge.tail >= 0 else ():
                     if other not in done:
-                        heapq.heappush(queue, (distance + link.region.box_distance(self._links[other].region), other))
-        return to_go
+                        heapq.heappush(queue, (distance + edge.region.box_distance(self._edges[other].region), other))
+        return cost_to_go
 
 
-class _Portals:
-    """All portals as stacked arrays."""
+class _PortalArrays:
+    """All portals as stacked arrays, so that one call can test a line against all of them."""
 
     def __init__(self, portals: list[Polytope]) -> None:
         self._portals = portals
@@ -237,14 +266,17 @@ class _Portals:
             self._low, self._high = (np.array(side)[:, None] for side in zip(*((p.low, p.high) for p in portals)))
 
     def detours(self, p: Floats, q: Floats) -> list[float]:
-        """Roughly how much longer the way from p to q is through each portal; 0 only if the straight way meets it."""
+        """Return, by portal, an estimate of the extra length from p to q through that portal.
+
+        The value is 0 only if the straight line from p to q meets the portal.
+        """
         if not self._portals:
             return []
         at_p, at_q = self._A @ p - self._b - 10 * TOUCH, self._A @ q - self._b - 10 * TOUCH
-        # The straight way is inside a portal from the last facet that it enters by to the first that it leaves by.
-        share = at_p / np.where(at_p == at_q, 1e-300, at_p - at_q)
-        enters = np.maximum.reduceat(np.where(at_p > 0, np.where(at_q > 0, 2, share), 0), self._first)
-        leaves = np.minimum.reduceat(np.where(at_q > 0, share, 1), self._first)
+        # The line is inside a portal from the last facet through which it enters to the first through which it leaves.
+        fraction = at_p / np.where(at_p == at_q, 1e-300, at_p - at_q)
+        enters = np.maximum.reduceat(np.where(at_p > 0, np.where(at_q > 0, 2, fraction), 0), self._first)
+        leaves = np.minimum.reduceat(np.where(at_q > 0, fraction, 1), self._first)
         near = (p + _SAMPLES * (q - p)).clip(self._low, self._high)
         through = np.linalg.norm(near - p, axis=2) + np.linalg.norm(near - q, axis=2)
         detours = np.where(enters <= leaves, 0, through.min(axis=1) - np.linalg.norm(q - p) + 1e-6)

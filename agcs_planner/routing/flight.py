@@ -1,4 +1,7 @@
-"""A first bound outside the plane, where the search gives none: fly straight from key to key, through the walls."""
+"""The straight-line bound: a lower bound that moves straight from key to key and ignores the walls.
+
+It is the first lower bound for a mission that is not planar, where the exact search gives none.
+"""
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -8,31 +11,36 @@ from agcs_planner.logic.lattice import Lattice
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.tours.distances import NOT_ZERO, straight_distances
 
-_MOST_ARCS = 2_000_000
+_MAX_ARCS = 2_000_000
 
 
-def straight_flight(problem: Problem, lattice: Lattice) -> float:
-    """The least cost on a graph of pairs of a state and the last place. Zones are entered from anywhere, for free."""
+def straight_line_bound(problem: Problem, lattice: Lattice) -> float:
+    """Return the straight-line bound, or 0 if its graph would be too large.
+
+    We run Dijkstra on a graph whose vertices are pairs of a state and the last place visited. The robot may enter a
+    zone from anywhere at no cost.
+    """
     keys = [key for key in bits(problem.monitor.open_visits) if problem.sites[key]]
     sites = [problem.start.sites, *(problem.sites[key] for key in keys), problem.goal.sites]
-    labels, places = len(problem.partition.labels), len(sites) - 1
-    if len(lattice.states) * places * (places + labels) > _MOST_ARCS:
+    labels, place_count = len(problem.partition.labels), len(sites) - 1
+    if len(lattice.states) * place_count * (place_count + labels) > _MAX_ARCS:
         return 0.0
-    apart = straight_distances([np.vstack([site.part.vertices for site in own]) for own in sites])
-    lasts, size = np.arange(places), len(lattice.states) * places
+    distances = straight_distances([np.vstack([site.part.vertices for site in own]) for own in sites])
+    last_places, size = np.arange(place_count), len(lattice.states) * place_count
 
     state, label = np.nonzero(lattice.step[:, :labels] >= 0)
     after = lattice.step[state, label]
-    tails, heads = [state[:, None] * places + lasts], [after[:, None] * places + lasts]
-    lengths = [np.zeros((len(state), places))]
+    tails, heads = [state[:, None] * place_count + last_places], [after[:, None] * place_count + last_places]
+    lengths = [np.zeros((len(state), place_count))]
     for place, key in enumerate(keys, 1):
         state = np.flatnonzero(lattice.step[:, labels + key] >= 0)
-        tails.append(state[:, None] * places + lasts)
-        heads.append(np.repeat(lattice.step[state, labels + key, None] * places + place, places, axis=1))
-        lengths.append(np.tile(apart[:-1, place], (len(state), 1)))
+        tails.append(state[:, None] * place_count + last_places)
+        heads.append(np.repeat(lattice.step[state, labels + key, None] * place_count + place, place_count, axis=1))
+        lengths.append(np.tile(distances[:-1, place], (len(state), 1)))
 
     tail, head, length = np.concatenate(tails).ravel(), np.concatenate(heads).ravel(), np.concatenate(lengths).ravel()
-    distinct = np.unique(tail * size + head, return_index=True)[1]  # the free ones come first
+    # Of parallel arcs we keep the first. The arcs with no cost come first.
+    distinct = np.unique(tail * size + head, return_index=True)[1]
     graph = sparse_graph(length[distinct] + NOT_ZERO, tail[distinct], head[distinct], size)
-    flown = dijkstra(graph, indices=0).reshape(-1, places) + apart[:-1, -1]
-    return problem.rate * float(flown[lattice.accepting].min())
+    total_lengths = dijkstra(graph, indices=0).reshape(-1, place_count) + distances[:-1, -1]
+    return problem.rate * float(total_lengths[lattice.accepting].min())

@@ -1,4 +1,8 @@
-"""The default method: the optimum of the augmented graph, with its certificate, without building the graph."""
+"""The default method, `search`. It chooses among the exact search, the TSP solver, and branch and bound.
+
+It finds the optimum of the augmented graph, with a lower bound as the certificate. Only branch and bound builds that
+graph, and it runs only if the exact search leaves a gap.
+"""
 
 import math
 
@@ -9,75 +13,83 @@ from agcs_planner.logic.lattice import Lattice, explore
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import distance_between
 from agcs_planner.routing.branching import branch_and_bound
-from agcs_planner.routing.flight import straight_flight
+from agcs_planner.routing.flight import straight_line_bound
 from agcs_planner.routing.incumbent import Incumbent
-from agcs_planner.routing.search.presolve import look_without_hops
+from agcs_planner.routing.search.presolve import presolve
 from agcs_planner.routing.search.rounds import search_lattice
 from agcs_planner.routing.tours.orders import MOST_STATES
 from agcs_planner.routing.tours.schedule import Tours
 from agcs_planner.routing.tours.sketch import follow_a_sketch, sought_places
 
 _FEW_KEYS = 10
-_LITTLE_WORK = 2e7  # states times pairs of the keys' corners
-_NO_ORDER = "every order of the keys meets a door that is armed by then, or has no token left for it"
+_SMALL_WORK_LIMIT = 2e7  # the number of states times the number of pairs of the keys' vertices
+_NO_ORDER_MESSAGE = (
+    "in every order of the keys, the robot meets a door that is already armed, or has no token left for a door"
+)
 
 
 def search(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
-    """Leave the best routes and bound in `incumbent`. Raises Infeasible, or OutOfBudget if it has to stop."""
+    """Record the best routes and the best lower bound in `incumbent`.
+
+    Raises Infeasible if it is proved that no plan exists. Raises OutOfBudget if the time or the memory budget runs out.
+    """
     problem.require_solvable()
-    # Every plan gets from the start to the goal, and no metre costs less than the rate.
+    # Every plan goes from the start to the goal, and each metre costs at least `problem.rate`.
     incumbent.prove(problem.rate * distance_between(problem.start.sites, problem.goal.sites))
     tours, too_large = None, None
     if _has_a_large_formula(problem):
         with budget.stage("ordering"):
-            follow_a_sketch(problem, incumbent, budget, _briefly)
+            follow_a_sketch(problem, incumbent, budget, _solve_first_plan)
     if not is_small(problem):
         with budget.stage("ordering"):
             tours = Tours(problem, incumbent, budget)
     try:
-        _exactly(problem, incumbent, budget)
+        _solve_exactly(problem, incumbent, budget)
     except OutOfBudget as fault:
         budget.check()
-        too_large = OutOfBudget(str(fault))  # without the traceback, which holds the search's memory
+        too_large = OutOfBudget(str(fault))  # drop the traceback, which keeps the search's memory alive
     if incumbent.bound < incumbent.cutoff and (tours or too_large):
         with budget.stage("ordering"):
             (tours or Tours(problem, incumbent, budget)).improve()
     if incumbent.bound == math.inf and problem.timed:
         raise problem.out_of_time()
-    if incumbent.bound == math.inf and too_large and problem.monitor.doors:  # a whole lattice names the cause sooner
-        raise Infeasible(_NO_ORDER)
+    # With a full state graph, the cause would have been reported earlier.
+    if incumbent.bound == math.inf and too_large and problem.monitor.doors:
+        raise Infeasible(_NO_ORDER_MESSAGE)
     if too_large and not incumbent.settled:
         raise too_large
 
 
 def is_small(problem: Problem) -> bool:
-    """Whether the exact search gives its first plan soon enough by itself."""
+    """Return whether the exact search finds its first plan soon enough without the TSP solver."""
     keys = list(bits(problem.monitor.open_keys))
-    corners = sum(len(site.part.vertices) for key in keys for site in problem.sites[key])
+    vertex_count = sum(len(site.part.vertices) for key in keys for site in problem.sites[key])
     if len(keys) > _FEW_KEYS:
         return False
-    work = 2 ** len(keys) * corners**2
-    return bool(work <= _LITTLE_WORK / (10 if problem.timed else 1))
+    work = 2 ** len(keys) * vertex_count**2
+    return bool(work <= _SMALL_WORK_LIMIT / (10 if problem.timed else 1))
 
 
 def whole_lattice(problem: Problem, budget: Budget) -> Lattice:
+    """Return the full state graph of the mission. Raises OutOfBudget if it is too large or the time runs out."""
     return explore(problem.monitor, problem.layout, problem.monitor.wants, MOST_STATES, budget.check)
 
 
 def _has_a_large_formula(problem: Problem) -> bool:
-    """One that sends the robot to places which, with the keys, are many."""
+    """Return whether the formula sends the robot to places, and these places and the keys together are many."""
     monitor, places = problem.monitor, sought_places(problem)
     return bool(places) and len({*places, *(monitor.keys[key] for key in bits(monitor.open_keys))}) > _FEW_KEYS
 
 
-def _briefly(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
-    """A first plan, and the best one if the exact search can hold the problem."""
+def _solve_first_plan(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
+    """Find a first plan with the TSP solver. Then find the best plan, if the exact search can hold the problem."""
     problem.require_solvable()
     Tours(problem, incumbent, budget)
-    _exactly(problem, incumbent, budget)
+    _solve_exactly(problem, incumbent, budget)
 
 
-def _exactly(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
+def _solve_exactly(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
+    """Run the exact search on the full state graph, and then branch and bound if a gap remains."""
     if incumbent.settled:
         return
     with budget.stage("lattice"):
@@ -86,17 +98,19 @@ def _exactly(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     planar = problem.mission.dimension == 2
     with budget.stage("search"):
         if not planar:
-            incumbent.prove(straight_flight(problem, lattice))
+            incumbent.prove(straight_line_bound(problem, lattice))
         elif not problem.directed:
-            look_without_hops(problem, lattice, incumbent, budget)
-        # Bounds know only the top speed. If it is not allowed in every direction, they rise too little to refine much.
+            presolve(problem, lattice, incumbent, budget)
+        # The lower bounds assume the top speed. If that speed is not allowed in every direction, refinement raises them
+        # very little, so we run only a few rounds.
         if problem.directed or not planar:
             search_lattice(problem, lattice, incumbent, budget, rounds=4)
         if planar and problem.directed:
             search_lattice(problem, lattice, incumbent, budget, prove=incumbent.prove, rounds=2)
         elif planar and incumbent.bound < incumbent.cutoff:
             search_lattice(problem, lattice, incumbent, budget, prove=incumbent.prove)
-    # Outside the plane the bound knows no walls yet. In it, windows or a velocity set can leave a gap.
+    # Outside the plane, the lower bound still ignores the walls. In the plane, windows or a velocity set can leave a
+    # gap.
     if incumbent.bound < incumbent.cutoff:
         with budget.stage("branching"):
             if branch_and_bound(problem, lattice, incumbent, budget):

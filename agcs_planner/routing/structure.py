@@ -1,4 +1,4 @@
-"""The size of a mission's augmented graph, in the terms of the paper's tables."""
+"""Counts the size of a mission's augmented graph, with the quantities of the paper's tables."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -7,8 +7,8 @@ from agcs_planner.logic.lattice import Lattice, explore
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.augmented import AugmentedGraph
 
-_MOST_STATES = 70_000
-_MOST_EDGES = 4_000_000
+_MAX_STATES = 70_000
+_MAX_EDGES = 4_000_000
 
 
 class Sizes(NamedTuple):
@@ -17,16 +17,21 @@ class Sizes(NamedTuple):
     width: int
     cells: int
     portals: int
-    vertices: int  # that the start reaches
+    vertices: int  # only those that can be reached from the start
     edges: int
 
 
 def structure_of(problem: Problem) -> tuple[Lattice, Sizes]:
-    """As in the paper, keys that nothing needs count too. Raises OutOfBudget for a graph too large to count."""
+    """Return the state graph of a mission and the sizes of its augmented graph.
+
+    As in the paper, the count includes keys that nothing needs. Raises OutOfBudget if the graph is too large to count.
+    """
     monitor, partition = problem.monitor, problem.partition
-    idle = (1 << len(monitor.keys)) - 1 & ~monitor.useful_keys
-    lattice = explore(monitor, problem.layout, lambda state: monitor.wants(state) | idle, _MOST_STATES, lambda: None)
-    graph = AugmentedGraph(problem, lattice, lambda: None, key_vertices=True, limit=_MOST_EDGES)
+    unneeded_keys = (1 << len(monitor.keys)) - 1 & ~monitor.useful_keys
+    lattice = explore(
+        monitor, problem.layout, lambda state: monitor.wants(state) | unneeded_keys, _MAX_STATES, lambda: None
+    )
+    graph = AugmentedGraph(problem, lattice, lambda: None, key_vertices=True, limit=_MAX_EDGES)
     widths = Counter(layer for layer, rooms in zip(lattice.layers.tolist(), lattice.rooms) if rooms)
     base = len(partition), len(partition.portal_cells)
     return lattice, Sizes(

@@ -1,49 +1,40 @@
-r"""The exact search: a coarse graph gives a bound and its best path a plan, and it is refined until they meet.
+r"""The exact search: A* on a visibility graph, which is refined until its lower bound meets the best plan.
 
-In the plane a shortest path is straight except at corners, in keys, and on the borders of timed doors. Corners are
-points. The other places are covered by stations, and the graph lets a path cheat there: it may arrive at one point of
-a station and leave from another, for free.
+In the plane, a shortest path turns only at corners, in keys, and on the borders of timed doors. A corner is a point, so
+it becomes one node of the visibility graph. Keys and borders have infinitely many points, so we cover them with
+boundary segments, and each segment becomes one node. A path in the graph may arrive at one point of a segment and leave
+from another point at no cost. We call this a jump.
 
         round 1                            round 2
-        a===========b    one station       a==+==+==+==b    split in four
+        a===========b    one segment       a==+==+==+==b    split in four
        /             \                          / \
-      /               \   the jump from        /   \        the jump is now a quarter
-     S                 G  a to b is free      S     G       as long, so the bound rises
+      /               \   the jump from        /   \        the jump is now a quarter as
+     S                 G  a to b is free      S     G       long, so the lower bound rises
 
-Some optimal plan is a path of this graph, and is charged no more than it costs, so the best path's cost is a bound. The
-same cells, solved with no jumps, are a plan. Smaller stations mean shorter jumps, so the two close in.
+Some optimal plan is a path of this graph, and the graph charges no more for it than it really costs. The cost of the
+shortest path is therefore a lower bound. If we solve the corridor of that path without jumps, we get a plan. Smaller
+segments allow only shorter jumps, so the lower bound and the cost of the plan approach each other.
 
-One round, in `rounds`:
+`rounds.py` runs these steps in each round:
 
-    1. roadmap      join corners and stations by the lines of sight of `lines`
-    2. tightening   without windows, charge straight legs between keys more closely
-    3. backward     the length to go from each node in each state (`product` pairs them up, and fills the `tables`)
-    4. forward      the best path: the bound
-    5. incumbent    solve that path's corridor with Drake: a plan
-    6. survivors    mark all that can still beat the plan
-    7. refinement   drop the rest, and split the loosest stations
+    1. visibility_graph.py   Join the corners and the boundary segments by the edges from `visibility_edges.py`.
+    2. tightening.py         If there are no windows, give straight legs between keys a tighter lower bound.
+    3. cost_to_go.py         Run Dijkstra backward, to get the cost-to-go of each node in each state.
+    4. astar.py              Run A* forward, to get the shortest path. Its cost is the lower bound.
+    5. ../incumbent.py       Solve the corridor of that path with Drake, to get a plan.
+    6. product.py            Find the survivors: the nodes, arcs and states that can still give a better plan.
+    7. refinement.py         Drop everything else, and split the segments at which a path can save the most length.
 
-Lines are found only from the vertices of stations. The shortest free way between two stations that starts at no vertex
-grazes a corner, and the two arcs by way of that corner, each the least, are together no longer. So a corner's arcs
-stand in for the lines that graze it, and later steps must neither tighten them nor forget such lines.
+The other modules support these steps:
 
-`hops` takes a first look at missions in which a path could hop along a border from station to station.
+    boundary_segments.py     chooses the boundary segments of a mission
+    dead_ends.py             finds the cells and corners that a shortest plan does not need
+    graph.py, tables.py      hold the graph, the rules and the costs as arrays for the compiled kernels
+    penalties.py             adds edge penalties, for a search that prefers clearance or avoids delays
+    presolve.py              runs first if a path could make many jumps in a row along a border
 
-Terms:
-
-    corner      a vertex of a wall or a zone round which a path can bend; those in `dead_ends` are left out
-    station     a segment, a small polygon or a point, on a site or on a portal of a timed door
-    node        a corner or a station; corners are numbered first
-    role        what arriving at a node does: PASS, START, GOAL, or from 0 on, collect that key
-    home        the cell from which a node's lines set out
-    twin        the station on the other side of the same piece of a portal; any other node is its own twin
-    line        the shortest straight way between two nodes. Its two directions are arcs.
-    word        the labels that an arc enters, in order: all that the monitor needs to know of it
-    trail       the half-edges that a line crosses, from which its portals are read
-    jump        the distance between where a path arrives at a station and where it leaves
-    looseness   the most length that a path may go uncharged at a node: a jump, or what a linear leg loses
-    prefix      a path from the start to a node in a state, with its length and time
-    survivor    a node, state or arc that lies on some path below the cutoff
-    frontier    the survivors of a round after splitting: the input of the next round
-    pairing     which stations still need lines between them
+We look for visibility edges only from the vertices of the boundary segments. This is enough for the lower bound. If the
+shortest free line between two segments starts at no vertex, then it grazes a corner. Each of the two arcs through that
+corner has the least length between its nodes, so together they are no longer than the line. The arcs of a corner thus
+represent the lines that graze it. Later steps must not tighten these arcs, and must not forget that such lines exist.
 """

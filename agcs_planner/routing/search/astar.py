@@ -1,4 +1,9 @@
-"""The forward sweep over the product of a roadmap and a lattice: the best path, and all that comes near it."""
+"""A* search for the shortest path in the product of the visibility graph and the state graph.
+
+With time windows, a longer path to a node can be better because it is earlier. A node can therefore have several search
+labels in one state, and we drop only those that another one dominates. This is the label-setting search for shortest
+paths with time windows.
+"""
 
 import heapq
 import math
@@ -10,189 +15,243 @@ from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.geometry.kernels import borrowing, inlined, kernel
 from agcs_planner.routing.search.graph import Graph
 from agcs_planner.routing.search.stations import GOAL, START
-from agcs_planner.routing.search.tables import BARRED, NO_TIMER, Prices, Rules
+from agcs_planner.routing.search.tables import FORBIDDEN, NO_TIMER, CostModel, RuleTables
 
-_INITIAL = 0  # the state in which every path begins
-_NONE = -1  # in place of a prefix or an arc
-_BEATEN = -2  # in place of a prefix's next older one
-_LATE = 1e-7  # seconds of rounding that do not miss a window
-_MOST_PREFIXES = 2_000_000
-_MOST_WORK = 50_000_000  # comparisons of timed prefixes, about half a second in which no clock is looked at
-
-
-class Swept(NamedTuple):
-    """What the forward sweep found below its cutoff."""
-
-    bound: float  # on all paths; the cutoff if none is cheaper
-    arcs: Ints  # of the best path; none if there is no path below the cutoff
-    through: Floats  # by node: a bound on the paths through it
-    taken: Bools  # by arc: whether a path below the cutoff may take it
-    complete: bool  # False if the sweep gave up at its limits
+_INITIAL_STATE = 0  # every path begins in this state
+_NONE = -1  # no search label, or no arc
+_DOMINATED = -2  # in `next_older`: another search label dominates this one
+_TIME_TOLERANCE = 1e-7  # seconds; a rounding error of this size does not miss a window
+_MAX_SEARCH_LABELS = 2_000_000
+# The limit on comparisons of timed search labels. They take about half a second, during which the time limit is not
+# checked.
+_MAX_COMPARISONS = 50_000_000
 
 
-class _Prefix(NamedTuple):
-    """One way to leave a node in a state. With windows, a longer way may be earlier, so a node can have several."""
+class SearchResult(NamedTuple):
+    """What A* found below its cutoff."""
+
+    lower_bound: float  # on the cost of all paths; equal to the cutoff if no path is cheaper
+    arcs: Ints  # the arcs of the best path; empty if no path is below the cutoff
+    bound_through: Floats  # by node: a lower bound on the paths through it
+    arc_used: Bools  # by arc: whether a path below the cutoff may take it
+    complete: bool  # False if the search stopped at its limit on search labels or comparisons
+
+
+class _SearchLabel(NamedTuple):
+    """A path from the start to a node in a state, with its length and the time at which it leaves the node."""
 
     state: int
     node: int
     length: float
     time: float
-    timing: int  # the number of its dues: for each stay, when that may end
-    parent: int  # the prefix before it
-    arc: int  # from there
+    timer_row: int  # its row of `stay_ends`, which says when each stay of the formula may end
+    parent: int  # the index of the previous search label on the path
+    arc: int  # the arc from the parent's node to this node
 
 
-class _Book(NamedTuple):
-    """All prefixes so far, by number. Those of a state and node that no other beats form a chain."""
+class _SearchLabelStore(NamedTuple):
+    """All search labels so far, by index.
 
-    prefixes: list[_Prefix]
-    newest: np.ndarray  # by state and node: the number of its chain's first prefix, plus one
-    older: list[int]  # by prefix: the next in its chain, or _BEATEN
-    dues: list[float]  # by timing and stay, as one list
-    stays: int  # of the formula
+    For each state and node, the search labels that are not dominated form a linked list, newest first.
+    """
+
+    search_labels: list[_SearchLabel]
+    newest: np.ndarray  # by state and node: the index of the first search label of the list, plus one
+    next_older: list[int]  # by search label: the next one in its list, _NONE at the end, or _DOMINATED
+    stay_ends: list[float]  # by timer row and stay, flattened: the earliest time at which the stay may end
+    stay_count: int  # the number of stays in the formula
 
 
 @kernel
-def sweep_forward(graph: Graph, rules: Rules, prices: Prices, to_go: Floats, cutoff: float, marks: Bools) -> Swept:
-    """A* over the prefixes that can still cost less than `cutoff`, waiting for windows to open.
+def astar_search(
+    graph: Graph, rules: RuleTables, costs: CostModel, cost_to_go: Floats, cutoff: float, visited: Bools
+) -> SearchResult:
+    """Run A* over the paths that can still cost less than `cutoff`. A path waits for a window to open.
 
-    A prefix's estimate is its cost so far, plus `to_go` at the least price of a metre. That never overestimates, so
-    the first prefix to reach the goal is the best, and until then the least estimate in the queue is a bound.
+    The estimate of a search label is its cost so far, plus `cost_to_go` times the least cost of a metre. This never
+    overestimates. So the first search label that reaches the goal is the best path, and until then the least estimate
+    in the queue is a lower bound.
 
-    With empty `marks` the sweep stops there. Otherwise it goes on to the cutoff, and marks all that it meets.
+    If `visited` is an empty array, the search stops at the best path. Otherwise it continues up to the cutoff, and sets
+    `visited[state, node]` for each search label that it takes from the queue.
     """
     role, first, head, length = graph.role, graph.first, graph.head, graph.length
-    through, taken = np.full(len(role), math.inf), np.zeros(len(head), np.bool_)
-    bound, best_arcs, work = cutoff, np.empty(0, np.int64), 0
-    book, queue = _at_the_start(role, rules, prices, to_go, cutoff)
-    prefixes, older, dues = book.prefixes, book.older, book.dues
+    bound_through, arc_used = np.full(len(role), math.inf), np.zeros(len(head), np.bool_)
+    lower_bound, best_arcs, comparisons = cutoff, np.empty(0, np.int64), 0
+    store, queue = _initialize(role, rules, costs, cost_to_go, cutoff)
+    search_labels, next_older, stay_ends = store.search_labels, store.next_older, store.stay_ends
 
-    while queue and len(prefixes) + len(dues) // 8 <= _MOST_PREFIXES and work <= _MOST_WORK:
+    while queue and len(search_labels) + len(stay_ends) // 8 <= _MAX_SEARCH_LABELS and comparisons <= _MAX_COMPARISONS:
         estimate, _, index = heapq.heappop(queue)
-        if older[index] == _BEATEN:
+        if next_older[index] == _DOMINATED:
             continue
-        prefix = prefixes[index]
-        through[prefix.node] = min(through[prefix.node], estimate)
-        if len(marks):
-            marks[prefix.state, prefix.node] = True
-        if role[prefix.node] == GOAL:
+        search_label = search_labels[index]
+        bound_through[search_label.node] = min(bound_through[search_label.node], estimate)
+        if len(visited):
+            visited[search_label.state, search_label.node] = True
+        if role[search_label.node] == GOAL:
             if len(best_arcs) == 0:
-                bound, best_arcs = estimate, _arcs_to(prefixes, index)
-            if not len(marks):
-                return Swept(bound, best_arcs, through, taken, complete=True)
+                lower_bound, best_arcs = estimate, _trace_back(search_labels, index)
+            if not len(visited):
+                return SearchResult(lower_bound, best_arcs, bound_through, arc_used, complete=True)
             continue
 
-        for arc in range(first[prefix.node], first[prefix.node + 1]):
-            node, (crossed, state) = head[arc], _states_along(graph, rules, prefix.state, arc)
-            if state == BARRED:
+        for arc in range(first[search_label.node], first[search_label.node + 1]):
+            node, (state_after_zones, state) = head[arc], _states_along(graph, rules, search_label.state, arc)
+            if state == FORBIDDEN:
                 continue
 
-            time, timing = prefix.time + prices.durations[arc] + rules.stays[crossed, role[node]], prefix.timing
-            if prices.timed:
-                opens, closes = _window_at_the_head(graph, rules, prefix, arc, crossed)
+            time, timer_row = (
+                search_label.time + costs.durations[arc] + rules.service_durations[state_after_zones, role[node]],
+                search_label.timer_row,
+            )
+            if costs.timed:
+                opens, closes = _window_at_the_head(graph, rules, search_label, arc, state_after_zones)
                 time, timer = max(time, opens), rules.timers[role[node]]
                 if timer != NO_TIMER:
-                    time, timing = _at_a_timer(book, timing, timer, rules.lasts[role[node]], time)
-                if time > closes + _LATE:
+                    time, timer_row = _apply_timer(store, timer_row, timer, rules.stay_durations[role[node]], time)
+                if time > closes + _TIME_TOLERANCE:
                     continue
 
-            driven, left = prefix.length + length[arc], 0.0 if role[node] == GOAL else to_go[state, node]
-            total = prices.length * driven + prices.time * time + prices.rate * left
+            path_length, remaining = (
+                search_label.length + length[arc],
+                0.0 if role[node] == GOAL else cost_to_go[state, node],
+            )
+            total = costs.length * path_length + costs.time * time + costs.rate * remaining
             if total >= cutoff:
                 continue
-            taken[arc] = True
+            arc_used[arc] = True
 
-            is_kept, compared = _enter(book, _Prefix(state, node, driven, time, timing, index, arc), prices)
-            work += compared * prices.timed
+            is_kept, compared = _insert_unless_dominated(
+                store, _SearchLabel(state, node, path_length, time, timer_row, index, arc), costs
+            )
+            comparisons += compared * costs.timed
             if is_kept:
-                heapq.heappush(queue, (total, left, len(prefixes) - 1))
+                heapq.heappush(queue, (total, remaining, len(search_labels) - 1))
 
     if len(queue) and len(best_arcs) == 0:
-        bound = queue[0][0]
-    return Swept(bound, best_arcs, through, taken, complete=len(queue) == 0)
+        lower_bound = queue[0][0]
+    return SearchResult(lower_bound, best_arcs, bound_through, arc_used, complete=len(queue) == 0)
 
 
 @inlined
-def _at_the_start(
-    role: Ints, rules: Rules, prices: Prices, to_go: Floats, cutoff: float
-) -> tuple[_Book, list[tuple[float, float, int]]]:
-    """A prefix for each node of the start, and their queue, whose entries are (estimate, length to go, prefix)."""
-    prefixes, older = [_Prefix(0, 0, 0.0, 0.0, 0, 0, 0)][:0], [0][:0]  # an empty slice tells numba the type
-    queue, time = [(0.0, 0.0, 0)][:0], rules.stays[_INITIAL, START]
-    for node in range(len(role)):
-        estimate = prices.time * time + prices.rate * to_go[_INITIAL, node]
-        if role[node] == START and estimate < cutoff:
-            heapq.heappush(queue, (estimate, 0.0, len(prefixes)))
-            prefixes.append(_Prefix(_INITIAL, node, 0.0, time, 0, _NONE, _NONE))
-            older.append(_NONE)
-    stays = rules.timers.max() + 1
-    return _Book(prefixes, np.zeros(to_go.shape, np.int32), older, [0.0] * stays, stays), queue
+def _initialize(
+    role: Ints, rules: RuleTables, costs: CostModel, cost_to_go: Floats, cutoff: float
+) -> tuple[_SearchLabelStore, list[tuple[float, float, int]]]:
+    """Return a store with one search label for each start node below the cutoff, and the priority queue.
 
-
-@borrowing
-def _states_along(graph: Graph, rules: Rules, state: int, arc: int) -> tuple[int, int]:
-    """The state after the zones on an arc, and that after the key at its head. The second may be BARRED."""
-    crossed, role = rules.after_word[state, graph.word[arc]], graph.role[graph.head[arc]]
-    if crossed == BARRED or (role == GOAL and not rules.accepting[crossed]):
-        return crossed, BARRED
-    return crossed, rules.after_key[crossed, role] if role >= 0 else crossed
-
-
-@borrowing
-def _window_at_the_head(graph: Graph, rules: Rules, prefix: _Prefix, arc: int, crossed: int) -> tuple[float, float]:
-    """When the robot may leave it: during its call's window and its zones', and before the tail's zones close."""
-    role, label = graph.role[graph.head[arc]], graph.label[graph.head[arc]]
-    opens = max(rules.windows[crossed, label, 0], rules.call_windows[role, 0])
-    closes = min(rules.windows[crossed, label, 1], rules.call_windows[role, 1])
-    return opens, min(closes, rules.windows[prefix.state, graph.label[prefix.node], 1])
-
-
-@inlined
-def _at_a_timer(book: _Book, timing: int, stay: int, lasts: float, time: float) -> tuple[float, int]:
-    """The time and the timing on leaving where a stay begins, or where it ends, for which `lasts` is 0."""
-    dues, stays = book.dues, book.stays
-    leaves = max(time, dues[timing * stays + stay]) if lasts == 0 else time
-    for other in range(stays):
-        dues.append(leaves + lasts if other == stay else dues[timing * stays + other])
-    return leaves, len(dues) // stays - 1
-
-
-@inlined
-def _enter(book: _Book, prefix: _Prefix, prices: Prices) -> tuple[bool, int]:
-    """Put a prefix first in its chain, unless a rival there is as short and as early. Those that it beats are unlinked.
-
-    Returns whether it was kept, and how many rivals it was compared with before that was clear.
+    An entry of the queue is (estimate, cost-to-go, index of the search label).
     """
-    prefixes, newest, older, dues, stays = book
-    length_slack, time_slack = prices.blur + 1e-12, prices.blur / prices.speed + _LATE
-    number, last_kept, compared = newest[prefix.state, prefix.node] - 1, _NONE, 0
+    search_labels, next_older = (
+        [_SearchLabel(0, 0, 0.0, 0.0, 0, 0, 0)][:0],
+        [0][:0],
+    )  # an empty slice tells numba the type
+    queue, time = [(0.0, 0.0, 0)][:0], rules.service_durations[_INITIAL_STATE, START]
+    for node in range(len(role)):
+        estimate = costs.time * time + costs.rate * cost_to_go[_INITIAL_STATE, node]
+        if role[node] == START and estimate < cutoff:
+            heapq.heappush(queue, (estimate, 0.0, len(search_labels)))
+            search_labels.append(_SearchLabel(_INITIAL_STATE, node, 0.0, time, 0, _NONE, _NONE))
+            next_older.append(_NONE)
+    stay_count = rules.timers.max() + 1
+    return _SearchLabelStore(
+        search_labels, np.zeros(cost_to_go.shape, np.int32), next_older, [0.0] * stay_count, stay_count
+    ), queue
+
+
+@borrowing
+def _states_along(graph: Graph, rules: RuleTables, state: int, arc: int) -> tuple[int, int]:
+    """Return the state after the zones along an arc, and the state after the key at its head.
+
+    The second state is FORBIDDEN if the rules do not allow the arc in this state.
+    """
+    state_after_zones, role = rules.after_sequence[state, graph.word[arc]], graph.role[graph.head[arc]]
+    if state_after_zones == FORBIDDEN or (role == GOAL and not rules.accepting[state_after_zones]):
+        return state_after_zones, FORBIDDEN
+    return state_after_zones, rules.after_key[state_after_zones, role] if role >= 0 else state_after_zones
+
+
+@borrowing
+def _window_at_the_head(
+    graph: Graph, rules: RuleTables, search_label: _SearchLabel, arc: int, state_after_zones: int
+) -> tuple[float, float]:
+    """Return the earliest and the latest time at which the robot may leave the head of an arc.
+
+    That time must lie in the window of the head's service time and in the window of the head's zones. It must also be
+    before the zones at the tail close.
+    """
+    role, label = graph.role[graph.head[arc]], graph.label[graph.head[arc]]
+    opens = max(rules.windows[state_after_zones, label, 0], rules.service_windows[role, 0])
+    closes = min(rules.windows[state_after_zones, label, 1], rules.service_windows[role, 1])
+    return opens, min(closes, rules.windows[search_label.state, graph.label[search_label.node], 1])
+
+
+@inlined
+def _apply_timer(
+    store: _SearchLabelStore, timer_row: int, stay: int, stay_duration: float, time: float
+) -> tuple[float, int]:
+    """Return the departure time and a new timer row for a node at which a stay begins or ends.
+
+    `stay_duration` is 0 where the stay ends. There the robot waits until the stay has lasted long enough.
+    """
+    stay_ends, stay_count = store.stay_ends, store.stay_count
+    departure = max(time, stay_ends[timer_row * stay_count + stay]) if stay_duration == 0 else time
+    for other_stay in range(stay_count):
+        stay_ends.append(
+            departure + stay_duration if other_stay == stay else stay_ends[timer_row * stay_count + other_stay]
+        )
+    return departure, len(stay_ends) // stay_count - 1
+
+
+@inlined
+def _insert_unless_dominated(
+    store: _SearchLabelStore, search_label: _SearchLabel, costs: CostModel
+) -> tuple[bool, int]:
+    """Add a search label to the list of its state and node, unless another one dominates it.
+
+    One search label dominates another if it is no longer and no later, and none of its stays ends later. The search
+    labels that the new one dominates are removed from the list.
+
+    Return whether the search label was added, and how many comparisons were made before that was decided.
+    """
+    search_labels, newest, next_older, stay_ends, stay_count = store
+    length_tolerance, time_tolerance = (
+        costs.merge_tolerance + 1e-12,
+        costs.merge_tolerance / costs.top_speed + _TIME_TOLERANCE,
+    )
+    number, last_kept, compared = newest[search_label.state, search_label.node] - 1, _NONE, 0
     while number != _NONE:
-        rival, following = prefixes[number], older[number]
-        ahead, behind = prefix.time - rival.time, rival.time - prefix.time  # the most by which the rival is
-        for stay in range(stays):
-            ours = max(dues[prefix.timing * stays + stay], prefix.time)
-            theirs = max(dues[rival.timing * stays + stay], rival.time)
-            ahead, behind = max(ahead, ours - theirs), max(behind, theirs - ours)
-        if rival.length <= prefix.length + length_slack and behind <= time_slack:
+        other, following = search_labels[number], next_older[number]
+        # Each is the maximum over the departure time and the ends of the stays.
+        other_earlier_by, other_later_by = search_label.time - other.time, other.time - search_label.time
+        for stay in range(stay_count):
+            own_end = max(stay_ends[search_label.timer_row * stay_count + stay], search_label.time)
+            other_end = max(stay_ends[other.timer_row * stay_count + stay], other.time)
+            other_earlier_by, other_later_by = (
+                max(other_earlier_by, own_end - other_end),
+                max(other_later_by, other_end - own_end),
+            )
+        if other.length <= search_label.length + length_tolerance and other_later_by <= time_tolerance:
             break
-        if prefix.length > rival.length or ahead > _LATE:
+        if search_label.length > other.length or other_earlier_by > _TIME_TOLERANCE:
             last_kept = number
         elif last_kept == _NONE:
-            older[number], newest[prefix.state, prefix.node] = _BEATEN, following + 1
+            next_older[number], newest[search_label.state, search_label.node] = _DOMINATED, following + 1
         else:
-            older[number], older[last_kept] = _BEATEN, following
+            next_older[number], next_older[last_kept] = _DOMINATED, following
         number, compared = following, compared + 1
     if number == _NONE:
-        older.append(newest[prefix.state, prefix.node] - 1)
-        prefixes.append(prefix)
-        newest[prefix.state, prefix.node] = len(prefixes)
+        next_older.append(newest[search_label.state, search_label.node] - 1)
+        search_labels.append(search_label)
+        newest[search_label.state, search_label.node] = len(search_labels)
     return number == _NONE, compared
 
 
 @kernel
-def _arcs_to(prefixes: list[_Prefix], index: int) -> Ints:
+def _trace_back(search_labels: list[_SearchLabel], index: int) -> Ints:
+    """Return the arcs of the path from the start to the search label with this index."""
     backward = []
-    while prefixes[index].parent != _NONE:
-        backward.append(prefixes[index].arc)
-        index = prefixes[index].parent
+    while search_labels[index].parent != _NONE:
+        backward.append(search_labels[index].arc)
+        index = search_labels[index].parent
     return np.array(backward[::-1])

@@ -1,4 +1,7 @@
-"""The backward sweep over the product of a roadmap and a lattice: the length to go from each node in each state."""
+"""Backward Dijkstra search for the cost-to-go of each node in each state. A* uses the result as its heuristic.
+
+The search runs on the product of the visibility graph and the state graph.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,11 +12,14 @@ from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.geometry.kernels import borrowing, inlined, kernel
 from agcs_planner.routing.search.graph import Graph
 from agcs_planner.routing.search.stations import GOAL, PASS
-from agcs_planner.routing.search.tables import BARRED, Rules
+from agcs_planner.routing.search.tables import FORBIDDEN, RuleTables
 
 
-class Entering(NamedTuple):
-    """Copies of the graph's columns in the order of its `entering`, which spares a large search most cache misses."""
+class IncomingArcs(NamedTuple):
+    """Copies of the graph's arc arrays, in the order of `Graph.incoming`.
+
+    The backward search reads them in sequence, which avoids most cache misses on a large graph.
+    """
 
     tail: Ints
     length: Floats
@@ -21,88 +27,93 @@ class Entering(NamedTuple):
 
 
 @kernel
-def sweep_back(graph: Graph, entering: Entering, rules: Rules, alive: Bools, to_go: Floats, states: Ints) -> bool:
-    """Lower `to_go[state, node]`, the length from leaving a node to the goal, in these states. True if any fell.
+def update_cost_to_go(
+    graph: Graph, incoming: IncomingArcs, rules: RuleTables, alive: Bools, cost_to_go: Floats, states: Ints
+) -> bool:
+    """Update `cost_to_go` in place for the given states. Return True if any value decreased.
 
-    This is the Bellman-Held-Karp recurrence. In each state, the arcs that leave it give first values from those of
-    later states, and one Dijkstra search spreads them over the arcs that stay in it. Windows are ignored, which can
-    only shorten paths, so `to_go` never overestimates.
+    `cost_to_go[state, node]` is the length in metres of the shortest path that leaves the node in that state and ends
+    at the goal.
+
+    This is the Bellman-Held-Karp recurrence. In each state, the arcs that leave the state give initial values from the
+    cost-to-go of later states. One Dijkstra search then spreads these values over the arcs that stay in the state. We
+    ignore windows. That can only shorten a path, so the cost-to-go never overestimates.
     """
-    nodes, first_in, after_word = len(graph.role), graph.first_in, rules.after_word
-    tail_in, length_in, word_in = entering
-    heap, place_in_heap = np.empty(nodes, np.int64), np.full(nodes, -1)
-    fell = False
+    nodes, first_in, after_sequence = len(graph.role), graph.first_in, rules.after_sequence
+    tail_in, length_in, sequence_in = incoming
+    heap, heap_position = np.empty(nodes, np.int64), np.full(nodes, -1)
+    has_decreased = False
     for state in states:
-        row, heap_size = to_go[state], 0
+        row, heap_size = cost_to_go[state], 0
 
         for node in range(nodes):
             if not alive[state, node]:
                 continue
-            least = _least_by_an_exit(graph, rules, to_go, state, node)
+            least = _least_cost_through_exits(graph, rules, cost_to_go, state, node)
             if least < row[node]:
-                row[node], fell = least, True
-                heap_size = _lift(heap, place_in_heap, row, heap_size, node)
+                row[node], has_decreased = least, True
+                heap_size = _push_or_decrease_key(heap, heap_position, row, heap_size, node)
 
         while heap_size:
             node = heap[0]
-            heap_size = _drop_first(heap, place_in_heap, row, heap_size)
+            heap_size = _pop_min(heap, heap_position, row, heap_size)
             for index in range(first_in[node], first_in[node + 1]):
                 other, total = tail_in[index], row[node] + length_in[index]
-                if total < row[other] and alive[state, other] and after_word[state, word_in[index]] == state:
+                if total < row[other] and alive[state, other] and after_sequence[state, sequence_in[index]] == state:
                     row[other] = total
-                    heap_size = _lift(heap, place_in_heap, row, heap_size, other)
-    return fell
+                    heap_size = _push_or_decrease_key(heap, heap_position, row, heap_size, other)
+    return has_decreased
 
 
 @borrowing
-def _least_by_an_exit(graph: Graph, rules: Rules, to_go: Floats, state: int, node: int) -> float:
-    """The length to go by those of a node's arcs that reach a key or the goal, or change the state."""
+def _least_cost_through_exits(graph: Graph, rules: RuleTables, cost_to_go: Floats, state: int, node: int) -> float:
+    """Return the least cost-to-go over the node's arcs that reach a key or the goal, or that change the state."""
     least = math.inf
     for index in range(graph.first_exit[node], graph.first_exit[node + 1]):
         arc = graph.exits[index]
         head = graph.head[arc]
-        role, onward = graph.role[head], rules.after_word[state, graph.word[arc]]
-        if onward != BARRED and role >= 0:
-            onward = rules.after_key[onward, role]
-        if onward == BARRED or (onward == state and role == PASS):
+        role, next_state = graph.role[head], rules.after_sequence[state, graph.word[arc]]
+        if next_state != FORBIDDEN and role >= 0:
+            next_state = rules.after_key[next_state, role]
+        if next_state == FORBIDDEN or (next_state == state and role == PASS):
             continue
-        left = to_go[onward, head]
+        remaining = cost_to_go[next_state, head]
         if role == GOAL:
-            left = 0.0 if rules.accepting[onward] else math.inf
-        least = min(least, graph.length[arc] + left)
+            remaining = 0.0 if rules.accepting[next_state] else math.inf
+        least = min(least, graph.length[arc] + remaining)
     return least
 
 
 @inlined
-def _lift(heap: Ints, place: Ints, value: Floats, size: int, node: int) -> int:
-    """Put a node into the binary heap, or move it up now that its value fell. Returns the heap's size.
+def _push_or_decrease_key(heap: Ints, position: Ints, value: Floats, size: int, node: int) -> int:
+    """Insert a node into the binary heap, or move it up after its value decreased. Return the new size of the heap.
 
-    heapq would hold a node once for each value that it has had.
+    We do not use heapq, because it has no decrease-key operation. It would hold a node once for each of its values.
     """
-    at = place[node] if place[node] >= 0 else size
-    size += at == size
-    while at > 0:
-        above = (at - 1) >> 1
-        if value[heap[above]] <= value[node]:
+    slot = position[node] if position[node] >= 0 else size
+    size += slot == size
+    while slot > 0:
+        parent = (slot - 1) >> 1
+        if value[heap[parent]] <= value[node]:
             break
-        heap[at], place[heap[above]] = heap[above], at
-        at = above
-    heap[at], place[node] = node, at
+        heap[slot], position[heap[parent]] = heap[parent], slot
+        slot = parent
+    heap[slot], position[node] = node, slot
     return size
 
 
 @inlined
-def _drop_first(heap: Ints, place: Ints, value: Floats, size: int) -> int:
-    """Take the least node out, and let the last one sink from the top. Returns the heap's size."""
+def _pop_min(heap: Ints, position: Ints, value: Floats, size: int) -> int:
+    """Remove the node with the least value from the binary heap. Return the new size of the heap."""
     first, last = heap[0], heap[size - 1]
-    at, size = 0, size - 1
-    while 2 * at + 1 < size:
-        child = 2 * at + 1
+    slot, size = 0, size - 1
+    while 2 * slot + 1 < size:
+        child = 2 * slot + 1
         child += child + 1 < size and value[heap[child + 1]] < value[heap[child]]
         if value[heap[child]] >= value[last]:
             break
-        heap[at], place[heap[child]] = heap[child], at
-        at = child
-    heap[at], place[last] = last, at
-    place[first] = -1
+        heap[slot], position[heap[child]] = heap[child], slot
+        slot = child
+    heap[slot], position[last] = last, slot
+    position[first] = -1
     return size

@@ -1,12 +1,13 @@
-"""The part of a mesh that a shortest plan can use.
+"""Finds the dead ends of a mesh, so that the visibility graph can leave them out.
 
-A dead end is a set of cells that joins the rest through one cell only, and has no start, goal, key or border of a
-timed door. A plan that enters it comes back into that same cell. The cell is convex, so going straight, and waiting if
-need be, is no longer and no later, and enters no more zones. On a map of a building, most corners are in dead ends.
+A dead end is a set of cells that is connected to the other cells through one cell only. It contains no start, goal, key
+or border of a timed door. A plan that enters a dead end must come back into that same cell. The cell is convex, so the
+robot can instead drive straight through it, and wait if necessary. That plan is no longer, arrives no later, and enters
+no more zones. On the map of a building, most corners are in dead ends.
 
     . . . . . . . . .
     S . . . . . . . G
-    ####  X  ########       X is such a cell, and the room below it is a dead end, furniture and all
+    ####  X  ########       X is the connecting cell. The room below it is a dead end, with all of its furniture.
     #  .  .  o  .  #
 """
 
@@ -22,30 +23,36 @@ from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.search.stations import timed_portals
 
 
-class Usable(NamedTuple):
+class UsablePart(NamedTuple):
+    """The part of a mesh that a shortest plan can use: a mask of the cells, and the indices of the corners."""
+
     cells: Bools
     corners: Ints
 
 
-_KEPT: WeakKeyDictionary[Problem, Usable] = WeakKeyDictionary()
+_CACHE: WeakKeyDictionary[Problem, UsablePart] = WeakKeyDictionary()
 
 
-def usable_part(problem: Problem, mesh: Mesh) -> Usable:
-    """What no wall cuts off from the start, less the dead ends."""
-    if problem not in _KEPT:
-        is_wanted = np.zeros(len(mesh), bool)
+def usable_part(problem: Problem, mesh: Mesh) -> UsablePart:
+    """Return the cells and corners that are connected to the start and are not in a dead end. The result is cached."""
+    if problem not in _CACHE:
+        is_needed = np.zeros(len(mesh), bool)
         for sites in (*problem.sites, problem.start.sites, problem.goal.sites):
-            is_wanted[[site.cell for site in sites]] = True
-        is_wanted[mesh.portal_cells[timed_portals(problem)]] = True
-        beyond = np.where(mesh.twin < 0, -1, mesh.owner[mesh.twin])
+            is_needed[[site.cell for site in sites]] = True
+        is_needed[mesh.portal_cells[timed_portals(problem)]] = True
+        cell_across = np.where(mesh.twin < 0, -1, mesh.owner[mesh.twin])
         starts = np.array([site.cell for site in problem.start.sites], np.int64)
-        cells = _without_dead_ends(mesh.first, beyond, starts, is_wanted)
-        _KEPT[problem] = Usable(cells, _corners_of(mesh, cells))
-    return _KEPT[problem]
+        cells = _find_usable_cells(mesh.first, cell_across, starts, is_needed)
+        _CACHE[problem] = UsablePart(cells, _usable_corners(mesh, cells))
+    return _CACHE[problem]
 
 
-def _corners_of(mesh: Mesh, cells: Bools) -> Ints:
-    """A path bends round a wall's corner only if the cells in which it runs make more than a straight angle there."""
+def _usable_corners(mesh: Mesh, cells: Bools) -> Ints:
+    """Return the corners at which a path within these cells can bend.
+
+    A path bends around the corner of a wall only if the cells span more than 180 degrees there. The corner of a zone
+    counts if any of the cells touches it.
+    """
     corners = mesh.corners
     if not len(corners.points):
         return np.empty(0, np.int64)
@@ -56,32 +63,38 @@ def _corners_of(mesh: Mesh, cells: Bools) -> Ints:
 
 
 @kernel
-def _without_dead_ends(first: Ints, beyond: Ints, starts: Ints, is_wanted: Bools) -> Bools:
-    """A depth-first search, with Hopcroft and Tarjan's test for a subtree that hangs by its parent alone."""
-    count = len(is_wanted)
-    found_at, earliest_seen, parent = np.full(count, -1), np.empty(count, np.int64), np.full(count, -1)
+def _find_usable_cells(first: Ints, cell_across: Ints, starts: Ints, is_needed: Bools) -> Bools:
+    """Return a mask of the cells that are connected to a start cell and are not in a dead end.
+
+    This is the depth-first search of Hopcroft and Tarjan for articulation points. A subtree is a dead end if only its
+    parent connects it to the other cells, and none of its cells is needed.
+    """
+    count = len(is_needed)
+    discovery_index, low_link, parent = np.full(count, -1), np.empty(count, np.int64), np.full(count, -1)
     order, found = np.empty(count, np.int64), 0
-    next_edge, holds_a_wanted = first[:-1].copy(), is_wanted.copy()
+    next_edge, subtree_is_needed = first[:-1].copy(), is_needed.copy()
     for start in starts:
-        cell = start if found_at[start] < 0 else -1
+        cell = start if discovery_index[start] < 0 else -1
         while cell >= 0:
-            if found_at[cell] < 0:
-                found_at[cell], earliest_seen[cell], order[found], found = found, found, cell, found + 1
+            if discovery_index[cell] < 0:
+                discovery_index[cell], low_link[cell], order[found], found = found, found, cell, found + 1
             if next_edge[cell] < first[cell + 1]:
-                other, next_edge[cell] = beyond[next_edge[cell]], next_edge[cell] + 1
-                if other >= 0 and found_at[other] < 0:
+                other, next_edge[cell] = cell_across[next_edge[cell]], next_edge[cell] + 1
+                if other >= 0 and discovery_index[other] < 0:
                     parent[other], cell = cell, other
                 elif other >= 0:
-                    earliest_seen[cell] = min(earliest_seen[cell], found_at[other])
+                    low_link[cell] = min(low_link[cell], discovery_index[other])
             else:
                 child, cell = cell, parent[cell]
                 if cell >= 0:
-                    earliest_seen[cell] = min(earliest_seen[cell], earliest_seen[child])
-                    holds_a_wanted[cell] |= holds_a_wanted[child]
+                    low_link[cell] = min(low_link[cell], low_link[child])
+                    subtree_is_needed[cell] |= subtree_is_needed[child]
 
     is_usable = np.zeros(count, np.bool_)
     for cell in order[:found]:
-        above = parent[cell]
-        is_a_dead_end = above >= 0 and earliest_seen[cell] >= found_at[above] and not holds_a_wanted[cell]
-        is_usable[cell] = (above < 0 or is_usable[above]) and not is_a_dead_end
+        parent_cell = parent[cell]
+        is_a_dead_end = (
+            parent_cell >= 0 and low_link[cell] >= discovery_index[parent_cell] and not subtree_is_needed[cell]
+        )
+        is_usable[cell] = (parent_cell < 0 or is_usable[parent_cell]) and not is_a_dead_end
     return is_usable

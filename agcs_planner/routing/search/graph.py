@@ -1,4 +1,4 @@
-"""A directed graph as flat arrays, which the compiled sweeps can read."""
+"""A directed graph in compressed sparse row (CSR) form, which the compiled Dijkstra and A* kernels can read."""
 
 from typing import NamedTuple
 
@@ -10,41 +10,45 @@ from agcs_planner.routing.search.stations import PASS
 
 
 class Graph(NamedTuple):
-    """Arcs are sorted by their tails: node n has those from `first[n]` to `first[n + 1]`."""
+    """The nodes and arcs as flat arrays.
 
-    role: Ints  # by node
-    label: Ints  # by node: that of its home
+    The arcs are sorted by their tails. The arcs that leave node n have the indices from `first[n]` up to, but not
+    including, `first[n + 1]`.
+    """
+
+    role: Ints  # by node: what arriving there does; PASS, START, GOAL, or the index of a key to collect
+    label: Ints  # by node: the label of its home cell
     first: Ints
     tail: Ints
     head: Ints
     length: Floats
-    word: Ints  # word 0 is the empty one
+    word: Ints  # by arc: the index of its label sequence; 0 is the empty sequence
     first_in: Ints
-    entering: Ints  # `entering[first_in[n]:first_in[n + 1]]` are the arcs into n, if n is a node to PASS
+    incoming: Ints  # `incoming[first_in[n]:first_in[n + 1]]` are the arcs into n, if n has the role PASS
     first_exit: Ints
     exits: Ints  # `exits[first_exit[n]:first_exit[n + 1]]` are the arcs from n that may change the state
 
 
 def make_graph(role: Ints, label: Ints, tail: Ints, head: Ints, length: Floats, word: Ints) -> tuple[Graph, Ints]:
-    """The graph of these arcs, and where each of its arcs stood in the arguments."""
+    """Return the graph of these arcs, and for each arc of the graph its index in the arguments."""
     first = offsets(tail, len(role))
-    order = _by_owner(tail, first)
+    order = _counting_argsort(tail, first)
     tail, head, length, word = tail[order], head[order], length[order], word[order]
 
     passing = np.flatnonzero(role[head] == PASS)
     first_in = offsets(head[passing], len(role))
-    entering = passing[_by_owner(head[passing], first_in)]
+    incoming = passing[_counting_argsort(head[passing], first_in)]
 
     exits = np.flatnonzero((word > 0) | (role[head] != PASS))
     first_exit = offsets(tail[exits], len(role))
-    return Graph(role, label, first, tail, head, length, word, first_in, entering, first_exit, exits), order
+    return Graph(role, label, first, tail, head, length, word, first_in, incoming, first_exit, exits), order
 
 
 @kernel
-def _by_owner(owners: Ints, first: Ints) -> Ints:
-    """A stable argsort in linear time."""
-    order, place = np.empty(len(owners), np.int64), first.copy()
+def _counting_argsort(owners: Ints, first: Ints) -> Ints:
+    """Return the indices that sort `owners`. This is a stable counting sort, which takes linear time."""
+    order, next_slot = np.empty(len(owners), np.int64), first.copy()
     for index, owner in enumerate(owners):
-        order[place[owner]] = index
-        place[owner] += 1
+        order[next_slot[owner]] = index
+        next_slot[owner] += 1
     return order

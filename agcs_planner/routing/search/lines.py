@@ -1,4 +1,8 @@
-"""The straight lines of a roadmap, each with the word of labels that it crosses."""
+"""Finds the edges of the visibility graph, each with the sequence of labels that it crosses.
+
+A visibility edge is the shortest free straight line between two nodes. Its trail is the list of the mesh's half-edges
+that it crosses. The portals along the edge are read from the trail.
+"""
 
 from collections.abc import Callable
 from itertools import pairwise, takewhile
@@ -17,113 +21,130 @@ from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.search.dead_ends import usable_part
 from agcs_planner.routing.search.stations import START, Station, timed_portals
 
-Word = tuple[int, ...]
-_MOST_LINES = 3_000_000
-_MOST_KEPT_LINES = 500_000
-_BATCH = 2048  # nodes that look out between two checks of the budget
-_FEW_LABELS = 32  # with more, a look takes longer, and a batch is smaller
+LabelSequence = tuple[int, ...]
+_MAX_EDGES = 3_000_000
+_MAX_CACHED_EDGES = 500_000
+_BATCH_SIZE = 2048  # the number of nodes whose edges are found between two checks of the budget
+_FEW_LABELS = 32  # with more labels a visibility query takes longer, so the batches get smaller
 
 
 class Pairing(NamedTuple):
-    """Two stations need lines between them only if `paired[kind[one], kind[other]]`."""
+    """Says which boundary segments need visibility edges between them.
+
+    Segments i and j need edges only if `paired[kind[i], kind[j]]` is True.
+    """
 
     kind: Ints
     paired: Bools
 
 
-class Places(NamedTuple):
-    """The nodes of a roadmap: these corners of the mesh, then the stations."""
+class GraphNodes(NamedTuple):
+    """The nodes of a visibility graph. The corners of the mesh are numbered first, then the boundary segments."""
 
     corners: Ints
-    stations: list[Station]
-    homes: Ints  # by node
-    groups: Ints  # by node: stations of one key, end or portal share a number; corners have -1
+    segments: list[Station]
+    home_cells: Ints  # by node: the cell in which its visibility edges begin
+    groups: Ints  # by node: the segments of one key, end or portal share a number; corners have -1
 
 
-class _Kept(NamedTuple):
-    """The lines of the latest roadmap on a mesh, and all that they depend on."""
+class _CachedEdges(NamedTuple):
+    """The edges of the latest visibility graph on a mesh, with a fingerprint of the input that they depend on."""
 
     fingerprint: list[bytes]
     batches: list[Lines]
 
 
-_KEPT: WeakKeyDictionary[Mesh, _Kept] = WeakKeyDictionary()
+_CACHE: WeakKeyDictionary[Mesh, _CachedEdges] = WeakKeyDictionary()
 
 
-def planar_lines(
-    problem: Problem, places: Places, pairing: Pairing | None, check: Callable[[], None]
-) -> tuple[Lines, list[Word]]:
-    """Without a pairing, all lines but those of a start point are kept: they are the same in the next replan."""
+def planar_visibility_edges(
+    problem: Problem, graph_nodes: GraphNodes, pairing: Pairing | None, check: Callable[[], None]
+) -> tuple[Lines, list[LabelSequence]]:
+    """Return the visibility edges between the nodes of a planar mesh, and the label sequences that they refer to.
+
+    Without a pairing, we cache all edges except those of a start point, because the next replan needs the same edges.
+    Raises OutOfBudget if there are too many edges.
+    """
     mesh = problem.partition
     assert isinstance(mesh, Mesh)
-    count = len(places.homes)
-    fixed = count if pairing else count - _start_points(places.stations)
-    nodes = _nodes(mesh, places, fixed, pairing)
-    # A view ends at the border of a timed door, where the stations take over. Portal -1 is a wall.
-    ends_view = np.append(timed_portals(problem), True)[mesh.portal_of]
+    count = len(graph_nodes.home_cells)
+    fixed_count = count if pairing else count - _count_start_points(graph_nodes.segments)
+    nodes = _kernel_nodes(mesh, graph_nodes, fixed_count, pairing)
+    # Visibility ends at the border of a timed door, because a path continues from the boundary segments there. Portal
+    # -1 is a wall.
+    blocks_view = np.append(timed_portals(problem), True)[mesh.portal_of]
     is_usable = usable_part(problem, mesh).cells[mesh.owner]
-    ends_view |= is_usable & ~is_usable[mesh.twin]  # not the other way: a corner's home may be in a dead end
-    cells = Cells(mesh.first, np.where(ends_view, -1, mesh.twin), mesh.owner, mesh.tail, mesh.head, mesh.label_of)
+    # A view cannot enter a dead end. It can leave one, because the home cell of a corner may lie there.
+    blocks_view |= is_usable & ~is_usable[mesh.twin]
+    cells = Cells(mesh.first, np.where(blocks_view, -1, mesh.twin), mesh.owner, mesh.tail, mesh.head, mesh.label_of)
 
-    outlines = (nodes.first[: fixed + 1], nodes.points[: nodes.first[fixed]])
-    fingerprint = [part.tobytes() for part in (cells.twin, *outlines, nodes.home[:fixed], nodes.group[:fixed])]
-    kept = _KEPT.get(mesh)
-    if pairing is None and kept and kept.fingerprint == fingerprint:
-        batches = kept.batches
+    outlines = (nodes.first[: fixed_count + 1], nodes.points[: nodes.first[fixed_count]])
+    fingerprint = [
+        part.tobytes() for part in (cells.twin, *outlines, nodes.home[:fixed_count], nodes.group[:fixed_count])
+    ]
+    cached = _CACHE.get(mesh)
+    if pairing is None and cached and cached.fingerprint == fingerprint:
+        batches = cached.batches
     else:
         batches, found = [], 0
-        size = max(_BATCH * _FEW_LABELS // max(len(mesh.labels), _FEW_LABELS), 1)
-        for begin in range(0, fixed, size):
+        size = max(_BATCH_SIZE * _FEW_LABELS // max(len(mesh.labels), _FEW_LABELS), 1)
+        for begin in range(0, fixed_count, size):
             check()
-            batches.append(lines_of_sight(cells, nodes, len(mesh.labels), begin, min(begin + size, fixed)))
+            batches.append(lines_of_sight(cells, nodes, len(mesh.labels), begin, min(begin + size, fixed_count)))
             found += len(batches[-1].links) + len(batches[-1].words)
-            _within_memory(found)
-        if pairing is None and found <= _MOST_KEPT_LINES:
-            _KEPT[mesh] = _Kept(fingerprint, batches)
-    return _joined([*batches, lines_of_sight(cells, nodes, len(mesh.labels), fixed, count)])
+            _check_memory_budget(found)
+        if pairing is None and found <= _MAX_CACHED_EDGES:
+            _CACHE[mesh] = _CachedEdges(fingerprint, batches)
+    return _merge_batches([*batches, lines_of_sight(cells, nodes, len(mesh.labels), fixed_count, count)])
 
 
-def lines_within_cells(partition: Partition, places: Places) -> tuple[Lines, list[Word]]:
-    """In any dimension: between the points in each cell."""
-    by_home, first = np.argsort(places.homes, kind="stable"), offsets(places.homes, len(partition))
-    _within_memory(int((np.diff(first) ** 2).sum()) // 2)
+def edges_within_cells(partition: Partition, graph_nodes: GraphNodes) -> tuple[Lines, list[LabelSequence]]:
+    """Return the edges between the points in each cell, and their label sequences. This works in any dimension.
+
+    Points of the same group get no edge. Raises OutOfBudget if there are too many edges.
+    """
+    by_home, first = np.argsort(graph_nodes.home_cells, kind="stable"), offsets(graph_nodes.home_cells, len(partition))
+    _check_memory_budget(int((np.diff(first) ** 2).sum()) // 2)
     pairs = [by_home[begin + np.array(np.triu_indices(end - begin, 1))] for begin, end in pairwise(first)]
     one, other = np.hstack(pairs)
-    apart = places.groups[one] != places.groups[other]
-    one, other = one[apart], other[apart]
-    points = np.vstack([station.outline for station in places.stations])
-    label, no_trail = partition.label_of[places.homes[one]], np.full(len(one), -1)
-    nothing = np.empty((0, 2), np.int64)
+    in_different_groups = graph_nodes.groups[one] != graph_nodes.groups[other]
+    one, other = one[in_different_groups], other[in_different_groups]
+    points = np.vstack([segment.outline for segment in graph_nodes.segments])
+    label, no_trail = partition.label_of[graph_nodes.home_cells[one]], np.full(len(one), -1)
+    empty = np.empty((0, 2), np.int64)
     links, ends = np.column_stack([one, other, label, no_trail]), np.hstack([points[one], points[other]])
-    return Lines(links, ends, nothing, nothing), [(label,) for label in range(len(partition.labels))]
+    return Lines(links, ends, empty, empty), [(label,) for label in range(len(partition.labels))]
 
 
-def _start_points(stations: list[Station]) -> int:
-    """How many stations at the end of the list are single points of the start."""
-    return len(list(takewhile(lambda station: station.role == START and len(station.outline) == 1, stations[::-1])))
+def _count_start_points(segments: list[Station]) -> int:
+    """Return how many segments at the end of the list are single points of the start."""
+    return len(list(takewhile(lambda segment: segment.role == START and len(segment.outline) == 1, segments[::-1])))
 
 
-def _nodes(mesh: Mesh, places: Places, fixed: int, pairing: Pairing | None) -> Nodes:
-    """The places as the sight kernel reads them. Nodes from `fixed` on look at the others and are not looked at."""
-    corners, stations, fans = places.corners, places.stations, mesh.corners
-    sizes = [*[1] * len(corners), *(len(station.outline) for station in stations)]
-    points = np.vstack([fans.points[corners], *(station.outline for station in stations)])
+def _kernel_nodes(mesh: Mesh, graph_nodes: GraphNodes, fixed_count: int, pairing: Pairing | None) -> Nodes:
+    """Convert the nodes to the arrays that the visibility kernel reads.
 
-    # A corner is seen in every cell of its fan, and a station in its home.
+    The nodes from index `fixed_count` on look for the other nodes, but no node looks for them.
+    """
+    corners, segments, fans = graph_nodes.corners, graph_nodes.segments, mesh.corners
+    sizes = [*[1] * len(corners), *(len(segment.outline) for segment in segments)]
+    points = np.vstack([fans.points[corners], *(segment.outline for segment in segments)])
+
+    # A corner is visible in every cell of its fan. A boundary segment is visible in its home cell.
     node_of_corner = np.full(len(fans.points), -1)
     node_of_corner[corners] = range(len(corners))
     node_of_fan_edge = np.repeat(node_of_corner, np.diff(fans.first))
     in_use = node_of_fan_edge >= 0
-    seen = np.concatenate([node_of_fan_edge[in_use], np.arange(len(corners), fixed)])
-    seen_in = np.concatenate([mesh.owner[fans.fan][in_use], places.homes[len(corners) : fixed]])
+    seen = np.concatenate([node_of_fan_edge[in_use], np.arange(len(corners), fixed_count)])
+    seen_in = np.concatenate([mesh.owner[fans.fan][in_use], graph_nodes.home_cells[len(corners) : fixed_count]])
 
-    all_paired = Pairing(np.zeros(len(stations), np.int64), np.ones((1, 1), bool))
+    all_paired = Pairing(np.zeros(len(segments), np.int64), np.ones((1, 1), bool))
     kind, paired = pairing or all_paired
     return Nodes(
         first=np.cumsum([0, *sizes]),
         points=points,
-        home=places.homes,
-        group=places.groups,
+        home=graph_nodes.home_cells,
+        group=graph_nodes.groups,
         kind=kind,
         paired=paired,
         tangent=fans.tangent[corners],
@@ -132,25 +153,28 @@ def _nodes(mesh: Mesh, places: Places, fixed: int, pairing: Pairing | None) -> N
     )
 
 
-def _joined(batches: list[Lines]) -> tuple[Lines, list[Word]]:
-    """Each batch numbers its words and trails from 0, so they are renumbered. The words are also spelt out."""
-    lines = Lines(*(np.concatenate(parts) for parts in zip(*batches)))
-    words: list[Word] = []
+def _merge_batches(batches: list[Lines]) -> tuple[Lines, list[LabelSequence]]:
+    """Concatenate the batches. Return the edges, and their label sequences as tuples.
+
+    Each batch numbers its label sequences and its trails from 0, so we renumber them.
+    """
+    edges = Lines(*(np.concatenate(parts) for parts in zip(*batches)))
+    sequences: list[LabelSequence] = []
     first_link = first_trail = 0
     for batch in batches:
-        first_word = len(words)
-        links = lines.links[first_link : first_link + len(batch.links)]
-        trails = lines.trails[first_trail : first_trail + len(batch.trails)]
-        links[:, WORD] += first_word
+        first_sequence = len(sequences)
+        links = edges.links[first_link : first_link + len(batch.links)]
+        trails = edges.trails[first_trail : first_trail + len(batch.trails)]
+        links[:, WORD] += first_sequence
         for trail_rows in (links[:, TRAIL], trails[:, 0]):
             trail_rows[trail_rows >= 0] += first_trail
         for earlier, label in batch.words.tolist():
-            words.append((*words[first_word + earlier], label) if earlier >= 0 else (label,))
+            sequences.append((*sequences[first_sequence + earlier], label) if earlier >= 0 else (label,))
         first_link += len(batch.links)
         first_trail += len(batch.trails)
-    return lines, words
+    return edges, sequences
 
 
-def _within_memory(lines: int) -> None:
-    if lines > _MOST_LINES:
-        raise OutOfBudget(f"the search outgrew its memory budget of {_MOST_LINES} lines of sight")
+def _check_memory_budget(edge_count: int) -> None:
+    if edge_count > _MAX_EDGES:
+        raise OutOfBudget(f"the search exceeded its memory budget of {_MAX_EDGES} visibility edges")

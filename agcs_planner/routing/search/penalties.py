@@ -1,4 +1,7 @@
-"""Extra prices and delays that steer a search. A search with tolls finds routes, and proves nothing."""
+"""Edge penalties and delays that steer the search away from narrow passages and slow turns.
+
+A search with penalties finds routes, but it gives no lower bound.
+"""
 
 from dataclasses import dataclass, field
 
@@ -15,91 +18,107 @@ from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.search.roadmap import Roadmap
 from agcs_planner.routing.search.stations import SPECIAL_ROLES
 
-_NEXT_TO_NOTHING = 2e-3  # of a route's length
-_MARKS = 41  # along each axis of a thin cell
+_NEGLIGIBLE_FRACTION = 2e-3  # as a fraction of a route's length
+_SAMPLES_PER_AXIS = 41  # in a thin cell
 _SAME_CORNER = 1e-4  # metres
 
 
 @dataclass
-class Tolls:
-    """Narrow places cost metres, if there is a margin. Places at which a robot was seen to lose time cost seconds."""
+class EdgePenalties:
+    """Extra lengths and delays for the arcs of a visibility graph.
+
+    If `margin` is not zero, a narrow passage costs extra metres. A corner, portal or key at which the robot was found
+    to lose time costs extra seconds.
+    """
 
     margin: float = 0.0
     at_corners: list[tuple[Floats, float]] = field(default_factory=list)  # point, seconds
     at_portals: dict[int, float] = field(default_factory=dict)
     at_keys: dict[tuple[int, int], float] = field(default_factory=dict)  # by the keys held on arriving, and the key
 
-    def metres(self, problem: Problem, roadmap: Roadmap) -> Floats:
-        """By arc: the detour that it would be worth to avoid the narrow places on it."""
+    def extra_lengths(self, problem: Problem, visibility_graph: Roadmap) -> Floats:
+        """Return, by arc, the length of the detour that would be worthwhile to avoid its narrow passages."""
         if not self.margin:
-            return np.zeros(len(roadmap.graph.tail))
+            return np.zeros(len(visibility_graph.graph.tail))
         if isinstance(problem.partition, Mesh):
-            return self._across_rungs(problem, problem.partition, roadmap)
-        return self._through_thin_cells(problem, roadmap)
+            return self._planar_penalties(problem, problem.partition, visibility_graph)
+        return self._thin_cell_penalties(problem, visibility_graph)
 
-    def spares(self, problem: Problem, route: Route) -> bool:
-        """Whether a route is known to pay next to nothing for narrow places."""
+    def is_negligible_for(self, problem: Problem, route: Route) -> bool:
+        """Return whether the route has almost no penalty for narrow passages. Always False outside the plane."""
         if not isinstance(mesh := problem.partition, Mesh):
             return False
         cells = np.array([waypoint.cell for waypoint in route.waypoints[:-1]]).clip(min=0)
-        return toll_along(self._rungs(problem, mesh), route.points, cells) <= _NEXT_TO_NOTHING * route.length
+        return toll_along(self._rungs(problem, mesh), route.points, cells) <= _NEGLIGIBLE_FRACTION * route.length
 
-    def seconds(self, problem: Problem, roadmap: Roadmap) -> Floats:
-        """By arc: the delay at its head."""
-        by_node = np.zeros(len(roadmap.graph.role))
+    def arc_delays(self, problem: Problem, visibility_graph: Roadmap) -> Floats:
+        """Return, by arc, the delay in seconds at its head."""
+        by_node = np.zeros(len(visibility_graph.graph.role))
         if isinstance(problem.partition, Mesh):
-            corners = problem.partition.corners.points[roadmap.corners]
+            corners = problem.partition.corners.points[visibility_graph.corners]
             for point, seconds in self.at_corners:
                 by_node[np.flatnonzero(np.abs(corners - point).max(axis=1) < _SAME_CORNER)] += seconds
-        for node, station in enumerate(roadmap.stations, len(roadmap.corners)):
-            if isinstance(station.place, int):
-                by_node[node] = self.at_portals.get(station.place, 0.0)
-        return by_node[roadmap.graph.head]
+        for node, segment in enumerate(visibility_graph.segments, len(visibility_graph.corners)):
+            if isinstance(segment.site_or_portal, int):
+                by_node[node] = self.at_portals.get(segment.site_or_portal, 0.0)
+        return by_node[visibility_graph.graph.head]
 
     def key_delays(self, states: list[State], keys: int) -> Floats:
-        """By state and role."""
+        """Return the delays at the keys in seconds, by state and role."""
         delays = np.zeros((len(states), keys + SPECIAL_ROLES))
         for (held, key), seconds in self.at_keys.items():
             delays[[state.held == held for state in states], key] = seconds
         return delays
 
     def _rungs(self, problem: Problem, mesh: Mesh) -> Rungs:
-        """The zones that are shut or avoided at the start count as walls."""
+        """Return the rays that measure narrow passages. Zones that are closed or avoided at the start are walls."""
         monitor = problem.monitor
         harmless = monitor.harmless(monitor.initial) | monitor.formula.harmless(monitor.initial.formula)
         return rungs_of(mesh, ~harmless, self.margin)
 
-    def _across_rungs(self, problem: Problem, mesh: Mesh, roadmap: Roadmap) -> Floats:
+    def _planar_penalties(self, problem: Problem, mesh: Mesh, visibility_graph: Roadmap) -> Floats:
         rungs = self._rungs(problem, mesh)
-        by_line = crossed_tolls(mesh, rungs, roadmap.lines, roadmap.homes)
-        by_node = np.append(rungs.at_corners[roadmap.corners], np.zeros(len(roadmap.stations)))
-        return np.asarray(by_line[roadmap.line_of_arc] + by_node[roadmap.graph.head])
+        by_edge = crossed_tolls(mesh, rungs, visibility_graph.edges, visibility_graph.home_cells)
+        by_node = np.append(rungs.at_corners[visibility_graph.corners], np.zeros(len(visibility_graph.segments)))
+        return np.asarray(by_edge[visibility_graph.edge_of_arc] + by_node[visibility_graph.graph.head])
 
-    def _through_thin_cells(self, problem: Problem, roadmap: Roadmap) -> Floats:
-        """Outside the plane every line lies in one cell, and only a thin cell can be a narrow place.
+    def _thin_cell_penalties(self, problem: Problem, visibility_graph: Roadmap) -> Floats:
+        """Return the penalty of each arc for a mission that is not planar.
 
-        The room is measured through its centre along each axis, and a line pays for the stretch that it spans.
+        Every edge then lies in one cell, and only a thin cell can be a narrow passage. We measure the clearance along
+        each axis through the centre of the cell. An edge pays for the interval that it spans, on the axis where that
+        costs the most.
         """
-        partition, cell_of_line = problem.partition, roadmap.homes[roadmap.lines.links[:, SOURCE]]
-        begins, ends = np.hsplit(roadmap.lines.ends, 2)
-        by_line = np.zeros(len(cell_of_line))
+        partition, cell_of_edge = (
+            problem.partition,
+            visibility_graph.home_cells[visibility_graph.edges.links[:, SOURCE]],
+        )
+        begins, ends = np.hsplit(visibility_graph.edges.ends, 2)
+        by_edge = np.zeros(len(cell_of_edge))
         for number in range(len(partition)):
             cell = partition.cell(number)
             if np.ptp(cell.vertices @ cell.A.T, axis=0).min() >= 2 * self.margin:
                 continue
-            own = np.flatnonzero(cell_of_line == number)
-            for axis, (marks, paid) in enumerate(self._paid_along_axes(problem, cell)):
-                spanned = np.interp(ends[own, axis], marks, paid) - np.interp(begins[own, axis], marks, paid)
-                by_line[own] = np.maximum(by_line[own], np.abs(spanned))
-        return by_line[roadmap.line_of_arc]
+            edges_in_cell = np.flatnonzero(cell_of_edge == number)
+            for axis, (coordinates, cumulative) in enumerate(self._cumulative_penalties(problem, cell)):
+                spanned = np.interp(ends[edges_in_cell, axis], coordinates, cumulative) - np.interp(
+                    begins[edges_in_cell, axis], coordinates, cumulative
+                )
+                by_edge[edges_in_cell] = np.maximum(by_edge[edges_in_cell], np.abs(spanned))
+        return by_edge[visibility_graph.edge_of_arc]
 
-    def _paid_along_axes(self, problem: Problem, cell: Polytope) -> list[tuple[Floats, Floats]]:
-        """For each axis: coordinates across the cell, and the toll from the first to each."""
-        marks = np.linspace(cell.low, cell.high, _MARKS).T
-        points = np.tile(cell.centre, (len(marks), _MARKS - 1, 1))
-        for axis, own in enumerate(marks):
-            points[axis, :, axis] = (own[1:] + own[:-1]) / 2
-        points = points.reshape(-1, len(marks))
+    def _cumulative_penalties(self, problem: Problem, cell: Polytope) -> list[tuple[Floats, Floats]]:
+        """Return, for each axis, coordinates across the cell and the penalty from the first one to each."""
+        coordinates = np.linspace(cell.low, cell.high, _SAMPLES_PER_AXIS).T
+        points = np.tile(cell.centre, (len(coordinates), _SAMPLES_PER_AXIS - 1, 1))
+        for axis, on_axis in enumerate(coordinates):
+            points[axis, :, axis] = (on_axis[1:] + on_axis[:-1]) / 2
+        points = points.reshape(-1, len(coordinates))
         is_inside = (points @ cell.A.T <= cell.b).all(axis=1)
-        per_metre = (tightness(problem.walls.half_widths(points), self.margin) * is_inside).reshape(len(marks), -1)
-        return [(own, np.append(0, np.cumsum(tolls * np.diff(own)))) for own, tolls in zip(marks, per_metre)]
+        per_metre = (tightness(problem.walls.half_widths(points), self.margin) * is_inside).reshape(
+            len(coordinates), -1
+        )
+        return [
+            (on_axis, np.append(0, np.cumsum(penalties * np.diff(on_axis))))
+            for on_axis, penalties in zip(coordinates, per_metre)
+        ]

@@ -1,10 +1,15 @@
-"""A first look at missions whose timed doors have long borders, as round ones do.
+"""Quick searches that run before the main search if a path could make many free jumps in a row.
 
-A path of the roadmap may jump along each station, so it can hop along such a border for nothing, in and out of the
-door. Until all those stations are split, its bound is poor and its plan follows the border. Two searches cannot hop:
-one that leaves the doors' windows out, which gives a bound, and one on points, which gives a plan.
+A path of the visibility graph may jump along each boundary segment at no cost. A timed door with a long border, such as
+a round door, has many segments. A path can go in and out of the door and jump along one segment after another, so it
+travels along the border at no cost. Until all of those segments are split, the lower bound is weak and the plan follows
+the border.
 
-A formula whose states go round in cycles lets a path hop likewise, from mark to mark.
+Two searches do not have this problem. We first ignore the doors' windows to get a lower bound. Then we search sampled
+points for a plan.
+
+If the states of an LTL formula form cycles, a path can jump in the same way from one formula waypoint to the next. In
+that case we run only the search on points.
 """
 
 import numpy as np
@@ -14,34 +19,39 @@ from agcs_planner.logic.lattice import Lattice
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.rounds import search_lattice
-from agcs_planner.routing.search.stations import covering_stations, timed_portals
+from agcs_planner.routing.search.stations import covering_segments, timed_portals
 
 _FEW_PORTALS = 16
 
 
-def look_without_hops(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
-    """In the plane, on the whole lattice."""
+def presolve(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
+    """Run the quick searches if the mission needs them, and record their results in `incumbent`.
+
+    The mission must be planar, and the state graph must be the full one.
+    """
     if np.count_nonzero(timed_portals(problem)) > _FEW_PORTALS:
-        _look_past_timed_doors(problem, lattice, incumbent, budget)
+        _search_without_door_windows(problem, lattice, incumbent, budget)
     elif problem.monitor.formula.marks and lattice.has_cycles:
-        _look_on_points(problem, lattice, incumbent, budget)
+        _search_on_points(problem, lattice, incumbent, budget)
 
 
-def _look_past_timed_doors(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
+def _search_without_door_windows(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
+    """Get a lower bound and candidate routes without the doors' windows. If a gap remains, search on points."""
     untimed = problem.without_door_windows()
 
-    def pass_on(found: Incumbent) -> None:
+    def forward_results(found: Incumbent) -> None:
         for path in found.paths:
             incumbent.offer(*path)
         incumbent.prove(found.bound)
 
-    found = Incumbent(untimed, budget, pass_on)
+    found = Incumbent(untimed, budget, forward_results)
     search_lattice(untimed, lattice.without_windows(), found, budget, prove=found.prove)
     if incumbent.bound < incumbent.cutoff:
-        _look_on_points(problem, lattice, incumbent, budget)
+        _search_on_points(problem, lattice, incumbent, budget)
 
 
-def _look_on_points(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
-    stations = covering_stations(problem)
-    points = [station._replace(outline=station.outline.mean(axis=0, keepdims=True)) for station in stations]
+def _search_on_points(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
+    """Search once with each boundary segment replaced by its centre. This can give a plan, but no lower bound."""
+    segments = covering_segments(problem)
+    points = [segment._replace(outline=segment.outline.mean(axis=0, keepdims=True)) for segment in segments]
     search_lattice(problem, lattice, incumbent, budget, rounds=0, stations=points)

@@ -1,4 +1,8 @@
-"""The augmented graph, as the product of a roadmap with some states of a lattice. It is never built."""
+"""The augmented graph as an implicit product of the visibility graph and the state graph.
+
+A vertex of the product is a pair of a state and a node. We never build its edges. Dijkstra and A* compute them from the
+arcs of the visibility graph and the tables of the rules.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,180 +15,246 @@ from agcs_planner.logic.lattice import Lattice
 from agcs_planner.mission.expression import Term
 from agcs_planner.problem.calls import Call
 from agcs_planner.problem.problem import Problem
-from agcs_planner.routing.search.cost_to_go import Entering, sweep_back
-from agcs_planner.routing.search.astar import Swept, sweep_forward
+from agcs_planner.routing.search.astar import SearchResult, astar_search
+from agcs_planner.routing.search.cost_to_go import IncomingArcs, update_cost_to_go
 from agcs_planner.routing.search.graph import Graph
+from agcs_planner.routing.search.penalties import EdgePenalties
 from agcs_planner.routing.search.roadmap import Path, Roadmap
 from agcs_planner.routing.search.stations import GOAL, PASS, SPECIAL_ROLES, START
-from agcs_planner.routing.search.tables import BARRED, NO_TIMER, Prices, Rules
-from agcs_planner.routing.search.tightening import tighten, untightened
-from agcs_planner.routing.search.penalties import Tolls
+from agcs_planner.routing.search.tables import FORBIDDEN, NO_TIMER, CostModel, RuleTables
+from agcs_planner.routing.search.tightening import tighten, without_tightening
 
-MOST_VERTICES = 30_000_000  # states times nodes
-_BLUR = 2e-3  # of the map's width; see `Prices`
-_WORK = 20_000_000  # arcs between two checks of the budget
+MOST_VERTICES = 30_000_000  # the limit on the number of states times the number of nodes
+_MERGE_TOLERANCE = 2e-3  # as a fraction of the map's width; see `CostModel`
+_ARCS_PER_CHECK = 20_000_000  # the number of arcs that are processed between two checks of the budget
 
 
 class Survivors(NamedTuple):
-    """What lies on some path below a cutoff. Nodes and arcs are the roadmap's, and states the product's."""
+    """The nodes, arcs and states that lie on some path that costs less than a cutoff.
+
+    Nodes and arcs are numbered as in the visibility graph. States are numbered as in the product graph.
+    """
 
     alive: Bools  # by state and node
-    through: Floats  # by node: a bound on the paths through it
-    looseness: Floats  # by node: the most length that a path may lose there
+    bound_through: Floats  # by node: a lower bound on the paths through it
+    slack: Floats  # by node: the most length that a path may leave uncharged there
     states: Ints
     arcs: Ints
 
 
-class Product:
-    """State i here is state `states[i]` of the lattice, and the initial one comes first.
+class ProductGraph:
+    """The product of a visibility graph and some states of the state graph, with its cost-to-go.
 
-    `alive[i, node]` says whether a path may leave the node in state i; None stands for all that the rules allow.
-    Unless `bounding`, an arc takes the time that its direction allows, and prefixes that are nearly alike are merged.
-    That gives good paths sooner, and no bound. Only such a search may have `tolls`.
+    State i of the product is state `states[i]` of the state graph. The initial state must come first. `alive[i, node]`
+    says whether a path may leave the node in state i. If `alive` is None, a path may use every pair that the rules
+    allow.
+
+    If `bounding` is False, each arc takes the time that the speed limit allows in its direction, and nearly equal
+    search labels are merged. Such a search finds good paths sooner, but it gives no lower bound. Only such a search
+    may have `penalties`.
+
+    The constructor tightens the graph and computes the cost-to-go. It raises OutOfBudget if the product is too large.
     """
 
     def __init__(
         self,
         problem: Problem,
         lattice: Lattice,
-        roadmap: Roadmap,
+        visibility_graph: Roadmap,
         states: Ints,
         alive: Bools | None,
         check: Callable[[], None],
         *,
         bounding: bool,
-        tolls: Tolls | None = None,
+        penalties: EdgePenalties | None = None,
     ) -> None:
-        self._problem, self._roadmap = problem, roadmap
+        self._problem, self._visibility_graph = problem, visibility_graph
         by_direction = not bounding and problem.limit.rows is not None
         timed = problem.timed or by_direction
-        self._tight = untightened(roadmap) if timed else tighten(roadmap)
-        if len(states) * max(len(self._tight.graph.role), len(roadmap.words)) > MOST_VERTICES:
-            raise OutOfBudget("the search outgrew its memory budget")
-        self._rules = _rules(problem, lattice, roadmap, states, tolls or Tolls())
+        self._tightened = without_tightening(visibility_graph) if timed else tighten(visibility_graph)
+        if len(states) * max(len(self._tightened.graph.role), len(visibility_graph.words)) > MOST_VERTICES:
+            raise OutOfBudget("the search exceeded its memory budget")
+        self._rules = _rule_tables(problem, lattice, visibility_graph, states, penalties or EdgePenalties())
 
-        graph, objective = self._tight.graph, problem.mission.objective
+        graph, objective = self._tightened.graph, problem.mission.objective
         durations, per_metre = self._durations(by_direction), objective.length
-        self._tolls = tolls.metres(problem, roadmap)[self._tight.arc_of] if tolls else np.zeros(len(graph.head))
-        self._priced = graph
-        if tolls:  # these cost even if length does not, so a prefix's length becomes its cost in metres, time aside
-            durations = durations + tolls.seconds(problem, roadmap)[self._tight.arc_of]
+        self._penalties = (
+            penalties.extra_lengths(problem, visibility_graph)[self._tightened.arc_of]
+            if penalties
+            else np.zeros(len(graph.head))
+        )
+        self._penalized_graph = graph
+        if penalties:
+            # Penalties count even if length has no weight in the objective. So the length of a search label becomes
+            # its cost without the time, expressed in metres.
+            durations = durations + penalties.arc_delays(problem, visibility_graph)[self._tightened.arc_of]
             per_metre = problem.rate
-            self._priced = graph._replace(length=graph.length * (objective.length / problem.rate) + self._tolls)
+            self._penalized_graph = graph._replace(
+                length=graph.length * (objective.length / problem.rate) + self._penalties
+            )
         width = float((problem.frame.high - problem.frame.low).max())
-        blur = _BLUR * width if timed and not bounding else 0.0
-        self._prices = Prices(per_metre, objective.time, problem.limit.fastest, problem.rate, durations, timed, blur)
+        merge_tolerance = _MERGE_TOLERANCE * width if timed and not bounding else 0.0
+        self._costs = CostModel(
+            per_metre, objective.time, problem.limit.fastest, problem.rate, durations, timed, merge_tolerance
+        )
 
-        # The lengths to go count all else that is certain to be paid, as the metres that would cost the same.
-        stays = np.array([call.stay for call in _calls_by_role(problem)])
-        as_metres = graph.length + self._tolls + stays[graph.role[graph.head]] * (objective.time / problem.rate)
-        alive = np.ascontiguousarray((self._allowed_by_the_rules() if alive is None else alive)[:, self._tight.node_of])
-        self._to_go = self._lengths_to_go(graph._replace(length=as_metres), lattice, states, alive, check)
+        # The cost-to-go also includes penalties and service times, because a path is certain to pay them. We convert
+        # them to the length that has the same cost.
+        service_durations = np.array([call.stay for call in _service_times_by_role(problem)])
+        as_metres = (
+            graph.length + self._penalties + service_durations[graph.role[graph.head]] * (objective.time / problem.rate)
+        )
+        alive = np.ascontiguousarray(
+            (self._allowed_by_the_rules() if alive is None else alive)[:, self._tightened.node_of]
+        )
+        self._cost_to_go = self._compute_cost_to_go(graph._replace(length=as_metres), lattice, states, alive, check)
 
-    def best(self, to_beat: float) -> tuple[float, Path | None]:
-        """A bound on all paths, at most `to_beat`, and the path that has it."""
-        swept = self._sweep(to_beat, marks=np.zeros((0, 0), bool))
-        if not swept.complete:
-            raise OutOfBudget("the search outgrew its memory budget for routes")
-        bound = min(to_beat, swept.bound + self._problem.lead_cost)
-        if not len(swept.arcs):
-            return bound, None
-        arcs = self._tight.arc_of[swept.arcs]
-        path = self._roadmap.path(arcs, self._tight.is_linear(arcs))
-        for node, loss in self._tight.linear_losses(self._roadmap, arcs):
-            path.looseness[node] = max(path.looseness.get(node, 0.0), loss)
-        return bound, path._replace(toll=self._problem.rate * float(self._tolls[swept.arcs].sum()))
+    def shortest_path(self, upper_bound: float) -> tuple[float, Path | None]:
+        """Return a lower bound on the cost of all paths, and the path that has this cost.
 
-    def survivors(self, cutoff: float) -> Survivors:
-        """Whatever is left out lies only on paths that cost at least `cutoff`, and so only on plans that do."""
-        alive = np.zeros(self._to_go.shape, bool)
-        _, _, through, taken, complete = self._sweep(cutoff, marks=alive)
-        if not complete:  # nothing was ruled out, so all that can reach the goal stays
-            alive, through[:], taken[:] = np.isfinite(self._to_go), 0, True
+        If no path costs less than `upper_bound`, return `upper_bound` and None. Raises OutOfBudget if A* reaches its
+        limit on search labels or comparisons.
+        """
+        result = self._run_astar(upper_bound, visited=np.zeros((0, 0), bool))
+        if not result.complete:
+            raise OutOfBudget("the search exceeded its memory budget for routes")
+        lower_bound = min(upper_bound, result.lower_bound + self._problem.lead_cost)
+        if not len(result.arcs):
+            return lower_bound, None
+        arcs = self._tightened.arc_of[result.arcs]
+        path = self._visibility_graph.path(arcs, self._tightened.is_linear(arcs))
+        for node, loss in self._tightened.linear_losses(self._visibility_graph, arcs):
+            path.slack[node] = max(path.slack.get(node, 0.0), loss)
+        return lower_bound, path._replace(penalty=self._problem.rate * float(self._penalties[result.arcs].sum()))
 
-        # A station that tightening doubled survives if either of its ends does.
-        nodes = len(self._roadmap.graph.role)
-        doubled = self._tight.node_of[nodes:]
+    def find_survivors(self, cutoff: float) -> Survivors:
+        """Return the nodes, arcs and states that may lie on a path that costs less than `cutoff`.
+
+        Everything else lies only on paths that cost at least `cutoff`. So no plan below the cutoff uses it.
+        """
+        alive = np.zeros(self._cost_to_go.shape, bool)
+        _, _, bound_through, arc_used, complete = self._run_astar(cutoff, visited=alive)
+        if not complete:  # A* stopped early and ruled nothing out, so we keep all that can reach the goal.
+            alive, bound_through[:], arc_used[:] = np.isfinite(self._cost_to_go), 0, True
+
+        # Tightening gives some segments two nodes. Such a segment survives if either node survives.
+        nodes = len(self._visibility_graph.graph.role)
+        doubled = self._tightened.node_of[nodes:]
         alive[:, doubled] |= alive[:, nodes:]
-        through[doubled] = np.minimum(through[doubled], through[nodes:])
+        bound_through[doubled] = np.minimum(bound_through[doubled], bound_through[nodes:])
 
-        arcs = self._tight.arc_of[taken]
-        looseness = self._tight.looseness(self._roadmap, arcs)
-        return Survivors(alive[:, :nodes], through[:nodes], looseness, self._states_in_use(alive), arcs)
+        arcs = self._tightened.arc_of[arc_used]
+        slack = self._tightened.slack(self._visibility_graph, arcs)
+        return Survivors(alive[:, :nodes], bound_through[:nodes], slack, self._states_in_use(alive), arcs)
 
-    def _sweep(self, cutoff: float, marks: Bools) -> Swept:
-        on_the_cells = cutoff - self._problem.lead_cost
-        return sweep_forward(self._priced, self._rules, self._prices, self._to_go, on_the_cells, marks)
+    def _run_astar(self, cutoff: float, visited: Bools) -> SearchResult:
+        cutoff_without_leads = cutoff - self._problem.lead_cost
+        return astar_search(
+            self._penalized_graph, self._rules, self._costs, self._cost_to_go, cutoff_without_leads, visited
+        )
 
     def _durations(self, by_direction: bool) -> Floats:
-        """The time that each arc takes. At the top speed it is a bound, whichever points of its nodes a plan joins."""
-        limit, graph = self._problem.limit, self._tight.graph
+        """Return the time that each arc takes.
+
+        Without `by_direction` we assume the top speed. The time is then a lower bound, whichever points of the two
+        nodes a plan joins.
+        """
+        limit, graph = self._problem.limit, self._tightened.graph
         if not by_direction:
             return graph.length / limit.fastest
-        begins, ends = self._roadmap.ends_of(self._tight.arc_of)
+        begins, ends = self._visibility_graph.ends_of(self._tightened.arc_of)
         return limit.time_for(ends - begins)
 
     def _allowed_by_the_rules(self) -> Bools:
-        """A key is left only in a state that collecting it leads to, and the start only in the initial one."""
+        """Return, by state and node, whether the rules allow a path to leave the node in that state.
+
+        A path leaves a key only in a state that results from collecting the key. It leaves the start only in the
+        initial state.
+        """
         states, keys = self._rules.after_key.shape
-        by_role = np.zeros((states + 1, keys + SPECIAL_ROLES), bool)  # the last row takes what is BARRED
+        by_role = np.zeros((states + 1, keys + SPECIAL_ROLES), bool)  # the last row collects the FORBIDDEN entries
         by_role[self._rules.after_key, np.arange(keys)] = True
         by_role[:, PASS] = by_role[0, START] = True
-        return np.asarray(by_role[:-1, self._roadmap.graph.role])
+        return np.asarray(by_role[:-1, self._visibility_graph.graph.role])
 
-    def _lengths_to_go(
+    def _compute_cost_to_go(
         self, graph: Graph, lattice: Lattice, states: Ints, alive: Bools, check: Callable[[], None]
     ) -> Floats:
-        """No step leads to a lower layer, so they are swept from the top down.
+        """Return the cost-to-go by state and node.
 
-        If steps lead from state to state within a layer, it is swept until nothing falls any more.
+        No transition leads to a lower layer of the state graph, so we process the layers from the highest to the
+        lowest. If transitions connect states within a layer, we repeat that layer until no value decreases.
         """
-        to_go = np.full(alive.shape, np.inf)
-        entering = Entering(graph.tail[graph.entering], graph.length[graph.entering], graph.word[graph.entering])
+        cost_to_go = np.full(alive.shape, np.inf)
+        incoming = IncomingArcs(graph.tail[graph.incoming], graph.length[graph.incoming], graph.word[graph.incoming])
         layers, has_cycles = lattice.layers[states], lattice.has_cycles
-        for height in np.unique(layers)[::-1]:
-            members = np.flatnonzero(layers == height)
-            batches = np.array_split(members, 1 + len(members) * len(graph.head) // _WORK)
+        for layer in np.unique(layers)[::-1]:
+            members = np.flatnonzero(layers == layer)
+            batches = np.array_split(members, 1 + len(members) * len(graph.head) // _ARCS_PER_CHECK)
             again = True
             while again:
                 again = False
                 for batch in batches:
                     check()
-                    again |= sweep_back(graph, entering, self._rules, alive, to_go, batch) and has_cycles
-        return to_go
+                    again |= update_cost_to_go(graph, incoming, self._rules, alive, cost_to_go, batch) and has_cycles
+        return cost_to_go
 
     def _states_in_use(self, alive: Bools) -> Ints:
-        """Those in which a node is left, and those in which an arc through a zone reaches a key or the goal."""
+        """Return the states that the next round needs.
+
+        These are the states in which a path leaves a node, and the states in which an arc reaches a key or the goal
+        after it has crossed a zone.
+        """
         rules = self._rules
-        in_use = np.append(alive.any(axis=1), False)  # the last entry stands for BARRED
-        leads_on = in_use[rules.after_key].any(axis=1) | rules.accepting
-        after_an_arc = rules.after_word[in_use[:-1]].ravel()
-        in_use[after_an_arc] |= leads_on[after_an_arc]
+        in_use = np.append(alive.any(axis=1), False)  # the last entry stands for FORBIDDEN
+        can_continue = in_use[rules.after_key].any(axis=1) | rules.accepting
+        after_an_arc = rules.after_sequence[in_use[:-1]].ravel()
+        in_use[after_an_arc] |= can_continue[after_an_arc]
         return np.flatnonzero(in_use[:-1])
 
 
-def _rules(problem: Problem, lattice: Lattice, roadmap: Roadmap, states: Ints, tolls: Tolls) -> Rules:
-    """A line can pass through states that no path stops in, so its word is read in the whole lattice."""
-    own_number = np.full(len(lattice.states) + 1, BARRED)  # the last entry keeps BARRED barred
-    own_number[states] = range(len(states))
-    after_word = np.empty((len(states), len(roadmap.words)), np.int64)
-    for index, word in enumerate(roadmap.words):
+def _rule_tables(
+    problem: Problem, lattice: Lattice, visibility_graph: Roadmap, states: Ints, penalties: EdgePenalties
+) -> RuleTables:
+    """Build the tables of the rules for the given states of the state graph.
+
+    An arc can pass through states in which no path is at a node. So we follow its label sequence in the full state
+    graph, and renumber only the final state.
+    """
+    local_index = np.full(len(lattice.states) + 1, FORBIDDEN)  # the last entry maps FORBIDDEN to itself
+    local_index[states] = range(len(states))
+    after_sequence = np.empty((len(states), len(visibility_graph.words)), np.int64)
+    for index, word in enumerate(visibility_graph.words):
         current = states
         for label in word:
-            current = np.where(current == BARRED, BARRED, lattice.step[current, label])
-        after_word[:, index] = own_number[current]
-    after_key = np.ascontiguousarray(own_number[lattice.step[states, len(problem.partition.labels) :]])
-    calls = _calls_by_role(problem)
-    delays = tolls.key_delays([lattice.states[state] for state in states.tolist()], len(problem.sites))
-    stays, windows = delays + [call.stay for call in calls], np.array([call.window for call in calls], float)
+            current = np.where(current == FORBIDDEN, FORBIDDEN, lattice.step[current, label])
+        after_sequence[:, index] = local_index[current]
+    after_key = np.ascontiguousarray(local_index[lattice.step[states, len(problem.partition.labels) :]])
+    calls = _service_times_by_role(problem)
+    delays = penalties.key_delays([lattice.states[state] for state in states.tolist()], len(problem.sites))
+    service_durations, windows = (
+        delays + [call.stay for call in calls],
+        np.array([call.window for call in calls], float),
+    )
     numbers: dict[Term, int] = {}
     timers = np.array([numbers.setdefault(call.timer.stay, len(numbers)) if call.timer else NO_TIMER for call in calls])
-    lasts = np.array([call.timer.seconds if call.timer and not call.timer.is_the_end else 0.0 for call in calls])
+    stay_durations = np.array(
+        [call.timer.seconds if call.timer and not call.timer.is_the_end else 0.0 for call in calls]
+    )
     accepting = lattice.accepting[states]
-    return Rules(after_word, after_key, accepting, lattice.windows[states], stays, windows, timers, lasts)
+    return RuleTables(
+        after_sequence,
+        after_key,
+        accepting,
+        lattice.windows[states],
+        service_durations,
+        windows,
+        timers,
+        stay_durations,
+    )
 
 
-def _calls_by_role(problem: Problem) -> list[Call]:
+def _service_times_by_role(problem: Problem) -> list[Call]:
     calls = [*problem.calls.keys, *[Call()] * SPECIAL_ROLES]
     calls[START], calls[GOAL] = problem.calls.start, problem.calls.goal
     return calls

@@ -1,7 +1,10 @@
-"""From one round of the search to the next: keep the survivors, and split the stations that make the bound loose.
+"""Prepares the next round of the search: keeps the survivors, and splits the boundary segments with the most slack.
 
-This loses no plan that could still win. What is dropped lies only on paths at or above the cutoff, and the parts of a
-station cover it.
+The slack of a node is the length that a path can leave uncharged there. It comes from a jump along a segment, or from
+the linear lower bound in `tightening.py`.
+
+Refinement loses no plan that could still be better than the cutoff. Everything that we drop lies only on paths that
+cost at least the cutoff, and the parts of a split segment cover the whole segment.
 """
 
 from typing import NamedTuple
@@ -15,82 +18,98 @@ from agcs_planner.routing.search.product import Survivors
 from agcs_planner.routing.search.roadmap import Path, Roadmap
 from agcs_planner.routing.search.stations import GOAL, PASS, START, Station
 
-_TIGHT_ENOUGH = 1e-6  # metres: below this, splitting gains only rounding
-_MOST_SPLITS = 256  # stations in one round
-_MOST_STATIONS = 6_000
-_MOST_SLOW_STATIONS = 700  # with windows or areas, where the bound rises slowly and branching does better
-_ADDED_BY_A_SPLIT = 3  # one station becomes four
+_MIN_SLACK = 1e-6  # metres; below this, a split gains no more than the rounding error
+_MAX_SPLITS = 256  # the number of segments that one round may split
+_MAX_SEGMENTS = 6_000
+# The limit with windows or polygons. There the lower bound rises slowly, and branch and bound does better.
+_MAX_SEGMENTS_IF_SLOW = 700
+_ADDED_BY_A_SPLIT = 3  # one segment becomes four
 
 
-class Frontier(NamedTuple):
-    """What may still hold a better plan: the input of a round."""
+class SearchSubproblem(NamedTuple):
+    """The input of one round: the corners, boundary segments and states that may still hold a better plan."""
 
     corners: Ints
-    stations: list[Station]
-    states: Ints  # of the lattice
-    alive: Bools | None = None  # see `Product`
+    segments: list[Station]
+    states: Ints  # indices into the state graph
+    alive: Bools | None = None  # see `ProductGraph`
     pairing: Pairing | None = None
-    rounds: int = 0  # that led to it
+    rounds: int = 0  # the number of rounds that led to this subproblem
 
 
-def refined(problem: Problem, frontier: Frontier, roadmap: Roadmap, best: Path, found: Survivors) -> list[Frontier]:
-    """The next round's frontier; several if the start of a closed tour is split, and none if splitting cannot help."""
-    urgency = _urgency(roadmap, best, found)
-    surviving = np.flatnonzero(np.isfinite(urgency)).tolist()
-    corner_nodes = [node for node in surviving if node < len(roadmap.corners)]
-    station_nodes = surviving[len(corner_nodes) :]
-    loosest = max(best.looseness.values())
-    spare = _most_stations(problem, roadmap) - len(station_nodes)
-    if loosest < _TIGHT_ENOUGH or spare <= 0:
+def split_segments(
+    problem: Problem, subproblem: SearchSubproblem, visibility_graph: Roadmap, best_path: Path, survivors: Survivors
+) -> list[SearchSubproblem]:
+    """Split the surviving segments with the most slack, and return the subproblems for the next round.
+
+    There is usually one subproblem. There are several if the start of a closed tour is split. There is none if the
+    slack is already negligible, or if the limit on segments is reached.
+    """
+    priority = _split_priority(visibility_graph, best_path, survivors)
+    surviving = np.flatnonzero(np.isfinite(priority)).tolist()
+    corner_nodes = [node for node in surviving if node < len(visibility_graph.corners)]
+    segment_nodes = surviving[len(corner_nodes) :]
+    max_slack = max(best_path.slack.values())
+    spare = _segment_limit(problem, visibility_graph) - len(segment_nodes)
+    if max_slack < _MIN_SLACK or spare <= 0:
         return []
 
-    # Twins are split together, so the first of them speaks for both. The start and the goal are dealt with below.
-    role = roadmap.graph.role
-    inner = [node for node in station_nodes if role[node] not in (START, GOAL) and roadmap.twin[node] >= node]
-    # Splitting cuts a looseness to a quarter, so a station well below the worst would not be the worst next time.
-    loose = [node for node in inner if found.looseness[node] > loosest / 3]
-    affordable = min(_MOST_SPLITS, len(best.looseness) + spare // _ADDED_BY_A_SPLIT)
-    to_split = set(sorted(loose, key=lambda node: urgency[node])[:affordable])
-    stations, parents = _parts(roadmap, inner, to_split)
+    # Twins are split together, so the first twin represents both. The start and the goal are handled below.
+    role = visibility_graph.graph.role
+    inner = [node for node in segment_nodes if role[node] not in (START, GOAL) and visibility_graph.twin[node] >= node]
+    # A split reduces the slack to a quarter. A segment with much less than the largest slack would not have the largest
+    # slack in the next round either, so we leave it.
+    candidates = [node for node in inner if survivors.slack[node] > max_slack / 3]
+    split_count = min(_MAX_SPLITS, len(best_path.slack) + spare // _ADDED_BY_A_SPLIT)
+    to_split = set(sorted(candidates, key=lambda node: priority[node])[:split_count])
+    segments, parents = _child_segments(visibility_graph, inner, to_split)
 
-    # Each new node inherits from its parent the states that it is alive in, and the stations that it is paired with.
+    # Each new node is alive in the same states as its parent, and is paired with the same segments.
     end_nodes = np.flatnonzero((role == START) | (role == GOAL)).tolist()
-    alive = found.alive[np.ix_(found.states, np.array(corner_nodes + parents + end_nodes))]
-    pairing = roadmap.pairing(found.arcs, parents + end_nodes)
-    corners, states = roadmap.corners[corner_nodes], frontier.states[found.states]
+    alive = survivors.alive[np.ix_(survivors.states, np.array(corner_nodes + parents + end_nodes))]
+    pairing = visibility_graph.pairing(survivors.arcs, parents + end_nodes)
+    corners, states = visibility_graph.corners[corner_nodes], subproblem.states[survivors.states]
     return [
-        Frontier(corners, stations + ends, states, alive, pairing, frontier.rounds + 1)
-        for ends in _choices_of_ends(problem, [roadmap.station(node) for node in end_nodes], loosest)
+        SearchSubproblem(corners, segments + ends, states, alive, pairing, subproblem.rounds + 1)
+        for ends in _start_and_goal_choices(problem, [visibility_graph.segment(node) for node in end_nodes], max_slack)
     ]
 
 
-def _urgency(roadmap: Roadmap, best: Path, found: Survivors) -> Floats:
-    """By node, least first: those of the best path, then by the paths through them. Infinite if it did not survive."""
-    urgency = np.minimum(found.through, found.through[roadmap.twin])
-    on_the_path = list(best.looseness)
-    urgency[on_the_path] = urgency[roadmap.twin[on_the_path]] = -1
-    return np.asarray(urgency)
+def _split_priority(visibility_graph: Roadmap, best_path: Path, survivors: Survivors) -> Floats:
+    """Return a priority for each node. Nodes with lower values are split first.
+
+    The nodes of the best path come first. The others follow in the order of the lower bound on the paths through them.
+    The value is infinite for a node that did not survive.
+    """
+    priority = np.minimum(survivors.bound_through, survivors.bound_through[visibility_graph.twin])
+    on_the_path = list(best_path.slack)
+    priority[on_the_path] = priority[visibility_graph.twin[on_the_path]] = -1
+    return np.asarray(priority)
 
 
-def _most_stations(problem: Problem, roadmap: Roadmap) -> int:
-    has_areas = any(len(station.outline) > 2 and station.role > PASS for station in roadmap.stations)
-    return _MOST_SLOW_STATIONS if problem.timed or has_areas else _MOST_STATIONS
+def _segment_limit(problem: Problem, visibility_graph: Roadmap) -> int:
+    has_areas = any(len(segment.outline) > 2 and segment.role > PASS for segment in visibility_graph.segments)
+    return _MAX_SEGMENTS_IF_SLOW if problem.timed or has_areas else _MAX_SEGMENTS
 
 
-def _parts(roadmap: Roadmap, nodes: list[int], to_split: set[int]) -> tuple[list[Station], list[int]]:
-    """The stations that take the place of these nodes and their twins, and the node that each comes from."""
-    stations, parents = [], []
+def _child_segments(visibility_graph: Roadmap, nodes: list[int], to_split: set[int]) -> tuple[list[Station], list[int]]:
+    """Return the segments that replace these nodes and their twins, and the parent node of each segment."""
+    segments, parents = [], []
     for node in nodes:
-        whole = roadmap.station(node)
-        sides = sorted({node, int(roadmap.twin[node])})
+        whole = visibility_graph.segment(node)
+        sides = sorted({node, int(visibility_graph.twin[node])})
         for part in whole.split() if node in to_split else [whole]:
-            stations += [part._replace(cell=roadmap.station(side).cell) for side in sides]
+            segments += [part._replace(cell=visibility_graph.segment(side).cell) for side in sides]
             parents += sides
-    return stations, parents
+    return segments, parents
 
 
-def _choices_of_ends(problem: Problem, ends: list[Station], loosest: float) -> list[list[Station]]:
-    """A closed tour can jump from its goal to its start. If that counts, each part of the start is searched apart."""
-    if problem.closed and ends[0].size > loosest / 2:
+def _start_and_goal_choices(problem: Problem, ends: list[Station], max_slack: float) -> list[list[Station]]:
+    """Return the segments of the start and the goal for each new subproblem.
+
+    A closed tour can jump from its goal to its start. If this jump can be large compared with `max_slack`, we split the
+    start, and each part gets its own subproblem.
+    """
+    if problem.closed and ends[0].size > max_slack / 2:
         return [[part, part._replace(role=GOAL)] for part in ends[0].split()]
     return [ends]

@@ -1,4 +1,4 @@
-"""The search of one lattice: alternately find the best path on a roadmap, and make the roadmap finer round it."""
+"""The main loop of the search: find the shortest path in the visibility graph, refine the graph, and repeat."""
 
 import heapq
 import math
@@ -15,23 +15,23 @@ from agcs_planner.logic.lattice import Lattice
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.lines import Pairing
-from agcs_planner.routing.search.product import Product
-from agcs_planner.routing.search.refinement import Frontier, refined
+from agcs_planner.routing.search.penalties import EdgePenalties
+from agcs_planner.routing.search.product import ProductGraph
+from agcs_planner.routing.search.refinement import SearchSubproblem, split_segments
 from agcs_planner.routing.search.roadmap import Roadmap, usable_corners
 from agcs_planner.routing.search.stations import (
     SPECIAL_ROLES,
     START,
     Station,
-    covering_stations,
-    end_stations,
+    covering_segments,
     sampled_stations,
+    start_and_goal_segments,
 )
-from agcs_planner.routing.search.penalties import Tolls
 
-_FEW_STATIONS = 200  # up to here the first round joins all of them, which makes its lines fit every replan
-_MOST_ROUNDS = 60
+_FEW_SEGMENTS = 200  # up to this many segments, the first round joins all pairs. Every replan can then reuse its edges
+_MAX_ROUNDS = 60
 _SAMPLED_ROUNDS = 4
-_TRACK_POINTS = 400  # on the best route, near which the next round's samples are put
+_ROUTE_POINTS = 400  # the number of points on the best route near which the next round samples
 
 
 def search_lattice(
@@ -40,139 +40,165 @@ def search_lattice(
     incumbent: Incumbent,
     budget: Budget,
     *,
-    rounds: int = _MOST_ROUNDS,
+    rounds: int = _MAX_ROUNDS,
     prove: Callable[[float], None] | None = None,
-    tolls: Tolls | None = None,
+    penalties: EdgePenalties | None = None,
     stations: list[Station] | None = None,
 ) -> None:
-    """Offer the best routes within the lattice, refining at most `rounds` times.
+    """Search the given state graph, and offer the best routes to `incumbent`. Refine at most `rounds` times.
 
-    In the plane, `prove` is given bounds on all plans within the lattice. Without it the search is quicker, and may
-    have `tolls`, or other `stations` than those that cover every plan.
+    In the plane, the search calls `prove` with lower bounds on all plans within the state graph. A search without
+    `prove` is quicker. Only such a search may have `penalties`, or be given `segments` that do not cover every plan.
+
+    Outside the plane, the search runs on sampled points. It then ignores `rounds`, `prove` and `segments`.
+
+    Raises OutOfBudget if the time or the memory budget runs out.
     """
     if not isinstance(problem.partition, Mesh):
-        _resample(problem, lattice, incumbent, budget, tolls)
+        _search_sampled_points(problem, lattice, incumbent, budget, penalties)
         return
     corners, states = usable_corners(problem), np.arange(len(lattice.states))
-    stations = covering_stations(problem) if stations is None else stations
-    frontiers = [Frontier(corners, stations + ends, states) for ends in end_stations(problem)]
-    _refine(problem, lattice, frontiers, incumbent, budget, prove, rounds, tolls)
+    stations = covering_segments(problem) if stations is None else stations
+    subproblems = [SearchSubproblem(corners, stations + ends, states) for ends in start_and_goal_segments(problem)]
+    _search_and_refine(problem, lattice, subproblems, incumbent, budget, prove, rounds, penalties)
 
 
-class _Queue:
-    """The frontiers that wait for a round, least bound first. There is more than one only for a closed tour.
+class _SubproblemQueue:
+    """The subproblems that wait for a round, least lower bound first. Only a closed tour has more than one.
 
-    Every plan lies in a waiting frontier, in the one under way, or in something that was given up. The least bound of
-    these three is therefore a bound on all plans.
+    Every plan lies in a waiting subproblem, in the subproblem that is being searched, or in a part that was abandoned.
+    The least of these three lower bounds is therefore a lower bound on all plans.
     """
 
     def __init__(self) -> None:
-        self._heap: list[tuple[float, int, Frontier]] = []
+        self._heap: list[tuple[float, int, SearchSubproblem]] = []
         self._order = count()
-        self._given_up = math.inf
+        self._abandoned_bound = math.inf
 
     @property
     def next_bound(self) -> float:
         return self._heap[0][0] if self._heap else math.inf
 
     @property
-    def bound(self) -> float:
-        """On all plans but those of a frontier that is under way."""
-        return min(self.next_bound, self._given_up)
+    def lower_bound(self) -> float:
+        """A lower bound on all plans, except those of the subproblem that is being searched."""
+        return min(self.next_bound, self._abandoned_bound)
 
-    def push(self, frontiers: list[Frontier], bound: float) -> None:
-        for frontier in frontiers:
-            heapq.heappush(self._heap, (bound, next(self._order), frontier))
+    def push(self, subproblems: list[SearchSubproblem], lower_bound: float) -> None:
+        for subproblem in subproblems:
+            heapq.heappush(self._heap, (lower_bound, next(self._order), subproblem))
 
-    def pop(self) -> tuple[Frontier, float]:
-        bound, _, frontier = heapq.heappop(self._heap)
-        return frontier, bound
+    def pop(self) -> tuple[SearchSubproblem, float]:
+        lower_bound, _, subproblem = heapq.heappop(self._heap)
+        return subproblem, lower_bound
 
-    def give_up(self, bound: float) -> None:
-        """Some plans, none of them cheaper than this, will not be looked at again."""
-        self._given_up = min(self._given_up, bound)
+    def abandon(self, lower_bound: float) -> None:
+        """Record that some plans will not be searched again, and that none of them costs less than `lower_bound`."""
+        self._abandoned_bound = min(self._abandoned_bound, lower_bound)
 
 
-def _refine(
+def _search_and_refine(
     problem: Problem,
     lattice: Lattice,
-    frontiers: list[Frontier],
+    subproblems: list[SearchSubproblem],
     incumbent: Incumbent,
     budget: Budget,
     prove: Callable[[float], None] | None,
     rounds: int,
-    tolls: Tolls | None,
+    penalties: EdgePenalties | None,
 ) -> None:
-    """A round keeps only what lies on a path that could still win, so it is far smaller than the one before."""
+    """Run rounds until no waiting subproblem has a lower bound below the cutoff.
+
+    A round keeps only what lies on a path below the cutoff, so it is much smaller than the round before it.
+    """
     bounding, prove = prove is not None, prove or (lambda _: None)
-    queue = _Queue()
-    queue.push(frontiers, bound=0.0)
+    queue = _SubproblemQueue()
+    queue.push(subproblems, lower_bound=0.0)
     while queue.next_bound < incumbent.cutoff:
-        frontier, inherited_bound = queue.pop()
+        subproblem, inherited_bound = queue.pop()
 
-        # The bound: the best path, with its free jumps.
-        roadmap = Roadmap(
-            problem, frontier.corners, frontier.stations, budget.check, _pairing(problem, lattice, frontier)
+        # The shortest path, with its free jumps, gives the lower bound.
+        visibility_graph = Roadmap(
+            problem,
+            subproblem.corners,
+            subproblem.segments,
+            budget.check,
+            _choose_pairing(problem, lattice, subproblem),
         )
-        product = Product(
-            problem, lattice, roadmap, frontier.states, frontier.alive, budget.check, bounding=bounding, tolls=tolls
+        product = ProductGraph(
+            problem,
+            lattice,
+            visibility_graph,
+            subproblem.states,
+            subproblem.alive,
+            budget.check,
+            bounding=bounding,
+            penalties=penalties,
         )
-        bound, path = product.best(incumbent.cost)
-        bound = max(bound, inherited_bound)
-        prove(min(bound, queue.bound))
+        lower_bound, path = product.shortest_path(incumbent.cost)
+        lower_bound = max(lower_bound, inherited_bound)
+        prove(min(lower_bound, queue.lower_bound))
 
-        # The plan: the same cells with no jumps. This may lower the cutoff.
-        if path and bound < incumbent.cutoff:
-            incumbent.offer(path.start, path.steps, path.goal, path.toll)
+        # The same cells without jumps give a plan. This may lower the cutoff.
+        if path and lower_bound < incumbent.cutoff:
+            incumbent.offer(path.start, path.steps, path.goal, path.penalty)
 
-        # The next round, if the two are still apart.
-        finer = []
-        if path and bound < incumbent.cutoff and frontier.rounds < rounds:
+        # If a gap remains between the lower bound and the cutoff, prepare the next round.
+        children = []
+        if path and lower_bound < incumbent.cutoff and subproblem.rounds < rounds:
             budget.check()
-            finer = refined(problem, frontier, roadmap, path, product.survivors(incumbent.cutoff))
-        queue.push(finer, bound)
-        queue.give_up(incumbent.cutoff if finer else bound)  # what did not survive, or else the whole frontier
-    prove(queue.bound)
+            children = split_segments(
+                problem, subproblem, visibility_graph, path, product.find_survivors(incumbent.cutoff)
+            )
+        queue.push(children, lower_bound)
+        # We abandon the part that did not survive. Without children, we abandon the whole subproblem.
+        queue.abandon(incumbent.cutoff if children else lower_bound)
+    prove(queue.lower_bound)
 
 
-def _resample(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget, tolls: Tolls | None) -> None:
-    """Outside the plane stations are points, which give routes but no bound.
+def _search_sampled_points(
+    problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget, penalties: EdgePenalties | None
+) -> None:
+    """Search on sampled points, for a mission that is not planar. This gives routes, but no lower bound.
 
-    Each round adds some near the best route, and near the straight flight through its keys.
+    Each further round adds points near the best route, and near the straight lines between its keys.
     """
     near: Floats | None = None
     states = np.arange(len(lattice.states))
     for _ in range(_SAMPLED_ROUNDS):
-        roadmap = Roadmap(problem, usable_corners(problem), sampled_stations(problem, near), budget.check)
-        product = Product(problem, lattice, roadmap, states, None, budget.check, bounding=False, tolls=tolls)
-        _, path = product.best(math.inf)
-        to_beat = incumbent.cutoff
+        visibility_graph = Roadmap(problem, usable_corners(problem), sampled_stations(problem, near), budget.check)
+        product = ProductGraph(
+            problem, lattice, visibility_graph, states, None, budget.check, bounding=False, penalties=penalties
+        )
+        _, path = product.shortest_path(math.inf)
+        previous_cutoff = incumbent.cutoff
         if path:
-            incumbent.offer(path.start, path.steps, path.goal, path.toll)
-        if not incumbent.cost < to_beat:
+            incumbent.offer(path.start, path.steps, path.goal, path.penalty)
+        if not incumbent.cost < previous_cutoff:
             return
         best = incumbent.routes[0]
         targets = best.points[[waypoint.is_target for waypoint in best.waypoints]]
-        near = np.vstack([evenly(points, best.length / _TRACK_POINTS + TOUCH) for points in (best.points, targets)])
+        near = np.vstack([evenly(points, best.length / _ROUTE_POINTS + TOUCH) for points in (best.points, targets)])
 
 
-def _pairing(problem: Problem, lattice: Lattice, frontier: Frontier) -> Pairing | None:
-    if frontier.pairing is None and len(frontier.stations) > _FEW_STATIONS:
-        return _keys_in_turn(problem, lattice, frontier.stations)
-    return frontier.pairing
+def _choose_pairing(problem: Problem, lattice: Lattice, subproblem: SearchSubproblem) -> Pairing | None:
+    if subproblem.pairing is None and len(subproblem.segments) > _FEW_SEGMENTS:
+        return _pair_consecutive_keys(problem, lattice, subproblem.segments)
+    return subproblem.pairing
 
 
-def _keys_in_turn(problem: Problem, lattice: Lattice, stations: list[Station]) -> Pairing:
-    """Two keys need lines between them only if one can be the next to be collected after the other."""
-    # Between two keys, zones may change anything but what is held. So states count only by their held keys.
+def _pair_consecutive_keys(problem: Problem, lattice: Lattice, segments: list[Station]) -> Pairing:
+    """Return a pairing that joins two keys only if one of them can be collected directly after the other."""
+    # Between two keys, zones can change any part of the state except the held keys. So we group the states by their
+    # held keys.
     numbers: dict[int, int] = {}
     held = np.array([*(numbers.setdefault(state.held, len(numbers)) for state in lattice.states), -1])
-    held_after = held[lattice.step[:, len(problem.partition.labels) :]]  # by state and key; -1 if barred
+    held_after = held[lattice.step[:, len(problem.partition.labels) :]]  # by state and key; -1 if forbidden
     state, key = np.nonzero(held_after >= 0)
 
     size, ones = (len(problem.sites) + SPECIAL_ROLES, len(numbers)), np.ones(len(key))
     leads_to = csr_array((ones, (key, held_after[state, key])), size)
     collected_with = csr_array((ones, (key, held[state])), size)
-    in_turn = (leads_to @ collected_with.T).toarray() > 0
-    in_turn[START:] = True  # the ends and the portals go with everything
-    return Pairing(np.array([station.role for station in stations]), in_turn | in_turn.T)
+    is_consecutive = (leads_to @ collected_with.T).toarray() > 0
+    is_consecutive[START:] = True  # the start, the goal and the portals are paired with everything
+    return Pairing(np.array([segment.role for segment in segments]), is_consecutive | is_consecutive.T)

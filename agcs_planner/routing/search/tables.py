@@ -1,31 +1,33 @@
-"""The rules and the prices of a mission, as the compiled sweeps read them."""
+"""The rules and the costs of a mission, as tables that the compiled Dijkstra and A* kernels can read."""
 
 from typing import NamedTuple
 
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
 
-BARRED = -1  # in place of a next state
+FORBIDDEN = -1  # used as the next state if the rules do not allow the transition
 NO_TIMER = -1
 
 
-class Rules(NamedTuple):
-    """The monitor as tables by state."""
+class RuleTables(NamedTuple):
+    """The monitor's transitions and windows, and the service times, as lookup tables."""
 
-    after_word: Ints  # the next state, or BARRED
-    after_key: Ints  # likewise
+    after_sequence: Ints  # by state and label sequence: the next state, or FORBIDDEN
+    after_key: Ints  # by state and key: the next state, or FORBIDDEN
     accepting: Bools
     windows: Floats  # by state and label
-    stays: Floats  # by state and role: the seconds that the robot stands on arriving
-    call_windows: Floats  # by role: when it may be done with that
+    service_durations: Floats  # by state and role: the seconds for which the robot stops on arrival
+    service_windows: Floats  # by role: the window in which the service time must end
     timers: Ints  # by role: the stay of the formula that begins or ends there, or NO_TIMER
-    lasts: Floats  # by role: the seconds of the stay that begins there; 0 at its end
+    stay_durations: Floats  # by role: the duration of the stay that begins there; 0 where a stay ends
 
 
-class Prices(NamedTuple):
-    length: float  # per metre
-    time: float  # per second
-    speed: float  # the top one
-    rate: float  # per metre of `to_go`
-    durations: Floats  # of the arcs
-    timed: bool  # windows apply, or time does not follow from length
-    blur: float  # metres by which a prefix may be better than another and still be dropped for it
+class CostModel(NamedTuple):
+    """The weights of the objective, and the durations of the arcs."""
+
+    length: float  # the cost of a metre
+    time: float  # the cost of a second
+    top_speed: float  # metres per second
+    rate: float  # the cost of a metre of cost-to-go
+    durations: Floats  # by arc, in seconds
+    timed: bool  # True if windows apply, or if the time does not follow from the length
+    merge_tolerance: float  # metres; a search label is dropped if it is better than another by no more than this
