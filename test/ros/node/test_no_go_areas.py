@@ -5,12 +5,20 @@ import math
 
 import numpy as np
 import pytest
+from agcs_planner.action import RunMission
 from agcs_planner.srv import PlanMission
 from rcl_interfaces.msg import Log
+from rclpy.action import ActionClient
+from rclpy.node import Node
 from support.maps import write_map
-from support.ros_client import LATCHED, points_of, pose
+from support.ros_client import LATCHED, PATIENCE, points_of, pose
 
 from agcs_planner.editor.draft import Draft
+from agcs_planner.execution.runner.terms import RunnerSettings
+from agcs_planner.ros.demo.simulator import Simulator
+from agcs_planner.ros.runner.mission_runner import serve
+from agcs_planner.ros.runner.runner import Runner
+from agcs_planner.scenarios.robot import Build, SimulatedRobot
 
 NO_GO = {"obstacles": [{"box": [[3, -1], [4, 3]]}], "keepout": "mask.yaml", "tolerance": 0}
 ERRAND = {"start": [1, 1], "goal": [9, 1], "trajectory": {"order": 1}, "objective": {"smoothness": 0}}
@@ -86,3 +94,23 @@ def test_a_turned_grid_on_the_map_topic_gets_one_warning(start):
 
     client.wait(lambda: "0.25" in yaws())
     assert yaws() == ["0.5", "0.25"]
+
+
+def test_the_runners_action_drives_the_robot_round_a_no_go_area(site):
+    """The area shuts the front door of the site, so the robot has to take the back door, at y = 5.5 to 7.5."""
+    node, track = Node("mission_runner", namespace=site.get_namespace()), []
+    site.spinner.add_node(node)
+    robot = SimulatedRobot(np.array([4.0, 2.0]), 0.0, Build(3, 8, 5))
+    runner = Runner(node, Simulator(node, robot), RunnerSettings(server_timeout=PATIENCE))
+    server, action = serve(node, runner), ActionClient(site, RunMission, "mission_runner/run_mission")
+    site.wait(lambda: action.server_is_ready() and site.tracking.has_pose)
+
+    fields = {"map": {"obstacles": [{"box": [[6, 1], [6.5, 3]]}]}, "robot": {"max_speed": 3, "margin": 0.3}}
+    goal = site.finish(action.send_goal_async(RunMission.Goal(mission_yaml=json.dumps(fields | {"goal": [8, 2]}))))
+    ended = goal.get_result_async()
+    site.wait(lambda: track.append(robot.position[1]) or ended.done())
+    assert (ended.result().result.outcome, max(track) > 5) == (RunMission.Result.DONE, True)
+    for part in (action, server):
+        part.destroy()
+    site.spinner.remove_node(node)
+    node.destroy_node()
