@@ -1,0 +1,88 @@
+"""The node's own replanning, for a robot that has driven a plan exactly up to one moment."""
+
+from agcs_planner.editor.timeline import Leg
+from agcs_planner.execution.active import ActiveMission, Request
+from agcs_planner.execution.dispatcher import Dispatcher
+from agcs_planner.execution.events import Event
+from agcs_planner.execution.orders import Answer, Job
+from agcs_planner.execution.settings import Settings
+from agcs_planner.execution.tracking.pose import RobotPose
+from agcs_planner.geometry.angles import heading_of
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.model import Map, Mission
+from agcs_planner.mission.shapes import Shape
+from agcs_planner.result import trajectory_of
+
+_NOW = 1.0  # on the robot's clock, which stands still here
+
+
+class SimulatedNode:
+    """A `Dispatcher` with the node's default settings. This class is its clock, its solver and its display.
+
+    The caller solves the `jobs`. When none is left, `leg` is the plan that the node would follow.
+    """
+
+    def __init__(self, leg: Leg, time: float, progress: Progress) -> None:
+        """`progress` is what the plan of `leg` has made by its own `time`. It holds the rest of that plan."""
+        self.jobs: list[Job] = []
+        self._event: Event | None = None
+        self._dispatcher = Dispatcher(Settings(), self, self, self)
+
+        trajectory = trajectory_of(leg.plan)
+        position, velocity = trajectory.state_at(time)
+        ends = {
+            "start": Shape(point=tuple(position.tolist())),
+            "goal": leg.mission.goal or Shape(point=tuple(trajectory.points[0, 0].tolist())),
+        }
+        mission = leg.mission.model_copy(update=ends)
+        self.leg = Leg(mission, progress, progress.rest.plan, None)
+        self._dispatcher.begin(Request(mission, {"map": mission.map}, progress=progress))
+        self.jobs.pop().on_answer(Answer(progress.rest.plan))
+        self._dispatcher.move("odom", RobotPose(position, _heading_at(leg, time, velocity), velocity))
+
+    def hear(self, event: Event) -> None:
+        """Raises InvalidInput for an event that the node would refuse."""
+        self._event, self.leg = event, self.leg._replace(event=event)
+        self._dispatcher.report(event)
+
+    def now(self) -> float:
+        return _NOW
+
+    def steady(self) -> float:
+        return 0.0
+
+    def submit(self, job: Job) -> None:
+        self.jobs.append(job)
+
+    def cancel(self, job: Job) -> None:
+        """The job is still solved, and the dispatcher then ignores its answer."""
+
+    def prepare(self, layout: Map, radius: float) -> None:
+        """The editor's workers have the map already."""
+
+    def needs_cells(self, mission: Mission) -> bool:
+        return False
+
+    def show_plan(self, state: ActiveMission, answer: Answer, cause: str, began: float) -> None:
+        mission, progress = state.remaining(_NOW)
+        self.leg = Leg(mission, progress, answer.result, self._event)
+
+    def show_progress(self, state: ActiveMission, cause: str) -> None:
+        """The plan stays as it is."""
+
+    def show_kept(self, state: ActiveMission, answer: Answer, cause: str) -> None:
+        """The plan stays as it is."""
+
+    def show_refusal(self, status: str, message: str, cause: str, frame: str, state: ActiveMission | None) -> None:
+        """Only a request can be refused in this way, and the one request here has its plan."""
+
+
+def _heading_at(leg: Leg, time: float, velocity: Floats) -> float | None:
+    """A curve has no heading while the robot stands, so the plan's stop gives it then."""
+    if time == 0 and leg.mission.start_heading is not None:
+        return leg.mission.start_heading
+    stop = next((stop for stop in leg.plan.stops if stop.time <= time <= stop.end), None)
+    if stop:
+        return stop.heading
+    return heading_of(velocity) if velocity.any() else None
