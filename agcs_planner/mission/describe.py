@@ -55,7 +55,8 @@ def _keys_said(mission: Mission) -> Iterator[Term | str]:
     """A clause for each rule, or else a phrase."""
     for name, key in mission.keys.items():
         if key.required:
-            yield Term("F", (Term(name=name),), window=key.window)
+            ends_of_the_dwell = key.window and (min(key.window[0] + key.dwell, key.window[1]), key.window[1])
+            yield Term("F", (Term(name=name),), window=ends_of_the_dwell)
         elif key.window:
             yield f"the window of {name}"
         if key.needs_a_stop:

@@ -131,10 +131,20 @@ class _Matcher:
             )
         if sequence := self._sequence(target, self._keys):
             orders = [Order(*pair, is_strict=False) for pair in pairwise(sequence)]
-            return [Required(sequence[0], clause.window), *map(Required, sequence[1:]), *orders]
+            return [
+                Required(sequence[0], self._window_for(sequence[0], clause.window)),
+                *map(Required, sequence[1:]),
+                *orders,
+            ]
         if clause.window or not is_lock(target, self._keys, "|"):
             return None
         return [Choice(tuple(dict.fromkeys(target.names())))]
+
+    def _window_for(self, key: str, interval: _Window) -> _Window:
+        """The interval of F[a, b] holds the end of a key's dwell, but a key's window holds all of the dwell."""
+        if interval is None or key not in self._mission.keys:
+            return interval
+        return max(interval[0] - self._mission.keys[key].dwell, 0.0), interval[1]
 
     def _sequence(self, term: Term, keys: Container[str]) -> list[str]:
         """The keys of `a & F (b & F c)` in order; empty for any other term."""
