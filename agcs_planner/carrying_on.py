@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agcs_planner.certifying import GAVE_WAY, verified_plan, with_bound
+from agcs_planner.certifying import verified_plan, with_bound
 from agcs_planner.errors import BrokenRule
 from agcs_planner.geometry.arrays import Floats, evenly
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission, Robot
 from agcs_planner.mission.speed import SpeedLimit
-from agcs_planner.result import Result, remarked, segments_of, trajectory_of
+from agcs_planner.result import Result, segments_of, trajectory_of
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.moments import Visit
 from agcs_planner.trajectory.probe import TIME_TOLERANCE, Probe
@@ -54,7 +54,6 @@ def plan_after(mission: Mission, plan: Result, time: float, visits: Sequence[Vis
 
     return Result.model_construct(
         status="feasible",
-        message=GAVE_WAY if GAVE_WAY in plan.message else "",
         cost=cost_of(mission, trajectory),
         lower_bound=0.0,
         length=trajectory.length,
@@ -105,14 +104,21 @@ class CarryingOn:
         return kept.model_copy(update={"planning_time": new.planning_time, "timings": new.timings})
 
     def _is_as_good(self, new: Result) -> bool:
-        old = self._rest.plan
         if not self._keeps_its_preferences:
             return True
-        if GAVE_WAY in new.message and GAVE_WAY not in old.message:
+        if self._passes_a_wall_closer(new):
             return False
         extra_cost = (new.cost or 0.0) - cost_of(self._mission, self._trajectory)
         extra_time = (new.duration or 0.0) - self._trajectory.duration
         return extra_cost + self._price_of_waiting * extra_time <= 0 or extra_cost <= 0
+
+    def _passes_a_wall_closer(self, new: Result) -> bool:
+        """Whether the new plan gives up much of the margin that the old one keeps."""
+        robot = self._mission.robot
+        if not robot.margin:
+            return False
+        clearances = clearances_along(trajectory_of(new).track[0], self._probe(), robot)
+        return has_lost_its_margin(self._rest.clearances.min(keepdims=True), clearances, robot)
 
     @property
     def _price_of_waiting(self) -> float:
@@ -149,8 +155,7 @@ class CarryingOn:
         mission, old = self._mission, self._rest.plan
         planned = list(zip(old.key_order, old.key_times))
         try:
-            plan = verified_plan(mission, self._trajectory, self._probe(), self._progress, old.stops, planned)
+            return verified_plan(mission, self._trajectory, self._probe(), self._progress, old.stops, planned)
         except BrokenRule as fault:
             _log.debug("the rest of the last plan %s", fault)
             return None
-        return remarked(plan, old.message)

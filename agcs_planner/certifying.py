@@ -13,8 +13,6 @@ from agcs_planner.trajectory.probe import Probe
 from agcs_planner.trajectory.stops import Stop
 from agcs_planner.trajectory.verifier import cost_of, verify
 
-GAVE_WAY = "margin and key_depth had to give way, at least on a part of the path"
-
 
 def verified_plan(
     mission: Mission,

@@ -1,6 +1,6 @@
 """How far a track brings a mission: what it leaves of the formula, and for a plan, all its progress."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from agcs_planner.carrying_on import rest_of_plan
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import Floats, interpolated
 from agcs_planner.logic.formula.progression import Use, may_end, rest_of
-from agcs_planner.logic.formula.remainder import running_stay
+from agcs_planner.logic.formula.remainder import Remainder, running_stay
 from agcs_planner.logic.progress import Progress, remainder_of
 from agcs_planner.mission.expression import Term, negation
 from agcs_planner.mission.formula.normal_form import clauses_of, name_of
@@ -86,9 +86,21 @@ def follow_formula(
     return Followed(remainder.text, broken)
 
 
-def literals_at(mission: Mission, probe: Probe, point: Floats, slack: float) -> frozenset[Term]:
+def with_formula_begun(mission: Mission, probe: Callable[[], Probe], progress: Progress) -> Progress:
+    """Apply the triggers that `progress` has as fired to a formula that has not begun. Raises InvalidInput.
+
+    Each trigger is an event at the start. So `G ((alarm & hall) -> F shelter)` applies if the robot starts in the hall.
+    """
+    progress.check(mission)
+    if progress.formula or not (mission.formula and progress.fired and mission.start.point):
+        return progress
+    known = literals_at(mission, probe(), mission.start.point, TOLERANCE)
+    return replace(progress, formula=Remainder.at_first(mission, progress.held, progress.fired, known).text)
+
+
+def literals_at(mission: Mission, probe: Probe, point: Floats | Sequence[float], slack: float) -> frozenset[Term]:
     """Those of the formula that hold for a robot here, which visits no momentary key."""
-    moments = _standing_at(mission, probe, point, 0.0, slack)
+    moments = _standing_at(mission, probe, np.asarray(point), 0.0, slack)
     holding = [Term(name=name) for name, flags in moments.holds.items() if flags[0]]
     return frozenset([*holding, *(negation(Term(name=n)) for n, flags in moments.negation_holds.items() if flags[0])])
 
@@ -103,7 +115,7 @@ def may_end_at(mission: Mission, probe: Probe, progress: Progress, point: Floats
 
 def progress_along(mission: Mission, probe: Probe, plan: Result, until: float, progress: Progress) -> Progress:
     """See `Planner.progress_along`."""
-    progress.check(mission)
+    progress = with_formula_begun(mission, lambda: probe, progress)
     if not 0 <= until < np.inf:
         raise InvalidInput("must be a finite number of seconds from 0 on", ("until",))
     points, times = trajectory_of(plan).track

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from agcs_planner.budget import Budget
-from agcs_planner.certifying import GAVE_WAY, verified_plan, with_bound
+from agcs_planner.certifying import verified_plan, with_bound
 from agcs_planner.errors import BrokenRule, OutOfBudget
 from agcs_planner.logic.diagnosis import time_limits
 from agcs_planner.motion.candidate import Candidate, Late
@@ -25,6 +25,7 @@ _log = logging.getLogger(__name__)
 _QUIET = 0.2  # seconds between two reports; a search that ends sooner makes none
 _BETWEEN_ATTEMPTS = 5  # times as long as it took to make a route a verified plan, before a report makes another
 _MOST_DETOURS = 12  # routes that are tried after the cheapest ones were late
+_GAVE_WAY = "margin and key_depth had to give way, at least on a part of the path"
 
 
 class _Attempt(NamedTuple):
@@ -147,7 +148,7 @@ class Outcome:
             _log.debug("dropped a trajectory that %s", fault)
             self._fault = self._fault if candidate.is_a_guess else fault
             return None
-        message = GAVE_WAY if problem.has_preferences and candidate.least_share < 1 else ""
+        message = _GAVE_WAY if problem.has_preferences and candidate.least_share < 1 else ""
         # Far from the origin, the map's own frame gives these two more digits.
         return plan.model_copy(update={"message": message, "cost": cost_of(mission, local), "length": local.length})
 

@@ -8,14 +8,14 @@ from agcs_planner import limits
 from agcs_planner.budget import Budget
 from agcs_planner.carrying_on import CarryingOn
 from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget, is_out_of_memory
-from agcs_planner.following import progress_along
+from agcs_planner.following import progress_along, with_formula_begun
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.outcome import Outcome
 from agcs_planner.partition.prepared import PreparedMap
-from agcs_planner.problem.ends import place_near_goal
+from agcs_planner.problem.ends import place_in_key, place_near_goal
 from agcs_planner.problem.maps import MapCache
 from agcs_planner.result import Result
 from agcs_planner.routing.incumbent import Incumbent
@@ -108,6 +108,12 @@ def moved_goal(planner: Planner, mission: Mission, reach: float) -> Floats | Non
     return place_near_goal(mission, prepared.frame, prepared.partition(mission), probe, reach)
 
 
+def start_moved_into(planner: Planner, mission: Mission, key: str, reach: float) -> Floats | None:
+    """See `place_in_key`. Not part of the public interface."""
+    prepared = planner._maps.prepared(mission)[0]
+    return place_in_key(mission, key, prepared.frame, prepared.partition(mission), reach)
+
+
 def _answer(
     maps: MapCache, mission: Mission, progress: Progress, lead_out: float, budget: Budget, watchdog: Watchdog
 ) -> Result:
@@ -130,6 +136,7 @@ def _solve(
         prepared, probe = maps.prepared(mission)
         budget.expect(prepared.seconds_to_lay_out(mission))
         known = prepared.work
+        progress = with_formula_begun(mission, lambda: probe, progress)
         problem = maps.problem(mission, progress, lead_out, budget.check)
         if watchdog.is_in_the_child and prepared.work.partitions.keys() != known.partitions.keys():
             watchdog.hand_back(prepared.work)

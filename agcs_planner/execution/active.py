@@ -20,9 +20,10 @@ from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.execution.tracking.tracker import Tracker
 from agcs_planner.execution.tracking.trail import STANDING, Sighting
 from agcs_planner.execution.world import World
+from agcs_planner.following import with_formula_begun
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
-from agcs_planner.logic.progress import Progress, remainder_of
+from agcs_planner.logic.progress import Progress, lacks, remainder_of
 from agcs_planner.mission.beyond import with_room_beyond
 from agcs_planner.mission.consistency import check_geometry, check_rules
 from agcs_planner.mission.fields import clean_text, validated
@@ -69,13 +70,14 @@ class ActiveMission:
         self.overlay = request.overlay
         self._masks: tuple[Grid, ...] = ()
         self.has_own_map = has_own_map(request.given)
-        self.progress = replace(request.progress, time=0.0)  # `clock` has the time
-        self.clock, self.tracker = MissionClock(now, request.progress.time), Tracker(request.confirm)
+        self.clock = MissionClock(now, request.progress.time)
+        self.tracker = Tracker(request.confirm, request.progress.dwelt)
         self.intent, self.revision = Intent.GO, 0
         self.course: Course | None = None
         self.hindrance = ""  # why the last attempt gave no plan
         self.is_replanning = False
         self._surroundings: Surroundings | None = None
+        self.progress = _timeless(with_formula_begun(self.mission, lambda: self.probe, request.progress))
 
     @property
     def phase(self) -> Phase:
@@ -109,15 +111,23 @@ class ActiveMission:
         return Situation(self.mission, self.progress_at(now), self.surroundings, settings)
 
     def progress_at(self, now: float) -> Progress:
-        return replace(self.progress, time=self.clock.read(now))
+        time = self.clock.read(now)
+        dwelt = {
+            name: min(seconds, self.mission.keys[name].dwell)
+            for name, seconds in self.tracker.dwelling.so_far(time).items()
+            if seconds > 0 and (lacks(self.progress, name) or name in formula_names(self.mission))
+        }
+        return replace(self.progress, time=time, dwelt=dwelt)
 
     def remaining(self, now: float) -> tuple[Mission, Progress]:
         """What is left to plan, from where the robot was last seen."""
         mission, progress = self.mission, self.progress_at(now)
         if seen := self.tracker.trail.last:
+            # A robot that dwells is at rest, whatever noise its odometry shows.
+            velocity = self._start_velocity(seen, progress.time) * (not progress.dwelt)
             here = {
                 "start": Shape(point=tuple(seen.position)),
-                "start_velocity": tuple(self._start_velocity(seen, progress.time).tolist()),
+                "start_velocity": tuple(velocity.tolist()),
                 "start_heading": seen.heading,
             }
             mission = mission.model_copy(update=here | {"goal": mission.goal or mission.start})
@@ -239,7 +249,7 @@ class ActiveMission:
         return other
 
     def _advance(self, after: Progress, settings: Settings) -> bool:
-        before, self.progress = self.progress, replace(after, time=0.0)
+        before, self.progress = self.progress, _timeless(after)
         if self.course and (seen := self.tracker.trail.last):
             dwelt = self.tracker.dwelling.so_far(after.time)
             self.course.follow(seen.position, after, dwelt, may_pass_keys=not settings.track_progress)
@@ -297,3 +307,8 @@ class ActiveMission:
         whole = with_room_beyond(mission.model_copy(update={"map": whole}), seen.position if seen else None).map
         whole = self.mission.map if whole == self.mission.map else whole
         self.layout, self._masks, self.mission = layout, masks, mission.model_copy(update={"map": whole})
+
+
+def _timeless(progress: Progress) -> Progress:
+    """Only what changes in steps. The mission's clock has the time, and the tracker has the dwells."""
+    return replace(progress, time=0.0, dwelt={}, rest=None)

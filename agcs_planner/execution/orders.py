@@ -20,6 +20,7 @@ class Order(NamedTuple):
     megabytes: int
     goal_shift: float = 0.0  # metres by which a goal that is too near a wall may be moved
     goal_was_free: bool = False  # so that a wall on it is news, and no fault of the request
+    key_tolerance: float = 0.0  # metres outside a key from which a robot that dwells in it counts as inside
 
 
 class Preparation(NamedTuple):

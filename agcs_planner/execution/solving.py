@@ -8,7 +8,7 @@ from agcs_planner.execution.orders import Order
 from agcs_planner.geometry.grid import FREE, GRADED
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import Shape
-from agcs_planner.planner import Planner, moved_goal
+from agcs_planner.planner import Planner, moved_goal, start_moved_into
 from agcs_planner.result import Result, remarked
 
 _INFLATION = (
@@ -39,6 +39,9 @@ def solve(
         )
         return remarked(result, remark)
 
+    for key in order.progress.dwelt:  # the plan goes on with a dwell only from inside the key
+        if (inside := start_moved_into(planner, mission, key, order.key_tolerance)) is not None:
+            mission = mission.model_copy(update={"start": Shape(point=tuple(inside))})
     result = attempt()
     if _is_refused_for("goal", result) and (place := moved_goal(planner, mission, order.goal_shift)) is not None:
         shift = np.linalg.norm(place - (mission.goal or mission.start).corners()[0])

@@ -47,9 +47,11 @@ class Standing:
     def choose(self, task: Task, answer: Answer, *, is_a_look: bool) -> None:
         """Between the plan that stands and a replan's: the route changes only for a need or a real gain."""
         review, result, situation = self._review, answer.result, self._situation()
+        trail = self._state.tracker.trail
+        velocity = trail.velocity(situation.progress.time) if trail.last else None
         if is_a_look and self._state.hindrance and self._state.hindrance == result.message:  # there is no news
             self.setback = Setback.of(task.job.order, result, self._workshop.clock.steady())
-        elif review is None or (not is_a_look and review.is_as_steady_with(result, situation)):
+        elif review is None or (not is_a_look and review.is_as_steady_with(result, velocity, situation)):
             self.adopt(task, answer)
         elif not review.holds(situation):
             if result.segments or not review.is_the_way_out(situation):

@@ -71,6 +71,7 @@ class Workshop:
             megabytes=settings.memory_limit,
             goal_shift=settings.goal_shift,
             goal_was_free=task.is_a_replan or state.is_goal_free_but_for_masks,
+            key_tolerance=settings.pose_tolerance + lead_out,
         )
         task.job = Job(order, on_answer, task.on_progress)
         self._solver.submit(task.job)

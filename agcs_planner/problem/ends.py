@@ -1,5 +1,6 @@
 """Places the start and the goal in the cells, or leads to them from just outside."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -41,6 +42,16 @@ def place_near_goal(mission: Mission, frame: Frame, partition: Partition, probe:
     if end is None or end.detour > reach:
         return None
     return np.asarray(end.sites[0].part.centre + frame.origin)
+
+
+def place_in_key(mission: Mission, key: str, frame: Frame, partition: Partition, reach: float) -> Floats | None:
+    """The free point of a key that is nearest to the start point, if it is within `reach`."""
+    if not mission.start.point:
+        return None
+    start = np.array(mission.start.point) - frame.origin
+    points = [site.part.nearest(start) for site in sites_of(mission.keys[key], frame, partition)]
+    near = [point for point in points if math.dist(point, start) <= reach]
+    return min(near, key=lambda point: math.dist(point, start)) + frame.origin if near else None
 
 
 class _Placer:

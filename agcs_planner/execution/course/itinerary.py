@@ -87,7 +87,8 @@ class _Cutter:
             own_yaws[-1] = yaws[max(end.pose - 1, 0)]
         doors = [hold.door for pose, hold in self.holds if pose == end.pose and not is_last]
         door = next(filter(None, doors), "")
-        return Stage(points[rows], own_yaws, self._not_before(begin, end), end.key, key.dwell if key else 0.0, door)
+        dwell = min(key.dwell, end.time) if key else 0.0  # a dwell that began before the plan is over sooner
+        return Stage(points[rows], own_yaws, self._not_before(begin, end), end.key, dwell, door)
 
     def _not_before(self, begin: _Cut, end: _Cut) -> float:
         """While some window has yet to open, the robot keeps to the plan's times. After that it may go ahead."""

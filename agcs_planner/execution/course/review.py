@@ -5,19 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agcs_planner.carrying_on import clearances_along, has_lost_its_margin
 from agcs_planner.execution.course.course import Course
 from agcs_planner.execution.course.timetable import missed_appointments, unmet_clause
 from agcs_planner.execution.situation import Situation
 from agcs_planner.execution.surroundings import Surroundings
-from agcs_planner.geometry.arrays import Floats, evenly, interpolated, lengths_so_far
+from agcs_planner.geometry.arrays import Floats, interpolated, lengths_so_far
 from agcs_planner.mission.formula.places import last_opening
+from agcs_planner.mission.speed import cost_of_a_metre
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.replay import Replay
 
 _SLACK = 1e-3  # metres; a plan that is cut where it touches a key must still count as touching it
 _LEAST_GAIN = 0.25  # metres' worth of cost; less than this is the noise of poses
 _SAME_ROUTE = 0.3  # metres by which two plans may part, beyond the robot's offset
-_ROOM_LOST = 1 / 3  # of the margin; a wall that takes more of it is worth a new plan
+_SAME_VELOCITY = 0.3  # of the top speed
+_SOONER = 1.0  # seconds; a plan that ends this much sooner may have dropped a wait that an event made needless
 _LEAD = 3  # a lead out of a wall is at most this many times as long as it begins too near
 
 
@@ -73,20 +76,27 @@ class Review:
         """Whether a new plan, from where the robot is, brings a real gain."""
         if other.cost is None:
             return False
-        rest, weights = self.course.rest(situation.progress), situation.mission.objective
+        rest = self.course.rest(situation.progress)
         if len(other.key_order) < len(rest.key_order) and set(other.key_order) <= set(rest.key_order):
             return True
-        cost, per_metre = rest.cost or 0.0, weights.length + weights.time / situation.top_speed
-        return cost - other.cost > max(situation.settings.min_gain * cost, _LEAST_GAIN * per_metre)
+        cost = rest.cost or 0.0
+        return cost - other.cost > max(
+            situation.settings.min_gain * cost, _LEAST_GAIN * cost_of_a_metre(situation.mission)
+        )
 
-    def is_as_steady_with(self, other: Result, situation: Situation) -> bool:
-        """Whether a new plan only puts this one right: it goes the same way, or the robot is well off this one."""
+    def is_as_steady_with(self, other: Result, velocity: Floats | None, situation: Situation) -> bool:
+        """Whether a new plan only puts this one right: it goes the same way, or the robot is well off this one.
+
+        `velocity` is the robot's. A plan that is worse than carrying on puts nothing right.
+        """
         course = self.course
         if not other.segments:
             return False
         if course.offset > _SAME_ROUTE:
             return True
         if other.key_order != [key for key, _, _ in course.visits_ahead(situation.progress)]:
+            return False
+        if self._is_worse_than_carrying_on(other, velocity, situation):
             return False
         ours, theirs = map(_by_share, (course.track_ahead()[0], trajectory_of(other).track[0]))
         return bool(np.linalg.norm(ours - theirs, axis=1).max() <= _SAME_ROUTE + course.offset)
@@ -107,6 +117,20 @@ class Review:
         )
         may_begin = not is_early_for_the_formula and self._rules(situation, now - course.time).are_met
         return now if may_begin else course.clock + course.time
+
+    def _is_worse_than_carrying_on(self, other: Result, velocity: Floats | None, situation: Situation) -> bool:
+        """Whether the robot moves as this plan does, and the other costs more and ends no sooner.
+
+        For example, the robot brakes at its limit for a key, and the other plan overshoots the key and returns.
+        """
+        rest = self.course.rest(situation.progress)
+        planned_velocity = trajectory_of(rest).state_at(0.0)[1]
+        if velocity is None or np.linalg.norm(velocity - planned_velocity) > _SAME_VELOCITY * situation.top_speed:
+            return False
+        way_back = 2 * self.course.offset + _SLACK
+        extra_cost = (other.cost or 0.0) - (rest.cost or 0.0) * (1 + situation.mission.solver.gap)
+        is_sooner = (other.duration or 0.0) < (rest.duration or 0.0) - _SOONER
+        return extra_cost > way_back * cost_of_a_metre(situation.mission) and not is_sooner
 
     def _closing_on_the_robot(self, situation: Situation) -> set[str]:
         course, doors, now = self.course, situation.mission.doors, situation.progress.time
@@ -133,7 +157,6 @@ class Review:
 
 def _room_along(track: Floats, planned_on: Surroundings, situation: Situation) -> _Room:
     robot = situation.mission.robot
-    wanted = robot.radius + robot.margin
     walls, old_walls = situation.probe, planned_on.probe
 
     # A plan that leads the robot out of a wall may, for that stretch, stay as near as it was planned to begin.
@@ -147,11 +170,8 @@ def _room_along(track: Floats, planned_on: Surroundings, situation: Situation) -
     if walls.collision(np.vstack([led_to, track[driven > lead], track[-1:]]), robot.radius, []) is not None:
         return _Room(is_clear=False, is_crowded=True)
 
-    if not robot.margin:
-        return _Room(is_clear=True, is_crowded=False)
-    samples = evenly(track, max(robot.margin / 2, 0.1))
-    now, before = (probe.clearances(samples, wanted) for probe in (walls, old_walls))
-    return _Room(is_clear=True, is_crowded=bool((before - now).max() > _ROOM_LOST * robot.margin))
+    now, before = (clearances_along(track, probe, robot) for probe in (walls, old_walls))
+    return _Room(is_clear=True, is_crowded=has_lost_its_margin(before, now, robot))
 
 
 def _by_share(track: Floats) -> Floats:

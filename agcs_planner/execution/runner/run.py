@@ -65,6 +65,7 @@ class Run:
     def take_plan(self, plan: Plan) -> None:
         """A new plan takes the place of the old one at once, unless it only bids the robot stay in its key."""
         standing_in = self._stages[0].key if self.activity in (Activity.STANDING, Activity.CONFIRMING) else ""
+        dwell = self._stages[0].dwell if standing_in else 0.0
         self._plan, self._stages = plan, list(plan.stages)
         if plan.began <= self._clock.now():  # the last report can be older than that
             self._note_time(plan.clock)
@@ -74,6 +75,8 @@ class Run:
             self.hold()
         elif (number := self._stage_in(standing_in)) is not None:
             del self._stages[:number]
+            if self._stages[0].dwell != dwell:  # it is what is left of the dwell, from now on
+                self._ready_since = None
         else:
             self._begin_stage()
 

@@ -1,6 +1,6 @@
 """Applies a mission's rules to the robot's poses."""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -33,9 +33,9 @@ _SETTLED = 0.5  # seconds for which a robot must stand short of the goal, to hav
 class Tracker:
     """Its methods return the progress after what they were told. Keys in `confirmed` count by events alone."""
 
-    def __init__(self, confirmed: frozenset[str]) -> None:
+    def __init__(self, confirmed: frozenset[str], dwelt: Mapping[str, float] | None = None) -> None:
         self.confirmed = confirmed
-        self.trail, self.dwelling, self.violations = Trail(), Dwelling(), Violations()
+        self.trail, self.dwelling, self.violations = Trail(), Dwelling(dwelt), Violations()
         self.at_keys: set[str] = set()  # that the robot is in, and the places that the formula may send it to
         self._judged_until = 0.0
         self._was_watched = True
@@ -112,7 +112,8 @@ class Tracker:
     def hear_of(self, name: str, situation: Situation) -> str:
         """What is left of the formula once an event has said that this name holds."""
         mission, progress, seen = situation.mission, situation.progress, self.trail.last
-        known = literals_at(mission, situation.probe, seen.position, situation.pose_tolerance) if seen else frozenset()
+        position = seen.position if seen else mission.start.point  # a robot that was never seen is at its start
+        known = None if position is None else literals_at(mission, situation.probe, position, situation.pose_tolerance)
         remainder, broken = remainder_of(mission, progress).after(Event(name, progress.time, known))
         self.violations.note_clauses([(clause, progress.time) for clause in broken])
         return remainder.text

@@ -8,7 +8,7 @@ from typing import Protocol
 from agcs_planner import limits
 from agcs_planner.errors import OutOfBudget
 from agcs_planner.mission.expression import Term
-from agcs_planner.mission.formula.normal_form import STAY, is_literal
+from agcs_planner.mission.formula.normal_form import STAY, has_no_temporal_part, is_literal
 
 Rest = frozenset[frozenset[Term]]
 MET: Rest = frozenset({frozenset()})
@@ -59,6 +59,15 @@ def rest_after(rest: Rest, moment: Moment) -> Rest:
     return either(map(after, rest))
 
 
+def rest_after_a_breach(rest: Rest, moment: Moment) -> Rest:
+    """For a moment that breaks the clause: its obligations stay, and gain what the moment asks of the future."""
+
+    def after(term: Term) -> Rest:
+        return _only(term) if is_literal(term) else _excused(term, moment, may_wait=True)
+
+    return either(_all(map(after, sorted(option, key=str))) for option in rest)
+
+
 def may_end(rest: Rest, last: Moment) -> bool:
     """Whether the clause is met if the run ends with this moment."""
     return any(all(_at_the_end(term, last) for term in option) for option in rest)
@@ -106,6 +115,22 @@ def _after(term: Term, moment: Moment, use: Use, may_wait: bool) -> Rest:
     if term.operator == "F":
         return either([sought(first, may_wait) if is_during else BROKEN, BROKEN if is_over else again])
     return _all([lasting(first) if is_during else MET, MET if is_over else again])
+
+
+def _excused(term: Term, moment: Moment, may_wait: bool = False) -> Rest:
+    """As `_after` for a lasting term, except that a literal which fails at this moment is excused."""
+    if (rest := _after(term, moment, Use.LASTING, may_wait)) != BROKEN:
+        return rest
+    if has_no_temporal_part(term):
+        return MET
+    if term.operator == "&":
+        return _all(_excused(part, moment) for part in term.parts)
+    if term.operator == "|":  # to excuse the `!alarm` of `!alarm | G !hall` would lift the ban
+        return either(_excused(part, moment) for part in term.parts if not has_no_temporal_part(part))
+    if term.operator in ("F", STAY):
+        return _only(term)
+    lasting = term.parts[-1] if term.operator == "R" else term.parts[0]
+    return _all([_excused(lasting, moment), _only(term)])
 
 
 def _at_the_end(term: Term, last: Moment) -> bool:

@@ -14,6 +14,7 @@ from agcs_planner.logic.formula.progression import (
     Use,
     either,
     rest_after,
+    rest_after_a_breach,
     rest_of,
 )
 from agcs_planner.mission.expression import Term, joined
@@ -27,12 +28,17 @@ class Remainder(NamedTuple):
     text: str
 
     @staticmethod
-    def at_first(mission: Mission, held: Collection[str], fired: Collection[str]) -> "Remainder":
-        """For a mission that begins with these triggers fired, and then these keys collected in the best order."""
+    def at_first(
+        mission: Mission, held: Collection[str], fired: Collection[str], known: frozenset[Term] | None = None
+    ) -> "Remainder":
+        """For a mission that begins with these triggers fired, and then these keys collected in the best order.
+
+        `known` are the literals that hold where the triggers fire; see `Event`.
+        """
         remainder = Remainder(mission.formula or NOTHING_LEFT)
         named = dict.fromkeys(name for clause in remainder.clauses for name in clause.written.names())
         for trigger in (name for name in named if name in fired):
-            remainder = remainder.after(Event(trigger))[0]
+            remainder = remainder.after(Event(trigger, known=known))[0]
         keys = [name for name in named if name in held]
         for key in keys * len(keys):
             remainder = remainder._rewritten(lambda rest, k=key: either([rest, rest_after(rest, Event(k))]))[0]  # type: ignore[misc]
@@ -52,8 +58,12 @@ class Remainder(NamedTuple):
         return {term.parts[0].name for term in timed if term.window and term.window[1] < limits.SECONDS}
 
     def after(self, moment: Moment) -> tuple["Remainder", list[Term]]:
-        """Also the clauses that the moment breaks. Each goes on as if that moment had not been."""
-        return self._rewritten(lambda rest: rest_after(rest, moment))
+        """Also returns the clauses that the moment breaks.
+
+        A broken clause still takes up what the moment asks of the future. If an alarm fires while the robot is in the
+        hall, `G (alarm -> G !hall)` is broken, and the hall is banned from then on all the same.
+        """
+        return self._rewritten(lambda rest: rest_after(rest, moment), lambda rest: rest_after_a_breach(rest, moment))
 
     def check(self, mission: Mission) -> None:
         """Raise InvalidInput unless it is made of parts of the mission's formula, for which the cells are cut."""
@@ -71,30 +81,37 @@ class Remainder(NamedTuple):
         if strange:
             raise InvalidInput(f"'{strange[0]}' is no part of the mission's formula", ("progress", "formula"))
 
-    def _rewritten(self, step: Callable[[Rest], Rest]) -> tuple["Remainder", list[Term]]:
+    def _rewritten(
+        self, step: Callable[[Rest], Rest], step_if_broken: Callable[[Rest], Rest] = lambda rest: rest
+    ) -> tuple["Remainder", list[Term]]:
         """A clause that stays as it is keeps its wording."""
         left, broken = [], []
         for written, normal in self.clauses:
             try:
                 after = step(before := rest_of(normal))
+                if after == BROKEN:
+                    broken.append(written)
+                    after = step_if_broken(before)
             except TooManyOptions:  # the next plan will say so
                 before = after = MET
-            broken += [written] if after == BROKEN else []
             left += [written] if after in (before, BROKEN) else _clauses_for(after)
         return Remainder(str(joined("&", dict.fromkeys(left))) if left else NOTHING_LEFT), broken
 
 
 class Event(NamedTuple):
-    """A moment at which `name` holds, and nothing else happens. `known` are the literals known to hold then."""
+    """A moment at which `name` holds, together with the `known` literals, which hold where the robot is.
+
+    If the robot's position is not known, no other literal helps the formula at that moment, and none breaks it.
+    """
 
     name: str
     time: float = 0.0  # on the mission's clock
-    known: frozenset[Term] = frozenset()
+    known: frozenset[Term] | None = None
 
     def holds(self, literal: Term, use: Use) -> bool:
         if name_of(literal) == self.name:
             return not literal.operator
-        return use is Use.LASTING or literal in self.known
+        return use is Use.LASTING if self.known is None else literal in self.known
 
     def is_during(self, timed: Term) -> bool:
         return timed.window is None or timed.window[0] <= self.time <= timed.window[1]

@@ -23,7 +23,8 @@ _NUMBERS = ("time_left", "distance_left", "room_beyond")
 
 def progress_message(progress: Progress) -> ProgressMessage:
     sets = {field: sorted(getattr(progress, field)) for field in KINDS}
-    return ProgressMessage(time=float(progress.time), formula=progress.formula, **sets)
+    dwells = {"dwelling": list(progress.dwelt), "dwelt": [float(seconds) for seconds in progress.dwelt.values()]}
+    return ProgressMessage(time=float(progress.time), formula=progress.formula, **sets, **dwells)
 
 
 def status_message(

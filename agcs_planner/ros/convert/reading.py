@@ -109,7 +109,10 @@ def event_of(message: MissionEvent, frame: str) -> Event:
 
 def progress_of(message: ProgressMessage) -> Progress:
     sets: dict[str, Any] = {field: map(clean_text, getattr(message, field)) for field in KINDS}
-    return Progress(message.time, formula=clean_text(message.formula), **sets)
+    if len(message.dwelling) != len(message.dwelt):
+        raise InvalidInput("needs one number for each name in progress.dwelling", ("progress", "dwelt"))
+    dwelt = dict(zip(map(clean_text, message.dwelling), message.dwelt))
+    return Progress(message.time, formula=clean_text(message.formula), dwelt=dwelt, **sets)
 
 
 def trajectory_in(message: TrajectoryMessage) -> Trajectory:
