@@ -18,7 +18,7 @@ def test_driving_collects_pays_and_ends_the_mission():
     bench = under_way(TOLL)
     for x in (0.5, 4, 7):
         bench.drive(3, x, 0.5)
-    assert (bench.settle().cost, bench.shown[-1].cause) == (pytest.approx(2.5), "odom")
+    assert (bench.settle().cost, bench.shown[-1].cause) == (pytest.approx(2.5), "amcl_pose")
     bench.drive(3, 9.5, 0.5)
     progress, cause = bench.progress[-1]
     assert (progress.held, progress.spent, progress.paid) == ({"coin", "spare"}, {"coin"}, {"gate"})
