@@ -71,6 +71,69 @@ print(twice(NAME(21)))
         assert python("import mine", cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))[0] == "42"
 
 
+KERNEL_PACKAGE = {
+    "constants.py": """
+import numpy as np
+DIRECT, DOTTED, DERIVED, DEEP, UNUSED = 1, 10, 100, 1000, 7
+TABLE = np.array([10000])
+""",
+    "helpers.py": """
+from agcs_planner.geometry.kernels import borrowing, kernel
+from mine.constants import DEEP
+@borrowing
+def inner(): return DEEP
+@kernel
+def outer(): return inner() + 100000
+def unrelated(): return 8
+""",
+    "main.py": """
+from agcs_planner.geometry.kernels import kernel
+from mine import constants
+from mine.constants import DERIVED, DIRECT, TABLE
+from mine.helpers import outer
+@kernel
+def total(): return DIRECT + constants.DOTTED + LATER + TABLE[0] + outer()
+LATER = DERIVED
+""",
+}
+
+
+def test_a_kernel_is_compiled_again_exactly_when_something_that_it_uses_has_changed(tmp_path):
+    def total_and_cache_hits():
+        script = "from mine.main import total; print(total(), len(total.stats.cache_hits))"
+        variables = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+        return python(script, cwd=tmp_path, **variables)[0]
+
+    (package := tmp_path / "mine").mkdir()
+    for name, source in KERNEL_PACKAGE.items():
+        (package / name).write_text(source)
+    assert total_and_cache_hits() == "111111 0"
+    for name, old, new, expected in [
+        ("constants.py", " 7", " 9", "111111 1"),
+        ("helpers.py", "return 8", "return 9", "111111 1"),
+        ("constants.py", " 1,", " 2,", "111112 0"),
+        ("constants.py", " 10,", " 20,", "111122 0"),
+        ("constants.py", " 100,", " 200,", "111222 0"),
+        ("constants.py", " 1000,", " 2000,", "112222 0"),
+        ("constants.py", "[10000]", "[20000]", "122222 0"),
+        ("helpers.py", "100000", "200000", "222222 0"),
+    ]:
+        (package / name).write_text((package / name).read_text().replace(old, new))
+        assert total_and_cache_hits() == expected, (name, new)
+
+
+def test_the_kernels_have_the_same_fingerprints_in_every_process():
+    script = """
+import gc, agcs_planner.planner
+from numba.core.dispatcher import Dispatcher
+from agcs_planner.geometry.fingerprint import fingerprint
+functions = [thing.py_func for thing in gc.get_objects() if isinstance(thing, Dispatcher)]
+print(*sorted(fingerprint(function) for function in functions if function.__module__.startswith("agcs_planner")))
+"""
+    one, other = (python(script, PYTHONHASHSEED=seed)[0].split() for seed in "12")
+    assert (one, len(one) > 20) == (other, True)
+
+
 def test_our_install_script_runs_after_that_of_the_generated_package():
     """From Lyrical on, ament_package() installs that package, with an empty __init__.py."""
     commands = [line for line in (ROOT / "CMakeLists.txt").read_text().splitlines() if not line.startswith("#")]
