@@ -262,4 +262,6 @@ def test_random_formulas_in_a_yard_agree_with_the_brute_force_and_have_curves(se
 
 def test_a_curve_that_is_just_too_late_is_no_error():
     _, fields = random_hall(Random(543), is_timed=True)
-    assert solve(fields, trajectory={}).status in ("optimal", "feasible", "timeout")
+    straight, curved = solve(fields), solve(fields, trajectory={})
+    assert straight.status == "optimal", straight.message
+    assert (curved.status, "a route exists, but none that was tried admits" in curved.message) == ("timeout", True)

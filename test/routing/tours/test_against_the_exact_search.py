@@ -46,12 +46,13 @@ class Unbeatable(Incumbent):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_plans_and_bounds_agree(seed, kind, monkeypatch):
+@pytest.mark.at_most(timeout=0.01, no_plan=0.45)
+def test_plans_and_bounds_agree(seed, kind, monkeypatch, tally):
     mission = parse_mission(KINDS[kind](Random(seed)) | {"solver": {"gap": 0.01}})
-    exact = Planner().plan(mission, cancelled=after(3000))
+    exact = tally(Planner().plan(mission, cancelled=after(3000)))
     monkeypatch.setattr(strategy, "is_small", lambda problem: False)
     monkeypatch.setattr(strategy, "whole_lattice", too_many)
-    many = Planner().plan(mission, cancelled=after(400))
+    many = tally(Planner().plan(mission, cancelled=after(400)))
 
     assert "error" not in (exact.status, many.status), (exact.message, many.message)
     if exact.cost is None:
