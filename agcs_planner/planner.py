@@ -6,21 +6,21 @@ from functools import cache
 
 from agcs_planner import limits
 from agcs_planner.budget import Budget
-from agcs_planner.carrying_on import CarryingOn
 from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget, is_out_of_memory
-from agcs_planner.following import progress_along, with_formula_begun
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.model import Map, Mission
-from agcs_planner.outcome import Outcome
 from agcs_planner.partition.prepared import PreparedMap
+from agcs_planner.previous_plan import PreviousPlan
 from agcs_planner.problem.ends import place_in_key, place_near_goal
 from agcs_planner.problem.maps import MapCache
 from agcs_planner.result import Result
+from agcs_planner.result_builder import ResultBuilder
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.relaxation.method import relax
 from agcs_planner.routing.strategy import search
+from agcs_planner.track_progress import progress_along, with_formula_begun
 from agcs_planner.warm_up import warm_up_missions
 from agcs_planner.watchdog import Watchdog
 
@@ -66,7 +66,7 @@ class Planner:
         """
         budget = Budget(mission.solver.time_limit, cancelled)
         progress = progress or Progress()
-        better_of = CarryingOn(mission, progress, lambda: self._maps.prepared(mission)[1]).better_of
+        better_of = PreviousPlan(mission, progress, lambda: self._maps.prepared(mission)[1]).better_of
         report = (lambda best: on_progress(better_of(best))) if on_progress else None
         watchdog = Watchdog(budget, report, lambda work: prepared_map(self, mission).adopt(work))
         result = watchdog.run(
@@ -97,15 +97,15 @@ def prepared_map(planner: Planner, mission: Mission) -> PreparedMap:
     return planner._maps.prepared(mission)[0]
 
 
-def prepare_map(planner: Planner, layout: Map, radius: float) -> None:
+def prepare_map(planner: Planner, world_map: Map, radius: float) -> None:
     """Do what needs no mission. Not part of the public interface."""
-    planner._maps.on(layout, radius)[0].prepare()
+    planner._maps.on(world_map, radius)[0].prepare()
 
 
 def moved_goal(planner: Planner, mission: Mission, reach: float) -> Floats | None:
     """See `place_near_goal`. Not part of the public interface."""
-    prepared, probe = planner._maps.prepared(mission)
-    return place_near_goal(mission, prepared.frame, prepared.partition(mission), probe, reach)
+    prepared, checker = planner._maps.prepared(mission)
+    return place_near_goal(mission, prepared.frame, prepared.partition(mission), checker, reach)
 
 
 def start_moved_into(planner: Planner, mission: Mission, key: str, reach: float) -> Floats | None:
@@ -133,15 +133,15 @@ def _solve(
     maps: MapCache, mission: Mission, progress: Progress, lead_out: float, budget: Budget, watchdog: Watchdog
 ) -> Result:
     with budget.stage("map"):
-        prepared, probe = maps.prepared(mission)
-        budget.expect(prepared.seconds_to_lay_out(mission))
+        prepared, checker = maps.prepared(mission)
+        budget.expect(prepared.estimate_preparation_time(mission))
         known = prepared.work
-        progress = with_formula_begun(mission, lambda: probe, progress)
+        progress = with_formula_begun(mission, lambda: checker, progress)
         problem = maps.problem(mission, progress, lead_out, budget.check)
         if watchdog.is_in_the_child and prepared.work.partitions.keys() != known.partitions.keys():
             watchdog.hand_back(prepared.work)
-    outcome = Outcome(problem, probe, budget, watchdog)
-    incumbent, stopped = Incumbent(problem, budget, outcome.report), None
+    builder = ResultBuilder(problem, checker, budget, watchdog)
+    incumbent, stopped = Incumbent(problem, budget, builder.report), None
     try:
         with budget.reserving(_FOR_DRIVING if problem.is_driven else _FOR_CURVES if mission.continuity else 0.0):
             _METHODS[mission.solver.method](problem, incumbent, budget)
@@ -149,7 +149,7 @@ def _solve(
         stopped = fault
     except MemoryError:
         stopped = OutOfBudget(OUT_OF_MEMORY)
-    return outcome.final(incumbent, stopped)
+    return builder.final(incumbent, stopped)
 
 
 @cache

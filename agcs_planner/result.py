@@ -50,7 +50,7 @@ class Result(BaseModel):
     stops: list[Stop] = []
 
 
-def remarked(result: Result, remark: str) -> Result:
+def with_remark(result: Result, remark: str) -> Result:
     """With this added to its message."""
     return result.model_copy(update={"message": "; ".join(filter(None, (result.message, remark)))})
 

@@ -22,7 +22,7 @@ from typing import Any, NoReturn
 
 from agcs_planner.budget import Budget
 from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget
-from agcs_planner.result import Result, remarked
+from agcs_planner.result import Result, with_remark
 
 CAN_FORK = sys.platform == "linux"  # elsewhere the system's numerical libraries do not survive it
 _GRACE = 0.7  # seconds past the limit for the child to give its own answer
@@ -138,7 +138,7 @@ class Watchdog:
         fault = _cause_of_death(status) if has_died else budget.why_stopped()
         if best is None or best.cost is None:
             best = Result(status=fault.status, timings=budget.timings)  # type: ignore[arg-type]
-        raise _Answered(remarked(best, str(fault)).model_copy(update={"planning_time": budget.elapsed}))
+        raise _Answered(with_remark(best, str(fault)).model_copy(update={"planning_time": budget.elapsed}))
 
 
 def _is_safe_to_fork() -> bool:

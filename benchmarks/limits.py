@@ -41,8 +41,8 @@ def _across(side: float, **more: Any) -> Fields:
 def _ball() -> Fields:
     points = np.random.default_rng(0).normal(size=(500, 3))
     hull = 5 + 2 * points / np.linalg.norm(points, axis=1, keepdims=True)
-    layout = {"bounds": {"box": [[0] * 3, [10] * 3]}, "obstacles": [{"hull": hull.tolist()}]}
-    return {"map": layout, "start": [1] * 3, "goal": [9] * 3}
+    world_map = {"bounds": {"box": [[0] * 3, [10] * 3]}, "obstacles": [{"hull": hull.tolist()}]}
+    return {"map": world_map, "start": [1] * 3, "goal": [9] * 3}
 
 
 def _doors() -> Fields:

@@ -18,10 +18,10 @@ from office import office_grid, office_rules
 from scipy.ndimage import distance_transform_edt
 
 from agcs_planner import Planner, load_mission, parse_mission
-from agcs_planner.geometry.arrays import evenly
+from agcs_planner.geometry.arrays import resample_polyline
 from agcs_planner.geometry.grid import OCCUPIED, UNKNOWN, Grid
 from agcs_planner.ros.convert.reading import trajectory_in
-from agcs_planner.trajectory.verifier import make_probe
+from agcs_planner.trajectory.verifier import make_checker
 
 _MOST_COLD, _MOST_CHANGED = 5.0, 8.0  # distance transforms, from a megapixel on; the second also for any file
 _PERSON = 0.2  # metres, in radius
@@ -120,12 +120,12 @@ def _stream(case: Case, changes: int) -> Stream:
 
 def _with_a_person(grid: Grid, case: Case, client: Client, number: int) -> Grid:
     """On the standing path, at a place with room for a detour."""
-    track = evenly(trajectory_in(client.trajectory).track[0][:, :2], 0.1)
+    track = resample_polyline(trajectory_in(client.trajectory).track[0][:, :2], 0.1)
     mission = parse_mission(case.rules | {"map": {"occupancy": grid}})
-    probe = make_probe(mission.map, 0.0)
-    is_roomy = probe.clearances(track, 1.0) > 2 * (_PERSON + mission.robot.radius) + grid.resolution
+    checker = make_checker(mission.map, 0.0)
+    is_roomy = checker.clearances(track, 1.0) > 2 * (_PERSON + mission.robot.radius) + grid.resolution
     for region in (mission.start, mission.goal or mission.start, *mission.keys.values()):
-        is_roomy &= ~probe.contains(region, 1.5, track)
+        is_roomy &= ~checker.contains(region, 1.5, track)
     place = np.random.default_rng(number).choice(track[is_roomy])
     column, row = grid.to_cells(place)
     rows, columns = np.ogrid[: grid.cells.shape[0], : grid.cells.shape[1]]

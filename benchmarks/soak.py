@@ -30,7 +30,7 @@ from agcs_planner.mission.map_files import load_grid
 from agcs_planner.ros.demo.simulator import Simulator
 from agcs_planner.ros.runner.mission_runner import serve
 from agcs_planner.ros.runner.runner import Runner
-from agcs_planner.scenarios.robot import Build, SimulatedRobot
+from agcs_planner.scenarios.robot import RobotParameters, SimulatedRobot
 
 DEMO = Path(__file__).parent.parent / "resource" / "demo"
 _EVENTS = [("TRIGGER_FIRED", "alarm"), ("VISIT_REQUIRED", "parcel")]
@@ -49,7 +49,7 @@ class Traffic:
     def __init__(self, client: Client, grid: Grid) -> None:
         self._client, self._grid, self._dice = client, grid, random.Random(0)
         self.rules = yaml.safe_load((DEMO / "mission.yaml").read_text())
-        robot = SimulatedRobot(np.array(self.rules.pop("start")), 0.0, Build(2, 3, 4))
+        robot = SimulatedRobot(np.array(self.rules.pop("start")), 0.0, RobotParameters(2, 3, 4))
         client.get_logger().set_level(LoggingSeverity.WARN)
         self._server = serve(client, Runner(client, Simulator(client, robot)))
         self._runner = ActionClient(client, RunMission, "~/run_mission")

@@ -14,11 +14,12 @@ from agcs_planner.scenarios.examples import example_path
 PACKAGE = ROOT / "agcs_planner"
 # The parts of each package in the order in which they may import each other.
 ORDERS = {
-    "": """errors limits budget output drake geometry mission partition logic trajectory result certifying
-        carrying_on following watchdog problem motion routing outcome warm_up planner scenarios drawing execution
-        editor commands cli msg srv action ros""",
-    "routing": "incumbent augmented structure search tours flight branching relaxation strategy guidance",
-    "motion": "conic candidate polyline pieces spans spline driving trajectories",
+    "": """reasons errors limits budget output drake geometry mission partition logic trajectory result certification
+        previous_plan track_progress time_limit watchdog problem motion routing result_builder warm_up planner scenarios
+        drawing execution editor commands cli msg srv action ros""",
+    "routing": """incumbent augmented structure search tsp straight_line_bound branch_and_bound relaxation strategy
+        guidance""",
+    "motion": "conic candidate polyline pieces spans spline kinodynamic trajectories",
     "ros": "qos running local launching clocks parameters convert node runner demo",
 }
 
@@ -59,7 +60,7 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_the_verifier_shares_nothing_with_the_partition_or_the_monitor():
     used = {other for module, other in imports() if module.startswith("trajectory.")}
     assert [
-        other for other in used if other.startswith(("partition", "logic.monitor", "logic.lattice", "logic.formula"))
+        other for other in used if other.startswith(("partition", "logic.monitor", "logic.state_graph", "logic.ltl"))
     ] == []
 
 

@@ -9,7 +9,7 @@ import pytest
 from shapely.errors import GEOSException
 from support.missions import ROOMS, solve
 
-from agcs_planner import Planner, budget, outcome, parse_mission, planner, watchdog
+from agcs_planner import Planner, budget, parse_mission, planner, result_builder, watchdog
 from agcs_planner.partition import prepared
 from agcs_planner.routing.strategy import search
 from agcs_planner.scenarios.dungeon import dungeon
@@ -23,7 +23,7 @@ def at_once(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # pytest's own threads compute nothing
     monkeypatch.setattr(budget, "_SHORT", 0)
     monkeypatch.setattr(budget, "_LONG_SHARE", 0)
-    monkeypatch.setattr(outcome, "_QUIET", 0)
+    monkeypatch.setattr(result_builder, "_QUIET", 0)
     monkeypatch.setattr(watchdog, "_GRACE_AFTER_A_CANCEL", 0)
     caller = os.getpid()
     yield
@@ -59,9 +59,9 @@ def test_a_map_that_takes_for_ever_is_a_timeout(monkeypatch):
 def test_a_hull_of_many_points_in_space_is_known_to_be_long_work():
     dice = Random(0)
     hull = {"hull": [[dice.uniform(4, 6) for _ in range(3)] for _ in range(500)]}
-    layout = {"bounds": {"box": [[0] * 3, [10] * 3]}, "obstacles": [hull]}
-    mission = parse_mission({"map": layout, "start": [1] * 3, "goal": [9] * 3})
-    assert prepared.PreparedMap(mission.map, 0.0).seconds_to_lay_out(mission) > 5
+    world_map = {"bounds": {"box": [[0] * 3, [10] * 3]}, "obstacles": [hull]}
+    mission = parse_mission({"map": world_map, "start": [1] * 3, "goal": [9] * 3})
+    assert prepared.PreparedMap(mission.map, 0.0).estimate_preparation_time(mission) > 5
 
 
 def test_a_search_that_hangs_leaves_its_best_plan_and_no_process(monkeypatch, tmp_path):

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from agcs_planner.commands.loading import mission_of
 from agcs_planner.errors import listed
-from agcs_planner.logic.lattice import TooManyStates, explore
+from agcs_planner.logic.state_graph import TooManyStates, explore
 from agcs_planner.mission.describe import as_formula, in_words
 from agcs_planner.problem.advice import advice_on
 from agcs_planner.problem.maps import MapCache
@@ -28,7 +28,7 @@ def run(options: Namespace) -> int:
     with suppress(TooManyStates):
         if mission.formula:
             problem.require_solvable(
-                explore(problem.monitor, problem.layout, problem.monitor.wants, _MOST_STATES, lambda: None)
+                explore(problem.monitor, problem.topology, problem.monitor.wants, _MOST_STATES, lambda: None)
             )
     print(f"\n{options.mission} is valid.")
     return 0

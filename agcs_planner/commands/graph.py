@@ -6,7 +6,7 @@ from pathlib import Path
 
 from agcs_planner.commands.loading import mission_of
 from agcs_planner.drawing.figures import check_picture
-from agcs_planner.drawing.lattice import plot_lattice
+from agcs_planner.drawing.state_graph import plot_state_graph
 from agcs_planner.problem.maps import MapCache
 from agcs_planner.routing.structure import structure_of
 
@@ -15,8 +15,8 @@ def run(options: Namespace) -> int:
     picture = options.plot or f"{Path(options.mission).stem}-graph.png"
     check_picture(picture)
     problem = MapCache().problem(mission_of(options))
-    lattice, sizes = structure_of(problem)
-    plot_lattice(problem.monitor, problem.layout, lattice, picture)
+    state_graph, sizes = structure_of(problem)
+    plot_state_graph(problem.monitor, problem.topology, state_graph, picture)
     if options.json:
         print(json.dumps(sizes._asdict()))
     else:

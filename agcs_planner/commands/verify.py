@@ -8,7 +8,7 @@ from agcs_planner.commands.loading import mission_of
 from agcs_planner.errors import BrokenRule, InvalidInput
 from agcs_planner.logic.progress import Progress
 from agcs_planner.result import load_result, trajectory_of
-from agcs_planner.trajectory.verifier import cost_of, make_probe, verify
+from agcs_planner.trajectory.verifier import cost_of, make_checker, verify
 
 
 def run(options: Namespace) -> int:
@@ -17,8 +17,11 @@ def run(options: Namespace) -> int:
     if (dimension := trajectory.points.shape[2]) != mission.dimension:
         raise InvalidInput(f"the plan has {dimension} coordinates, but the map has {mission.dimension}")
     try:
-        probe, planned = make_probe(mission.map, mission.robot.radius), list(zip(result.key_order, result.key_times))
-        visits = verify(mission, trajectory, probe, Progress(), stops=result.stops, planned=planned)
+        checker, planned = (
+            make_checker(mission.map, mission.robot.radius),
+            list(zip(result.key_order, result.key_times)),
+        )
+        visits = verify(mission, trajectory, checker, Progress(), stops=result.stops, planned=planned)
         cost = cost_of(mission, trajectory)
         if result.cost is not None and not math.isclose(cost, result.cost, rel_tol=1e-4, abs_tol=1e-6):
             raise BrokenRule(f"costs {cost:.4f} under this mission, not the {result.cost:.4f} that it states")

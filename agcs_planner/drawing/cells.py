@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agcs_planner.drawing.scene import edges_of, in_space
+from agcs_planner.drawing.scene import edges_of, to_3d
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.geometry.partition import Partition
@@ -17,7 +17,7 @@ def partition_edges(partition: Partition, frame: Frame) -> tuple[Floats, Floats]
     the second array is empty.
     """
     if isinstance(partition, Mesh):
-        edges = in_space(np.stack([partition.tail, partition.head], axis=1) + frame.origin)
+        edges = to_3d(np.stack([partition.tail, partition.head], axis=1) + frame.origin)
         return edges[partition.twin > np.arange(len(edges))], edges[partition.twin < 0]
-    cells = (Polytope.hull(in_space(partition.cell(cell).vertices)) for cell in range(len(partition)))
-    return np.concatenate([edges_of(cell) for cell in cells]) + in_space(frame.origin), np.empty((0, 2, 3))
+    cells = (Polytope.hull(to_3d(partition.cell(cell).vertices)) for cell in range(len(partition)))
+    return np.concatenate([edges_of(cell) for cell in cells]) + to_3d(frame.origin), np.empty((0, 2, 3))

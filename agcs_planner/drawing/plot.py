@@ -15,13 +15,13 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 from agcs_planner.drawing.cells import partition_edges
 from agcs_planner.drawing.figures import BACKDROP, draw_grid, draw_mask, picture, truncate
 from agcs_planner.drawing.profiles import draw_profiles
-from agcs_planner.drawing.scene import CELL, PATH, STOP, WALL, Body, Colour, body_of, colours, in_space
+from agcs_planner.drawing.scene import CELL, PATH, STOP, WALL, Body, Colour, body_of, colours, to_3d
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.mission.describe import during
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.partition.frame import Frame
-from agcs_planner.partition.free_space import thickened
+from agcs_planner.partition.free_space import thicken
 from agcs_planner.partition.prepared import PreparedMap
 from agcs_planner.result import Result, trajectory_of
 
@@ -38,12 +38,12 @@ def plot_plan(
     are drawn. With `profiles`, plots of the plan's motion over time are added below the map.
     """
     frame, flat = prepared.frame, mission.dimension <= 2
-    low, high = in_space(frame.low + frame.origin), in_space(frame.high + frame.origin)
+    low, high = to_3d(frame.low + frame.origin), to_3d(frame.high + frame.origin)
     cells = None
     with suppress(InvalidInput):  # draw the map even if it has no free space for the robot
         cells, walls = partition_edges(prepared.partition(mission), frame)
         if prepared.islands:  # zoom in on free space, because most of a saved map is often unknown
-            corners = in_space(prepared.islands.extent + frame.origin)
+            corners = to_3d(prepared.islands.extent + frame.origin)
             margin = 0.04 * np.ptp(corners, axis=0).max() + mission.robot.radius
             low, high = corners[0] - margin, corners[1] + margin
     extent = np.maximum(high - low, 0.1 * (high - low).max())
@@ -66,7 +66,7 @@ def plot_plan(
         _draw_regions(canvas, mission, result, frame)
         title = f"{result.status}: {result.message}"
         if result.segments:
-            track = in_space(trajectory_of(result).track[0])
+            track = to_3d(trajectory_of(result).track[0])
             canvas.line(track, color=PATH, linewidth=1.8, zorder=5)
             canvas.line(track[:1], marker="o", color=PATH, markeredgecolor="white", markersize=9, zorder=6)
             canvas.line(track[-1:], marker="*", color=PATH, markeredgecolor="white", markersize=15, zorder=6)
@@ -137,14 +137,14 @@ def _polygon_path(shapes: Any, origin: Floats) -> Outline:
     return Outline.make_compound_path(*(Outline(shapely.get_coordinates(ring) + origin, closed=True) for ring in rings))
 
 
-def _draw_planar_map(axes: Any, layout: Map, frame: Frame) -> None:
-    solids = list(thickened(frame.all_planar(layout.obstacles, 1.0)))
-    if layout.bounds:
-        solids.append(shapely.box(*frame.low - 1, *frame.high + 1).difference(frame.planar(layout.bounds)))
+def _draw_planar_map(axes: Any, world_map: Map, frame: Frame) -> None:
+    solids = list(thicken(frame.all_planar(world_map.obstacles, 1.0)))
+    if world_map.bounds:
+        solids.append(shapely.box(*frame.low - 1, *frame.high + 1).difference(frame.planar(world_map.bounds)))
     axes.add_artist(PathPatch(_polygon_path(solids, frame.origin), color=WALL, linewidth=0.8, zorder=3))
-    if layout.occupancy:
-        draw_grid(axes, layout.occupancy)
-    for mask in layout.keepout:
+    if world_map.occupancy:
+        draw_grid(axes, world_map.occupancy)
+    for mask in world_map.keepout:
         draw_mask(axes, mask)
 
 
@@ -176,7 +176,7 @@ def _draw_stops(canvas: _Canvas, mission: Mission, result: Result, track: Floats
     """Draw a square at each stop. Draw an arrow for each heading of a stop, of the start and of the goal."""
     headings = [(track[0], mission.start_heading), (track[-1], mission.goal_heading)]
     for stop in result.stops:
-        point = in_space(np.array(stop.position))
+        point = to_3d(np.array(stop.position))
         canvas.line(point[None], marker="s", color=STOP, markeredgecolor="white", markersize=6, zorder=5.5)
         headings += [(point, stop.heading)] if stop.time > 0 or stop.key else []
     for point, heading in headings:

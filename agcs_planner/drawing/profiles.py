@@ -9,7 +9,7 @@ from agcs_planner.geometry.arrays import Floats, cross
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.result import Result, trajectory_of
-from agcs_planner.trajectory.verifier import make_probe
+from agcs_planner.trajectory.verifier import make_checker
 
 _SAMPLES = 4_000  # for the whole trajectory; a trajectory with very many segments gets more
 _CLEARANCE_SAMPLES = 1_000
@@ -27,9 +27,12 @@ def draw_profiles(figure: Any, mission: Mission, result: Result) -> None:
     if robot.max_turn_rate:
         turn_rate = np.abs(cross(velocities, accelerations)) / np.where(speed > 1e-3 * top_speed, speed, np.nan) ** 2
         rows.append(("turning while\ndriving (rad/s)", times, turn_rate, robot.max_turn_rate))
-    probe, even_times = make_probe(mission.map, robot.radius), np.linspace(0, trajectory.duration, _CLEARANCE_SAMPLES)
+    checker, even_times = (
+        make_checker(mission.map, robot.radius),
+        np.linspace(0, trajectory.duration, _CLEARANCE_SAMPLES),
+    )
     points = np.column_stack([np.interp(even_times, times, axis) for axis in positions.T])
-    clearance = probe.clearances(points) - robot.radius
+    clearance = checker.clearances(points) - robot.radius
     rows.append(("room to\nwalls (m)", even_times, clearance, robot.margin))
 
     for axes, (name, sample_times, values, limit) in zip(figure.subplots(len(rows), sharex=True), rows):

@@ -37,7 +37,7 @@ class Body(NamedTuple):
     centre: Floats
 
 
-def in_space(points: Floats) -> Floats:
+def to_3d(points: Floats) -> Floats:
     """Return the first three coordinates of the points. Missing coordinates are filled with zeros."""
     missing = np.zeros((*points.shape[:-1], max(0, 3 - points.shape[-1])))
     return np.concatenate([points[..., :3], missing], axis=-1)
@@ -64,14 +64,14 @@ def colours(mission: Mission) -> dict[str, Colour]:
 
 def body_of(shape: Region, frame: Frame) -> Body | None:
     """Return the shape as a `Body`, or None if the shape lies wholly outside the map."""
-    parts = [Polytope.hull(in_space(part.vertices)) for part in frame.convex_parts(shape)]
+    parts = [Polytope.hull(to_3d(part.vertices)) for part in frame.convex_parts(shape)]
     if not parts:
         return None
     edges, centre = np.concatenate([edges_of(part) for part in parts]), max(parts, key=lambda part: part.size).centre
     if shape.polygon:
-        rings = [in_space(ring - frame.origin) for ring in (shape.polygon, *shape.holes)]
+        rings = [to_3d(ring - frame.origin) for ring in (shape.polygon, *shape.holes)]
         edges = np.concatenate([np.stack([ring, np.roll(ring, 1, axis=0)], axis=1) for ring in rings])
-    origin = in_space(frame.origin)
+    origin = to_3d(frame.origin)
     return Body(np.concatenate([_triangles(part) for part in parts]) + origin, edges + origin, centre + origin)
 
 

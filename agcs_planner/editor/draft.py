@@ -39,7 +39,7 @@ class Draft:
     def __init__(self, path: Path, map_file: Path | None) -> None:
         self.path, self._lock, self._serial = path, threading.Lock(), 0.0
         self.grids: dict[str, Grid] = {}  # by the name that the fields have for them
-        self._layout: tuple[Any, Map] | None = None  # the latest map's fields, and the map
+        self._world_map: tuple[Any, Map] | None = None  # the latest map's fields, and the map
         self._data: bytes | None = None  # of the file, when it was last read or written
         self.saved: Fields = {}
         self.is_for_robot = False  # whether the file is in robot form
@@ -80,7 +80,7 @@ class Draft:
         if is_for_robot:
             saved = saved | start_of(fields) | {"map": fields["map"]}
         with self._lock:
-            self._data, self.saved, self.is_for_robot, self._layout = data, saved, is_for_robot, None
+            self._data, self.saved, self.is_for_robot, self._world_map = data, saved, is_for_robot, None
             self.grids |= grids
         return fields
 
@@ -114,25 +114,25 @@ class Draft:
 
     def mission(self, fields: Fields) -> Mission:
         """A map that has not changed stays the same object, which the workers then need not be sent again."""
-        known = self._layout
+        known = self._world_map
         if known is None or known[0] != fields.get("map"):
-            layout = self._with_grids(fields.get("map"))
+            world_map = self._with_grids(fields.get("map"))
             try:
-                self._layout = known = fields.get("map"), validated(Map, layout)
+                self._world_map = known = fields.get("map"), validated(Map, world_map)
             except InvalidInput:  # the mission's own error has the whole location
-                return parse_mission(fields | {"map": layout})
+                return parse_mission(fields | {"map": world_map})
         _require_planar(fields)
         return parse_mission(fields | {"map": known[1]})
 
-    def _with_grids(self, layout: Any) -> Any:
-        for name in _map_names({"map": layout}):
+    def _with_grids(self, world_map: Any) -> Any:
+        for name in _map_names({"map": world_map}):
             if name not in self.grids:
                 raise InvalidInput(f"'{name}' is not one of this mission's maps; name it in the file", ("map",))
-        if not isinstance(layout, dict):
-            return layout
-        masks = [self.grids[name] for name in _map_names({"map": {"keepout": layout.get("keepout")}})]
-        grid = self.grids[str(layout["occupancy"])] if layout.get("occupancy") is not None else None
-        return layout | {"occupancy": grid, "keepout": masks}
+        if not isinstance(world_map, dict):
+            return world_map
+        masks = [self.grids[name] for name in _map_names({"map": {"keepout": world_map.get("keepout")}})]
+        grid = self.grids[str(world_map["occupancy"])] if world_map.get("occupancy") is not None else None
+        return world_map | {"occupancy": grid, "keepout": masks}
 
     def _on_disk(self) -> bytes | None:
         """An empty file is as none."""
@@ -164,10 +164,10 @@ def _require_planar(fields: Fields) -> None:
 
 
 def _map_names(fields: Fields) -> list[str]:
-    if not isinstance(layout := fields.get("map"), dict):
+    if not isinstance(world_map := fields.get("map"), dict):
         return []
-    masks = layout.get("keepout") or []
-    names = [layout.get("occupancy"), *(masks if isinstance(masks, list) else [masks])]
+    masks = world_map.get("keepout") or []
+    names = [world_map.get("occupancy"), *(masks if isinstance(masks, list) else [masks])]
     return [str(name) for name in names if name is not None]
 
 

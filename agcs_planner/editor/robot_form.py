@@ -22,18 +22,18 @@ def in_robot_form(fields: Fields, grids: Mapping[str, Grid]) -> Fields:
 
     The node gets the text of the file and not its folder, so each mask is named by its absolute path.
     """
-    layout = {name: value for name, value in fields.get("map", {}).items() if name != "occupancy"}
-    if "bounds" in layout:
+    world_map = {name: value for name, value in fields.get("map", {}).items() if name != "occupancy"}
+    if "bounds" in world_map:
         cause = "a mission for the robot takes the robot's map, so it cannot keep these; draw obstacles in their place"
         raise InvalidInput(cause, ("map", "bounds"))
 
     def absolute(name: str) -> str:
         return name if name.startswith("~/") else grids[name].source
 
-    if masks := layout.get("keepout"):
-        layout["keepout"] = list(map(absolute, masks)) if isinstance(masks, list) else absolute(masks)
-    left_out = _OF_THE_START if layout else (*_OF_THE_START, "map")
-    return {name: value for name, value in (fields | {"map": layout}).items() if name not in left_out}
+    if masks := world_map.get("keepout"):
+        world_map["keepout"] = list(map(absolute, masks)) if isinstance(masks, list) else absolute(masks)
+    left_out = _OF_THE_START if world_map else (*_OF_THE_START, "map")
+    return {name: value for name, value in (fields | {"map": world_map}).items() if name not in left_out}
 
 
 def start_of(fields: Fields) -> Fields:

@@ -58,7 +58,7 @@ class SimulatedNode:
     def cancel(self, job: Job) -> None:
         """The job is still solved, and the dispatcher then ignores its answer."""
 
-    def prepare(self, layout: Map, radius: float) -> None:
+    def prepare(self, world_map: Map, radius: float) -> None:
         """The editor's workers have the map already."""
 
     def needs_cells(self, mission: Mission) -> bool:

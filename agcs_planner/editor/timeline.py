@@ -8,12 +8,12 @@ import numpy as np
 
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.events import Event
-from agcs_planner.following import progress_along
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import SECTIONS, Mission
 from agcs_planner.problem.maps import MapCache
 from agcs_planner.result import Result, trajectory_of
-from agcs_planner.trajectory.probe import Probe
+from agcs_planner.track_progress import progress_along
+from agcs_planner.trajectory.collision_checker import CollisionChecker
 from agcs_planner.trajectory.replay import Replay
 from agcs_planner.trajectory.sampling import turning_points
 
@@ -34,7 +34,7 @@ class Timelines:
 
     def progress_along(self, leg: Leg, until: float) -> Progress:
         with self._lock:
-            return progress_along(leg.mission, self._probe_for(leg.mission), leg.plan, until, leg.progress)
+            return progress_along(leg.mission, self._checker_for(leg.mission), leg.plan, until, leg.progress)
 
     def of(self, legs: list[Leg]) -> dict[str, Any]:
         """Each leg counts until the next begins. The figures and the message are those of the last."""
@@ -56,7 +56,7 @@ class Timelines:
         """The shut doors and the fired triggers, each time that they change."""
         progress = leg.progress
         with self._lock:
-            replay = Replay(leg.mission, self._probe_for(leg.mission), progress)
+            replay = Replay(leg.mission, self._checker_for(leg.mission), progress)
             if not leg.plan.segments:
                 shut = [door for door in leg.mission.doors if not replay.is_open(door)]
                 return [{"time": progress.time, "shut": shut, "fired": sorted(progress.fired)}]
@@ -66,7 +66,7 @@ class Timelines:
         pairs = zip(states, [{}, *states])
         return [now for now, then in pairs if (now["shut"], now["fired"]) != (then.get("shut"), then.get("fired"))]
 
-    def _probe_for(self, mission: Mission) -> Probe:
+    def _checker_for(self, mission: Mission) -> CollisionChecker:
         return self._maps.prepared(mission)[1]
 
 

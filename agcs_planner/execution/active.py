@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agcs_planner.errors import InvalidInput, unknown
-from agcs_planner.execution.course.course import Course
-from agcs_planner.execution.course.itinerary import Itinerary, itinerary_of
 from agcs_planner.execution.events import Event, EventType, progress_after
 from agcs_planner.execution.lifecycle import Intent, Phase
+from agcs_planner.execution.path_tracking.itinerary import Itinerary, itinerary_of
+from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
 from agcs_planner.execution.settings import DEFAULTED, Settings
 from agcs_planner.execution.situation import Situation
 from agcs_planner.execution.surroundings import Surroundings
@@ -20,10 +20,9 @@ from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.execution.tracking.tracker import Tracker
 from agcs_planner.execution.tracking.trail import STANDING, Sighting
 from agcs_planner.execution.world import World
-from agcs_planner.following import with_formula_begun
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
-from agcs_planner.logic.progress import Progress, lacks, remainder_of
+from agcs_planner.logic.progress import Progress, lacks, residual_formula
 from agcs_planner.mission.beyond import with_room_beyond
 from agcs_planner.mission.consistency import check_geometry, check_rules
 from agcs_planner.mission.fields import clean_text, validated
@@ -34,7 +33,8 @@ from agcs_planner.mission.overlay import has_own_map, overlaid
 from agcs_planner.mission.shapes import Shape
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.result import Result
-from agcs_planner.trajectory.probe import Probe
+from agcs_planner.track_progress import with_formula_begun
+from agcs_planner.trajectory.collision_checker import CollisionChecker
 from agcs_planner.trajectory.replay import Replay
 
 _INTENTS = {EventType.CANCEL: Intent.CANCELLED, EventType.PAUSE: Intent.PAUSED, EventType.RESUME: Intent.GO}
@@ -66,18 +66,18 @@ class ActiveMission:
             raise InvalidInput(unknown("key", name, request.mission.keys), ("confirm",))
         self.mission, self.goal_yaw, self.id, self.frame = request.mission, request.goal_yaw, request.mission_id, frame
         self.given = {name: request.given.get(name) for name in DEFAULTED}
-        self.layout = self.mission.map  # the overlay is in it; with the live masks, it makes the mission's map
+        self.world_map = self.mission.map  # the overlay is in it; with the live masks, it makes the mission's map
         self.overlay = request.overlay
         self._masks: tuple[Grid, ...] = ()
         self.has_own_map = has_own_map(request.given)
         self.clock = MissionClock(now, request.progress.time)
         self.tracker = Tracker(request.confirm, request.progress.dwelt)
         self.intent, self.revision = Intent.GO, 0
-        self.course: Course | None = None
+        self.path: TrackedPath | None = None
         self.hindrance = ""  # why the last attempt gave no plan
         self.is_replanning = False
         self._surroundings: Surroundings | None = None
-        self.progress = _timeless(with_formula_begun(self.mission, lambda: self.probe, request.progress))
+        self.progress = _timeless(with_formula_begun(self.mission, lambda: self.checker, request.progress))
 
     @property
     def phase(self) -> Phase:
@@ -85,18 +85,18 @@ class ActiveMission:
             return _PHASES[self.intent]
         if self.hindrance:
             return Phase.BLOCKED
-        return Phase.REPLANNING if self.is_replanning or not self.course else Phase.ACTIVE
+        return Phase.REPLANNING if self.is_replanning or not self.path else Phase.ACTIVE
 
     @property
     def surroundings(self) -> Surroundings:
-        layout, radius, known = self.mission.map, self.mission.robot.radius, self._surroundings
-        if known is None or known.probe.layout is not layout or known.probe.radius != radius:
-            self._surroundings = known = Surroundings(layout, radius)
+        world_map, radius, known = self.mission.map, self.mission.robot.radius, self._surroundings
+        if known is None or known.checker.world_map is not world_map or known.checker.radius != radius:
+            self._surroundings = known = Surroundings(world_map, radius)
         return known
 
     @property
-    def probe(self) -> Probe:
-        return self.surroundings.probe
+    def checker(self) -> CollisionChecker:
+        return self.surroundings.checker
 
     @property
     def is_goal_free_but_for_masks(self) -> bool:
@@ -104,8 +104,8 @@ class ActiveMission:
         goal, radius = (self.mission.goal or self.mission.start).point, self.mission.robot.radius
         if not (self._masks and goal):
             return False
-        probe = Surroundings(self.layout, radius).probe
-        return not probe.is_in_a_wall(np.array(goal)) and probe.clearance(np.array(goal), radius) >= radius
+        checker = Surroundings(self.world_map, radius).checker
+        return not checker.is_in_a_wall(np.array(goal)) and checker.clearance(np.array(goal), radius) >= radius
 
     def situation(self, now: float, settings: Settings) -> Situation:
         return Situation(self.mission, self.progress_at(now), self.surroundings, settings)
@@ -135,7 +135,7 @@ class ActiveMission:
 
     def itinerary(self, result: Result, began: float, spacing: float) -> Itinerary:
         """Of a plan whose times count from `began`. Raises InvalidInput for a path of too many poses."""
-        return itinerary_of(self.mission, result, self.probe, self.clock.at(began), spacing, self.goal_yaw)
+        return itinerary_of(self.mission, result, self.checker, self.clock.at(began), spacing, self.goal_yaw)
 
     def anchor(self, plan: Result) -> None:
         """Keep the start that the planner picked, so that a closed tour still ends there."""
@@ -147,7 +147,7 @@ class ActiveMission:
         if self.intent.is_over:
             return False
         situation = self.situation(now, settings)
-        after = self.tracker.follow(self._in_the_map(pose), situation, self.course, is_placed=False)
+        after = self.tracker.follow(self._in_the_map(pose), situation, self.path, is_placed=False)
         return self._advance(after, settings)
 
     def place(self, pose: RobotPose, now: float, settings: Settings) -> bool:
@@ -155,7 +155,7 @@ class ActiveMission:
         if self.intent.is_over:
             return False
         seen = self.tracker.trail.last
-        old = seen.position if seen else self.mission.start.corners(self.probe.surroundings).mean(axis=0)
+        old = seen.position if seen else self.mission.start.corners(self.checker.surroundings).mean(axis=0)
         pose = self._in_the_map(RobotPose(np.append(pose.position[:2], old[2:]), pose.heading, np.zeros(3)))
         self._advance(self.tracker.follow(pose, self.situation(now, settings), None, is_placed=True), settings)
         self.revision += 1
@@ -165,13 +165,13 @@ class ActiveMission:
         """Note that time has passed. True as for `move`."""
         if self.intent.is_over:
             return False
-        is_spoilt = self._advance(self.tracker.wait(self.situation(now, settings), self.course), settings)
+        is_spoilt = self._advance(self.tracker.wait(self.situation(now, settings), self.path), settings)
         self.tracker.violations.note_time(self.situation(now, settings))
         return is_spoilt
 
     def finish_if_arrived(self, situation: Situation) -> bool:
         """True if the mission has become done."""
-        if self.intent.is_over or not self.tracker.has_arrived(situation, self.course):
+        if self.intent.is_over or not self.tracker.has_arrived(situation, self.path):
             return False
         self.tracker.violations.note_time(situation)
         self.intent = Intent.DONE
@@ -198,7 +198,7 @@ class ActiveMission:
         if event.type in (EventType.KEY_LOST, EventType.VISIT_REQUIRED):
             self.tracker.dwelling.restart(name)
         if event.type is EventType.DOOR_OPENED and not settings.track_progress:  # nothing else tells that a token went
-            rules = Replay(self.mission, self.probe, self.progress)
+            rules = Replay(self.mission, self.checker, self.progress)
             rules.pay(name)
             self.progress = rules.progress
         return self._changed(self.progress != before or self.mission is not mission)
@@ -208,11 +208,11 @@ class ActiveMission:
 
         A mission with a map of its own keeps that, and takes only the masks. Any other adds its overlay to the new map.
         """
-        before, layout = self.mission.map, world.layout
-        is_for_us = layout and not self.has_own_map and layout.dimension == self.mission.dimension
+        before, world_map = self.mission.map, world.world_map
+        is_for_us = world_map and not self.has_own_map and world_map.dimension == self.mission.dimension
         if world.frame == self.frame:
-            layout = overlaid(layout, self.overlay) if layout and is_for_us else self.layout
-            self._lay_out(self.mission, self.layout if layout == self.layout else layout, world.masks)
+            world_map = overlaid(world_map, self.overlay) if world_map and is_for_us else self.world_map
+            self._lay_out(self.mission, self.world_map if world_map == self.world_map else world_map, world.masks)
         elif is_for_us and not self.intent.is_over:
             raise InvalidInput(
                 f"the new map is in frame '{world.frame}', so the mission stays on the old one, in '{self.frame}'"
@@ -232,15 +232,15 @@ class ActiveMission:
         """
         other = copy.copy(self)
         other.clock, other.tracker = copy.copy(self.clock), copy.deepcopy(self.tracker)
-        other.course, other.hindrance, other.goal_yaw = None, "", yaw
-        old = (self.mission.goal or self.mission.start).corners(self.probe.surroundings).mean(axis=0)
+        other.path, other.hindrance, other.goal_yaw = None, "", yaw
+        old = (self.mission.goal or self.mission.start).corners(self.checker.surroundings).mean(axis=0)
         heading = yaw if len(old) == 2 and not any(self.mission.goal_velocity or ()) else None
         other._revise(goal=[*point[:2], *old[2:]][: len(old)], goal_heading=heading)
         if self.intent.is_over:
             keys = {name: key.model_copy(update={"required": False}) for name, key in self.mission.keys.items()}
             bans = [
                 str(clause.normal)
-                for clause in remainder_of(self.mission, self.progress).clauses
+                for clause in residual_formula(self.mission, self.progress).clauses
                 if is_a_ban(clause.normal)
             ]
             other._revise(keys=keys, collect=None, deadline=None, formula=" & ".join(bans) or None)
@@ -250,9 +250,9 @@ class ActiveMission:
 
     def _advance(self, after: Progress, settings: Settings) -> bool:
         before, self.progress = self.progress, _timeless(after)
-        if self.course and (seen := self.tracker.trail.last):
+        if self.path and (seen := self.tracker.trail.last):
             dwelt = self.tracker.dwelling.so_far(after.time)
-            self.course.follow(seen.position, after, dwelt, may_pass_keys=not settings.track_progress)
+            self.path.follow(seen.position, after, dwelt, may_pass_keys=not settings.track_progress)
         return self._changed((after.fired, after.paid) != (before.fired, before.paid) or bool(after.owed - before.owed))
 
     def _intend(self, intent: Intent) -> bool:
@@ -297,16 +297,16 @@ class ActiveMission:
         mission = validated(Mission, {**vars(self.mission), "goal": self.mission.goal or "start", **fields})
         check_rules(mission)
         check_geometry(mission)
-        self._lay_out(mission, self.layout, self._masks)
+        self._lay_out(mission, self.world_map, self._masks)
 
-    def _lay_out(self, mission: Mission, layout: Map, masks: tuple[Grid, ...]) -> None:
+    def _lay_out(self, mission: Mission, world_map: Map, masks: tuple[Grid, ...]) -> None:
         """Put the mission on this map, with the masks and with room beyond the grid. An equal map stays the same."""
-        seen, whole = self.tracker.trail.last, layout
-        if masks and layout.dimension == 2:
-            whole = layout.model_copy(update={"keepout": (*layout.keepout, *masks)})
+        seen, whole = self.tracker.trail.last, world_map
+        if masks and world_map.dimension == 2:
+            whole = world_map.model_copy(update={"keepout": (*world_map.keepout, *masks)})
         whole = with_room_beyond(mission.model_copy(update={"map": whole}), seen.position if seen else None).map
         whole = self.mission.map if whole == self.mission.map else whole
-        self.layout, self._masks, self.mission = layout, masks, mission.model_copy(update={"map": whole})
+        self.world_map, self._masks, self.mission = world_map, masks, mission.model_copy(update={"map": whole})
 
 
 def _timeless(progress: Progress) -> Progress:

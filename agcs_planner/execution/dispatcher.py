@@ -78,7 +78,7 @@ class Dispatcher:
         """Go on with a mission from before a restart."""
         with suppress(InvalidInput):  # it then keeps what it had
             state.change_settings(self.settings)
-        if self.world.layout is None:
+        if self.world.world_map is None:
             self.world = World(None, state.frame)
         elif self.world.frame == state.frame:
             state.change_map(self.world)
@@ -98,19 +98,19 @@ class Dispatcher:
         report = report_of(state, self._workshop.situation(state)) if state else Report()
         return report._replace(robot=self.robot, has_requests=bool(self.coordinator.requests))
 
-    def change_map(self, layout: Map, frame: str) -> bool:
+    def change_map(self, world_map: Map, frame: str) -> bool:
         """False if this is the map in use."""
-        if (layout, frame) == self.world[:2]:
+        if (world_map, frame) == self.world[:2]:
             return False
         self.robot = self.robot if frame == self.world.frame else None
-        self._change_world("map", layout, frame)
+        self._change_world("map", world_map, frame)
         return True
 
     def change_mask(self, source: str, mask: Grid, frame: str) -> None:
         """Its occupied cells are walls until the same source says otherwise, for as long as the map is in its frame."""
         self._masks.setdefault(frame, {})[source] = mask.as_mask()
-        self._change_world(source, self.world.layout, self.world.frame)
-        if frame != self.world.frame and self.world.layout:
+        self._change_world(source, self.world.world_map, self.world.frame)
+        if frame != self.world.frame and self.world.world_map:
             raise InvalidInput(f"{source} is in frame '{frame}', but the map is in '{self.world.frame}'")
 
     def change_settings(self, settings: Settings) -> None:
@@ -145,16 +145,18 @@ class Dispatcher:
 
     def send_to(self, cause: str, goal: Floats, yaw: float | None) -> None:
         """Move the goal of the mission, once there is a plan for that. With no mission, begin one that has no rules."""
-        layout, last = self.world.layout, self.coordinator.newest
+        world_map, last = self.world.world_map, self.coordinator.newest
         if last and not (last.intent.is_over and last.frame != self.world.frame):
             self._redirect(last, cause, goal, yaw)
-        elif layout is None:
+        elif world_map is None:
             raise NoMap("a goal came before any map")
         elif self.robot is None:
             raise InvalidInput(f"{NO_POSE}; or set one with 2D Pose Estimate")
         else:
-            ends = self.robot.as_end("start", layout.dimension) | RobotPose(goal, yaw).as_end("goal", layout.dimension)
-            mission = parse_mission(self.settings.completed({"map": layout, **ends}))
+            ends = self.robot.as_end("start", world_map.dimension) | RobotPose(goal, yaw).as_end(
+                "goal", world_map.dimension
+            )
+            mission = parse_mission(self.settings.completed({"map": world_map, **ends}))
             self.begin(Request(mission, {}, yaw, starts_at_robot=True))
 
     def refuse(self, status: str, message: str, cause: str) -> None:
@@ -174,14 +176,14 @@ class Dispatcher:
         deadline = self._clock.steady() + state.mission.solver.time_limit
         self.coordinator.request(Task(state, cause, deadline, needs_a_plan=not last.hindrance), lambda *_: None)
 
-    def _change_world(self, cause: str, layout: Map | None, frame: str) -> None:
+    def _change_world(self, cause: str, world_map: Map | None, frame: str) -> None:
         masks = tuple(mask for _, mask in sorted(self._masks.get(frame, {}).items()) if mask)
-        before, self.world = self.world, World(layout, frame, masks)
+        before, self.world = self.world, World(world_map, frame, masks)
         if self.world != before:
             self.coordinator.change(cause, lambda state: state.change_map(self.world))
         state = self.coordinator.newest
-        if layout and layout is not before.layout and (state is None or state.intent is not Intent.GO):
-            self._solver.prepare(layout, state.mission.robot.radius if state else self.settings.robot_radius)
+        if world_map and world_map is not before.world_map and (state is None or state.intent is not Intent.GO):
+            self._solver.prepare(world_map, state.mission.robot.radius if state else self.settings.robot_radius)
 
     def _new_id(self) -> str:
         self._missions += 1

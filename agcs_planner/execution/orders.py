@@ -24,7 +24,7 @@ class Order(NamedTuple):
 
 
 class Preparation(NamedTuple):
-    layout: Map
+    world_map: Map
     radius: float
 
 

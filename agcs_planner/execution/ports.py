@@ -22,7 +22,7 @@ class Solver(Protocol):
 
     def cancel(self, job: Job) -> None: ...
 
-    def prepare(self, layout: Map, radius: float) -> None:
+    def prepare(self, world_map: Map, radius: float) -> None:
         """A job on this map may come. Get ready for it, if there is nothing else to do."""
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.execution.active import ActiveMission
-from agcs_planner.execution.course.timetable import missed_appointments, unmet_clause
 from agcs_planner.execution.orders import Order
+from agcs_planner.execution.path_tracking.arrival_times import missed_appointments, unmet_clause
 from agcs_planner.execution.situation import Situation
 from agcs_planner.logic.progress import Progress
 from agcs_planner.result import Result
@@ -33,7 +33,7 @@ class Setback(NamedTuple):
 
 def reason_to_replan(state: ActiveMission, setback: Setback | None, situation: Situation, steady: float) -> str | None:
     """The `cause` of that replan. A robot that has never been seen gives no reason but a solver's failure."""
-    seen, course = state.tracker.trail.last, state.course
+    seen, path = state.tracker.trail.last, state.path
     if setback:
         has_moved = seen and (not setback.position or np.linalg.norm(seen.position - setback.position) > _MOVED)
         then, now = setback.progress, state.progress
@@ -41,13 +41,13 @@ def reason_to_replan(state: ActiveMission, setback: Setback | None, situation: S
         closings = (door.window[1] for door in state.mission.doors.values() if door.window)
         may_be_led_out = any(setback.progress.time <= time < situation.progress.time for time in closings)
         return "retry" if has_moved or has_gained or may_be_led_out or steady >= setback.retry_at else None
-    if not (course and seen):
+    if not (path and seen):
         return None
-    if 0 < situation.settings.path_tolerance < course.offset:
-        keys = [key for key, _, place in course.visits_ahead(state.progress) if place < course.place + _AT_THE_KEY]
+    if 0 < situation.settings.path_tolerance < path.offset:
+        keys = [key for key, _, place in path.visits_ahead(state.progress) if place < path.place + _AT_THE_KEY]
         return f"missed {keys[0]}" if keys else "off path"
-    if missed := missed_appointments(course, situation):
+    if missed := missed_appointments(path, situation):
         return f"late for {missed[0].name}"
-    if clause := unmet_clause(course, situation):
+    if clause := unmet_clause(path, situation):
         return f"would break {clause}"
     return None

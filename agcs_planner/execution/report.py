@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.execution.active import ActiveMission
-from agcs_planner.execution.course.timetable import expected
 from agcs_planner.execution.lifecycle import Phase
+from agcs_planner.execution.path_tracking.arrival_times import expected
 from agcs_planner.execution.situation import Situation
 from agcs_planner.execution.tracking.dwelling import FACING
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.execution.tracking.trail import Sighting
 from agcs_planner.geometry.angles import turn_between
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.logic.progress import Progress, lacks, remainder_of
+from agcs_planner.logic.progress import Progress, lacks, residual_formula
 from agcs_planner.mission.formula.places import formula_names
 from agcs_planner.mission.model import Key
 from agcs_planner.trajectory.replay import Replay, in_window
@@ -56,32 +56,32 @@ def report_of(state: ActiveMission, situation: Situation) -> Report:
         at_keys=at_keys,
         ready_keys=() if tracker.freshness.is_late else tuple(ready_keys),  # or the runner would count the dwell
         wanted=_wanted(state, progress),
-        must_last=bool(remainder_of(state.mission, progress).lasting_places),
+        must_last=bool(residual_formula(state.mission, progress).lasting_places),
         confirm=tuple(sorted(tracker.confirmed)),
         violations=tuple(tracker.violations.sentences()),
     )
-    if (course := state.course) is None or state.intent.is_over:
+    if (path := state.path) is None or state.intent.is_over:
         return report
-    visit = next(iter(course.visits_ahead(progress)), None)
-    stop = course.point_at(visit.time) if visit else course.end
+    visit = next(iter(path.visits_ahead(progress)), None)
+    stop = path.point_at(visit.time) if visit else path.end
     return report._replace(
         next_key=visit.key if visit else "",
-        next_door=next((door for door, _, leaves in course.in_doors if leaves > course.time), ""),
-        time_left=max(expected(course, course.duration, progress.time) - progress.time, 0.0),
-        distance_left=course.way_left,
+        next_door=next((door for door, _, leaves in path.in_doors if leaves > path.time), ""),
+        time_left=max(expected(path, path.duration, progress.time) - progress.time, 0.0),
+        distance_left=path.way_left,
         room_beyond=_room_beyond(stop, seen.position, situation) if seen else 0.0,
     )
 
 
 def _wanted(state: ActiveMission, progress: Progress) -> tuple[str, ...]:
     """With no plan, nothing tells that a place of the formula is done with."""
-    mission, course = state.mission, state.course
+    mission, path = state.mission, state.path
     names = {name for name in mission.keys if lacks(progress, name)}
-    if course is None:
+    if path is None:
         names |= formula_names(mission)
     else:
-        next_visits = {visit.key: visit for visit in course.visits[::-1] if visit.time >= course.time}
-        names |= {name for name, visit in next_visits.items() if course.would_count(visit, progress)}
+        next_visits = {visit.key: visit for visit in path.visits[::-1] if visit.time >= path.time}
+        names |= {name for name, visit in next_visits.items() if path.would_count(visit, progress)}
     return tuple(sorted(names))
 
 
@@ -92,15 +92,15 @@ def _could_count(key: Key, seen: Sighting, progress: Progress) -> bool:
 
 def _room_beyond(stop: Floats, position: Floats, situation: Situation) -> float:
     """How far the line from the robot through a place goes on before it meets a wall, a shut door or a trigger."""
-    apart, mission, probe = float(np.linalg.norm(stop - position)), situation.mission, situation.probe
+    apart, mission, checker = float(np.linalg.norm(stop - position)), situation.mission, situation.checker
     if not 0 < apart < _NEAR:
         return 0.0
     ways = np.arange(_STEP, _NEAR, _STEP)
-    line, reach = stop + ways[:, None] * (stop - position) / apart, probe.radius + _STEP / 2
-    is_free = probe.clearances(line, reach) >= reach
-    rules = Replay(mission, probe, situation.progress)
+    line, reach = stop + ways[:, None] * (stop - position) / apart, checker.radius + _STEP / 2
+    is_free = checker.clearances(line, reach) >= reach
+    rules = Replay(mission, checker, situation.progress)
     shut = [door for name, door in mission.doors.items() if not rules.is_open(name)]
     for zone in [*shut, *(trigger for trigger in mission.triggers.values() if trigger.placed)]:
-        if zone in shut or not probe.contains(zone, reach, stop[None])[0]:
-            is_free &= ~probe.contains(zone, reach, line)
+        if zone in shut or not checker.contains(zone, reach, stop[None])[0]:
+            is_free &= ~checker.contains(zone, reach, line)
     return float(np.append(is_free, False).argmin() * _STEP)

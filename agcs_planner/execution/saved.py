@@ -71,11 +71,11 @@ class SavedState(Section):
     overlay: SavedOverlay = SavedOverlay()
 
 
-def saved_map(layout: Map) -> SavedMap:
+def saved_map(world_map: Map) -> SavedMap:
     return SavedMap(
-        fields=layout.model_dump(mode="json", exclude={"occupancy", "keepout"}, exclude_defaults=True),
-        grid=_saved_grid(layout.occupancy) if layout.occupancy else None,
-        keepout=list(map(_saved_grid, layout.keepout)),
+        fields=world_map.model_dump(mode="json", exclude={"occupancy", "keepout"}, exclude_defaults=True),
+        grid=_saved_grid(world_map.occupancy) if world_map.occupancy else None,
+        keepout=list(map(_saved_grid, world_map.keepout)),
     )
 
 
@@ -86,7 +86,7 @@ def _saved_grid(grid: Grid) -> SavedGrid:
     )
 
 
-def saved_state(state: ActiveMission, layout: SavedMap) -> SavedState:
+def saved_state(state: ActiveMission, world_map: SavedMap) -> SavedState:
     seen = state.tracker.trail.last
     return SavedState(
         version=1,
@@ -103,17 +103,17 @@ def saved_state(state: ActiveMission, layout: SavedMap) -> SavedState:
         given=state.given,
         has_own_map=state.has_own_map,
         mission=state.mission.model_dump(mode="json", exclude={"map"}, exclude_defaults=True),
-        map=layout,
+        map=world_map,
         formula=state.progress.formula,
-        overlay=_saved_overlay(state.overlay, state.layout),
+        overlay=_saved_overlay(state.overlay, state.world_map),
     )
 
 
-def _saved_overlay(overlay: Map, layout: Map) -> SavedOverlay:
+def _saved_overlay(overlay: Map, world_map: Map) -> SavedOverlay:
     """A field that the mission set is kept even at its default, because it overrides the base map's value."""
     return SavedOverlay(
         fields=overlay.model_dump(mode="json", exclude={"keepout"}, exclude_unset=True, exclude_none=True),
-        keepout=[layout.keepout.index(mask) for mask in overlay.keepout],
+        keepout=[world_map.keepout.index(mask) for mask in overlay.keepout],
     )
 
 
@@ -122,11 +122,11 @@ def restored(data: Any) -> ActiveMission:
     saved = validated(SavedState, data)
     if saved.progress.keys() != KINDS.keys():
         raise InvalidInput(f"must have {', '.join(KINDS)}", ("progress",))
-    layout = saved.map.fields | ({"occupancy": _grid(saved.map.grid)} if saved.map.grid else {})
+    world_map = saved.map.fields | ({"occupancy": _grid(saved.map.grid)} if saved.map.grid else {})
     masks = list(map(_grid, saved.map.keepout))
     sets: dict[str, Any] = saved.progress
     request = Request(
-        checked(validated(Mission, saved.mission | {"map": layout | {"keepout": masks}})),
+        checked(validated(Mission, saved.mission | {"map": world_map | {"keepout": masks}})),
         saved.given,
         saved.goal_yaw,
         Progress(formula=saved.formula, **sets),

@@ -98,11 +98,11 @@ class Settings(Section):
         return fields | {name: defaults[name] | given[name] for name in DEFAULTED}
 
 
-def dimension_of(layout: Any) -> int:
+def dimension_of(world_map: Any) -> int:
     """Of a mission's `map` field, as far as that can be told before it is validated."""
-    if isinstance(layout, Map):
-        return layout.dimension
+    if isinstance(world_map, Map):
+        return world_map.dimension
     try:
-        return validated(Map, {"bounds": layout["bounds"]}).dimension
+        return validated(Map, {"bounds": world_map["bounds"]}).dimension
     except (InvalidInput, KeyError, TypeError):
         return 2

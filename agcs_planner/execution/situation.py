@@ -7,7 +7,7 @@ from agcs_planner.execution.surroundings import Surroundings
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.speed import SpeedLimit
-from agcs_planner.trajectory.probe import TOLERANCE, Probe
+from agcs_planner.trajectory.collision_checker import TOLERANCE, CollisionChecker
 
 
 class Situation(NamedTuple):
@@ -19,8 +19,8 @@ class Situation(NamedTuple):
     settings: Settings
 
     @property
-    def probe(self) -> Probe:
-        return self.surroundings.probe
+    def checker(self) -> CollisionChecker:
+        return self.surroundings.checker
 
     @property
     def top_speed(self) -> float:

@@ -9,7 +9,7 @@ from agcs_planner.geometry.grid import FREE, GRADED
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import Shape
 from agcs_planner.planner import Planner, moved_goal, start_moved_into
-from agcs_planner.result import Result, remarked
+from agcs_planner.result import Result, with_remark
 
 _INFLATION = (
     "there is a way if only cells of 100 are walls. If the map is a costmap, its inflation closes that way, since the "
@@ -34,10 +34,10 @@ def solve(
             mission.model_copy(update={"solver": solver}),
             order.progress,
             lead_out=order.lead_out,
-            on_progress=(lambda plan: on_progress(remarked(plan, remark))) if on_progress and not quietly else None,
+            on_progress=(lambda plan: on_progress(with_remark(plan, remark))) if on_progress and not quietly else None,
             cancelled=cancelled,
         )
-        return remarked(result, remark)
+        return with_remark(result, remark)
 
     for key in order.progress.dwelt:  # the plan goes on with a dwell only from inside the key
         if (inside := start_moved_into(planner, mission, key, order.key_tolerance)) is not None:
@@ -54,7 +54,7 @@ def solve(
         result = attempt()
     if result.status in ("infeasible", "invalid") and (lethal := _with_lethal_cells_only(mission)):
         mission, refusal = lethal, result
-        result = remarked(refusal, _INFLATION if attempt(quietly=True).segments else "")
+        result = with_remark(refusal, _INFLATION if attempt(quietly=True).segments else "")
     return _in_the_users_terms(result, mission, order)
 
 
@@ -63,8 +63,8 @@ def _with_lethal_cells_only(mission: Mission) -> Mission | None:
     grid = mission.map.occupancy
     if grid is None or not (is_graded := grid.cells == GRADED).any():
         return None
-    layout = mission.map.model_copy(update={"occupancy": grid.with_cells(np.where(is_graded, FREE, grid.cells))})
-    return mission.model_copy(update={"map": layout, "solver": mission.solver.model_copy(update={"gap": 100.0})})
+    world_map = mission.map.model_copy(update={"occupancy": grid.with_cells(np.where(is_graded, FREE, grid.cells))})
+    return mission.model_copy(update={"map": world_map, "solver": mission.solver.model_copy(update={"gap": 100.0})})
 
 
 def _is_refused_for(field: str, result: Result) -> bool:

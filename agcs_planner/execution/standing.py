@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from agcs_planner.execution.active import ActiveMission
-from agcs_planner.execution.course.course import Course
-from agcs_planner.execution.course.review import Review
-from agcs_planner.execution.course.shortcuts import Shortcuts
 from agcs_planner.execution.orders import Answer
+from agcs_planner.execution.path_tracking.review import Review
+from agcs_planner.execution.path_tracking.shortcuts import Shortcuts
+from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
 from agcs_planner.execution.ports import Display
 from agcs_planner.execution.reasons import Setback
 from agcs_planner.execution.situation import Situation
@@ -17,7 +17,7 @@ _LAST_STEPS = 0.5  # metres beyond the goal's tolerance and depth that a finishe
 
 
 class Standing:
-    """It alone sets the state's `course` and `hindrance`."""
+    """It alone sets the state's `path` and `hindrance`."""
 
     def __init__(self, state: ActiveMission, workshop: Workshop, display: Display) -> None:
         self._state, self._workshop, self._display = state, workshop, display
@@ -38,7 +38,7 @@ class Standing:
         """The answer stands, whether it has a plan or not."""
         state, result = self._state, answer.result
         state.anchor(result)
-        self._set_course(task.course(result) if result.segments else None)
+        self._set_course(task.path(result) if result.segments else None)
         if not result.segments:
             state.hindrance = result.message or result.status
             self.setback = Setback.of(task.job.order, result, self._workshop.clock.steady())
@@ -59,11 +59,11 @@ class Standing:
         elif review.is_outdone_by(result, situation) and (not is_a_look or self._takes_the_shortcut(result)):
             self.adopt(task, answer)
         elif is_a_look:
-            self._keep(review.course, answer, task.cause)
+            self._keep(review.path, answer, task.cause)
         else:
             progress = replace(situation.progress, time=review.restart_time(situation))
             rest = review.rest(result, situation)
-            self._set_course(Course(situation.mission, progress, situation.surroundings, rest))
+            self._set_course(TrackedPath(situation.mission, progress, situation.surroundings, rest))
             began = self._workshop.clock.now() + progress.time - situation.progress.time
             self._show(answer._replace(result=rest), task.cause, began)
 
@@ -74,8 +74,8 @@ class Standing:
 
     def finish(self, cause: str) -> None:
         """The mission is done. Nothing watches the robot from here on, so no more than its last steps may stand."""
-        course, depth = self._state.course, self._state.mission.robot.key_depth
-        if course and course.way_left <= self._workshop.settings.goal_tolerance + 2 * depth + _LAST_STEPS:
+        path, depth = self._state.path, self._state.mission.robot.key_depth
+        if path and path.way_left <= self._workshop.settings.goal_tolerance + 2 * depth + _LAST_STEPS:
             self.tell(cause)
         else:
             self._set_course(None)
@@ -97,14 +97,14 @@ class Standing:
     def _takes_the_shortcut(self, result: Result) -> bool:
         return self._shortcuts.take(result.cost or 0.0, self._workshop.settings.min_gain, self._state.revision)
 
-    def _keep(self, course: Course, answer: Answer, cause: str) -> None:
-        has_opened = self._state.surroundings.has_opened_since(course.planned_on)
+    def _keep(self, path: TrackedPath, answer: Answer, cause: str) -> None:
+        has_opened = self._state.surroundings.has_opened_since(path.planned_on)
         self._state.is_replanning = False
-        result = unproved(course.result) if has_opened else course.result
+        result = unproved(path.result) if has_opened else path.result
         self._display.show_kept(self._state, answer._replace(result=result), cause)
 
-    def _set_course(self, course: Course | None) -> None:
-        self._state.course, self._review = course, Review(course) if course else None
+    def _set_course(self, path: TrackedPath | None) -> None:
+        self._state.path, self._review = path, Review(path) if path else None
         self._state.hindrance, self._state.is_replanning, self.setback = "", False, None
 
     def _show(self, answer: Answer, cause: str, began: float) -> None:

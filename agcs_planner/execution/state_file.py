@@ -57,8 +57,8 @@ class StateFile:
             return
         if self.fault and 0 < state.clock.read_at - self._failed_at < _RETRY:
             return
-        if self._map is None or self._map[0] is not state.layout:
-            self._map = state.layout, saved_map(state.layout)
+        if self._map is None or self._map[0] is not state.world_map:
+            self._map = state.world_map, saved_map(state.world_map)
         saved = saved_state(state, self._map[1])
         try:
             write_durably(self._path, saved.model_dump_json().encode())

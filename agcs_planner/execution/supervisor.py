@@ -128,7 +128,7 @@ class Supervisor:
         is_due = not state.is_replanning and now >= self._next_check
         if is_due and (reason := reason_to_replan(state, self._standing.setback, workshop.situation(state), now)):
             self._next_check = now + _CALM
-            self._want(_Wish(reason, is_a_look=not state.course))
+            self._want(_Wish(reason, is_a_look=not state.path))
         self._start_replan()
         if self._doubt and now > self._doubt.since + _PATIENCE and self._standing.is_unsafe:
             self._standing.withdraw(WITHDRAWN, self._doubt.cause)

@@ -1,18 +1,18 @@
 """A mission's map, as poses and plans are checked against it."""
 
 from agcs_planner.mission.model import Map
-from agcs_planner.trajectory.verifier import make_probe
+from agcs_planner.trajectory.verifier import make_checker
 
 
 class Surroundings:
     """One map, for a robot of one radius. A new one is made whenever either changes."""
 
-    def __init__(self, layout: Map, radius: float) -> None:
-        self.probe = make_probe(layout, radius)
+    def __init__(self, world_map: Map, radius: float) -> None:
+        self.checker = make_checker(world_map, radius)
 
     def has_opened_since(self, earlier: "Surroundings") -> bool:
         """False only if it is plain that all free space was free then too."""
-        new, old = self.probe.layout, earlier.probe.layout
+        new, old = self.checker.world_map, earlier.checker.world_map
         if (new.bounds, new.unknown, new.tolerance) != (old.bounds, old.unknown, old.tolerance):
             return True
         if not {*old.obstacles, *old.keepout} <= {*new.obstacles, *new.keepout}:

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from agcs_planner.execution.active import ActiveMission
-from agcs_planner.execution.course.course import Course
-from agcs_planner.execution.course.review import Review
 from agcs_planner.execution.orders import Answer, Job, Order
+from agcs_planner.execution.path_tracking.review import Review
+from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
 from agcs_planner.execution.ports import Clock, Display, Solver
 from agcs_planner.execution.settings import Settings
 from agcs_planner.execution.situation import Situation
 from agcs_planner.execution.surroundings import Surroundings
-from agcs_planner.result import Result, remarked
+from agcs_planner.result import Result, with_remark
 
 Reply = Callable[[Result, float], None]  # is given a result, and the time on the robot's clock at which its plan begins
 _OLDER_MAP = "the map has changed since planning began"
@@ -41,8 +41,8 @@ class Task:
     def is_stale(self) -> bool:
         return self.revision != self.state.revision
 
-    def course(self, result: Result) -> Course:
-        return Course(self.job.order.mission, self.job.order.progress, self.planned_on, result)
+    def path(self, result: Result) -> TrackedPath:
+        return TrackedPath(self.job.order.mission, self.job.order.progress, self.planned_on, result)
 
 
 class Workshop:
@@ -90,7 +90,7 @@ class Workshop:
             return None
         if task.planned_on is state.surroundings:
             return answer
-        if result.segments and not Review(task.course(result)).is_clear(self.situation(state)):
+        if result.segments and not Review(task.path(result)).is_clear(self.situation(state)):
             return None
         if not state.surroundings.has_opened_since(task.planned_on):
             return Answer(result)
@@ -99,7 +99,7 @@ class Workshop:
         if task.is_a_replan:  # the next is on its way
             return Answer(result)
         is_the_first, task.has_tried_again = not task.has_tried_again, True
-        return None if is_the_first and self.clock.steady() < task.deadline else Answer(remarked(result, _OLDER_MAP))
+        return None if is_the_first and self.clock.steady() < task.deadline else Answer(with_remark(result, _OLDER_MAP))
 
 
 def unproved(plan: Result) -> Result:

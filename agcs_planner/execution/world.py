@@ -9,6 +9,6 @@ from agcs_planner.mission.model import Map
 class World(NamedTuple):
     """The latest map, if there is one, and the masks that lie on it, in one frame."""
 
-    layout: Map | None
+    world_map: Map | None
     frame: str
     masks: tuple[Grid, ...] = ()

@@ -15,17 +15,17 @@ def heading_of(direction: Sequence[float] | Floats) -> float:
     return math.atan2(direction[1], direction[0])
 
 
-def wrapped(angle: Any) -> Any:
+def wrap_angle(angle: Any) -> Any:
     """Wrap an angle, or an array of angles, to the range from -pi to pi."""
     return (angle + math.pi) % (2 * math.pi) - math.pi
 
 
 def turn_between(one: float | None, other: float | None) -> float:
     """Return the smaller angle between two headings. Return 0 if either is None, which means any heading."""
-    return 0.0 if one is None or other is None else float(abs(wrapped(one - other)))
+    return 0.0 if one is None or other is None else float(abs(wrap_angle(one - other)))
 
 
-def turned(vectors: Floats, angle: float) -> Floats:
+def rotate(vectors: Floats, angle: float) -> Floats:
     """Rotate vectors counter-clockwise about the z axis. A third coordinate does not change."""
     rotation = np.eye(vectors.shape[-1])
     rotation[0, 0] = rotation[1, 1] = np.cos(angle)

@@ -46,12 +46,12 @@ def sparse_graph(weights: np.ndarray, tails: Ints, heads: Ints, nodes: int) -> c
     return csr_array((weights, (tails.astype(np.int32), heads.astype(np.int32))), shape=(nodes, nodes))
 
 
-def lengths_so_far(points: Floats) -> Floats:
+def cumulative_lengths(points: Floats) -> Floats:
     """Return the arc length of a polyline from its start to each of its points."""
     return np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
 
 
-def interpolated(at: Floats, parameters: Floats, points: Floats) -> Floats:
+def interpolate_polyline(at: Floats, parameters: Floats, points: Floats) -> Floats:
     """Interpolate a polyline linearly at the parameter values `at`.
 
     `parameters` holds one increasing value for each of the `points`, such as its arc length or its time.
@@ -59,10 +59,10 @@ def interpolated(at: Floats, parameters: Floats, points: Floats) -> Floats:
     return np.column_stack([np.interp(at, parameters, axis) for axis in points.T])
 
 
-def evenly(points: Floats, spacing: float) -> Floats:
+def resample_polyline(points: Floats, spacing: float) -> Floats:
     """Return evenly spaced points along a polyline, at most `spacing` apart. Both ends are included."""
-    distances = lengths_so_far(points)
-    return interpolated(np.linspace(0, distances[-1], int(distances[-1] / spacing) + 2), distances, points)
+    distances = cumulative_lengths(points)
+    return interpolate_polyline(np.linspace(0, distances[-1], int(distances[-1] / spacing) + 2), distances, points)
 
 
 def mask_of(indices: Iterable[int]) -> int:

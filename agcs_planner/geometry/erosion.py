@@ -64,7 +64,7 @@ class _Footprint(NamedTuple):
     reaches: Bools  # by kind and slab: whether the inflated block reaches into the slab
 
 
-def eroded(blocked: Bools, radius: float, corners: int, max_vertices: int) -> Rings | None:
+def erode(blocked: Bools, radius: float, corners: int, max_vertices: int) -> Rings | None:
     """Return the outline of the positions at which the footprint overlaps no blocked cell.
 
     The footprint has `corners` vertices in each quadrant. Everything outside the grid counts as blocked. The result is
@@ -79,7 +79,7 @@ def eroded(blocked: Bools, radius: float, corners: int, max_vertices: int) -> Ri
     return Rings(*_collect_rings(vertices)) if len(vertices) else None
 
 
-def excess(radius: float, corners: int) -> float:
+def footprint_excess(radius: float, corners: int) -> float:
     """Return how far the footprint's vertices extend beyond the robot's disc.
 
     Along the axes of the grid, the footprint extends exactly as far as the disc.
@@ -89,7 +89,7 @@ def excess(radius: float, corners: int) -> float:
 
 def _make_footprint(radius: float, corners: int) -> _Footprint:
     angles = (np.arange(corners) + 0.5) * math.pi / 2 / corners
-    vertex_x, vertex_y = (radius + excess(radius, corners)) * np.array([np.cos(angles), np.sin(angles)])
+    vertex_x, vertex_y = (radius + footprint_excess(radius, corners)) * np.array([np.cos(angles), np.sin(angles)])
     vertex_x[0] = vertex_y[-1] = radius
     lines = np.unique([0, 1, *(vertex_y % 1), *(-vertex_y % 1)])
 

@@ -17,7 +17,7 @@ def _left_of(apex: Floats, toward: Floats, point: Floats) -> float:
 
 
 @kernel
-def string_pulled(portals: Floats, points: Floats, fixed: Bools) -> tuple[Floats, Bools]:
+def funnel_path(portals: Floats, points: Floats, fixed: Bools) -> tuple[Floats, Bools]:
     """Return the point at which the shortest path crosses each portal, and the mask of the portals where it bends.
 
     `portals[i]` holds the right and then the left end of portal i. Where `fixed[i]` is true, the path must pass through

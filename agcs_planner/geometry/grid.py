@@ -6,7 +6,7 @@ import numpy as np
 
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput
-from agcs_planner.geometry.angles import turned
+from agcs_planner.geometry.angles import rotate
 from agcs_planner.geometry.arrays import Bools, Floats
 
 # The kinds of cell. A graded cell is neither free nor certainly occupied: it holds a probability, or a costmap's
@@ -79,12 +79,12 @@ class Grid:
     def to_world(self, points: Floats, centre: Floats) -> Floats:
         """Convert (column, row) coordinates to metres, relative to the world point `centre`."""
         *corner, yaw = self.origin
-        return np.asarray(turned(points * self.resolution, yaw) + (corner - centre))
+        return np.asarray(rotate(points * self.resolution, yaw) + (corner - centre))
 
     def to_cells(self, points: Floats) -> Floats:
         """Convert world points in metres to (column, row) coordinates."""
         *corner, yaw = self.origin
-        return turned(points - corner, -yaw) / self.resolution
+        return rotate(points - corner, -yaw) / self.resolution
 
     def corners(self) -> Floats:
         """Return the four corners of the grid in world coordinates."""

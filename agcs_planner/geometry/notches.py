@@ -15,7 +15,7 @@ _MAX_CHORD_SPAN = 48  # a chord ends at most this many vertices after its start
 _ON_CHORD = 1e-9  # cells: a vertex that is this close to a chord lies on it
 
 
-def without_notches(rings: Rings, tolerance: float) -> Rings:
+def fill_notches(rings: Rings, tolerance: float) -> Rings:
     """Return the rings with their notches filled, up to a depth of `tolerance`.
 
     A chord is used only if it cuts off no other vertex. So no simplified ring crosses another ring or itself.

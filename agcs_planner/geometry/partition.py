@@ -57,7 +57,7 @@ class Partition(ABC):
 
     def clip(self, region: Polytope) -> list[tuple[int, Polytope]]:
         """Return each cell that the region touches, together with the part of the region in that cell."""
-        parts = ((cell, region.meet(self.cell(cell))) for cell in self.near(region.low, region.high))
+        parts = ((cell, region.intersection(self.cell(cell))) for cell in self.near(region.low, region.high))
         return [(cell, part) for cell, part in parts if part]
 
     @cached_property
@@ -70,7 +70,7 @@ class Partition(ABC):
         return found
 
     @cached_property
-    def room_of(self) -> Ints:
+    def component_of(self) -> Ints:
         """For each cell, the index of its component.
 
         A component is a connected set of cells with the same label. No rule of a mission can tell its cells apart.
@@ -79,11 +79,11 @@ class Partition(ABC):
         return connected_component_ids(len(self), self.portal_cells[one == other])
 
     @cached_property
-    def rooms(self) -> list[tuple[int, list[int]]]:
+    def components(self) -> list[tuple[int, list[int]]]:
         """For each component, the index of its label and the list of the adjacent components."""
-        first_cells = np.unique(self.room_of, return_index=True)[1]
+        first_cells = np.unique(self.component_of, return_index=True)[1]
         found: list[tuple[int, list[int]]] = [(label, []) for label in self.label_of[first_cells].tolist()]
-        pairs = self.room_of[self.portal_cells]
+        pairs = self.component_of[self.portal_cells]
         for one, other in np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]], axis=1), axis=0).tolist():
             found[one][1].append(other)
             found[other][1].append(one)

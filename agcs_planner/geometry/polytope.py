@@ -146,7 +146,7 @@ class Polytope:
             return self.vertices[np.linalg.norm(self.vertices - point, axis=1).argmin()]
         return np.asarray(point - scale * residual[:-1] / residual[-1])
 
-    def meet(self, other: "Polytope") -> "Polytope | None":
+    def intersection(self, other: "Polytope") -> "Polytope | None":
         """Return the intersection, or None if it is empty. Polytopes that only touch have a flat intersection."""
         if (self.low > other.high + TOUCH).any() or (other.low > self.high + TOUCH).any():
             return None

@@ -41,7 +41,7 @@ class Solid(NamedTuple):
         best = planes[(np.minimum(planes[:, :-1] @ p, planes[:, :-1] @ q) - planes[:, -1]).argmax()]
         return -best[:-1], float(-best[-1])
 
-    def ranges(self, points: Floats, direction: Floats) -> Floats:
+    def ray_distances(self, points: Floats, direction: Floats) -> Floats:
         """Return how far a ray from each point travels before it enters the solid, or infinity if it never does."""
         heights, rates = points @ self.A.T - self.b + TOUCH, self.A @ direction
         is_parallel = np.abs(rates) < 1e-12

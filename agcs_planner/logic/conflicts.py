@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from agcs_planner.errors import OutOfBudget, listed
 from agcs_planner.geometry.arrays import bits
-from agcs_planner.logic.lattice import Layout, could_finish, explore
 from agcs_planner.logic.monitor import Monitor
+from agcs_planner.logic.state_graph import Topology, could_finish, explore
 from agcs_planner.mission.expression import Term, negation
 from agcs_planner.mission.formula.wording import note_on_endless_runs
 from agcs_planner.mission.model import Mission
@@ -23,7 +23,7 @@ class _Demand(NamedTuple):
     lock: int = 0
 
 
-def conflict(mission: Mission, monitor: Monitor, layout: Layout) -> str | None:
+def conflict(mission: Mission, monitor: Monitor, topology: Topology) -> str | None:
     """For a mission that has no plan even with windows aside. None if the rules alone are to blame."""
     demands = _demands(mission, monitor)
 
@@ -31,8 +31,8 @@ def conflict(mission: Mission, monitor: Monitor, layout: Layout) -> str | None:
         required, locks = sum(one.required for one in chosen), sum(one.lock for one in chosen)
         lenient = monitor.keeping({one.clause for one in chosen}, required, locks)
         try:
-            quickly = not could_finish(lenient, layout)
-            return quickly or not explore(lenient, layout, lenient.wants, MOST_TRIAL_STATES, lambda: None).solvable
+            quickly = not could_finish(lenient, topology)
+            return quickly or not explore(lenient, topology, lenient.wants, MOST_TRIAL_STATES, lambda: None).solvable
         except OutOfBudget:
             return False
 
@@ -47,17 +47,19 @@ def conflict(mission: Mission, monitor: Monitor, layout: Layout) -> str | None:
 
     texts = listed(f"'{one.text}'" for one in fewest)
     cause = f"no route meets {texts} together" if fewest[1:] else f"no route meets {texts}"
-    cause += _ends_in_a_ban(monitor, layout, fewest)
+    cause += _ends_in_a_ban(monitor, topology, fewest)
     note = note_on_endless_runs([monitor.formula.clauses[one.clause] for one in fewest if one.clause >= 0])
     return "; ".join(filter(None, [cause, note and note_on_endless_runs(list(monitor.formula.clauses))]))
 
 
-def _ends_in_a_ban(monitor: Monitor, layout: Layout, chosen: Sequence[_Demand]) -> str:
+def _ends_in_a_ban(monitor: Monitor, topology: Topology, chosen: Sequence[_Demand]) -> str:
     """What to add if the start or the goal lies where one of these clauses never lets the robot be."""
     formula = monitor.formula
     bans = formula.initial_of({one.clause for one in chosen})
-    for end, rooms in (("start", layout.starts), ("goal", layout.goals)):
-        if rooms and all(formula.bars_for_good(bans, layout.labels[layout.rooms[room][0]]) for room in rooms):
+    for end, components in (("start", topology.starts), ("goal", topology.goals)):
+        if components and all(
+            formula.bars_for_good(bans, topology.labels[topology.components[component][0]]) for component in components
+        ):
             return f": the robot would break it at the {end}"
     return ""
 

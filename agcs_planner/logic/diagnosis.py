@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection, Sequence
 
 from agcs_planner.errors import listed
 from agcs_planner.geometry.arrays import bits
-from agcs_planner.logic.lattice import Layout
 from agcs_planner.logic.monitor import Monitor, State
 from agcs_planner.logic.progress import Progress
+from agcs_planner.logic.state_graph import Topology
 from agcs_planner.mission.describe import during
 from agcs_planner.mission.formula.normal_form import clauses_of
 from agcs_planner.mission.model import Mission
@@ -28,22 +28,22 @@ class Diagnosis:
         mission: Mission,
         progress: Progress,
         monitor: Monitor,
-        layout: Layout,
+        topology: Topology,
         reach: Sequence[tuple[State, set[int]]],
         why_no_room: Callable[[str], str],
         why_cut_off: str,
     ) -> None:
         self._why_no_room, self._why_cut_off = why_no_room, why_cut_off
         self._mission, self._progress, self._monitor = mission, progress, monitor
-        self._layout, self._reach = layout, reach
-        self._rooms = set().union(*(rooms for _, rooms in reach))
+        self._topology, self._reach = topology, reach
+        self._components = set().union(*(components for _, components in reach))
         self._held = {monitor.keys[key] for state, _ in reach for key in bits(state.held)}
         self._doors_to_explain: list[str] = []
 
     def explain(self) -> str:
         mission, causes = self._mission, []
-        if not self._rooms & self._layout.goals:
-            causes.append(f"the goal {self._whereabouts(self._layout.goals)}")
+        if not self._components & self._topology.goals:
+            causes.append(f"the goal {self._whereabouts(self._topology.goals)}")
         for name, key in mission.keys.items():
             if key.required and name not in self._held:
                 causes.append(f"the mission requires {self._out_of_reach(name)}")
@@ -59,13 +59,13 @@ class Diagnosis:
     def _conflicts(self) -> list[str]:
         """Everything can be reached, but not all in one plan."""
         mission, monitor = self._mission, self._monitor
-        at_goal = [state for state, rooms in self._reach if rooms & self._layout.goals]
+        at_goal = [state for state, components in self._reach if components & self._topology.goals]
         causes = []
         for key in bits(min((state.owed for state in at_goal), key=int.bit_count)):
             name = monitor.keys[key]
             by = [trigger for trigger, rules in mission.triggers.items() if name in rules.obliges]
-            rooms = self._rooms_of(name)
-            if not self._rooms.intersection(rooms) or monitor.key_windows[key][1] < 0:
+            components = self._components_of(name)
+            if not self._components.intersection(components) or monitor.key_windows[key][1] < 0:
                 causes.append(f"a visit is owed to {self._out_of_reach(name)}")
             else:
                 crossing = f": every way from {name} to the goal crosses {listed(by, 'or')}, which obliges it anew"
@@ -78,16 +78,16 @@ class Diagnosis:
         self._doors_to_explain += [name for name, door in mission.doors.items() if door.takes or door.armed_by]
         return [f"no one route serves {listed(dict.fromkeys(wanted))} and reaches the goal"]
 
-    def _rooms_of(self, key: str) -> list[int]:
+    def _components_of(self, key: str) -> list[int]:
         index = self._monitor.keys.index(key)
-        return [room for room, keys in enumerate(self._layout.keys) if keys >> index & 1]
+        return [component for component, keys in enumerate(self._topology.keys) if keys >> index & 1]
 
     def _out_of_reach(self, name: str) -> str:
         key = self._mission.keys[name]
         if key.window and key.window[1] < self._progress.time:
             return f"{name}, whose window closed at {key.window[1]:g} s"
-        if not self._rooms.intersection(rooms := self._rooms_of(name)):
-            return f"{name}, which {self._whereabouts(rooms) if rooms else self._why_no_room(name)}"
+        if not self._components.intersection(components := self._components_of(name)):
+            return f"{name}, which {self._whereabouts(components) if components else self._why_no_room(name)}"
         first = name
         while earlier := next((k for k in self._mission.keys[first].after if k not in self._held), None):
             first = earlier
@@ -97,19 +97,19 @@ class Diagnosis:
 
     def _whereabouts(self, targets: Collection[int]) -> str:
         """What stands in the way of these rooms: the first door on the way with the fewest doors."""
-        layout, doors = self._layout, self._monitor.doors
-        queue, seen = [(0, room, "") for room in sorted(self._rooms | layout.starts)], set()
+        topology, doors = self._topology, self._monitor.doors
+        queue, seen = [(0, component, "") for component in sorted(self._components | topology.starts)], set()
         while queue:
-            count, room, first = heapq.heappop(queue)
-            if room in seen:
+            count, component, first = heapq.heappop(queue)
+            if component in seen:
                 continue
-            seen.add(room)
-            if room in targets and first:
+            seen.add(component)
+            if component in targets and first:
                 if first not in self._doors_to_explain:
                     self._doors_to_explain.append(first)
                 return f"lies behind {first}"
-            for other in layout.rooms[room][1]:
-                zones = layout.labels[layout.rooms[other][0]]
+            for other in topology.components[component][1]:
+                zones = topology.labels[topology.components[other][0]]
                 here = sorted((doors[i] for i in bits(zones) if i < len(doors)), key=self._seems_open)
                 heapq.heappush(queue, (count + len(here), other, first or next(iter(here), "")))
         return self._why_cut_off

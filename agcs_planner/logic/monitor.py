@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from agcs_planner import limits
 from agcs_planner.geometry.arrays import bits
-from agcs_planner.logic.formula.automaton import ALL_MET, Automaton
-from agcs_planner.logic.progress import Progress, remainder_of
+from agcs_planner.logic.ltl.automaton import ALL_MET, Automaton
+from agcs_planner.logic.progress import Progress, residual_formula
 from agcs_planner.mission.expression import Term
 from agcs_planner.mission.model import Key, Mission
 
@@ -64,14 +64,18 @@ class Monitor:
         self._doors = [self._door(mission, progress, name) for name in self.doors]
         self._triggers = [(self._mask(t.after), self._mask(t.obliges)) for t in mission.triggers.values()]
         first_zone = len(self.doors) + len(self.triggers)
-        self.formula = Automaton(mission, remainder_of(mission, progress).clauses, progress.time, first_zone)
-        self.marks = self.formula.visits
-        self.places: list[Key | None] = [mission.as_key(mark.name) if mark.name else None for mark in self.marks]
-        self._collects = [self._bit[mark.name] if mark.name in mission.keys else 0 for mark in self.marks]
+        self.formula = Automaton(mission, residual_formula(mission, progress).clauses, progress.time, first_zone)
+        self.formula_waypoints = self.formula.visits
+        self.places: list[Key | None] = [
+            mission.as_key(waypoint.name) if waypoint.name else None for waypoint in self.formula_waypoints
+        ]
+        self._collects = [
+            self._bit[waypoint.name] if waypoint.name in mission.keys else 0 for waypoint in self.formula_waypoints
+        ]
         self._after = [self._mask(key.after if key else ()) for key in self.places]
         self.key_windows = [
-            overlap(self._window(key.window if key else None), self._window(mark.window))
-            for mark, key in zip(self.marks, self.places)
+            overlap(self._window(key.window if key else None), self._window(waypoint.window))
+            for waypoint, key in zip(self.formula_waypoints, self.places)
         ]
         self.deadline = self._window(None if mission.deadline is None else (0.0, mission.deadline))[1]
         self.required = self._mask(name for name, key in mission.keys.items() if key.required)
@@ -127,7 +131,7 @@ class Monitor:
         opens, closes = self.key_windows[key]
         if self._after[key] & ~state.held or closes < opens:
             return state
-        if (formula := state.formula and self.formula.visit(state.formula, self.marks[key])) is None:
+        if (formula := state.formula and self.formula.visit(state.formula, self.formula_waypoints[key])) is None:
             return state
         collected = self._collects[key]
         return State(state.held | collected, state.fired, state.owed & ~collected, state.paid, formula)
@@ -151,8 +155,8 @@ class Monitor:
         """The visits that are worth making now."""
         among, at_least = self.quota
         short = (state.held & among).bit_count() < at_least
-        marks = self.formula.wants(state.formula) if state.formula else 0
-        return (self.lasting_keys | short * among) & ~state.held | state.owed | marks
+        formula_waypoints = self.formula.wants(state.formula) if state.formula else 0
+        return (self.lasting_keys | short * among) & ~state.held | state.owed | formula_waypoints
 
     def wants_somewhere(self, state: State) -> int:
         """Also the marks that count only in other zones than the robot is in, such as the beginning of a stay."""
@@ -202,7 +206,7 @@ class Monitor:
     @cached_property
     def awaited_keys(self) -> int:
         """Those that some key comes `after`."""
-        return _union(self._after, (1 << len(self.marks)) - 1)
+        return _union(self._after, (1 << len(self.formula_waypoints)) - 1)
 
     def with_awaited(self, keys: int) -> int:
         """These keys, and all that must be held before them."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from agcs_planner.errors import InvalidInput, unknown
-from agcs_planner.logic.formula.remainder import Remainder
+from agcs_planner.logic.ltl.residual import ResidualFormula
 from agcs_planner.mission.model import Mission
 
 # What the names in each of its sets stand for.
@@ -58,13 +58,15 @@ class Progress:
             if not 0 <= seconds < float("inf"):
                 raise InvalidInput("must be a finite number of seconds from 0 on", ("progress", "dwelt", name))
         if self.formula:
-            Remainder(self.formula).check(mission)
+            ResidualFormula(self.formula).check(mission)
 
 
-def remainder_of(mission: Mission, progress: Progress) -> Remainder:
+def residual_formula(mission: Mission, progress: Progress) -> ResidualFormula:
     """Before the formula has begun, it is given the triggers that have fired and the keys that are held."""
     return (
-        Remainder(progress.formula) if progress.formula else Remainder.at_first(mission, progress.held, progress.fired)
+        ResidualFormula(progress.formula)
+        if progress.formula
+        else ResidualFormula.at_first(mission, progress.held, progress.fired)
     )
 
 

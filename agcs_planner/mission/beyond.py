@@ -39,5 +39,5 @@ def with_room_beyond(mission: Mission, robot: Floats | None = None) -> Mission:
         )
     (left, below), (right, above) = before.astype(int), after.astype(int)
     cells = np.pad(grid.cells, ((below, above), (left, right)), constant_values=UNKNOWN)
-    layout = mission.map.model_copy(update={"occupancy": grid.with_cells(cells, -left, -below)})
-    return mission.model_copy(update={"map": layout})
+    world_map = mission.map.model_copy(update={"occupancy": grid.with_cells(cells, -left, -below)})
+    return mission.model_copy(update={"map": world_map})

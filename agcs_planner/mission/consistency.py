@@ -102,17 +102,17 @@ def warn_of_degrees(location: Location, angle: float) -> None:
     _log.warning(message, dotted(location), angle, math.radians(angle))
 
 
-def check_map(layout: Map) -> None:
-    shapes: list[tuple[Location, Region]] = [(("map", "obstacles", i), s) for i, s in enumerate(layout.obstacles)]
-    if layout.bounds:
-        shapes.append((("map", "bounds"), layout.bounds))
-    _check_shapes(shapes, layout.dimension)
-    if layout.bounds and not layout.occupancy:
+def check_map(world_map: Map) -> None:
+    shapes: list[tuple[Location, Region]] = [(("map", "obstacles", i), s) for i, s in enumerate(world_map.obstacles)]
+    if world_map.bounds:
+        shapes.append((("map", "bounds"), world_map.bounds))
+    _check_shapes(shapes, world_map.dimension)
+    if world_map.bounds and not world_map.occupancy:
         try:
-            corners = layout.bounds.corners()
+            corners = world_map.bounds.corners()
         except ValueError as fault:
             raise InvalidInput(str(fault), ("map", "bounds")) from None
-        if len(corners) == 0 or np.linalg.matrix_rank(corners - corners[0], tol=1e-6) < layout.dimension:
+        if len(corners) == 0 or np.linalg.matrix_rank(corners - corners[0], tol=1e-6) < world_map.dimension:
             raise InvalidInput("encloses no space", ("map", "bounds"))
         if np.ptp(corners, axis=0).max() > limits.EXTENT:
             raise InvalidInput(f"is wider than the limit of {limits.EXTENT:g} m", ("map", "bounds"))

@@ -107,12 +107,12 @@ class Map(Section):
         return self.bounds.dimension if self.bounds and not self.occupancy else 2
 
 
-def _with_extent(layout: Map) -> Map:
-    if layout.is_overlay:
+def _with_extent(world_map: Map) -> Map:
+    if world_map.is_overlay:
         raise ValueError(
             "needs bounds or occupancy, or a map to add to: give a Nav2 map with --map, or send the mission to the node"
         )
-    return layout
+    return world_map
 
 
 class Robot(Section):

@@ -20,12 +20,12 @@ class _MapField(Section):
 
 def has_own_map(fields: Mapping[str, Any]) -> bool:
     """Whether a mission with these fields needs no base map. The fields need not be validated yet."""
-    layout = fields.get("map")
-    if isinstance(layout, Map):
-        return not layout.is_overlay
-    if isinstance(layout, Mapping):
-        return layout.get("bounds") is not None or layout.get("occupancy") is not None
-    return layout is not None  # validation will say that it is no mapping
+    world_map = fields.get("map")
+    if isinstance(world_map, Map):
+        return not world_map.is_overlay
+    if isinstance(world_map, Mapping):
+        return world_map.get("bounds") is not None or world_map.get("occupancy") is not None
+    return world_map is not None  # validation will say that it is no mapping
 
 
 def overlay_of(fields: Mapping[str, Any], folder: Path) -> Map:

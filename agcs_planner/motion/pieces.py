@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.geometry.fattening import border_edges, fat_region
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.geometry.safe_corridor import border_edges, convex_free_region
 from agcs_planner.logic.monitor import ALWAYS, Window, overlap
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
@@ -45,7 +45,10 @@ def avoided_zones(problem: Problem, route: Route) -> list[int]:
         if waypoint.state is None:
             avoided.append(0)
             continue
-        zones, visit = problem.partition.zones(waypoint.cell), monitor.marks[after.key] if after.key >= 0 else None
+        zones, visit = (
+            problem.partition.zones(waypoint.cell),
+            monitor.formula_waypoints[after.key] if after.key >= 0 else None,
+        )
         before = waypoint.state.formula if waypoint.key >= 0 else before
         avoided.append(~(harmless(waypoint.state) | zones | leeway(before, zones, visit, after.state is None)))
         before = waypoint.state.formula
@@ -70,7 +73,7 @@ def pieces_of(problem: Problem, route: Route, scale: float, *, wide: bool) -> li
             line = Polytope.hull(np.array([begin, end]))
             pieces.append(Piece(line.A, line.b, begin, end, driving, is_lead=True))
         elif fat and length > SHORTEST:
-            rows = fat_region(borders(avoided[first]), begin, end, max(0.25 * length, 10 * scale))
+            rows = convex_free_region(borders(avoided[first]), begin, end, max(0.25 * length, 10 * scale))
             pieces.append(Piece(rows[:, :2], rows[:, 2], begin, end, driving))
         elif not fat or (last == len(points) - 1 and not pieces):
             pieces.append(Piece(partition.cell(cell).A, partition.cell(cell).b, begin, end, driving))

@@ -7,7 +7,7 @@ import numpy as np
 from pydrake.solvers import MathematicalProgram, SolutionResult
 
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.geometry.funnel import string_pulled
+from agcs_planner.geometry.funnel import funnel_path
 from agcs_planner.logic.monitor import ALWAYS
 from agcs_planner.motion.conic import Rows, Unsolved, solve
 from agcs_planner.problem.corridor import Waypoint, stays_in
@@ -33,7 +33,7 @@ class Route(NamedTuple):
 
     def wait_at(self, index: int) -> float:
         """The seconds for which the robot waits for this waypoint's window."""
-        return float(self.departures[index] - self.arrivals[index] - self.waypoints[index].call.stay)
+        return float(self.departures[index] - self.arrivals[index] - self.waypoints[index].service_time.stay)
 
 
 def best_polyline(problem: Problem, waypoints: list[Waypoint]) -> Route:
@@ -44,7 +44,7 @@ def best_polyline(problem: Problem, waypoints: list[Waypoint]) -> Route:
     points = _best_points(problem, waypoints)
     if problem.closed:
         points[-1] = points[0]
-    stays = np.array([waypoint.call.stay for waypoint in waypoints])
+    stays = np.array([waypoint.service_time.stay for waypoint in waypoints])
     busy = np.cumsum(np.append(0, problem.limit.time_for(np.diff(points, axis=0))) + stays)
     waited = np.maximum.accumulate((opens - busy).clip(min=0))
     for end, (begin, seconds) in stays_in(waypoints).items():
@@ -57,9 +57,9 @@ def best_polyline(problem: Problem, waypoints: list[Waypoint]) -> Route:
 def hurried(problem: Problem, route: Route, waypoint: int, seconds: float) -> Route | None:
     """The best route through the same sets that is done with this waypoint so much sooner, if there is one."""
     waypoints = list(route.waypoints)
-    call = waypoints[waypoint].call
-    window = (call.window[0], float(route.departures[waypoint]) - seconds)
-    waypoints[waypoint] = waypoints[waypoint]._replace(call=call._replace(window=window))
+    service_time = waypoints[waypoint].service_time
+    window = (service_time.window[0], float(route.departures[waypoint]) - seconds)
+    waypoints[waypoint] = waypoints[waypoint]._replace(service_time=service_time._replace(window=window))
     try:
         return best_polyline(problem, waypoints)
     except Unsolved:
@@ -74,9 +74,9 @@ def _best_points(problem: Problem, waypoints: list[Waypoint]) -> Floats:
     told = np.array([waypoint.is_target or waypoint.window != ALWAYS or waypoint.cell < 0 for waypoint in waypoints])
     points = np.array([waypoint.region.centre for waypoint in waypoints])
     for _ in range(_MOST_ROUNDS):
-        told |= string_pulled(ends, points, told)[1]
+        told |= funnel_path(ends, points, told)[1]
         points[told] = _solved(problem, list(compress(waypoints, told)))
-        points = string_pulled(ends, points, told)[0]
+        points = funnel_path(ends, points, told)[0]
         if _length(points) <= _length(points[told]) + 1e-6:  # the others cost nothing, so this is optimal for all
             return points
     return _solved(problem, waypoints)
@@ -98,9 +98,9 @@ class _Program:
 
     def __init__(self, problem: Problem, waypoints: list[Waypoint]) -> None:
         self._problem, self._regions = problem, [waypoint.region for waypoint in waypoints]
-        self._stays = [waypoint.call.stay for waypoint in waypoints]
+        self._stays = [waypoint.service_time.stay for waypoint in waypoints]
         # These few waypoints may have no window although the mission has some.
-        self._clocked = problem.directed or any(w.window != ALWAYS or w.call.timer for w in waypoints)
+        self._clocked = problem.directed or any(w.window != ALWAYS or w.service_time.timer for w in waypoints)
         first = np.cumsum([0, *(len(region.basis) for region in self._regions)]).tolist()
         legs = len(waypoints) - 1
         self._offsets = [range(begin, end) for begin, end in pairwise(first)]

@@ -8,8 +8,8 @@ import numpy as np
 from agcs_planner.geometry.angles import heading_of
 from agcs_planner.motion.candidate import Candidate
 from agcs_planner.motion.conic import Unsolved
-from agcs_planner.motion.driving.giving_way import driven
-from agcs_planner.motion.driving.straight import BLINK
+from agcs_planner.motion.kinodynamic.giving_way import driven
+from agcs_planner.motion.kinodynamic.straight import BLINK
 from agcs_planner.motion.pieces import STRAIGHT, pieces_of
 from agcs_planner.motion.polyline import Route
 from agcs_planner.motion.spline import Style, best_spline, style_of

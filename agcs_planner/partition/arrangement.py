@@ -60,37 +60,37 @@ class Arrangement(Partition):
 
 
 def partition_space(
-    layout: Map, frame: Frame, radius: float, zones: Sequence[Zone], check: Callable[[], None]
+    world_map: Map, frame: Frame, radius: float, zones: Sequence[Zone], check: Callable[[], None]
 ) -> Arrangement:
     """Partition the space that is inside the map's bounds and outside its obstacles.
 
     `check` is called often, and it may raise an exception to stop the work. Raises InvalidInput if the partition has
     too many cells.
     """
-    assert layout.bounds is not None
-    bounds = frame.convex_parts(layout.bounds)[0]
+    assert world_map.bounds is not None
+    bounds = frame.convex_parts(world_map.bounds)[0]
     free_bounds = bounds.cut(bounds.A, bounds.b - radius)
     outside_zones = sum(zone.is_outside << index for index, zone in enumerate(zones))
-    solids = _inflate_solids(layout, frame, radius, zones, free_bounds)
+    solids = _inflate_solids(world_map, frame, radius, zones, free_bounds)
     initial_cells: list[_Cell] = [(free_bounds, 0)] if free_bounds and free_bounds.volume else []
-    cells = _merge_cells(_split_by_all(initial_cells, solids, layout.dimension, check), layout.dimension, check)
+    cells = _merge_cells(_split_by_all(initial_cells, solids, world_map.dimension, check), world_map.dimension, check)
     keep_out_solids: list[Solid] = []
     for solid in solids:
         keep_out_solids += _complement(solid, bounds) if (solid.zone or 0) & outside_zones else [solid]
     return Arrangement(
-        [(cell, mask ^ outside_zones) for cell, mask in cells], layout.dimension, free_bounds, keep_out_solids, check
+        [(cell, mask ^ outside_zones) for cell, mask in cells], world_map.dimension, free_bounds, keep_out_solids, check
     )
 
 
 def _inflate_solids(
-    layout: Map, frame: Frame, radius: float, zones: Sequence[Zone], free_bounds: Polytope | None
+    world_map: Map, frame: Frame, radius: float, zones: Sequence[Zone], free_bounds: Polytope | None
 ) -> list[Solid]:
     """Return the convex parts of the obstacles and zones, inflated by the radius.
 
     Large parts come first, so that a small part splits only the cells around it. If a zone is the outside of a shape,
     that shape is not inflated.
     """
-    shapes: list[tuple[Zone, int | None]] = [(Zone(shape), None) for shape in layout.obstacles]
+    shapes: list[tuple[Zone, int | None]] = [(Zone(shape), None) for shape in world_map.obstacles]
     shapes += [(zone, 1 << index) for index, zone in enumerate(zones) if zone.shape.placed]
     parts = [(part, zone, mask) for zone, mask in shapes for part in frame.convex_parts(zone.shape, radius + 1)]
     parts.sort(key=lambda entry: -entry[0].size)
@@ -210,7 +210,7 @@ def _convex_union(one: Polytope, other: Polytope) -> Polytope | None:
 
 def _shared_portal(one: Polytope, other: Polytope) -> Polytope | None:
     """Return the facet that two cells share, or None if they share none that is at least GAP wide."""
-    shared = one.meet(other)
+    shared = one.intersection(other)
     if shared is None or len(shared.basis) < len(shared.low) - 1:
         return None
     shared = shared if shared.is_box else Polytope.hull(shared.vertices)

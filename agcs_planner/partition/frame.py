@@ -18,8 +18,8 @@ class Frame:
     `low` and `high` are the corners of the map's bounding box in local coordinates.
     """
 
-    def __init__(self, layout: Map) -> None:
-        extent = layout.occupancy or layout.bounds
+    def __init__(self, world_map: Map) -> None:
+        extent = world_map.occupancy or world_map.bounds
         assert extent is not None
         corners = extent.corners()
         low, high = corners.min(axis=0), corners.max(axis=0)

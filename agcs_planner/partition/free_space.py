@@ -17,28 +17,30 @@ from agcs_planner.partition.islands import inflate_mask
 _ARC_STEPS = 6  # segments in a quarter circle; the error of an arc is then within 2% of the radius
 
 
-def free_space(layout: Map, frame: Frame, radius: float, grid_free_space: shapely.Geometry | None) -> shapely.Geometry:
+def free_space(
+    world_map: Map, frame: Frame, radius: float, grid_free_space: shapely.Geometry | None
+) -> shapely.Geometry:
     """Return the part of the map that is at least `radius` away from every wall and keep-out area.
 
     If the map has an occupancy grid, `grid_free_space` is the part of the grid's free space to use. It is already
     eroded by the radius.
     """
     free = grid_free_space
-    if layout.bounds:
-        inside = offset(frame.planar(layout.bounds, reach=radius + 1), -radius)
+    if world_map.bounds:
+        inside = offset(frame.planar(world_map.bounds, reach=radius + 1), -radius)
         free = inside if free is None else inside.intersection(free)
     assert free is not None
-    if layout.obstacles:
-        solids = thickened(frame.all_planar(layout.obstacles, radius + 1))
+    if world_map.obstacles:
+        solids = thicken(frame.all_planar(world_map.obstacles, radius + 1))
         free = free.difference(offset(shapely.union_all(solids), radius))
-    for mask in layout.keepout:
-        if inflated := inflate_mask(mask, layout, frame, radius):
+    for mask in world_map.keepout:
+        if inflated := inflate_mask(mask, world_map, frame, radius):
             free = free.difference(inflated)
     parts = shapely.get_parts(free)
     return shapely.multipolygons(parts[shapely.area(parts) > 0])
 
 
-def thickened(solids: np.ndarray) -> np.ndarray:
+def thicken(solids: np.ndarray) -> np.ndarray:
     """Give each line or point among the solids a small thickness, in place, and return the array.
 
     A wall or a door needs an interior to block the robot.

@@ -14,9 +14,9 @@ import shapely
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import TOUCH, Bools, Floats, cross
-from agcs_planner.geometry.erosion import Rings, eroded, excess
+from agcs_planner.geometry.erosion import Rings, erode, footprint_excess
 from agcs_planner.geometry.grid import OCCUPIED, Grid, is_free
-from agcs_planner.geometry.notches import without_notches
+from agcs_planner.geometry.notches import fill_notches
 from agcs_planner.mission.model import Map
 from agcs_planner.mission.shapes import Region
 from agcs_planner.partition.frame import Frame
@@ -37,10 +37,12 @@ class Islands:
     start, its goal or a key. The constructor raises InvalidInput if the outline of free space has too many vertices.
     """
 
-    def __init__(self, layout: Map, frame: Frame, radius: float) -> None:
-        assert layout.occupancy is not None
-        grid, self._frame, self._radius = layout.occupancy, frame, radius
-        self._polygons = _find_islands(grid, ~grid.free(layout.unknown == "free"), layout.tolerance, frame, radius)
+    def __init__(self, world_map: Map, frame: Frame, radius: float) -> None:
+        assert world_map.occupancy is not None
+        grid, self._frame, self._radius = world_map.occupancy, frame, radius
+        self._polygons = _find_islands(
+            grid, ~grid.free(world_map.unknown == "free"), world_map.tolerance, frame, radius
+        )
         self._tree = shapely.STRtree(self._polygons)
         self._touching_cache: dict[Region, list[int]] = {}
 
@@ -88,39 +90,39 @@ class Islands:
         return list(self._tree.query(shape, "dwithin", distances[0] + 2 * self._radius + _RADIUS_EPSILON).tolist())
 
 
-def inflate_mask(mask: Grid, layout: Map, frame: Frame, radius: float) -> shapely.Geometry | None:
+def inflate_mask(mask: Grid, world_map: Map, frame: Frame, radius: float) -> shapely.Geometry | None:
     """Return the area that a keep-out mask forbids for the robot's centre, or None if it adds nothing.
 
     Cells of the mask that are already walls on the map are left out.
     """
     cells = mask.cells == OCCUPIED
     rows, columns = np.nonzero(cells)
-    cells[rows, columns] = ~_are_walls(mask, np.column_stack([columns, rows]), layout)
+    cells[rows, columns] = ~_are_walls(mask, np.column_stack([columns, rows]), world_map)
     if (needed := mask.with_cells(cells).as_mask()) is None:
         return None
     padding = 2 * math.ceil(radius / mask.resolution) + 2  # wide enough for one island to surround the mask
     padded = needed.with_cells(np.pad(needed.cells, padding), -padding, -padding)
     outer, *inner = sorted(
-        _find_islands(padded, padded.cells == OCCUPIED, layout.tolerance, frame, radius),
+        _find_islands(padded, padded.cells == OCCUPIED, world_map.tolerance, frame, radius),
         key=lambda island: -island.envelope.area,
     )
     inflated = shapely.multipolygons(shapely.polygons(shapely.get_rings(outer)[1:]))
     return inflated.difference(shapely.multipolygons(inner)) if inner else inflated
 
 
-def _are_walls(mask: Grid, cells: np.ndarray, layout: Map) -> Bools:
+def _are_walls(mask: Grid, cells: np.ndarray, world_map: Map) -> Bools:
     """Return whether each of these mask cells lies wholly in blocked cells of the map's grid.
 
     Only the four corners of each cell are tested. All results are false if the mask is coarser than the grid, or if the
     two have different yaws.
     """
-    grid = layout.occupancy
+    grid = world_map.occupancy
     if grid is None or mask.resolution > grid.resolution or mask.origin[2] != grid.origin[2]:
         return np.zeros(len(cells), bool)
     just_inside = [1e-6, 1 - 1e-6]
     corners = cells[:, None] + np.array(list(product(just_inside, repeat=2)))
     kinds = grid.kinds_at(mask.to_world(corners.reshape(-1, 2), np.zeros(2))).reshape(-1, 4)
-    return np.asarray((~is_free(kinds, layout.unknown == "free")).all(axis=1))
+    return np.asarray((~is_free(kinds, world_map.unknown == "free")).all(axis=1))
 
 
 def _find_islands(grid: Grid, blocked: Bools, tolerance: float | None, frame: Frame, radius: float) -> np.ndarray:
@@ -131,15 +133,15 @@ def _find_islands(grid: Grid, blocked: Bools, tolerance: float | None, frame: Fr
         if tolerance >= _MIN_RELATIVE_TOLERANCE * radius
         else _FALLBACK_RELATIVE_TOLERANCE * radius
     )
-    corners = next(corners for corners in count(1) if excess(radius, corners) <= corner_tolerance)
+    corners = next(corners for corners in count(1) if footprint_excess(radius, corners) <= corner_tolerance)
     radius_in_cells = radius / grid.resolution + max(_RADIUS_EPSILON / grid.resolution, _RADIUS_EPSILON)
-    if (rings := eroded(blocked, radius_in_cells, corners, limits.OUTLINE)) is None:
+    if (rings := erode(blocked, radius_in_cells, corners, limits.OUTLINE)) is None:
         raise InvalidInput(
             f"its free space has more than the limit of {limits.OUTLINE} corners; check the grid for noise", ("map",)
         )
     if not len(rings.points):
         return np.empty(0, object)
-    rings = without_notches(rings, max(tolerance - excess(radius, corners), 0.0) / grid.resolution)
+    rings = fill_notches(rings, max(tolerance - footprint_excess(radius, corners), 0.0) / grid.resolution)
     return _assemble_polygons(rings._replace(points=grid.to_world(rings.points, frame.origin)))
 
 

@@ -13,7 +13,7 @@ from agcs_planner.mission.formula.places import Zone, zones_of
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.partition.arrangement import partition_space
 from agcs_planner.partition.frame import Frame
-from agcs_planner.partition.free_space import free_space, offset, thickened
+from agcs_planner.partition.free_space import free_space, offset, thicken
 from agcs_planner.partition.islands import Islands
 from agcs_planner.partition.triangulation import partition_plane
 
@@ -44,14 +44,14 @@ class PreparedMap:
     as without `earlier`.
     """
 
-    def __init__(self, layout: Map, radius: float, earlier: "PreparedMap | None" = None) -> None:
-        self.layout, self.radius, self.frame = layout, radius, Frame(layout)
+    def __init__(self, world_map: Map, radius: float, earlier: "PreparedMap | None" = None) -> None:
+        self.world_map, self.radius, self.frame = world_map, radius, Frame(world_map)
         self._islands: Islands | None = None
         self._free: tuple[tuple[int, ...], shapely.Geometry] | None = None  # the latest (islands, free space)
         self._partitions: dict[_PartitionKey, Partition] = {}
         self._latest_mesh: tuple[bytes, tuple[Zone, ...], Partition] | None = None  # (free space as WKB, zones, mesh)
         if earlier and earlier.radius == radius and np.array_equal(earlier.frame.origin, self.frame.origin):
-            if _grid_settings(earlier.layout) == _grid_settings(layout):
+            if _grid_settings(earlier.world_map) == _grid_settings(world_map):
                 self._islands = earlier._islands
             if np.array_equal([earlier.frame.low, earlier.frame.high], [self.frame.low, self.frame.high]):
                 self._latest_mesh = earlier._latest_mesh
@@ -59,8 +59,8 @@ class PreparedMap:
     @property
     def islands(self) -> Islands | None:
         """The islands of the occupancy grid, or None if the map has no grid."""
-        if self._islands is None and self.layout.occupancy:
-            self._islands = Islands(self.layout, self.frame, self.radius)
+        if self._islands is None and self.world_map.occupancy:
+            self._islands = Islands(self.world_map, self.frame, self.radius)
         return self._islands
 
     @property
@@ -71,19 +71,19 @@ class PreparedMap:
         """Take over the cached results that a copy of this map computed in another process."""
         self._islands, self._free, self._partitions = work
 
-    def seconds_to_lay_out(self, mission: Mission) -> float:
+    def estimate_preparation_time(self, mission: Mission) -> float:
         """Return a generous estimate of the time to build the mission's cells and to clip its keys and ends to them."""
-        layout, zones, pixels = self.layout, zones_of(mission), 0
+        world_map, zones, pixels = self.world_map, zones_of(mission), 0
         shapes = [mission.start, mission.goal, *mission.keys.values(), *mission.regions.values()]
         if all(key.zones != zones for key in self._partitions):
-            shapes += [layout.bounds, *layout.obstacles, *(zone.shape for zone in zones if zone.shape.placed)]
-            pixels = sum(grid.cells.size for grid in (*layout.keepout, layout.occupancy) if grid)
-        power = 1 if layout.dimension == 2 else 2  # in other dimensions, each facet cuts every other one
+            shapes += [world_map.bounds, *world_map.obstacles, *(zone.shape for zone in zones if zone.shape.placed)]
+            pixels = sum(grid.cells.size for grid in (*world_map.keepout, world_map.occupancy) if grid)
+        power = 1 if world_map.dimension == 2 else 2  # in other dimensions, each facet cuts every other one
         return _SECONDS_PER_PIXEL * pixels + _SECONDS_PER_VERTEX * sum(s.vertex_count**power for s in shapes if s)
 
     def prepare(self) -> None:
         """Compute in advance what does not depend on a mission."""
-        if self.islands is None and self.layout.dimension == 2:
+        if self.islands is None and self.world_map.dimension == 2:
             self._free_space(())
 
     def partition(self, mission: Mission, check: Callable[[], None] = lambda: None) -> Partition:
@@ -112,13 +112,13 @@ class PreparedMap:
         """Return the planar free space on these islands. Doors and triggers are ignored."""
         if self._free is None or self._free[0] != islands:
             grid_free_space = None if self.islands is None else self.islands.joined(islands)
-            self._free = islands, free_space(self.layout, self.frame, self.radius, grid_free_space)
+            self._free = islands, free_space(self.world_map, self.frame, self.radius, grid_free_space)
         return self._free[1]
 
     def _build_partition(self, key: _PartitionKey, check: Callable[[], None]) -> Partition:
         partition: Partition | None = None
-        if self.layout.dimension != 2:
-            partition = partition_space(self.layout, self.frame, self.radius, key.zones, check)
+        if self.world_map.dimension != 2:
+            partition = partition_space(self.world_map, self.frame, self.radius, key.zones, check)
         elif free := self._free_space(key.islands):
             partition = self._mesh(free, key.zones)
         if not partition:
@@ -145,14 +145,14 @@ class PreparedMap:
         """
         outlines = [self.frame.planar(shape) if is_outside else None for shape, is_outside in zones]
         solid = [index for index, zone in enumerate(zones) if zone.shape.placed and not zone.is_outside]
-        shapes = thickened(self.frame.all_planar([zones[index].shape for index in solid], self.radius + 1))
+        shapes = thicken(self.frame.all_planar([zones[index].shape for index in solid], self.radius + 1))
         for index, shape in zip(solid, shapes):
             outlines[index] = offset(shape, self.radius)
         return outlines
 
     def _explain_no_free_space(self) -> str:
-        grid = self.layout.occupancy
-        if grid is None or grid.free(self.layout.unknown == "free").any():
+        grid = self.world_map.occupancy
+        if grid is None or grid.free(self.world_map.unknown == "free").any():
             return f"has no free space for the start of a robot of radius {self.radius:g} m"
         if not (unknown := np.count_nonzero(grid.cells == UNKNOWN)):
             return "its grid has no free cell: all cells are occupied; check the value of negate in the map's file"
@@ -162,6 +162,6 @@ class PreparedMap:
         )
 
 
-def _grid_settings(layout: Map) -> tuple[object, ...]:
+def _grid_settings(world_map: Map) -> tuple[object, ...]:
     """Return the fields of a map that determine its islands."""
-    return layout.occupancy, layout.unknown, layout.tolerance
+    return world_map.occupancy, world_map.unknown, world_map.tolerance

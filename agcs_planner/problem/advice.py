@@ -19,7 +19,7 @@ from agcs_planner.mission.formula.normal_form import (
 )
 from agcs_planner.mission.formula.places import formula_names
 from agcs_planner.mission.model import Door, Mission
-from agcs_planner.partition.free_space import offset, thickened
+from agcs_planner.partition.free_space import offset, thicken
 from agcs_planner.partition.prepared import PreparedMap
 
 _STOPPING = 0.25  # metres short of a path's end at which Nav2's stock goal checker is content
@@ -94,7 +94,7 @@ def _doors_to_slip_round(mission: Mission, prepared: PreparedMap) -> Iterator[Ad
     """
     frame, radius = prepared.frame, mission.robot.radius
     names = [name for name, door in mission.doors.items() if _has_a_rule(door)]
-    shapes = thickened(frame.all_planar([mission.doors[name] for name in names], radius + 1))
+    shapes = thicken(frame.all_planar([mission.doors[name] for name in names], radius + 1))
     zones, free = shapely.STRtree([offset(shape, radius + GAP) for shape in shapes]), prepared.free_space(mission)
     for name, shape in zip(names, shapes):
         window = shape.buffer(3 * radius + _ROUND_A_DOOR)

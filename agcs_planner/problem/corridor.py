@@ -8,8 +8,8 @@ import numpy as np
 from agcs_planner.geometry.arrays import GAP
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.logic.monitor import ALWAYS, State, Window, overlap
-from agcs_planner.problem.calls import Call
 from agcs_planner.problem.problem import Problem
+from agcs_planner.problem.service_times import ServiceTime
 from agcs_planner.problem.sites import End, Site, Step
 
 
@@ -22,12 +22,12 @@ class Waypoint(NamedTuple):
     state: State | None = None  # in which it goes on
     is_target: bool = False  # a key or an end, which any curve must meet, and not just a portal on the way
     step: Step | None = None  # the portal or the site that it stands for
-    call: Call = Call()
+    service_time: ServiceTime = ServiceTime()
 
     @property
     def window(self) -> Window:
         """When the robot may leave it."""
-        return overlap(self.zone_window, self.call.window)
+        return overlap(self.zone_window, self.service_time.window)
 
     @property
     def key(self) -> int:
@@ -58,7 +58,7 @@ def corridor_of(problem: Problem, start: Site, steps: Sequence[Step], goal: Site
                 return None
             inside = monitor.window(state, zones)
         window = overlap(earlier_window, inside)
-        waypoint = Waypoint(region, window, cell, state, isinstance(step, Site), step, problem.call_at(step))
+        waypoint = Waypoint(region, window, cell, state, isinstance(step, Site), step, problem.service_time_at(step))
         must_enter = isinstance(step, int) and monitor.relies_on_entry(earlier_state, state)
         is_a_point = problem.mission.robot.radius < GAP
         waypoints += _clear_entry(problem, waypoint) if must_enter and is_a_point else [waypoint]
@@ -69,13 +69,17 @@ def corridor_of(problem: Problem, start: Site, steps: Sequence[Step], goal: Site
 def with_ends(problem: Problem, waypoints: list[Waypoint]) -> list[Waypoint]:
     """Add the true start and goal where they lie off the cells, and give both ends their calls."""
     first, *between, last = [*_true_end(problem.start), *waypoints, *_true_end(problem.goal)]
-    return [first._replace(call=problem.calls.start), *between, last._replace(call=problem.calls.goal)]
+    return [
+        first._replace(service_time=problem.service_times.start),
+        *between,
+        last._replace(service_time=problem.service_times.goal),
+    ]
 
 
 def stays_in(waypoints: Sequence[Waypoint]) -> dict[int, tuple[int, float]]:
     """By the waypoint at which a stay ends: the one at which it began, and the least seconds between them."""
     begun, stays = {}, {}
-    for index, timer in enumerate(waypoint.call.timer for waypoint in waypoints):
+    for index, timer in enumerate(waypoint.service_time.timer for waypoint in waypoints):
         if timer and not timer.is_the_end:
             begun[timer.stay] = index
         elif timer and timer.stay in begun:
@@ -85,8 +89,8 @@ def stays_in(waypoints: Sequence[Waypoint]) -> dict[int, tuple[int, float]]:
 
 def name_at(problem: Problem, waypoint: Waypoint) -> str | None:
     """Of the key or the place that the robot has to visit at a waypoint."""
-    mark = problem.monitor.marks[waypoint.key] if waypoint.key >= 0 else None
-    return mark.name if mark and mark.is_listed else None
+    formula_waypoint = problem.monitor.formula_waypoints[waypoint.key] if waypoint.key >= 0 else None
+    return formula_waypoint.name if formula_waypoint and formula_waypoint.is_listed else None
 
 
 def awaited_door(problem: Problem, waypoint: Waypoint) -> str | None:

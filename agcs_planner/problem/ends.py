@@ -16,28 +16,30 @@ from agcs_planner.partition.frame import Frame
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.refusals import why_not_at
 from agcs_planner.problem.sites import End, Site, sites_of
-from agcs_planner.trajectory.probe import TOLERANCE, Probe
+from agcs_planner.trajectory.collision_checker import TOLERANCE, CollisionChecker
 
 _TRIALS = 24  # nearest cells to which a straight way is tried
 
 
 def pose_problem(
-    mission: Mission, progress: Progress, frame: Frame, partition: Partition, probe: Probe, lead_out: float
+    mission: Mission, progress: Progress, frame: Frame, partition: Partition, checker: CollisionChecker, lead_out: float
 ) -> Problem:
     """Raises InvalidInput for a start or goal where the robot cannot be. See `Planner.plan` for `lead_out`."""
-    placer = _Placer(mission, progress, frame, partition, probe)
+    placer = _Placer(mission, progress, frame, partition, checker)
     start = placer.start(lead_out)
     if mission.goal is None and not mission.start.point:
         return Problem(mission, progress, frame, partition, start, None)
     return Problem(mission, progress, frame, partition, start, placer.goal())
 
 
-def place_near_goal(mission: Mission, frame: Frame, partition: Partition, probe: Probe, reach: float) -> Floats | None:
+def place_near_goal(
+    mission: Mission, frame: Frame, partition: Partition, checker: CollisionChecker, reach: float
+) -> Floats | None:
     """For a goal point that is too near a wall, though not in it: the nearest free place within `reach`."""
     goal = (mission.goal or mission.start).point
-    if not goal or probe.is_in_a_wall(np.array(goal)):
+    if not goal or checker.is_in_a_wall(np.array(goal)):
         return None
-    placer = _Placer(mission, Progress(), frame, partition, probe)
+    placer = _Placer(mission, Progress(), frame, partition, checker)
     end = placer.lead(np.array(goal), lambda _: True, reach, reach)
     if end is None or end.detour > reach:
         return None
@@ -55,8 +57,10 @@ def place_in_key(mission: Mission, key: str, frame: Frame, partition: Partition,
 
 
 class _Placer:
-    def __init__(self, mission: Mission, progress: Progress, frame: Frame, partition: Partition, probe: Probe) -> None:
-        self._mission, self._frame, self._partition, self._probe = mission, frame, partition, probe
+    def __init__(
+        self, mission: Mission, progress: Progress, frame: Frame, partition: Partition, checker: CollisionChecker
+    ) -> None:
+        self._mission, self._frame, self._partition, self._checker = mission, frame, partition, checker
         self._monitor = Monitor(mission, progress)
 
     def start(self, lead_out: float) -> End:
@@ -75,7 +79,7 @@ class _Placer:
             return End(allowed)
         if doors or sites:
             raise InvalidInput(f"lies in {listed(doors) or 'a door'}, which is shut", ("start",))
-        raise InvalidInput(why_not_at(shape, self._probe), ("start",))
+        raise InvalidInput(why_not_at(shape, self._checker), ("start",))
 
     def goal(self) -> End:
         shape = self._mission.goal or self._mission.start
@@ -83,7 +87,7 @@ class _Placer:
             return End(sites)
         if shape.point and (end := self.lead(np.array(shape.point), lambda _: True, 0.0, 0.0)):
             return end
-        raise InvalidInput(why_not_at(shape, self._probe), ("goal",))
+        raise InvalidInput(why_not_at(shape, self._checker), ("goal",))
 
     def _open_now(self, zones: int, *, by_the_rules: bool = False) -> bool:
         initial = self._monitor.initial
@@ -93,9 +97,9 @@ class _Placer:
     def _shut_doors(self, point: Floats) -> list[str]:
         monitor, mission = self._monitor, self._mission
         regions = [*mission.doors.values(), *mission.triggers.values()]
-        margin = self._probe.radius - TOLERANCE
+        margin = self._checker.radius - TOLERANCE
         zones = sum(
-            1 << i for i, r in enumerate(regions) if r.placed and self._probe.contains(r, margin, point[None])[0]
+            1 << i for i, r in enumerate(regions) if r.placed and self._checker.contains(r, margin, point[None])[0]
         )
         triggers = zones >> len(monitor.doors) << len(monitor.doors)
         shut = (door for door in bits(zones ^ triggers) if not self._open_now(triggers | 1 << door, by_the_rules=True))
@@ -106,16 +110,16 @@ class _Placer:
 
         The point may be `depth` too near a wall. The way may be `reach` longer than the prepared map's own margin.
         """
-        partition, probe, local = self._partition, self._probe, point - self._frame.origin
-        clearance = probe.clearance(point, probe.radius)
-        in_wall = probe.collision(np.array([point, point]), 0.0, []) is not None
-        if probe.radius - clearance > depth + TOLERANCE or (in_wall and depth <= probe.radius):
+        partition, checker, local = self._partition, self._checker, point - self._frame.origin
+        clearance = checker.clearance(point, checker.radius)
+        in_wall = checker.collision(np.array([point, point]), 0.0, []) is not None
+        if checker.radius - clearance > depth + TOLERANCE or (in_wall and depth <= checker.radius):
             return None
-        layout = self._mission.map
-        coarsest = max((grid.resolution for grid in (layout.occupancy, *layout.keepout) if grid), default=0.0)
-        reach += 2 * GAP + (2 * (layout.tolerance or coarsest) if coarsest else 0)
+        world_map = self._mission.map
+        coarsest = max((grid.resolution for grid in (world_map.occupancy, *world_map.keepout) if grid), default=0.0)
+        reach += 2 * GAP + (2 * (world_map.tolerance or coarsest) if coarsest else 0)
         if not in_wall:  # round corners, circles and sharp tips the prepared map gives more away
-            reach += 2 * probe.radius + 0.01 * (self._frame.high - self._frame.low).max()
+            reach += 2 * checker.radius + 0.01 * (self._frame.high - self._frame.low).max()
         labels = np.array([usable(zones) for zones in partition.labels])
         apart = np.linalg.norm(np.maximum(partition.low - local, local - partition.high).clip(min=0), axis=1)
         cells = np.flatnonzero(labels[partition.label_of] & (apart <= reach))
@@ -123,7 +127,7 @@ class _Placer:
         feet = [(partition.cell(cell).nearest(local), cell) for cell in cells]
         for foot, cell in sorted(feet, key=lambda pair: float(np.linalg.norm(pair[0] - local)))[:_TRIALS]:
             way = np.array([point, foot + self._frame.origin])
-            if np.linalg.norm(foot - local) <= reach and (in_wall or probe.collision(way, clearance, []) is None):
+            if np.linalg.norm(foot - local) <= reach and (in_wall or checker.collision(way, clearance, []) is None):
                 place = Polytope.box(foot, foot)
                 return End([Site(cell, place, place)], local)
         return None

@@ -7,22 +7,22 @@ from agcs_planner.mission.model import Map, Mission
 from agcs_planner.partition.prepared import PreparedMap
 from agcs_planner.problem.ends import pose_problem
 from agcs_planner.problem.problem import Problem
-from agcs_planner.trajectory.probe import Probe
-from agcs_planner.trajectory.verifier import make_probe
+from agcs_planner.trajectory.collision_checker import CollisionChecker
+from agcs_planner.trajectory.verifier import make_checker
 
 
 class MapCache:
     def __init__(self) -> None:
-        self._latest: tuple[PreparedMap, Probe] | None = None
+        self._latest: tuple[PreparedMap, CollisionChecker] | None = None
 
-    def prepared(self, mission: Mission) -> tuple[PreparedMap, Probe]:
+    def prepared(self, mission: Mission) -> tuple[PreparedMap, CollisionChecker]:
         """The mission's map as the solvers see it, and as the verifier does."""
         return self.on(mission.map, mission.robot.radius)
 
-    def on(self, layout: Map, radius: float) -> tuple[PreparedMap, Probe]:
-        if self._latest is None or (self._latest[0].layout, self._latest[0].radius) != (layout, radius):
+    def on(self, world_map: Map, radius: float) -> tuple[PreparedMap, CollisionChecker]:
+        if self._latest is None or (self._latest[0].world_map, self._latest[0].radius) != (world_map, radius):
             earlier = self._latest[0] if self._latest else None
-            self._latest = PreparedMap(layout, radius, earlier), make_probe(layout, radius)
+            self._latest = PreparedMap(world_map, radius, earlier), make_checker(world_map, radius)
         return self._latest
 
     def problem(
@@ -34,5 +34,5 @@ class MapCache:
     ) -> Problem:
         progress = progress or Progress()
         progress.check(mission)
-        prepared, probe = self.prepared(mission)
-        return pose_problem(mission, progress, prepared.frame, prepared.partition(mission, check), probe, lead_out)
+        prepared, checker = self.prepared(mission)
+        return pose_problem(mission, progress, prepared.frame, prepared.partition(mission, check), checker, lead_out)

@@ -9,20 +9,20 @@ from agcs_planner.geometry.arrays import bits
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.logic.conflicts import MOST_TRIAL_STATES, conflict
 from agcs_planner.logic.diagnosis import Diagnosis, too_late
-from agcs_planner.logic.lattice import Lattice, Layout, closure, could_finish, explore
 from agcs_planner.logic.monitor import ALWAYS, Monitor
 from agcs_planner.logic.progress import Progress
+from agcs_planner.logic.state_graph import StateGraph, Topology, closure, could_finish, explore
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import CIRCLE_SIDES, Region
 from agcs_planner.mission.speed import SpeedLimit, cost_of_a_metre
 from agcs_planner.partition.frame import Frame
-from agcs_planner.problem.calls import Call, calls_of, dwells_left
-from agcs_planner.problem.marks import sites_of_visits
 from agcs_planner.problem.refusals import why_cut_off, why_no_room_in
+from agcs_planner.problem.service_times import ServiceTime, dwells_left, service_times_of
 from agcs_planner.problem.sites import End, Site, Step, distance_between
+from agcs_planner.problem.visit_sites import sites_of_visits
 from agcs_planner.problem.walls import Walls
 
-_NO_CALL = Call()
+_NO_SERVICE_TIME = ServiceTime()
 
 
 class Problem:
@@ -38,7 +38,9 @@ class Problem:
         self.rate = cost_of_a_metre(mission)
         self.timed = _has_windows(self.monitor)
         self.dwells_left = dwells_left(mission, progress, self.monitor, self.sites, start)
-        self.calls = calls_of(mission, self.monitor, partition, self.sites, self.start, self.goal, self.dwells_left)
+        self.service_times = service_times_of(
+            mission, self.monitor, partition, self.sites, self.start, self.goal, self.dwells_left
+        )
 
     def without_door_windows(self) -> "Problem":
         """Every plan of this problem is one of that, at the same cost."""
@@ -89,7 +91,7 @@ class Problem:
         mission, monitor = self.mission, self.monitor
         shapes: list[Region | None] = [mission.start, mission.goal]
         shapes += [monitor.places[key] for key in bits(monitor.open_keys)]
-        visited = {name for mark in monitor.formula.marks for name in mark.names}
+        visited = {name for formula_waypoint in monitor.formula.formula_waypoints for name in formula_waypoint.names}
         shapes += [
             mission.place(n) for clause in monitor.formula.clauses for n in clause.normal.names() if n in visited
         ]
@@ -97,40 +99,42 @@ class Problem:
         return 2 * self.rate * (self.start.detour + self.goal.detour + radii * (1 - math.cos(math.pi / CIRCLE_SIDES)))
 
     @cached_property
-    def layout(self) -> Layout:
+    def topology(self) -> Topology:
         partition = self.partition
-        keys = [0] * len(partition.rooms)
+        keys = [0] * len(partition.components)
         for sites in self.sites:
             for site in sites:
-                keys[partition.room_of[site.cell]] |= 1 << site.key
-        starts, goals = ({int(partition.room_of[site.cell]) for site in end.sites} for end in (self.start, self.goal))
-        return Layout(partition.labels, partition.rooms, keys, starts, goals)
+                keys[partition.component_of[site.cell]] |= 1 << site.key
+        starts, goals = (
+            {int(partition.component_of[site.cell]) for site in end.sites} for end in (self.start, self.goal)
+        )
+        return Topology(partition.labels, partition.components, keys, starts, goals)
 
-    def call_at(self, step: Step) -> Call:
+    def service_time_at(self, step: Step) -> ServiceTime:
         """That of the key which a step collects; an empty one for any other step."""
-        return self.calls.keys[step.key] if isinstance(step, Site) and step.key >= 0 else _NO_CALL
+        return self.service_times.keys[step.key] if isinstance(step, Site) and step.key >= 0 else _NO_SERVICE_TIME
 
-    def require_solvable(self, lattice: Lattice | None = None) -> None:
+    def require_solvable(self, state_graph: StateGraph | None = None) -> None:
         """Raise Infeasible, with the cause, if the rules alone leave no plan. Without the lattice, a quick test."""
-        if lattice.solvable if lattice else could_finish(self.monitor, self.layout):
+        if state_graph.solvable if state_graph else could_finish(self.monitor, self.topology):
             return
-        monitor, layout = self.monitor, self.layout
+        monitor, topology = self.monitor, self.topology
         if monitor.initial.formula:
-            if cause := conflict(self.mission, monitor, layout):
+            if cause := conflict(self.mission, monitor, topology):
                 raise Infeasible(cause)
             monitor = monitor.keeping((), monitor.required, locks=-1)
-            lattice = (
-                explore(monitor, layout, monitor.wants, MOST_TRIAL_STATES, lambda: None)
-                if could_finish(monitor, layout)
+            state_graph = (
+                explore(monitor, topology, monitor.wants, MOST_TRIAL_STATES, lambda: None)
+                if could_finish(monitor, topology)
                 else None
             )
-        reach = list(zip(lattice.states, lattice.rooms)) if lattice else [closure(monitor, layout)]
+        reach = list(zip(state_graph.states, state_graph.components)) if state_graph else [closure(monitor, topology)]
         mission = self.mission
         diagnosis = Diagnosis(
             mission,
             self.progress,
             monitor,
-            layout,
+            topology,
             reach,
             why_no_room=lambda key: why_no_room_in(mission.place(key), mission),
             why_cut_off=why_cut_off(mission),
@@ -140,13 +144,13 @@ class Problem:
     def out_of_time(self) -> Infeasible:
         """The refusal once it is proved that the windows cannot be met."""
         *at_keys, at_goal = (
-            self.calls.start.stay + distance_between(self.start.sites, sites) / self.limit.fastest
+            self.service_times.start.stay + distance_between(self.start.sites, sites) / self.limit.fastest
             for sites in (*self.sites, self.goal.sites)
         )
-        return Infeasible(too_late(self.mission, self.monitor, at_keys, at_goal + self.calls.goal.stay))
+        return Infeasible(too_late(self.mission, self.monitor, at_keys, at_goal + self.service_times.goal.stay))
 
 
 def _has_windows(monitor: Monitor) -> bool:
     windows = [(0.0, monitor.deadline), *(monitor.key_windows[key] for key in bits(monitor.open_visits))]
-    has_stays = any(mark.stay for mark in monitor.formula.marks)
+    has_stays = any(formula_waypoint.stay for formula_waypoint in monitor.formula.formula_waypoints)
     return has_stays or bool(monitor.timed_zones) or any(window != ALWAYS for window in windows)

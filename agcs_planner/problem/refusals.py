@@ -10,27 +10,27 @@ from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import OFF_THE_GRID, UNKNOWN, Grid
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import Region, Shape
-from agcs_planner.trajectory.probe import TOLERANCE, Probe
-from agcs_planner.trajectory.verifier import make_probe
+from agcs_planner.trajectory.collision_checker import TOLERANCE, CollisionChecker
+from agcs_planner.trajectory.verifier import make_checker
 
 COSTMAP = "costmap"  # the topic of the live costmap, and so the `source` of its mask
 _SAMPLES = 9  # along each side of a region, in the search for the mask that covers it
 
 
-def why_not_at(place: Shape, probe: Probe) -> str:
+def why_not_at(place: Shape, checker: CollisionChecker) -> str:
     """For a place that has no part in the prepared map's free space. Of a region, its middle is described."""
-    corners = place.corners(probe.surroundings)
+    corners = place.corners(checker.surroundings)
     if not len(corners):
         return "lies off the map"
-    if not place.point and (reason := _why_masked(place, probe)):
+    if not place.point and (reason := _why_masked(place, checker)):
         return reason
-    reason = _why_not_at_point(corners.mean(axis=0), probe)
+    reason = _why_not_at_point(corners.mean(axis=0), checker)
     return reason if place.point else f"has no room for the robot anywhere; its middle {reason}"
 
 
 def why_no_room_in(place: Region, mission: Mission) -> str:
     """For a key that has no part in the prepared map's free space."""
-    reason = _why_masked(place, make_probe(mission.map, mission.robot.radius)) if mission.map.keepout else None
+    reason = _why_masked(place, make_checker(mission.map, mission.robot.radius)) if mission.map.keepout else None
     return reason or "lies inside a wall, or too near one for the robot"
 
 
@@ -40,35 +40,35 @@ def why_cut_off(mission: Mission) -> str:
     return f"is cut off by walls, {masks}or by gaps too narrow for the robot"
 
 
-def _why_masked(place: Region, probe: Probe) -> str | None:
+def _why_masked(place: Region, checker: CollisionChecker) -> str | None:
     """Names the masks that take the robot's room in this place. None if it would have no room without masks either."""
-    if not probe.layout.keepout:
+    if not checker.world_map.keepout:
         return None
-    points, needed = _points_in(place, probe), max(probe.radius, TOLERANCE)
-    points = points[_with_masks(probe, ()).clearances(points, needed) >= needed]
+    points, needed = _points_in(place, checker), max(checker.radius, TOLERANCE)
+    points = points[_with_masks(checker, ()).clearances(points, needed) >= needed]
     if not len(points):
         return None
     covering, near = [], []
-    for mask in probe.layout.keepout:
-        clearances = _with_masks(probe, (mask,)).clearances(points, needed)
+    for mask in checker.world_map.keepout:
+        clearances = _with_masks(checker, (mask,)).clearances(points, needed)
         covering += [mask] if (clearances == 0).any() else []
         near += [mask] if (clearances < needed).any() else []
     if covering:
         return f"lies in {_obstacles_of(covering)}"
-    return f"is too near {_obstacles_of(near)} for a robot of radius {probe.radius:g} m" if near else None
+    return f"is too near {_obstacles_of(near)} for a robot of radius {checker.radius:g} m" if near else None
 
 
-def _points_in(place: Region, probe: Probe) -> Floats:
+def _points_in(place: Region, checker: CollisionChecker) -> Floats:
     """The corners of a planar place, and a regular grid of points inside it."""
-    corners = place.corners(probe.surroundings)
+    corners = place.corners(checker.surroundings)
     if not len(corners):
         return np.empty((0, 2))
-    lattice = np.array(list(product(*np.linspace(corners.min(axis=0), corners.max(axis=0), _SAMPLES).T)))
-    return np.unique(np.vstack([corners, lattice[probe.contains(place, TOLERANCE, lattice)]]), axis=0)
+    state_graph = np.array(list(product(*np.linspace(corners.min(axis=0), corners.max(axis=0), _SAMPLES).T)))
+    return np.unique(np.vstack([corners, state_graph[checker.contains(place, TOLERANCE, state_graph)]]), axis=0)
 
 
-def _with_masks(probe: Probe, masks: tuple[Grid, ...]) -> Probe:
-    return make_probe(probe.layout.model_copy(update={"keepout": masks}), probe.radius)
+def _with_masks(checker: CollisionChecker, masks: tuple[Grid, ...]) -> CollisionChecker:
+    return make_checker(checker.world_map.model_copy(update={"keepout": masks}), checker.radius)
 
 
 def _obstacles_of(masks: Iterable[Grid], conjunction: str = "and") -> str:
@@ -80,32 +80,32 @@ def _obstacles_of(masks: Iterable[Grid], conjunction: str = "and") -> str:
     return listed(phrases, conjunction)
 
 
-def _why_not_at_point(point: Floats, probe: Probe) -> str:
-    layout, radius = probe.layout, probe.radius
-    kind = layout.occupancy.kinds_at(point[None])[0] if layout.occupancy else None
-    if layout.bounds and not probe.contains(layout.bounds, TOLERANCE, point[None])[0]:
+def _why_not_at_point(point: Floats, checker: CollisionChecker) -> str:
+    world_map, radius = checker.world_map, checker.radius
+    kind = world_map.occupancy.kinds_at(point[None])[0] if world_map.occupancy else None
+    if world_map.bounds and not checker.contains(world_map.bounds, TOLERANCE, point[None])[0]:
         return "lies off the map"
     if kind == OFF_THE_GRID:
         return "lies off the map; map.unknown: free plans beyond the grid"
-    if kind == UNKNOWN and layout.unknown != "free":
+    if kind == UNKNOWN and world_map.unknown != "free":
         return "lies in unknown space; map.unknown: free plans through that"
-    if reason := _why_masked(Shape(point=tuple(point)), probe):
+    if reason := _why_masked(Shape(point=tuple(point)), checker):
         return reason
-    probe = _with_masks(probe, ())  # whatever is wrong with the point, it is so without them too
-    clearance = probe.clearance(point, radius + 1)
+    checker = _with_masks(checker, ())  # whatever is wrong with the point, it is so without them too
+    clearance = checker.clearance(point, radius + 1)
     if not clearance:
         return "lies in a wall"
     if clearance >= radius:
         return "lies in a gap that is too narrow once the walls are simplified; a smaller map.tolerance may open it"
-    what = "unknown space" if _is_nearest_to_unknown(point, clearance, probe) else "a wall"
+    what = "unknown space" if _is_nearest_to_unknown(point, clearance, checker) else "a wall"
     return f"is {_metres(radius - clearance)} too near {what} for a robot of radius {radius:g} m"
 
 
-def _is_nearest_to_unknown(point: Floats, clearance: float, probe: Probe) -> bool:
-    if probe.layout.occupancy is None or probe.layout.unknown == "free":
+def _is_nearest_to_unknown(point: Floats, clearance: float, checker: CollisionChecker) -> bool:
+    if checker.world_map.occupancy is None or checker.world_map.unknown == "free":
         return False
-    known_walls = type(probe)(probe.layout.model_copy(update={"unknown": "free"}), probe.radius)
-    return known_walls.clearance(point, probe.radius) > clearance + TOLERANCE
+    known_walls = type(checker)(checker.world_map.model_copy(update={"unknown": "free"}), checker.radius)
+    return known_walls.clearance(point, checker.radius) > clearance + TOLERANCE
 
 
 def _metres(length: float) -> str:

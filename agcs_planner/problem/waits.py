@@ -14,11 +14,21 @@ def with_short_waits(problem: Problem, start: Site, steps: Sequence[Step], goal:
     A G[a, b] is taken up at the start if it can be, so that a curve need not hurry to a border for that.
     """
     for step in steps[::-1] if problem.monitor.initial.formula else ():
-        if isinstance(step, Site) and (mark := problem.monitor.marks[step.key]).ends and step in steps:
-            others = list((_with_the_running_stay if mark.stay else _with_it_later)(problem, steps, step, goal))
+        if (
+            isinstance(step, Site)
+            and (formula_waypoint := problem.monitor.formula_waypoints[step.key]).ends
+            and step in steps
+        ):
+            others = list(
+                (_with_the_running_stay if formula_waypoint.stay else _with_it_later)(problem, steps, step, goal)
+            )
             steps = next((other for other in others[::-1] if corridor_of(problem, start, other, goal)), steps)
     for step in list(steps) if problem.monitor.initial.formula else ():
-        if isinstance(step, Site) and (mark := problem.monitor.marks[step.key]).begins and not (mark.stay or mark.name):
+        if (
+            isinstance(step, Site)
+            and (formula_waypoint := problem.monitor.formula_waypoints[step.key]).begins
+            and not (formula_waypoint.stay or formula_waypoint.name)
+        ):
             sooner = _with_it_first(steps, step, start)
             steps = sooner if corridor_of(problem, start, sooner, goal) else steps
     return steps
@@ -33,21 +43,23 @@ def with_dwells_finished(problem: Problem, start: Site, steps: Sequence[Step], g
     return steps
 
 
-def _with_it_first(steps: Sequence[Step], mark: Site, start: Site) -> list[Step]:
-    return [start._replace(key=mark.key), *(step for step in steps if step is not mark)]
+def _with_it_first(steps: Sequence[Step], formula_waypoint: Site, start: Site) -> list[Step]:
+    return [start._replace(key=formula_waypoint.key), *(step for step in steps if step is not formula_waypoint)]
 
 
 def _with_the_running_stay(problem: Problem, steps: Sequence[Step], end: Site, _: Site) -> Iterator[list[Step]]:
     """What is left of a stay that began before this plan is a G[0, b]."""
-    marks, stay = problem.monitor.marks, problem.monitor.marks[end.key].ends
+    formula_waypoints, stay = problem.monitor.formula_waypoints, problem.monitor.formula_waypoints[end.key].ends
     assert stay is not None
     assert stay.window is not None
     at = steps.index(end)
     begins = [
-        index for index, step in enumerate(steps[:at]) if isinstance(step, Site) and marks[step.key].begins == stay
+        index
+        for index, step in enumerate(steps[:at])
+        if isinstance(step, Site) and formula_waypoints[step.key].begins == stay
     ]
-    for key, mark in enumerate(marks) if begins else ():
-        is_running = mark.ends and not mark.stay and mark.ends.parts == stay.parts
+    for key, formula_waypoint in enumerate(formula_waypoints) if begins else ():
+        is_running = formula_waypoint.ends and not formula_waypoint.stay and formula_waypoint.ends.parts == stay.parts
         if is_running and problem.monitor.key_windows[key][0] <= stay.window[1]:
             yield [*steps[: begins[-1]], *steps[begins[-1] + 1 : at], end._replace(key=key), *steps[at + 1 :]]
 

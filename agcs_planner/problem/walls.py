@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.geometry.arrays import TOUCH, Floats
-from agcs_planner.geometry.fattening import BOX_ROWS, border_edges, edge_distances, fat_regions
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.geometry.safe_corridor import BOX_ROWS, border_edges, edge_distances, safe_corridor_regions
 from agcs_planner.geometry.solids import Solid
 from agcs_planner.partition.arrangement import Arrangement
 
@@ -39,10 +39,10 @@ class Walls:
         """Round each of these free pieces of a path, a free region that goes at most its reach beyond it."""
         if not isinstance(self._partition, Mesh):
             return [self._region_in_space(*piece, avoided) for piece in zip(begins, ends, reaches)]
-        rows, first = fat_regions(self._edges_of(avoided), begins, ends, reaches)
+        rows, first = safe_corridor_regions(self._edges_of(avoided), begins, ends, reaches)
         return [FreeRegion(rows[a:b, :2], rows[a:b, 2], BOX_ROWS) for a, b in zip(first.tolist(), first[1:].tolist())]
 
-    def room_at(self, points: Floats, avoided: int, reach: float) -> Floats:
+    def clearance_at(self, points: Floats, avoided: int, reach: float) -> Floats:
         """The distance from each of these free points to the nearest wall, or `reach` if that is less."""
         if isinstance(self._partition, Mesh):
             return edge_distances(self._edges_of(avoided), np.ascontiguousarray(points), float(reach))
@@ -58,7 +58,9 @@ class Walls:
             for direction in (axis, -axis):
                 ahead = bounds.A @ direction > 1e-12
                 to_bounds = ((bounds.b - points @ bounds.A.T)[:, ahead] / (bounds.A @ direction)[ahead]).min(axis=1)
-                width += np.min([to_bounds, *(solid.ranges(points, direction) for solid in self._solids(0))], axis=0)
+                width += np.min(
+                    [to_bounds, *(solid.ray_distances(points, direction) for solid in self._solids(0))], axis=0
+                )
             widths = np.minimum(widths, width)
         return widths / 2
 

@@ -19,20 +19,22 @@ class Files(NamedTuple):
 
 def files_for_planner(given: Mapping[str, str], default_params: Path) -> Files:
     """`given` has all arguments in scope. `agcs_params_file` and `agcs_map` are always ours; the others may not be."""
-    params_file, layout, notes = given["params_file"], given["map"], []
+    params_file, world_map, notes = given["params_file"], given["map"], []
     nodes = _nodes_in(_existing(params_file)) if params_file else set()
     if nodes & _NAV2_NODES and not nodes & _OUR_NODES:
         if not given["agcs_params_file"]:
             notes.append(f"params_file:={params_file} is Nav2's, and is left to it; use agcs_params_file:=")
         params_file = ""
-    if layout and (nodes & _NAV2_NODES or given.keys() >= _NAV2_ARGUMENTS):
+    if world_map and (nodes & _NAV2_NODES or given.keys() >= _NAV2_ARGUMENTS):
         if not given["agcs_map"]:
-            notes.append(f"map:={layout} is Nav2's, so the planner listens to the map topic; use agcs_map:= for a file")
-        layout = ""
-    if layout := given["agcs_map"] or layout:
-        notes.append(f"the planner reads the map {layout} itself, until a newer one comes on the map topic")
+            notes.append(
+                f"map:={world_map} is Nav2's, so the planner listens to the map topic; use agcs_map:= for a file"
+            )
+        world_map = ""
+    if world_map := given["agcs_map"] or world_map:
+        notes.append(f"the planner reads the map {world_map} itself, until a newer one comes on the map topic")
     params_file = _existing(given["agcs_params_file"] or params_file or str(default_params))
-    return Files(params_file, layout, notes + _unheard_sections(params_file, given["namespace"]))
+    return Files(params_file, world_map, notes + _unheard_sections(params_file, given["namespace"]))
 
 
 def files_beside_nav2(given: Mapping[str, str], default_params: Path) -> tuple[list[str], list[str]]:

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from agcs_planner.errors import OutOfBudget
-from agcs_planner.logic.lattice import Lattice
 from agcs_planner.logic.monitor import Window, overlap
+from agcs_planner.logic.state_graph import StateGraph
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import Site, Step
 
@@ -42,9 +42,9 @@ class AugmentedGraph:
     """
 
     def __init__(
-        self, problem: Problem, lattice: Lattice, check: Callable[[], None], *, key_vertices: bool, limit: int
+        self, problem: Problem, state_graph: StateGraph, check: Callable[[], None], *, key_vertices: bool, limit: int
     ) -> None:
-        self._problem, self._lattice, self._key_vertices = problem, lattice, key_vertices
+        self._problem, self._state_graph, self._key_vertices = problem, state_graph, key_vertices
         self._label_of: list[int] = problem.partition.label_of.tolist()
         self._index_of: dict[Vertex, int] = {}
         self.vertices: list[Vertex] = []
@@ -53,7 +53,7 @@ class AugmentedGraph:
         self.goals: list[tuple[int, Site]] = []
 
         for site in problem.start.sites:
-            if (state := int(lattice.step[0, self._label_of[site.cell]])) >= 0:
+            if (state := int(state_graph.step[0, self._label_of[site.cell]])) >= 0:
                 self.starts.append((self._site_vertex(state, site), site))
         keys, goals = (
             _group_by_cell([site for sites in problem.sites for site in sites]),
@@ -64,7 +64,7 @@ class AugmentedGraph:
                 check()
             self._add_crossings(tail, vertex)
             self._add_collections(tail, vertex, keys.get(vertex.cell, []))
-            if lattice.accepting[vertex.state]:
+            if state_graph.accepting[vertex.state]:
                 self.goals += [(tail, site) for site in goals.get(vertex.cell, ())]
             if len(self.edges) > limit:
                 raise TooLarge(limit)
@@ -72,7 +72,7 @@ class AugmentedGraph:
     def window(self, vertex: int) -> Window:
         """Return the time window in which the robot may be in a vertex."""
         state, cell, _ = self.vertices[vertex]
-        opens, closes = self._lattice.windows[state, self._problem.partition.label_of[cell]].tolist()
+        opens, closes = self._state_graph.windows[state, self._problem.partition.label_of[cell]].tolist()
         return opens, closes
 
     def crossing(self, edge: Edge) -> Window:
@@ -80,13 +80,13 @@ class AugmentedGraph:
         return overlap(self.window(edge.tail), self.window(edge.head))
 
     def _add_crossings(self, tail: int, vertex: Vertex) -> None:
-        after_label = self._lattice.step[vertex.state]
+        after_label = self._state_graph.step[vertex.state]
         for other, portal in self._problem.partition.neighbours[vertex.cell]:
             if (next_state := int(after_label[self._label_of[other]])) >= 0:
                 self.edges.append(Edge(tail, self._vertex_index(Vertex(next_state, other)), portal))
 
     def _add_collections(self, tail: int, vertex: Vertex, sites: list[Site]) -> None:
-        step, labels = self._lattice.step, len(self._problem.partition.labels)
+        step, labels = self._state_graph.step, len(self._problem.partition.labels)
         for site in sites:
             if (collected := step[vertex.state, labels + site.key]) >= 0:
                 # A trigger in this cell can oblige a visit again.

@@ -11,16 +11,16 @@ import numpy as np
 from agcs_planner.budget import Budget
 from agcs_planner.errors import OutOfBudget
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.logic.lattice import Lattice
 from agcs_planner.logic.monitor import ALWAYS
+from agcs_planner.logic.state_graph import StateGraph
 from agcs_planner.motion.pieces import STRAIGHT
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.penalties import EdgePenalties
-from agcs_planner.routing.search.rounds import search_lattice
-from agcs_planner.routing.strategy import is_small, whole_lattice
-from agcs_planner.routing.tours.orders import band, order_of
+from agcs_planner.routing.search.rounds import search_state_graph
+from agcs_planner.routing.strategy import full_state_graph, is_small
+from agcs_planner.routing.tsp.orders import order_neighbourhood, order_of
 from agcs_planner.trajectory.sampling import turning_points
 
 _NEIGHBOURHOOD_WIDTH = 3  # with many keys, we search only this order neighbourhood of the cheapest route
@@ -35,7 +35,7 @@ class Guide:
         self._problem, self._cheapest, self._budget = problem, incumbent.routes[0], budget
         self._tried, self._delays = set(incumbent.tried), EdgePenalties()
 
-    def roomy_route(self) -> Route | None:
+    def route_with_clearance(self) -> Route | None:
         """Return the cheapest route when narrow passages are penalized, or None if none is found in the budget."""
         penalties = EdgePenalties(self._problem.mission.robot.margin)
         with self._budget.stage("guidance"):
@@ -65,7 +65,7 @@ class Guide:
         found.tried = tried
         try:
             with self._budget.stage("guidance"):
-                search_lattice(
+                search_state_graph(
                     self._problem, self._state_graph, found, self._budget, rounds=rounds, penalties=penalties
                 )
         except OutOfBudget:
@@ -73,10 +73,10 @@ class Guide:
         return found.routes[0] if found.routes else None
 
     @cached_property
-    def _state_graph(self) -> Lattice:
+    def _state_graph(self) -> StateGraph:
         if is_small(self._problem):
-            return whole_lattice(self._problem, self._budget)
-        return band(self._problem, order_of(self._cheapest), _NEIGHBOURHOOD_WIDTH, self._budget.check)
+            return full_state_graph(self._problem, self._budget)
+        return order_neighbourhood(self._problem, order_of(self._cheapest), _NEIGHBOURHOOD_WIDTH, self._budget.check)
 
     def _add_delays(self, route: Route, missed: int, seconds: float) -> None:
         """Distribute a delay of `seconds` over the turns and keys of the route up to waypoint `missed`."""

@@ -45,7 +45,7 @@ class Incumbent:
     def settled(self) -> bool:
         return bool(self.routes) and self.bound >= self.cutoff
 
-    def offer(self, start: Site, steps: Sequence[Step], goal: Site, toll: float = 0.0) -> None:
+    def offer(self, start: Site, steps: Sequence[Step], goal: Site, penalty: float = 0.0) -> None:
         """Have Drake solve this path through the cells, and keep it if its cost with the toll is among the best."""
         if (path := (start, *steps, goal)) in self.tried:
             return
@@ -57,7 +57,7 @@ class Incumbent:
         elif not (route := self._route_along(start, steps, goal)):
             return
         self.paths.append((start, steps, goal))
-        route = route._replace(cost=route.cost + toll)
+        route = route._replace(cost=route.cost + penalty)
         self.routes = sorted([*self.routes, route], key=lambda found: found.cost)[:_KEPT]
         self._on_change(self)
 

@@ -9,17 +9,17 @@ import math
 from agcs_planner.budget import Budget
 from agcs_planner.errors import Infeasible, OutOfBudget
 from agcs_planner.geometry.arrays import bits
-from agcs_planner.logic.lattice import Lattice, explore
+from agcs_planner.logic.state_graph import StateGraph, explore
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import distance_between
-from agcs_planner.routing.branching import branch_and_bound
-from agcs_planner.routing.flight import straight_line_bound
+from agcs_planner.routing.branch_and_bound import branch_and_bound
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.presolve import presolve
-from agcs_planner.routing.search.rounds import search_lattice
-from agcs_planner.routing.tours.orders import MOST_STATES
-from agcs_planner.routing.tours.schedule import Tours
-from agcs_planner.routing.tours.sketch import follow_a_sketch, sought_places
+from agcs_planner.routing.search.rounds import search_state_graph
+from agcs_planner.routing.straight_line_bound import straight_line_bound
+from agcs_planner.routing.tsp.initial_tour import follow_initial_tour, sought_places
+from agcs_planner.routing.tsp.orders import MAX_STATES
+from agcs_planner.routing.tsp.solver import TspSolver
 
 _FEW_KEYS = 10
 _SMALL_WORK_LIMIT = 2e7  # the number of states times the number of pairs of the keys' vertices
@@ -36,21 +36,21 @@ def search(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     problem.require_solvable()
     # Every plan goes from the start to the goal, and each metre costs at least `problem.rate`.
     incumbent.prove(problem.rate * distance_between(problem.start.sites, problem.goal.sites))
-    tours, too_large = None, None
+    tsp_solver, too_large = None, None
     if _has_a_large_formula(problem):
         with budget.stage("ordering"):
-            follow_a_sketch(problem, incumbent, budget, _solve_first_plan)
+            follow_initial_tour(problem, incumbent, budget, _solve_first_plan)
     if not is_small(problem):
         with budget.stage("ordering"):
-            tours = Tours(problem, incumbent, budget)
+            tsp_solver = TspSolver(problem, incumbent, budget)
     try:
         _solve_exactly(problem, incumbent, budget)
     except OutOfBudget as fault:
         budget.check()
         too_large = OutOfBudget(str(fault))  # drop the traceback, which keeps the search's memory alive
-    if incumbent.bound < incumbent.cutoff and (tours or too_large):
+    if incumbent.bound < incumbent.cutoff and (tsp_solver or too_large):
         with budget.stage("ordering"):
-            (tours or Tours(problem, incumbent, budget)).improve()
+            (tsp_solver or TspSolver(problem, incumbent, budget)).improve()
     if incumbent.bound == math.inf and problem.timed:
         raise problem.out_of_time()
     # With a full state graph, the cause would have been reported earlier.
@@ -70,9 +70,9 @@ def is_small(problem: Problem) -> bool:
     return bool(work <= _SMALL_WORK_LIMIT / (10 if problem.timed else 1))
 
 
-def whole_lattice(problem: Problem, budget: Budget) -> Lattice:
+def full_state_graph(problem: Problem, budget: Budget) -> StateGraph:
     """Return the full state graph of the mission. Raises OutOfBudget if it is too large or the time runs out."""
-    return explore(problem.monitor, problem.layout, problem.monitor.wants, MOST_STATES, budget.check)
+    return explore(problem.monitor, problem.topology, problem.monitor.wants, MAX_STATES, budget.check)
 
 
 def _has_a_large_formula(problem: Problem) -> bool:
@@ -84,7 +84,7 @@ def _has_a_large_formula(problem: Problem) -> bool:
 def _solve_first_plan(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     """Find a first plan with the TSP solver. Then find the best plan, if the exact search can hold the problem."""
     problem.require_solvable()
-    Tours(problem, incumbent, budget)
+    TspSolver(problem, incumbent, budget)
     _solve_exactly(problem, incumbent, budget)
 
 
@@ -93,25 +93,25 @@ def _solve_exactly(problem: Problem, incumbent: Incumbent, budget: Budget) -> No
     if incumbent.settled:
         return
     with budget.stage("lattice"):
-        lattice = whole_lattice(problem, budget)
-    problem.require_solvable(lattice)
+        state_graph = full_state_graph(problem, budget)
+    problem.require_solvable(state_graph)
     planar = problem.mission.dimension == 2
     with budget.stage("search"):
         if not planar:
-            incumbent.prove(straight_line_bound(problem, lattice))
+            incumbent.prove(straight_line_bound(problem, state_graph))
         elif not problem.directed:
-            presolve(problem, lattice, incumbent, budget)
+            presolve(problem, state_graph, incumbent, budget)
         # The lower bounds assume the top speed. If that speed is not allowed in every direction, refinement raises them
         # very little, so we run only a few rounds.
         if problem.directed or not planar:
-            search_lattice(problem, lattice, incumbent, budget, rounds=4)
+            search_state_graph(problem, state_graph, incumbent, budget, rounds=4)
         if planar and problem.directed:
-            search_lattice(problem, lattice, incumbent, budget, prove=incumbent.prove, rounds=2)
+            search_state_graph(problem, state_graph, incumbent, budget, prove=incumbent.prove, rounds=2)
         elif planar and incumbent.bound < incumbent.cutoff:
-            search_lattice(problem, lattice, incumbent, budget, prove=incumbent.prove)
+            search_state_graph(problem, state_graph, incumbent, budget, prove=incumbent.prove)
     # Outside the plane, the lower bound still ignores the walls. In the plane, windows or a velocity set can leave a
     # gap.
     if incumbent.bound < incumbent.cutoff:
         with budget.stage("branching"):
-            if branch_and_bound(problem, lattice, incumbent, budget):
+            if branch_and_bound(problem, state_graph, incumbent, budget):
                 incumbent.prove(math.inf)

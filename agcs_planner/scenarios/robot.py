@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agcs_planner.geometry.angles import heading_of, turned, wrapped
+from agcs_planner.geometry.angles import heading_of, rotate, wrap_angle
 from agcs_planner.geometry.arrays import Floats
 
 _LOOKAHEAD = 0.5  # metres
@@ -18,7 +18,7 @@ _UPDATE_THRESHOLDS = 0.25, 0.2  # metres and radians: AMCL's default update_min_
 _ODOMETRY_ERROR = 0.01  # odometry overestimates the distance driven by this fraction
 
 
-class Reading(NamedTuple):
+class PlanarPose(NamedTuple):
     """A position and a heading in the plane."""
 
     position: Floats
@@ -26,7 +26,7 @@ class Reading(NamedTuple):
 
 
 @dataclass
-class Build:
+class RobotParameters:
     """The limits of the simulated robot, the tolerance of its controller and the noise of its localiser."""
 
     top_speed: float = 0.5
@@ -43,21 +43,21 @@ class SimulatedRobot:
     `estimated_pose`.
     """
 
-    def __init__(self, position: Floats, heading: float, build: Build, seed: int = 0) -> None:
-        self.position, self.heading, self.build = np.array(position, float), heading, build
+    def __init__(self, position: Floats, heading: float, parameters: RobotParameters, seed: int = 0) -> None:
+        self.position, self.heading, self.parameters = np.array(position, float), heading, parameters
         self.speed = self.turning = 0.0
-        self.odometry = Reading(np.zeros(2), 0.0)  # in the odometry frame, whose origin is the robot's first pose
+        self.odometry = PlanarPose(np.zeros(2), 0.0)  # in the odometry frame, whose origin is the robot's first pose
         self._random = np.random.default_rng(seed)
         self._path: tuple[Floats, float, Callable[[str | None], None]] | None = None
         self._nearest, self._is_near_end = 0, False
         self._localise()
 
     @property
-    def belief(self) -> Reading:
+    def estimated_pose(self) -> PlanarPose:
         """The pose that the robot estimates: the latest `fix`, plus the odometry since that fix."""
         turn = self.fix.heading - self._odometry_at_fix.heading
-        moved_since_fix = turned(self.odometry.position - self._odometry_at_fix.position, turn)
-        return Reading(self.fix.position + moved_since_fix, wrapped(self.odometry.heading + turn))
+        moved_since_fix = rotate(self.odometry.position - self._odometry_at_fix.position, turn)
+        return PlanarPose(self.fix.position + moved_since_fix, wrap_angle(self.odometry.heading + turn))
 
     @property
     def has_a_path(self) -> bool:
@@ -84,24 +84,24 @@ class SimulatedRobot:
     def step(self, seconds: float) -> bool:
         """Advance the simulation by this many seconds. Return whether the localiser has a new `fix`."""
         speed, self.turning = self._command()
-        max_change = self.build.acceleration * seconds
+        max_change = self.parameters.acceleration * seconds
         self.speed += min(max(speed - self.speed, -max_change), max_change)
         displacement, turn = np.array([self.speed * seconds, 0.0]), self.turning * seconds
-        self.position = self.position + turned(displacement, self.heading + turn / 2)
-        self.heading = wrapped(self.heading + turn)
-        measured = turned(displacement * (1 + _ODOMETRY_ERROR), self.odometry.heading + turn / 2)
-        self.odometry = Reading(self.odometry.position + measured, wrapped(self.odometry.heading + turn))
+        self.position = self.position + rotate(displacement, self.heading + turn / 2)
+        self.heading = wrap_angle(self.heading + turn)
+        measured = rotate(displacement * (1 + _ODOMETRY_ERROR), self.odometry.heading + turn / 2)
+        self.odometry = PlanarPose(self.odometry.position + measured, wrap_angle(self.odometry.heading + turn))
 
         has_driven = math.dist(self.odometry.position, self._odometry_at_fix.position) >= _UPDATE_THRESHOLDS[0]
-        has_turned = abs(wrapped(self.odometry.heading - self._odometry_at_fix.heading)) >= _UPDATE_THRESHOLDS[1]
+        has_turned = abs(wrap_angle(self.odometry.heading - self._odometry_at_fix.heading)) >= _UPDATE_THRESHOLDS[1]
         if has_driven or has_turned:
             self._localise()
         return bool(has_driven or has_turned)
 
     def _localise(self) -> None:
-        x, y, yaw = self._random.normal(0, self.build.noise, 3)
+        x, y, yaw = self._random.normal(0, self.parameters.noise, 3)
         self.fix, self._odometry_at_fix = (
-            Reading(self.position + np.array([x, y]), self.heading + yaw / 2),
+            PlanarPose(self.position + np.array([x, y]), self.heading + yaw / 2),
             self.odometry,
         )
 
@@ -109,12 +109,12 @@ class SimulatedRobot:
         """Return the speed and the turn rate that the pure pursuit controller commands."""
         if self._path is None:
             return 0.0, 0.0
-        (points, last_yaw, on_end), (position, heading), build = self._path, self.belief, self.build
+        (points, last_yaw, on_end), (position, heading), parameters = self._path, self.estimated_pose, self.parameters
         distance_to_end = math.dist(points[-1], position)
-        self._is_near_end |= distance_to_end < build.goal_tolerance
+        self._is_near_end |= distance_to_end < parameters.goal_tolerance
         if self._is_near_end:
-            if abs(turn := wrapped(last_yaw - heading)) > _YAW_TOLERANCE:
-                return 0.0, math.copysign(build.turn_rate, turn)
+            if abs(turn := wrap_angle(last_yaw - heading)) > _YAW_TOLERANCE:
+                return 0.0, math.copysign(parameters.turn_rate, turn)
             self._path = None
             on_end(None)
             return 0.0, 0.0
@@ -123,13 +123,13 @@ class SimulatedRobot:
         ahead = points[self._nearest :] - position
         far_enough = np.flatnonzero(np.linalg.norm(ahead, axis=1) >= _LOOKAHEAD)
         lookahead = ahead[far_enough[0] if len(far_enough) else -1]
-        if abs(turn := wrapped(heading_of(lookahead) - heading)) > _ROTATE_TO_HEADING:
-            return 0.0, math.copysign(build.turn_rate, turn)
+        if abs(turn := wrap_angle(heading_of(lookahead) - heading)) > _ROTATE_TO_HEADING:
+            return 0.0, math.copysign(parameters.turn_rate, turn)
         curvature = 2 * math.sin(turn) / float(np.linalg.norm(lookahead))
-        braking_speed = math.sqrt(build.acceleration * max(distance_to_end - build.goal_tolerance, 0.0))
+        braking_speed = math.sqrt(parameters.acceleration * max(distance_to_end - parameters.goal_tolerance, 0.0))
         speed = min(
-            build.top_speed,
-            max(braking_speed, _MIN_APPROACH_SPEED * build.top_speed),
-            build.turn_rate / (abs(curvature) + 1e-9),
+            parameters.top_speed,
+            max(braking_speed, _MIN_APPROACH_SPEED * parameters.top_speed),
+            parameters.turn_rate / (abs(curvature) + 1e-9),
         )
         return speed, speed * curvature

@@ -1,7 +1,7 @@
 """Bezier curves, their sampling, and the verifier.
 
     Trajectory --> track --+--> `replay`     keys, doors, triggers and tokens
-         |                 +--> `probe`      walls
+         |                 +--> `checker`      walls
          |                 '--> `moments` --> `formula`
          '--> `limits`     acceleration, turning and stops
 

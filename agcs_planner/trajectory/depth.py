@@ -10,8 +10,8 @@ from agcs_planner.geometry.arrays import Floats
 from agcs_planner.mission.formula.places import formula_names
 from agcs_planner.mission.model import Key, Mission
 from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
 from agcs_planner.trajectory.moments import Visit
-from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
 from agcs_planner.trajectory.replay import along
 
 _SAMPLES = 65  # along a pass, besides the track's own points
@@ -27,7 +27,12 @@ class _Choice(NamedTuple):
 
 
 def deepest_visits(
-    mission: Mission, trajectory: Trajectory, probe: Probe, visits: list[Visit], planned: Sequence[Visit], clock: float
+    mission: Mission,
+    trajectory: Trajectory,
+    checker: CollisionChecker,
+    visits: list[Visit],
+    planned: Sequence[Visit],
+    clock: float,
 ) -> list[Visit]:
     """The visits that the verifier found, each moved to its deepest moment. A key that needs a stop keeps its time,
     and so does a place that the formula names.
@@ -46,7 +51,7 @@ def deepest_visits(
     chosen.sort(key=lambda choice: choice.inside)
 
     deepest: list[Visit] = []
-    at_doors = _times_at_doors(mission, trajectory, probe)
+    at_doors = _times_at_doors(mission, trajectory, checker)
     for number, (inside, name, touched, is_meant) in reversed(list(enumerate(chosen))):
         key, time, depth = mission.as_key(name), touched, math.inf
         if name not in fixed:
@@ -57,33 +62,33 @@ def deepest_visits(
                 key.window[1] - clock if key.window else math.inf,
                 at_doors[at_doors >= inside - TIME_TOLERANCE].min(initial=math.inf),
             )
-            time, depth = _deepest(key, trajectory, probe, earliest, inside, latest)
+            time, depth = _deepest(key, trajectory, checker, earliest, inside, latest)
         if is_meant or depth >= _GRAZE * mission.robot.key_depth:
             deepest.insert(0, (name, time))
     return deepest
 
 
-def _times_at_doors(mission: Mission, trajectory: Trajectory, probe: Probe) -> Floats:
+def _times_at_doors(mission: Mission, trajectory: Trajectory, checker: CollisionChecker) -> Floats:
     """When the robot's body enters or leaves any door."""
     points, times = trajectory.track
-    crossings = [probe.crossings(door, probe.radius, points) for door in mission.doors.values()]
+    crossings = [checker.crossings(door, checker.radius, points) for door in mission.doors.values()]
     return np.asarray(np.interp(np.concatenate([[], *crossings]), np.arange(len(times)), times))
 
 
 def _deepest(
-    key: Key, trajectory: Trajectory, probe: Probe, earliest: float, inside: float, latest: float
+    key: Key, trajectory: Trajectory, checker: CollisionChecker, earliest: float, inside: float, latest: float
 ) -> tuple[float, float]:
     """The time and the depth, on the pass through the key that is under way at `inside`, within the other two times."""
     points, times = trajectory.track
     numbers = np.arange(len(points), dtype=float)
     first, middle, last = np.interp([earliest, inside, max(earliest, latest)], times, numbers)
     middle = min(max(first, middle), last)
-    crossings = probe.crossings(key, TOLERANCE, points)
+    crossings = checker.crossings(key, TOLERANCE, points)
     cuts = np.unique([first, *crossings[(crossings > first + 1e-6) & (crossings < last)], last])
-    is_outside = ~probe.contains(key, TOLERANCE, along(points, (cuts[:-1] + cuts[1:]) / 2))
+    is_outside = ~checker.contains(key, TOLERANCE, along(points, (cuts[:-1] + cuts[1:]) / 2))
     first = cuts[1:][is_outside & (cuts[:-1] < middle - 1e-6)].max(initial=first)
     last = cuts[:-1][is_outside & (cuts[:-1] >= first)].min(initial=last)
     places = np.union1d(np.linspace(first, last, _SAMPLES), numbers[(numbers > first) & (numbers < last)])
-    depths = probe.depths(key, along(points, places))
+    depths = checker.depths(key, along(points, places))
     best = (depths >= depths.max() - _AS_DEEP).argmax()
     return float(np.interp(places[best], numbers, times)), float(depths[best])

@@ -7,12 +7,12 @@ import numpy as np
 
 from agcs_planner import limits
 from agcs_planner.errors import BrokenRule
-from agcs_planner.geometry.arrays import Bools, Floats, interpolated
+from agcs_planner.geometry.arrays import Bools, Floats, interpolate_polyline
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.expression import Term
 from agcs_planner.mission.model import Mission
+from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
 from agcs_planner.trajectory.moments import Moments, Visit
-from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
 from agcs_planner.trajectory.replay import in_window
 from agcs_planner.trajectory.stops import Stop
 
@@ -45,7 +45,7 @@ def holds_from(term: Term, moments: Moments, is_negated: bool = False, is_top: b
 
 def check_visits(
     mission: Mission,
-    probe: Probe,
+    checker: CollisionChecker,
     track: tuple[Floats, Floats],
     progress: Progress,
     planned: Sequence[Visit],
@@ -58,12 +58,12 @@ def check_visits(
     `served` has the earliest time at which the dwell of each stop is over.
     """
     for name, time in planned:
-        key, place = mission.as_key(name), interpolated(np.array([time]), track[1], track[0])
+        key, place = mission.as_key(name), interpolate_polyline(np.array([time]), track[1], track[0])
         held = progress.held | {other for other, then in collected if then <= time + TIME_TOLERANCE}
         is_in_time = in_window(key, progress.time + time)
         if key.needs_a_stop:  # the stops have been checked, each with its window
             is_in_time = any(_has_dwelt_by(time, stop, served) for stop in stops if stop.key == name)
-        if not (is_in_time and held.issuperset(key.after) and probe.contains(key, TOLERANCE, place)[0]):
+        if not (is_in_time and held.issuperset(key.after) and checker.contains(key, TOLERANCE, place)[0]):
             raise BrokenRule(f"does not make its visit to {name} at {time:.3f} s")
 
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.errors import BrokenRule
-from agcs_planner.geometry.angles import SAME_HEADING, turn_between, wrapped
+from agcs_planner.geometry.angles import SAME_HEADING, turn_between, wrap_angle
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.trajectory.bezier import Samples, Trajectory
-from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE
+from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE
 from agcs_planner.trajectory.stops import Stop
 
 _SAMPLES = 49  # of each segment
@@ -138,7 +138,7 @@ def _has_not_moved(trajectory: Trajectory, until: float) -> bool:
 
 def _check_turning(facing: _Facing, rate: float) -> None:
     """Over every stretch of time, not only from sample to sample, so that the tolerance cannot add up."""
-    turned = np.append(0, np.cumsum(wrapped(np.diff(facing.headings))))[: len(facing.times)]
+    turned = np.append(0, np.cumsum(wrap_angle(np.diff(facing.headings))))[: len(facing.times)]
     for leftward in (turned, -turned):
         ahead = leftward - _EXCESS * rate * facing.times
         if (broken := ahead - np.minimum.accumulate(ahead) > 2 * SAME_HEADING).any():

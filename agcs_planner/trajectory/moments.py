@@ -11,7 +11,7 @@ from agcs_planner.geometry.arrays import Bools, Floats
 from agcs_planner.mission.expression import Term
 from agcs_planner.mission.formula.places import momentary_keys
 from agcs_planner.mission.model import Mission
-from agcs_planner.trajectory.probe import Probe
+from agcs_planner.trajectory.collision_checker import CollisionChecker
 from agcs_planner.trajectory.replay import along
 
 Visit = tuple[str, float]  # a name and a time
@@ -38,7 +38,7 @@ class _Span(NamedTuple):
 
 def moments_along(
     mission: Mission,
-    probe: Probe,
+    checker: CollisionChecker,
     clauses: Iterable[Term],
     track: tuple[Floats, Floats],
     visits: Sequence[Visit],
@@ -55,7 +55,7 @@ def moments_along(
     names = dict.fromkeys(term.name for term in terms if not term.operator)
     momentary = momentary_keys(mission)
     margins = {
-        name: (slack, probe.radius - slack, (firm_slack or {}).get(name, slack))
+        name: (slack, checker.radius - slack, (firm_slack or {}).get(name, slack))
         for name in names
         if name not in momentary and mission.place(name).placed
     }
@@ -63,7 +63,7 @@ def moments_along(
     numbers = np.arange(len(points), dtype=float)
     window_edges = [edge for term in terms for edge in term.window or () if edge < limits.SECONDS]
     cuts = [numbers[[0, -1]], np.interp(window_edges, times, numbers)]
-    cuts += [probe.crossings(mission.place(name), one, points) for name in margins for one in set(margins[name])]
+    cuts += [checker.crossings(mission.place(name), one, points) for name in margins for one in set(margins[name])]
     visits = [visit for visit in visits if visit[0] in momentary or visit[0] in names]
     at_visits = np.interp([time for _, time in visits], times, numbers)
     spans = _spans(np.concatenate(cuts), [name for name, _ in visits], at_visits)
@@ -74,7 +74,7 @@ def moments_along(
     for name in names:
         holds = is_met = firmly = visited == name
         if name in margins:
-            holds, is_met, firmly = (probe.contains(mission.place(name), one, samples) for one in margins[name])
+            holds, is_met, firmly = (checker.contains(mission.place(name), one, samples) for one in margins[name])
         moments.holds[name], moments.holds_firmly[name] = holds, firmly
         moments.negation_holds[name] = ~is_met & (visited != name)
     return moments

@@ -9,7 +9,7 @@ from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.formula.places import negated_keys
 from agcs_planner.mission.model import Door, Key, Mission
-from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
+from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
 
 _INSTANT = 1e-5  # seconds
 
@@ -36,12 +36,12 @@ class Replay:
     def __init__(
         self,
         mission: Mission,
-        probe: Probe,
+        checker: CollisionChecker,
         progress: Progress,
         slack: float = TOLERANCE,
         key_slack: Mapping[str, float] | None = None,
     ) -> None:
-        self._mission, self._probe, self._from = mission, probe, progress
+        self._mission, self._checker, self._from = mission, checker, progress
         self._held, self._fired, self._owed = set(progress.held), set(progress.fired), set(progress.owed)
         self._spent, self._paid = set(progress.spent), set(progress.paid)
         self._by_choice = negated_keys(mission)
@@ -49,7 +49,7 @@ class Replay:
         zones = [*mission.doors.items(), *(item for item in mission.triggers.items() if item[1].placed)]
         key_slack = dict.fromkeys(mission.keys, slack) if key_slack is None else key_slack
         self._regions = [(name, mission.keys[name], amount) for name, amount in key_slack.items()]
-        self._regions += [(name, zone, probe.radius - slack) for name, zone in zones]  # type: ignore[misc]
+        self._regions += [(name, zone, checker.radius - slack) for name, zone in zones]  # type: ignore[misc]
 
     @property
     def progress(self) -> Progress:
@@ -71,13 +71,13 @@ class Replay:
         ]
         served = [(name, max(time, times[0] + _INSTANT)) for name, time in served]  # its instant must lie on the track
         edges += [time + side for _, time in served for side in (-_INSTANT, 0)]
-        cuts = [self._probe.crossings(shape, margin, points) for _, shape, margin in self._regions]
+        cuts = [self._checker.crossings(shape, margin, points) for _, shape, margin in self._regions]
         places = np.unique(np.concatenate([numbers[[0, -1]], np.interp(edges, times, numbers), *cuts]))
         middles = (places[:-1] + places[1:]) / 2
         samples = along(points, middles)
         inside: list[list[str]] = [[] for _ in middles]
         for name, shape, margin in self._regions:
-            for index in np.flatnonzero(self._probe.contains(shape, margin, samples)).tolist():
+            for index in np.flatnonzero(self._checker.contains(shape, margin, samples)).tolist():
                 inside[index].append(name)
         clock, begins = self._from.time + np.interp(middles, numbers, times), np.interp(places, numbers, times)
         stretches = []

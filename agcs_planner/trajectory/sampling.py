@@ -7,7 +7,7 @@ import numpy as np
 
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput
-from agcs_planner.geometry.arrays import Floats, lengths_so_far
+from agcs_planner.geometry.arrays import Floats, cumulative_lengths
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.replay import along
 
@@ -44,7 +44,7 @@ def turning_points(points: Floats, fixed: list[int], tolerance: float) -> list[i
 def sample_poses(trajectory: Trajectory, moments: Sequence[float], spacing: float) -> Poses:
     """At least two poses, at most `spacing` apart, with one on every corner and one at each of these moments."""
     points, times = trajectory.track
-    driven = lengths_so_far(points)
+    driven = cumulative_lengths(points)
     if driven[-1] / spacing > limits.POSES:
         raise InvalidInput(f"the path needs more than the limit of {limits.POSES} poses; raise path_spacing")
     # A moment after its first touch the robot is truly on a key, even if it turns back there.

@@ -6,32 +6,32 @@ from itertools import groupby
 import numpy as np
 
 from agcs_planner.errors import BrokenRule
-from agcs_planner.geometry.arrays import GAP, Floats, lengths_so_far
-from agcs_planner.logic.progress import Progress, remainder_of
+from agcs_planner.geometry.arrays import GAP, Floats, cumulative_lengths
+from agcs_planner.logic.progress import Progress, residual_formula
 from agcs_planner.mission.formula.places import formula_names, negated_keys
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
 from agcs_planner.trajectory.formula import check_visits, holds_from
 from agcs_planner.trajectory.limits import check_limits
 from agcs_planner.trajectory.moments import Visit, moments_along
-from agcs_planner.trajectory.planar_probe import PlanarProbe
-from agcs_planner.trajectory.probe import TIME_TOLERANCE, TOLERANCE, Probe
+from agcs_planner.trajectory.planar_checker import PlanarChecker
 from agcs_planner.trajectory.replay import Replay, Stretch, along
-from agcs_planner.trajectory.spatial_probe import SpatialProbe
+from agcs_planner.trajectory.spatial_checker import SpatialChecker
 from agcs_planner.trajectory.stops import Stop
 
 _VELOCITY_TOLERANCE = 1e-3  # of the top speed
 
 
-def make_probe(layout: Map, radius: float) -> Probe:
-    return (PlanarProbe if layout.dimension == 2 else SpatialProbe)(layout, radius)
+def make_checker(world_map: Map, radius: float) -> CollisionChecker:
+    return (PlanarChecker if world_map.dimension == 2 else SpatialChecker)(world_map, radius)
 
 
 def verify(
     mission: Mission,
     trajectory: Trajectory,
-    probe: Probe,
+    checker: CollisionChecker,
     progress: Progress,
     lead_time: float = 0.0,
     stops: Sequence[Stop] = (),
@@ -48,23 +48,23 @@ def verify(
     _check_joints(mission, trajectory)
     points, times = trajectory.track
     _check_motion(mission, points, times)
-    _check_ends(mission, probe, points)
+    _check_ends(mission, checker, points)
     served = check_limits(mission, trajectory, stops, progress)
-    replay = Replay(mission, probe, progress)
+    replay = Replay(mission, checker, progress)
     named = formula_names(mission)
     planned = list(dict.fromkeys(visit for visit in planned if visit[0] in named))
     by_choice = {name for name in negated_keys(mission) if not mission.keys[name].needs_a_stop}
     stretches = replay.follow(points, times, [*served, *(visit for visit in planned if visit[0] in by_choice)])
     led_out = int(np.searchsorted(times, lead_time - 1e-9))
     _check_doors(stretches, led_out, excused=stretches[0].trespassed if lead_time else [])
-    _check_walls(mission, probe, points, stretches, led_out)
+    _check_walls(mission, checker, points, stretches, led_out)
     if missing := replay.unmet():
         raise BrokenRule(missing)
     collected = [(name, stretch.time) for stretch in stretches for name in stretch.visited]
     if not mission.formula:
         return collected
-    check_visits(mission, probe, (points, times), progress, planned, collected, stops, served)
-    _check_formula(mission, probe, (points, times), progress, [*served, *planned], lead_time)
+    check_visits(mission, checker, (points, times), progress, planned, collected, stops, served)
+    _check_formula(mission, checker, (points, times), progress, [*served, *planned], lead_time)
     unnamed = [visit for visit in collected if visit[0] not in named]
     return sorted([*unnamed, *_without_repeats(planned)], key=lambda visit: visit[1])
 
@@ -114,11 +114,11 @@ def _check_motion(mission: Mission, points: Floats, times: Floats) -> None:
         raise BrokenRule(f"is too fast at {times[late.argmax()]:.3f} s")
 
 
-def _check_ends(mission: Mission, probe: Probe, points: Floats) -> None:
-    if not probe.contains(mission.start, TOLERANCE, points[:1])[0]:
+def _check_ends(mission: Mission, checker: CollisionChecker, points: Floats) -> None:
+    if not checker.contains(mission.start, TOLERANCE, points[:1])[0]:
         raise BrokenRule("does not begin at the start")
     is_closed = np.linalg.norm(points[-1] - points[0]) <= TOLERANCE
-    if not (probe.contains(mission.goal, TOLERANCE, points[-1:])[0] if mission.goal else is_closed):
+    if not (checker.contains(mission.goal, TOLERANCE, points[-1:])[0] if mission.goal else is_closed):
         raise BrokenRule("does not end at the goal")
 
 
@@ -131,38 +131,45 @@ def _check_doors(stretches: list[Stretch], led_out: int, excused: list[str]) -> 
 
 
 def _check_formula(
-    mission: Mission, probe: Probe, track: tuple[Floats, Floats], progress: Progress, visits: list[Visit], lead: float
+    mission: Mission,
+    checker: CollisionChecker,
+    track: tuple[Floats, Floats],
+    progress: Progress,
+    visits: list[Visit],
+    lead: float,
 ) -> None:
     """While the robot is being led out, a clause may begin to hold at any moment."""
-    clauses = [clause.written for clause in remainder_of(mission, progress).clauses]
+    clauses = [clause.written for clause in residual_formula(mission, progress).clauses]
     on_the_clock = [(name, progress.time + time) for name, time in visits]
-    moments = moments_along(mission, probe, clauses, (track[0], progress.time + track[1]), on_the_clock, TOLERANCE)
+    moments = moments_along(mission, checker, clauses, (track[0], progress.time + track[1]), on_the_clock, TOLERANCE)
     at_first = max(1, np.count_nonzero(moments.begins < progress.time + lead))
     for clause in clauses:
         if not holds_from(clause, moments)[:at_first].any():
             raise BrokenRule(f"does not meet '{clause}'")
 
 
-def _check_walls(mission: Mission, probe: Probe, points: Floats, stretches: list[Stretch], led_out: int) -> None:
+def _check_walls(
+    mission: Mission, checker: CollisionChecker, points: Floats, stretches: list[Stretch], led_out: int
+) -> None:
     def check(track: Floats, radius: float, shut: list[str]) -> None:
-        if (place := probe.collision(track, radius, [mission.doors[name] for name in shut])) is not None:
+        if (place := checker.collision(track, radius, [mission.doors[name] for name in shut])) is not None:
             raise BrokenRule(f"hits a wall{' or a shut door' * bool(shut)} near {place.round(3).tolist()}")
 
-    if led_out and (clearance := probe.clearance(points[0])) > 0:
-        check(points[: led_out + 1], min(probe.radius, clearance), [])
+    if led_out and (clearance := checker.clearance(points[0])) > 0:
+        check(points[: led_out + 1], min(checker.radius, clearance), [])
     # Only a point robot can slip along a shut door without entering it.
-    begins, shut_doors = _while_the_same_are_shut(points, stretches) if probe.radius < GAP else ([0.0], [[]])
+    begins, shut_doors = _while_the_same_are_shut(points, stretches) if checker.radius < GAP else ([0.0], [[]])
     for begin, end, shut in zip(np.maximum(begins, led_out), [*begins[1:], len(points) - 1], shut_doors):
         if begin < end:
             first, last = along(points, np.array([begin, end], float))
-            check(np.vstack([first, points[int(begin) + 1 : int(np.ceil(end))], last]), probe.radius, shut)
+            check(np.vstack([first, points[int(begin) + 1 : int(np.ceil(end))], last]), checker.radius, shut)
 
 
 def _while_the_same_are_shut(points: Floats, stretches: list[Stretch]) -> tuple[list[float], list[list[str]]]:
     """The places on the track from which other doors are shut, and those doors."""
     firsts = [next(group) for _, group in groupby(stretches, lambda stretch: stretch.shut)]
     begins, shut_doors = [first.begin for first in firsts], [first.shut for first in firsts]
-    numbers, driven = np.arange(len(points)), lengths_so_far(points)
+    numbers, driven = np.arange(len(points)), cumulative_lengths(points)
     for index in range(1, len(begins)):
         if set(shut_doors[index]) < set(shut_doors[index - 1]):  # a token is seen to be paid just inside its door
             earlier = np.interp(np.interp(begins[index], numbers, driven) - 20 * GAP, driven, numbers)

@@ -31,10 +31,10 @@ NO_GO = {
 }
 
 
-def request(bench, layout, **fields):
-    given = ENDS | fields | {"map": layout}
+def request(bench, world_map, **fields):
+    given = ENDS | fields | {"map": world_map}
     overlay = overlay_of(given, None)
-    whole = given | {"map": overlaid(bench.dispatcher.world.layout, overlay)}
+    whole = given | {"map": overlaid(bench.dispatcher.world.world_map, overlay)}
     bench.dispatcher.begin(Request(parse_mission(bench.dispatcher.settings.completed(whole)), given, overlay=overlay))
 
 
@@ -62,8 +62,8 @@ def test_no_go_areas_outlast_new_maps_masks_goals_and_restarts(kind, tmp_path):
         bench.restart()
         bench.change_map({"occupancy": grid(columns=columns)})
         assert replanned(bench).length == pytest.approx(farther, abs=0.01)
-        layout = bench.active.mission.map
-        assert (layout.occupancy.cells.shape, len(layout.obstacles) + len(layout.keepout)) == ((5, columns), 1)
+        world_map = bench.active.mission.map
+        assert (world_map.occupancy.cells.shape, len(world_map.obstacles) + len(world_map.keepout)) == ((5, columns), 1)
 
     bench.request(ENDS)
     assert bench.settle().length == pytest.approx(8)

@@ -13,7 +13,7 @@ import pytest
 from support.ride import Ride
 
 from agcs_planner import InvalidInput
-from agcs_planner.scenarios.robot import Build
+from agcs_planner.scenarios.robot import RobotParameters
 
 RADIUS, NOISE = 0.2, 0.03
 DOUBT = 0.2  # metres by which the node's belief may be off the truth: the noise at its worst, and the pose tolerance
@@ -31,7 +31,7 @@ def depth(box, point):
     return min(*np.subtract(point, box[0]), *np.subtract(box[1], point))
 
 
-def layout(*more):
+def world_map(*more):
     return {"bounds": {"box": [[0, 0], [9, 6]]}, "obstacles": [{"box": box} for box in (*WALLS, *more)]}
 
 
@@ -47,7 +47,7 @@ def random_mission(dice):
     robot = {"radius": RADIUS, "max_speed": 1.5, "margin": 0.3, "key_depth": 0.35}
     is_smooth = dice.random() < 0.2
     return {
-        "map": layout(),
+        "map": world_map(),
         "robot": robot | ({"max_acceleration": 3, "max_turn_rate": 3} if is_smooth else {}),
         "trajectory": {"order": 5 if is_smooth else 1},
         "start": west(),
@@ -133,13 +133,13 @@ class Saboteur:
         fields = self.ride.fields
         place = self.dice.choice([fields["goal"], np.mean(fields["keys"]["parcel"]["box"], axis=0)])
         if np.abs(place - self.ride.robot.position).max() > 1.8:
-            self.ride.change_map(layout(square(place, 0.4)))
+            self.ride.change_map(world_map(square(place, 0.4)))
             self.go_on(1.5)
-            self.ride.change_map(layout())
+            self.ride.change_map(world_map())
 
     def flicker(self):
         for number in range(6):
-            self.ride.change_map(layout(*[square([0.05, 0.05], 0.05)] * (number % 2 == 0)))
+            self.ride.change_map(world_map(*[square([0.05, 0.05], 0.05)] * (number % 2 == 0)))
             self.go_on(0.1)
 
     def pause(self):
@@ -168,7 +168,9 @@ class Saboteur:
             ride.stop = ride.follow
             for corner in ([3.4, y], [5.4, y], [3.2, y]):
                 robot.follow(
-                    np.linspace(robot.belief.position, corner, 40), 0.0 if corner[0] != 5.4 else 3.1, ends.append
+                    np.linspace(robot.estimated_pose.position, corner, 40),
+                    0.0 if corner[0] != 5.4 else 3.1,
+                    ends.append,
                 )
                 while robot.has_a_path:
                     self.go_on(0.1)
@@ -180,14 +182,14 @@ class Saboteur:
         self.ride.is_down = True
         self.go_on(self.dice.choice([0.5, 2, 6]))
         self.ride.come_back()
-        self.ride.change_map(layout())
+        self.ride.change_map(world_map())
 
 
 @pytest.mark.parametrize("number", range(200))
 def test_no_mission_is_lost_and_no_rule_is_broken_unreported(number, tmp_path):
     dice = Random(number)
-    fields, build = random_mission(dice), Build(1.5, 3, 3, noise=NOISE)
-    ride = Ride(fields, build, number, dice.random() < 0.8, state_file=str(tmp_path / "state.json")).set_out()
+    fields, parameters = random_mission(dice), RobotParameters(1.5, 3, 3, noise=NOISE)
+    ride = Ride(fields, parameters, number, dice.random() < 0.8, state_file=str(tmp_path / "state.json")).set_out()
     ride.solving_time = dice.choice([0, 0, 0.2, 0.5])
     referee = Referee(ride)
     saboteur = Saboteur(ride, referee, dice)

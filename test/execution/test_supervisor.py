@@ -13,7 +13,7 @@ from support.missions import HALL, across, at, field
 from agcs_planner import InvalidInput, Progress, Result, parse_mission
 from agcs_planner.execution.supervisor import WITHDRAWN
 from agcs_planner.result import trajectory_of
-from agcs_planner.trajectory.verifier import make_probe, verify
+from agcs_planner.trajectory.verifier import make_checker, verify
 
 BLOCK = [[4, 3], [6, 7]]
 PILLAR = field(BLOCK, start=[1, 5], goal=[9, 5], robot={"radius": 0.2})
@@ -21,7 +21,7 @@ REAL = {"robot": {"radius": 0.2, "margin": 0.3, "max_acceleration": 1, "max_turn
 STILL = np.zeros(3)
 
 
-def layout(*boxes):
+def world_map(*boxes):
     return field(BLOCK, *boxes)["map"]
 
 
@@ -118,7 +118,7 @@ def test_the_rest_of_a_kept_plan_passes_the_verifier(share):
     start, velocity = trajectory_of(rest).state_at(0)
     assert start == pytest.approx(position, abs=1e-3)
     mission = parse_mission(PILLAR | REAL | {"keys": keys, "start": start, "start_velocity": velocity})
-    visits = verify(mission, trajectory_of(rest), make_probe(mission.map, 0.2), bench.active.progress, 0, rest.stops)
+    visits = verify(mission, trajectory_of(rest), make_checker(mission.map, 0.2), bench.active.progress, 0, rest.stops)
     assert [name for name, _ in visits] == rest.key_order == sorted({"a", "b"} - bench.active.progress.held)
 
 
@@ -136,7 +136,7 @@ def test_a_kept_plan_keeps_its_times_if_it_would_else_meet_a_door_too_soon():
 def test_a_far_cell_that_flickers_publishes_no_path():
     bench = under_way(PILLAR | REAL)
     for number in range(30):
-        bench.change_map(layout(*[speck(0)] * (number % 2)))
+        bench.change_map(world_map(*[speck(0)] * (number % 2)))
         assert bench.phase == "ACTIVE"
         bench.wait(0.1)
     assert (bench.causes, len(bench.kept)) == (["request"], 3)
@@ -146,32 +146,32 @@ def test_a_wall_on_the_path_or_in_its_margin_and_a_real_shortcut_change_the_plan
     bench = under_way(PILLAR | REAL | {"start": [1, 2], "goal": [9, 2]})
     for boxes in ([[[7, 1], [7.2, 1.75]]], [[[4.5, 0], [5.5, 3]]], []):
         count = len(bench.shown)
-        bench.change_map(layout(*boxes))
+        bench.change_map(world_map(*boxes))
         bench.wait(1.1)
         assert bench.causes[count:] == ["map"]
     assert bench.shown[-1].result.length == pytest.approx(8, abs=0.01)
 
 
 def test_a_map_that_changes_during_every_solve_starves_neither_a_request_nor_a_replan():
-    bench = Bench(layout())
+    bench = Bench(world_map())
     bench.request(PILLAR)
-    bench.change_map(layout(speck(1)))
+    bench.change_map(world_map(speck(1)))
     bench.answer()
     assert (bench.phase, bench.cancelled, bench.replies[0].status) == ("ACTIVE", [], "optimal")
 
     wall, before = across_the_way(bench.replies[0]), side(bench.replies[0])
     for number in range(2, 6):
         bench.time += 1
-        bench.change_map(layout(wall, speck(number)))
+        bench.change_map(world_map(wall, speck(number)))
         bench.answer()
     assert (bench.phase, side(bench.shown[-1].result) != before) == ("ACTIVE", True)
 
 
 def test_a_plan_through_a_wall_that_came_during_its_solve_is_never_shown():
     wall = across_the_way(under_way(PILLAR).replies[0])
-    bench = Bench(layout())
+    bench = Bench(world_map())
     bench.request(PILLAR)
-    bench.change_map(layout(wall))
+    bench.change_map(world_map(wall))
     bench.answer()
     assert (bench.shown, bench.replies) == ([], [])
     assert across_the_way(bench.settle()) != wall
@@ -181,7 +181,7 @@ def test_a_plan_that_a_later_map_spoils_is_withdrawn_while_its_successor_is_stil
     bench = under_way(PILLAR)
     bench.event("REPLAN")
     for boxes, message in (([], ""), ([across_the_way(bench.replies[0])], WITHDRAWN)):
-        bench.change_map(layout(*boxes))
+        bench.change_map(world_map(*boxes))
         bench.time += 0.3
         bench.dispatcher.watch()
         assert (bench.shown[-1].result.message, bench.phase) == (message, "REPLANNING")
@@ -190,14 +190,14 @@ def test_a_plan_that_a_later_map_spoils_is_withdrawn_while_its_successor_is_stil
 @pytest.mark.parametrize(("place", "words"), [((9, 5), "the goal is covered"), ((2, 8), "parcel")])
 def test_someone_on_the_goal_or_a_key_blocks_the_mission_until_they_leave(place, words):
     bench = under_way(PILLAR | {"keys": {"parcel": {"box": [[1.9, 7.9], [2.1, 8.1]], "required": True}}})
-    bench.change_map(layout([np.subtract(place, 0.25).tolist(), np.add(place, 0.25).tolist()]))
+    bench.change_map(world_map([np.subtract(place, 0.25).tolist(), np.add(place, 0.25).tolist()]))
     bench.wait(5)
     assert (bench.phase, bench.causes, words in bench.dispatcher.overview().message) == (
         "BLOCKED",
         ["request", "map"],
         True,
     )
-    bench.change_map(layout())
+    bench.change_map(world_map())
     assert (bench.settle().key_order, bench.phase) == (["parcel"], "ACTIVE")
 
 
@@ -223,7 +223,7 @@ def test_a_goal_a_little_too_near_a_wall_is_moved_and_can_be_reached():
 
 @pytest.mark.parametrize(("goal", "shift"), [([3.9, 5], 0.05), ([3.9, 5], 0), ([4.02, 5], 5)])
 def test_a_goal_too_far_from_room_or_in_the_wall_is_refused(goal, shift):
-    bench = Bench(layout(), goal_shift=shift)
+    bench = Bench(world_map(), goal_shift=shift)
     bench.request(PILLAR | {"goal": goal})
     bench.answer()
     assert (bench.replies[0].status, bench.phase) == ("invalid", "IDLE")
@@ -330,19 +330,19 @@ def test_a_request_carries_over_what_the_last_mission_knew():
 
 def test_what_was_proved_on_a_map_with_less_room_is_not_claimed_of_the_newest():
     for wall, statuses in (([[7, 0], [8, 9]], ["feasible"]), ([[7, 0], [8, 10]], ["optimal"])):
-        bench = Bench(layout(wall))
+        bench = Bench(world_map(wall))
         bench.request(PILLAR)
-        bench.change_map(layout())
+        bench.change_map(world_map())
         bench.settle()
         assert [reply.status for reply in bench.replies] == statuses
         assert bench.replies[0].lower_bound <= bench.shown[-1].result.cost < 10
 
 
 def test_an_impossible_request_is_answered_though_the_map_keeps_changing():
-    bench = Bench(layout([[7, 0], [8, 10]], speck(9)))
+    bench = Bench(world_map([[7, 0], [8, 10]], speck(9)))
     bench.request(PILLAR)
     for number in range(2):
-        bench.change_map(layout([[7, 0], [8, 10]], speck(number)))
+        bench.change_map(world_map([[7, 0], [8, 10]], speck(number)))
         bench.answer()
     assert (bench.replies[0].status, "the map has changed" in bench.replies[0].message) == ("infeasible", True)
 
@@ -379,7 +379,7 @@ def test_one_plan_leads_the_robot_out_of_a_door_that_has_closed_on_it():
     assert all(shown.result.segments for shown in bench.shown)
     count = len(bench.shown)
     for number in range(5):
-        bench.change_map(layout(speck(number)))
+        bench.change_map(world_map(speck(number)))
         bench.wait(1)
     assert (len(bench.shown), bench.phase) == (count, "ACTIVE")
 

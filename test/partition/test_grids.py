@@ -5,18 +5,18 @@ import pytest
 import shapely
 
 from agcs_planner import InvalidInput, Planner, parse_mission, plan
-from agcs_planner.geometry.arrays import evenly
+from agcs_planner.geometry.arrays import resample_polyline
 from agcs_planner.geometry.grid import FREE, OCCUPIED, UNKNOWN, Grid
 from agcs_planner.planner import prepared_map
 from agcs_planner.result import trajectory_of
-from agcs_planner.trajectory.verifier import make_probe
+from agcs_planner.trajectory.verifier import make_checker
 
 RADIUS = 0.15
 
 
-def mission_on(grid, start=(0.5, 0.5), goal=(5.5, 3.5), more=None, **layout):
+def mission_on(grid, start=(0.5, 0.5), goal=(5.5, 3.5), more=None, **world_map):
     fields = {"robot": {"radius": RADIUS}, "start": start, "goal": goal, "trajectory": {"order": 1}} | (more or {})
-    return parse_mission(fields | {"map": {"occupancy": grid, **layout}})
+    return parse_mission(fields | {"map": {"occupancy": grid, **world_map}})
 
 
 def floor(*patches):
@@ -72,8 +72,8 @@ def test_a_map_reached_by_changes_plans_as_one_prepared_afresh(seed):
 def test_what_a_change_does_not_touch_is_not_made_again():
     planner, solid = Planner(), (4, 0, 6, 1, UNKNOWN)
 
-    def parts(grid, **layout):
-        mission = mission_on(grid, **layout)
+    def parts(grid, **world_map):
+        mission = mission_on(grid, **world_map)
         return prepared_map(planner, mission).islands, prepared_map(planner, mission).partition(mission)
 
     _, mesh = parts(floor(solid))
@@ -113,11 +113,11 @@ def test_the_verifier_sees_every_pixel_near_a_track(seed):
     grid = Grid(cells, 0.05, tuple(dice.uniform(-3, 3, 3)), "random")
     track = grid.to_world(dice.uniform(0.2, 0.8, (2, 2)) * cells.shape[::-1], np.zeros(2))
     walls = shapely.geometrycollections([pixels_of(grid, cells), shapely.LinearRing(grid.corners())])
-    probe, points = make_probe(mission_on(grid).map, RADIUS), evenly(track, 0.3)
-    assert probe.clearances(points) == pytest.approx(shapely.distance(walls, shapely.points(points)), abs=1e-9)
+    checker, points = make_checker(mission_on(grid).map, RADIUS), resample_polyline(track, 0.3)
+    assert checker.clearances(points) == pytest.approx(shapely.distance(walls, shapely.points(points)), abs=1e-9)
     room = walls.distance(shapely.linestrings(track))
-    assert probe.collision(track, room + 2e-4, []) is not None
-    assert room < 1e-3 or probe.collision(track, room, []) is None
+    assert checker.collision(track, room + 2e-4, []) is not None
+    assert room < 1e-3 or checker.collision(track, room, []) is None
 
 
 @pytest.mark.parametrize(

@@ -63,9 +63,9 @@ def test_cells_are_merged():
 def test_a_grid_is_inflated_by_no_less_than_the_radius_and_little_more(radius, tolerance):
     cells = (np.random.default_rng(1).random((40, 50)) < 0.02).astype(np.uint8)
     cells[np.arange(5, 30), np.arange(10, 35)] = 2
-    layout = {"occupancy": Grid(cells, 0.1, (0, 0, 0), "test"), "tolerance": tolerance}
+    world_map = {"occupancy": Grid(cells, 0.1, (0, 0, 0), "test"), "tolerance": tolerance}
     anywhere = {"box": [[0, 0], [5, 4]]}
-    prepared, mesh = prepare({"map": layout, "robot": {"radius": radius}, "start": anywhere, "goal": [2, 2]})
+    prepared, mesh = prepare({"map": world_map, "robot": {"radius": radius}, "start": anywhere, "goal": [2, 2]})
     rows, columns = np.nonzero(np.pad(cells, 1, constant_values=1))
     walls = shapely.union_all(shapely.box(columns - 1, rows - 1, columns, rows))
     walls = shapely.transform(walls, lambda xy: xy * 0.1 - prepared.frame.origin)
@@ -82,9 +82,9 @@ def test_spatial_cells_tile_free_space(seed):
     solids += [
         np.array(list(np.ndindex(2, 2, 2))) * random.integers(1, 5, 3) + random.integers(0, 8, 3) for _ in range(3)
     ]
-    layout = {"bounds": {"box": [[0] * 3, [10] * 3]}, "obstacles": [{"hull": s.tolist()} for s in solids[1:]]}
+    world_map = {"bounds": {"box": [[0] * 3, [10] * 3]}, "obstacles": [{"hull": s.tolist()} for s in solids[1:]]}
     prepared, cells = prepare(
-        {"map": layout, "start": [0] * 3, "goal": [0] * 3, "doors": {"d": {"hull": solids[0].tolist()}}}
+        {"map": world_map, "start": [0] * 3, "goal": [0] * 3, "doors": {"d": {"hull": solids[0].tolist()}}}
     )
 
     def inside(solid, point):

@@ -73,10 +73,10 @@ def test_a_failure_of_the_relaxations_solver_is_retried_and_then_named(monkeypat
 
 
 def test_a_search_that_outgrows_its_memory_budget_keeps_its_best_plan(monkeypatch):
-    monkeypatch.setattr(product, "MOST_VERTICES", 20_000)
+    monkeypatch.setattr(product, "MAX_VERTICES", 20_000)
     few = tour(Random(0), 11)
     assert solve(few, solver={"gap": 0.02}).status == "optimal"
-    monkeypatch.setattr(product, "MOST_VERTICES", 0)
+    monkeypatch.setattr(product, "MAX_VERTICES", 0)
     result = solve(tour(Random(0), 4))
     assert (result.status, "memory budget" in result.message) == ("timeout", True)
 

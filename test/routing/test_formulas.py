@@ -12,7 +12,7 @@ from support.tile_world import extruded
 from agcs_planner import Planner, Progress, parse_mission
 from agcs_planner.errors import BrokenRule, InvalidInput
 from agcs_planner.result import trajectory_of
-from agcs_planner.trajectory.verifier import make_probe, verify
+from agcs_planner.trajectory.verifier import make_checker, verify
 
 PLACES = {"a": across(2, 3), "b": across(7, 8), "wide": across(4, 7.5)}
 TIME = {"objective": {"length": 0, "time": 1}}
@@ -218,7 +218,7 @@ def test_rules_are_named_among_the_clauses_that_conflict():
 def test_the_verifier_refuses_the_straight_way(formula):
     mission = parse_mission(hall(f"({formula}) | G a"))
     with pytest.raises(BrokenRule, match="does not meet"):
-        verify(mission, trajectory_of(solve(HALL)), make_probe(mission.map, 0), Progress())
+        verify(mission, trajectory_of(solve(HALL)), make_checker(mission.map, 0), Progress())
 
 
 @pytest.mark.parametrize("name", KNOWN)

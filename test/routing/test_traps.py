@@ -71,9 +71,9 @@ def test_a_round_robot_goes_round_a_round_pillar():
 
 def test_utm_coordinates_lose_nothing():
     x, y = 500_000, 5_400_000
-    layout = {"bounds": {"box": [[x, y], [x + 10, y + 10]]}, "obstacles": [{"box": [[x + 4, y], [x + 6, y + 9]]}]}
+    topology = {"bounds": {"box": [[x, y], [x + 10, y + 10]]}, "obstacles": [{"box": [[x + 4, y], [x + 6, y + 9]]}]}
     for method in ("search", "relaxation"):
-        result = solve(field(), method, map=layout, start=[x + 1, y + 5], goal=[x + 9, y + 5])
+        result = solve(field(), method, map=topology, start=[x + 1, y + 5], goal=[x + 9, y + 5])
         assert result.lower_bound - 1e-6 <= ROUND_THE_TOP <= result.cost + 1e-6
 
 

@@ -24,12 +24,12 @@ class Shown(NamedTuple):
 class Bench:
     """The clock, the solver and the display at once."""
 
-    def __init__(self, layout, **settings):
+    def __init__(self, world_map, **settings):
         self.time, self.jobs, self.cancelled, self.prepared = 100.0, [], [], []
         self.shown, self.progress, self.kept, self.refusals, self.replies = [], [], [], [], []
         self._planner, self._settings = Planner(), Settings(**{"time_limit": 3600} | settings)
         self._start()
-        self.change_map(layout)
+        self.change_map(world_map)
 
     def _start(self):
         self.store = StateFile(self._settings.state_file) if self._settings.state_file else None
@@ -43,12 +43,14 @@ class Bench:
         if state := self.store.load():
             self.dispatcher.restore(state)
 
-    def change_map(self, layout, frame="map"):
-        return self.dispatcher.change_map(parse_mission({"map": layout, "start": [0, 0], "goal": "start"}).map, frame)
+    def change_map(self, world_map, frame="map"):
+        return self.dispatcher.change_map(
+            parse_mission({"map": world_map, "start": [0, 0], "goal": "start"}).map, frame
+        )
 
     def request(self, fields, **more):
         given = {name: value for name, value in fields.items() if name != "map"}
-        mission = parse_mission(self.dispatcher.settings.completed(given | {"map": self.dispatcher.world.layout}))
+        mission = parse_mission(self.dispatcher.settings.completed(given | {"map": self.dispatcher.world.world_map}))
         request = Request(mission, given, **more)
         return self.dispatcher.begin(request, reply=lambda result, _: self.replies.append(result))
 
@@ -111,7 +113,7 @@ class Bench:
     def cancel(self, job):
         self.cancelled.append(job)
 
-    def prepare(self, layout, radius):
+    def prepare(self, world_map, radius):
         self.prepared.append(radius)
 
     def needs_cells(self, mission):

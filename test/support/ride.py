@@ -3,14 +3,14 @@
 import numpy as np
 
 from agcs_planner import InvalidInput
-from agcs_planner.execution.course.itinerary import Stage
+from agcs_planner.execution.path_tracking.itinerary import Stage
 from agcs_planner.execution.runner.executive import Executive
 from agcs_planner.execution.runner.run import Run
 from agcs_planner.execution.runner.terms import Plan, Plugins, RunnerSettings
 from agcs_planner.execution.tracking.locating import Locator
 from agcs_planner.execution.tracking.pose import RobotPose
-from agcs_planner.geometry.angles import turned
-from agcs_planner.scenarios.robot import Build, SimulatedRobot
+from agcs_planner.geometry.angles import rotate
+from agcs_planner.scenarios.robot import RobotParameters, SimulatedRobot
 from support.bench import Bench
 
 TICK = 0.1  # seconds
@@ -23,9 +23,11 @@ def in_space(points):
 class Ride(Bench):
     """Also the runner's controller. `track` has the time and the true position at each tick."""
 
-    def __init__(self, fields, build=None, seed=0, has_odometry=True, **settings):
+    def __init__(self, fields, parameters=None, seed=0, has_odometry=True, **settings):
         self.fields, self.has_odometry = fields, has_odometry
-        self.robot = SimulatedRobot(fields["start"], fields.get("start_heading", 0.0), build or Build(1, 2, 2), seed)
+        self.robot = SimulatedRobot(
+            fields["start"], fields.get("start_heading", 0.0), parameters or RobotParameters(1, 2, 2), seed
+        )
         self.executive, self.locator = Executive(self), Locator()
         self.paths, self.stops, self.track, self.events = [], 0, [], []
         self.solving_time, self.is_down, self.sends_poses = 0.0, False, True
@@ -50,7 +52,7 @@ class Ride(Bench):
         has_a_fix, robot = self.robot.step(TICK), self.robot
         self.track.append((self.time, robot.position))
         if not self.is_down:
-            velocity = turned(np.array([robot.speed, 0, 0]), robot.odometry.heading)
+            velocity = rotate(np.array([robot.speed, 0, 0]), robot.odometry.heading)
             odometry = RobotPose(in_space(robot.odometry.position), robot.odometry.heading, velocity)
             if self.has_odometry and self.sends_poses:
                 self._move("odom", self.locator.from_odometry(odometry, self.time, self.time, in_the_map=False))

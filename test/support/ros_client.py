@@ -180,8 +180,8 @@ class Client(Node):
 
     def send_map(self, *more, frame="map"):
         obstacles = [box(*wall) for wall in (*WALLS, *more)]
-        layout = PolygonMap(header=Header(frame_id=frame), boundary=box(0, 0, 12, 8), obstacles=obstacles)
-        self.send("polygon_map", layout)
+        world_map = PolygonMap(header=Header(frame_id=frame), boundary=box(0, 0, 12, 8), obstacles=obstacles)
+        self.send("polygon_map", world_map)
 
     def send_grid(self, cells, resolution, origin, topic="map"):
         grid = OccupancyGrid(header=Header(frame_id="map"), data=np.asarray(cells).ravel().tolist())

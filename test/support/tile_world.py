@@ -59,8 +59,8 @@ def extruded(fields):
         return shape | {"box": [[*shape["box"][0], 0], [*shape["box"][1], 1]]}
 
     regions = {part: {name: lift(r) for name, r in fields[part].items()} for part in ("keys", "doors", "triggers")}
-    layout = {"bounds": lift(fields["map"]["bounds"]), "obstacles": [lift(s) for s in fields["map"]["obstacles"]]}
-    return fields | regions | {"map": layout, "start": [*fields["start"], 0.5], "goal": [*fields["goal"], 0.5]}
+    world_map = {"bounds": lift(fields["map"]["bounds"]), "obstacles": [lift(s) for s in fields["map"]["obstacles"]]}
+    return fields | regions | {"map": world_map, "start": [*fields["start"], 0.5], "goal": [*fields["goal"], 0.5]}
 
 
 def _tile(place):

@@ -7,7 +7,7 @@ from agcs_planner import Progress, parse_mission
 from agcs_planner.errors import BrokenRule
 from agcs_planner.result import trajectory_of
 from agcs_planner.trajectory.stops import Stop
-from agcs_planner.trajectory.verifier import make_probe, verify
+from agcs_planner.trajectory.verifier import make_checker, verify
 
 ROBOT = {"max_acceleration": 0.5, "max_turn_rate": 1}
 SHELF = at(6, 2, required=True, dwell=3, heading=-1)
@@ -23,7 +23,7 @@ def plan():
 
 def check(curve, stops, **changes):
     mission = parse_mission(FIELDS | changes)
-    return verify(mission, curve, make_probe(mission.map, 0), Progress(), stops=stops)
+    return verify(mission, curve, make_checker(mission.map, 0), Progress(), stops=stops)
 
 
 def test_the_key_counts_when_the_robot_has_turned_and_dwelt(plan):

@@ -5,11 +5,11 @@ import pytest
 from support.missions import DOORWAY, HALL, ROOMS, across, at, field, solve
 from support.tile_world import extruded
 
-from agcs_planner import Progress, outcome, parse_mission
+from agcs_planner import Progress, parse_mission, result_builder
 from agcs_planner.errors import BrokenRule
 from agcs_planner.motion.candidate import Candidate
 from agcs_planner.trajectory.bezier import Trajectory
-from agcs_planner.trajectory.verifier import make_probe, verify
+from agcs_planner.trajectory.verifier import make_checker, verify
 
 EMPTY = {"keys": {}, "doors": {}, "triggers": {}}
 GATED = ROOMS | EMPTY | {"keys": {"k": {"box": [[0, 5], [1, 6]]}}, "doors": {"gate": DOORWAY | {"opens_with": "k"}}}
@@ -20,8 +20,8 @@ def replay(fields, *via, speed=1.0):
     mission = parse_mission(fields)
     points = np.array([fields["start"], *([*p, 0.5][: mission.dimension] for p in via), fields["goal"]], float)
     times = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))) / speed
-    probe = make_probe(mission.map, mission.robot.radius)
-    return verify(mission, Trajectory.straight(points, times, 1), probe, Progress())
+    checker = make_checker(mission.map, mission.robot.radius)
+    return verify(mission, Trajectory.straight(points, times, 1), checker, Progress())
 
 
 def test_a_sound_plan_passes_with_its_keys():
@@ -91,7 +91,7 @@ def test_a_plan_that_fails_is_an_error_and_never_output(monkeypatch):
         yield Candidate(Trajectory.straight(route.points[[0, -1]], np.array([0, 99.0]), 1))
 
     solve(GATED)
-    monkeypatch.setattr(outcome, "trajectories", shortcut)
+    monkeypatch.setattr(result_builder, "trajectories", shortcut)
     result = solve(GATED)
     assert (result.status, result.segments, result.cost) == ("error", [], None)
     assert "enters gate" in result.message

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from agcs_planner.execution.course.itinerary import Stage
+from agcs_planner.execution.path_tracking.itinerary import Stage
 from agcs_planner.execution.runner.terms import Controller, Plugins
 from agcs_planner.execution.tracking.dwelling import FACING
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.geometry.angles import turn_between
-from agcs_planner.geometry.arrays import Floats, evenly, interpolated, lengths_so_far
+from agcs_planner.geometry.arrays import Floats, cumulative_lengths, interpolate_polyline, resample_polyline
 
 NEAR_THE_END = 0.4  # metres: more than Nav2's stock goal tolerance
 _STILL, _STALL = 0.02, 1.0  # a robot that keeps within these metres for these seconds has stalled
@@ -44,7 +44,7 @@ class Driver:
         step = stage.points[-1] - position
         direction = step / max(float(np.linalg.norm(step)), 1e-9)
         end = stage.points[-1] + min(self._stops_short, room) * direction
-        points = evenly(np.array([position, end]), _SPACING)
+        points = resample_polyline(np.array([position, end]), _SPACING)
         yaws = np.full(len(points), math.atan2(direction[1], direction[0]))
         yaws[-1] = stage.yaws[-1]
         self.nudges += 1
@@ -86,7 +86,7 @@ class Driver:
 
 def way_left(stage: Stage, position: Floats) -> float:
     """To the stage's nearest pose, and from there to its end."""
-    offsets, driven = np.linalg.norm(stage.points - position, axis=1), lengths_so_far(stage.points)
+    offsets, driven = np.linalg.norm(stage.points - position, axis=1), cumulative_lengths(stage.points)
     return float(offsets.min() + driven[-1] - driven[offsets.argmin()])
 
 
@@ -97,4 +97,4 @@ def goes_straight_on(stage: Stage, later: Stage) -> bool:
 
 
 def _beginning(points: Floats) -> Floats:
-    return np.asarray(interpolated(np.array([_LOOKAHEAD]), lengths_so_far(points), points)[0] - points[0])
+    return np.asarray(interpolate_polyline(np.array([_LOOKAHEAD]), cumulative_lengths(points), points)[0] - points[0])

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from enum import Enum
 
-from agcs_planner.execution.course.itinerary import Stage
 from agcs_planner.execution.events import Event, EventType
 from agcs_planner.execution.lifecycle import Phase
+from agcs_planner.execution.path_tracking.itinerary import Stage
 from agcs_planner.execution.ports import Clock
 from agcs_planner.execution.report import Report
 from agcs_planner.execution.runner.driver import NEAR_THE_END, Driver, goes_straight_on, way_left

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 from pydantic import Field
 
-from agcs_planner.execution.course.itinerary import Stage
+from agcs_planner.execution.path_tracking.itinerary import Stage
 from agcs_planner.mission.fields import Section
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from agcs_planner.geometry.angles import turned, wrapped
+from agcs_planner.geometry.angles import rotate, wrap_angle
 from agcs_planner.geometry.arrays import Floats
 
 
@@ -15,9 +15,9 @@ class RobotPose(NamedTuple):
         """This pose under the turn about z and the shift that take `old` to `new`."""
         turn = 0.0 if old.heading is None or new.heading is None else new.heading - old.heading
         return RobotPose(
-            new.position + turned(self.position - old.position, turn),
-            None if self.heading is None else float(wrapped(self.heading + turn)),
-            None if self.velocity is None else turned(self.velocity, turn),
+            new.position + rotate(self.position - old.position, turn),
+            None if self.heading is None else float(wrap_angle(self.heading + turn)),
+            None if self.velocity is None else rotate(self.velocity, turn),
         )
 
     def as_end(self, name: str, dimension: int) -> dict[str, Any]:

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from agcs_planner.logic.formula.remainder import running_stay
-from agcs_planner.logic.progress import Progress, remainder_of
+from agcs_planner.logic.ltl.residual import running_stay
+from agcs_planner.logic.progress import Progress, residual_formula
 from agcs_planner.mission.expression import Term, joined
 from agcs_planner.mission.formula.normal_form import STAY, clauses_of
 from agcs_planner.mission.model import Mission
@@ -22,7 +22,7 @@ def with_stays_restarted(mission: Mission, progress: Progress) -> Progress:
             return running_stay(longest_stay[term.parts], progress.time)
         return Term(term.operator, tuple(map(restarted, term.parts)), term.name, term.window)
 
-    clauses = remainder_of(mission, progress).clauses
+    clauses = residual_formula(mission, progress).clauses
     if all(restarted(clause.normal) == clause.normal for clause in clauses):
         return progress
     left = [text if restarted(normal) == normal else restarted(normal) for text, normal in clauses]

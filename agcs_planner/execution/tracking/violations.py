@@ -41,9 +41,9 @@ class Violations:
         """Only a centre that goes into a wall counts: a localised robot is often a little too near one."""
         if _WALLS in self.by_region or situation.mission.robot.radius < 2 * situation.pose_tolerance:
             return
-        if (way[0] == way[-1]).all() or not situation.probe.is_in_a_wall(way[-1]):
+        if (way[0] == way[-1]).all() or not situation.checker.is_in_a_wall(way[-1]):
             return
-        if not situation.probe.is_in_a_wall(way[0]):
+        if not situation.checker.is_in_a_wall(way[0]):
             place, time = np.round(way[-1], 2).tolist(), situation.progress.time
             self.by_region[_WALLS] = f"the robot was in a wall at {time:.1f} s, at {place}"
 
@@ -60,9 +60,9 @@ class Violations:
 
 def _goes_deeper(way: Floats, name: str, situation: Situation) -> bool:
     door, margin = situation.mission.doors[name], -situation.pose_tolerance
-    if situation.probe.contains(door, margin, way[:1])[0]:
+    if situation.checker.contains(door, margin, way[:1])[0]:
         return False
-    return len(situation.probe.crossings(door, margin, way)) > 0
+    return len(situation.checker.crossings(door, margin, way)) > 0
 
 
 def _why_shut(name: str, time: float, situation: Situation) -> str:

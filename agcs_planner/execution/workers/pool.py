@@ -17,7 +17,7 @@ from weakref import WeakValueDictionary
 from agcs_planner.execution.orders import Answer, Job, Order, Preparation
 from agcs_planner.execution.workers import PREPARED, READY
 from agcs_planner.mission.model import Map
-from agcs_planner.result import Result, remarked
+from agcs_planner.result import Result, with_remark
 
 _WORKERS = 2  # the second serves a second client, and stands in at once for one that dies
 _GRACE = 0.25  # seconds after a deadline or a cancel in which a worker may still answer
@@ -66,7 +66,7 @@ class _Ticket:
 
     def finish_without_a_plan(self, failure: Answer) -> None:
         """The worker has died or given up. A plan that it verified and reported earlier is still the answer."""
-        self.finish(failure._replace(result=remarked(self.best, failure.result.message)) if self.best else failure)
+        self.finish(failure._replace(result=with_remark(self.best, failure.result.message)) if self.best else failure)
 
 
 class _Worker:
@@ -94,7 +94,7 @@ class _Worker:
         self.tell(order._replace(mission=known))
 
     def prepare(self, preparation: Preparation) -> None:
-        self.map, self.is_preparing, self.used_at = preparation.layout, True, time.monotonic()
+        self.map, self.is_preparing, self.used_at = preparation.world_map, True, time.monotonic()
         self.tell(preparation)
 
     @property
@@ -148,8 +148,8 @@ class Pool:
             ticket.cancelled_at = min(ticket.cancelled_at, time.monotonic())
             self._ringer.send(b".")
 
-    def prepare(self, layout: Map, radius: float) -> None:
-        self._inbox.put(Preparation(layout, radius))
+    def prepare(self, world_map: Map, radius: float) -> None:
+        self._inbox.put(Preparation(world_map, radius))
         self._ringer.send(b".")
 
     def close(self) -> None:
@@ -235,11 +235,11 @@ class Pool:
         waiting, self._waiting = self._waiting, []
         for ticket in waiting:
             idle = [worker for worker in self._workers if worker.is_idle]
-            layout = ticket.job.order.mission.map
+            world_map = ticket.job.order.mission.map
             if time.monotonic() >= ticket.due:
                 ticket.finish()
             elif idle:  # the one with this map prepared, or else the one that worked last
-                max(idle, key=lambda worker: (worker.map is layout, worker.used_at)).begin(ticket)
+                max(idle, key=lambda worker: (worker.map is world_map, worker.used_at)).begin(ticket)
             else:
                 self._waiting.append(ticket)
         # A worker prepares only if none is busy, so that the other is free for whatever comes.

@@ -28,20 +28,20 @@ def serve(descriptor: int) -> None:
     """Answer each Order until the node goes away. A None during the work cancels it."""
     if sys.platform == "linux":  # also die with a node that is killed in the middle of a native call
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    connection, planner, layout = Connection(descriptor), planner_without_watchdog(), None
+    connection, planner, world_map = Connection(descriptor), planner_without_watchdog(), None
     gc.freeze()
     with suppress(EOFError, ConnectionError):
         connection.send(READY)
         while True:
             order = connection.recv()
             if isinstance(order, Preparation):
-                layout = order.layout
+                world_map = order.world_map
                 with _left_to_planning():
-                    prepare_map(planner, layout, order.radius)
+                    prepare_map(planner, world_map, order.radius)
                 connection.send(READY)
             elif order is not None:
-                layout = order.mission.map or layout
-                answer = _answer(planner, order, order.mission.model_copy(update={"map": layout}), connection)
+                world_map = order.mission.map or world_map
+                answer = _answer(planner, order, order.mission.model_copy(update={"map": world_map}), connection)
                 if answer.result.cost is None and OUT_OF_MEMORY in answer.result.message:
                     sys.exit(OUT_OF_MEMORY)
                 connection.send(answer)

@@ -7,9 +7,9 @@ import numpy as np
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from agcs_planner.drawing.scene import CELL, PATH, STOP, WALL, Body, Colour, body_of, colours, in_space
+from agcs_planner.drawing.scene import CELL, PATH, STOP, WALL, Body, Colour, body_of, colours, to_3d
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.logic.progress import remainder_of
+from agcs_planner.logic.progress import residual_formula
 from agcs_planner.mission.expression import Term
 from agcs_planner.mission.formula.normal_form import literals_in
 from agcs_planner.mission.model import SECTIONS, Map, Mission
@@ -40,7 +40,7 @@ class Scene:
     """Keeps the markers that are slow to make for as long as their map and cells stay."""
 
     def __init__(self) -> None:
-        self._layout: Map | None = None
+        self._world_map: Map | None = None
         self._cut_by: object = None
         self._of_map: list[Marker] = []
         self._of_cells: list[Marker] = []
@@ -57,14 +57,17 @@ class Scene:
             *self._shape("cells", Marker.LINE_LIST, cells[1], WALL, 0.5, 0.5),
         ]
 
-    def of_map(self, layout: Map, header: Header) -> MarkerArray:
-        self._use(layout)
+    def of_map(self, world_map: Map, header: Header) -> MarkerArray:
+        self._use(world_map)
         return _array(self._of_map, header)
 
     def of_mission(self, mission: Mission, rules: Replay, result: Result, header: Header) -> MarkerArray:
         self._use(mission.map)
         markers = [*self._of_map, *([] if self.needs_cells(mission) else self._of_cells)]
-        palette, left = colours(mission), literals_in(c.normal for c in remainder_of(mission, rules.progress).clauses)
+        palette, left = (
+            colours(mission),
+            literals_in(c.normal for c in residual_formula(mission, rules.progress).clauses),
+        )
         for section in SECTIONS:
             for name, region in getattr(mission, section).items():
                 note, strong = _condition(name, section, rules) if section != "regions" else _part_in(name, left)
@@ -72,7 +75,7 @@ class Scene:
                 markers += self._region(section, region, text, palette[name], 0.7 if strong else 0.15)
         # A trigger without a shape has no place, so it is listed beside the map.
         for line, name in enumerate(name for name, trigger in mission.triggers.items() if not trigger.placed):
-            corner = in_space(self._frame.high + self._frame.origin) + np.array([-70, 14 + 20 * line, 0]) * self._unit
+            corner = to_3d(self._frame.high + self._frame.origin) + np.array([-70, 14 + 20 * line, 0]) * self._unit
             note = _condition(name, "triggers", rules)[0] or "not fired"
             markers.append(self._text("triggers", f"{name} ({note})", corner, palette[name]))
         markers += self._region("goal", mission.goal or mission.start, "goal", PATH, 0.25)
@@ -81,23 +84,25 @@ class Scene:
             bends = track[turning_points(track, [0, len(track) - 1], self._unit / 10)]
             markers += self._shape("trajectory", Marker.LINE_STRIP, bends, PATH, 1.0, 2.0)
             for turn, time in enumerate(result.key_times, 1):
-                place = np.array([np.interp(time, times, values) for values in in_space(track).T])
+                place = np.array([np.interp(time, times, values) for values in to_3d(track).T])
                 markers.append(self._text("order", str(turn), place - [0, 10 * self._unit, 0], PATH))
             stops = np.array([stop.position for stop in result.stops])
             markers += self._shape("stops", Marker.CUBE_LIST, stops, STOP, 1.0, 7.0)
         return _array(markers, header)
 
-    def _use(self, layout: Map) -> None:
-        if layout == self._layout:
+    def _use(self, world_map: Map) -> None:
+        if world_map == self._world_map:
             return
-        self._layout, self._frame, self._bodies = layout, Frame(layout), {}
+        self._world_map, self._frame, self._bodies = world_map, Frame(world_map), {}
         self._unit = float((self._frame.high - self._frame.low).max()) / 700  # the width of a thin line
-        solids = list(filter(None, (body_of(shape, self._frame) for shape in layout.obstacles[: _MOST_ELEMENTS // 2])))
+        solids = list(
+            filter(None, (body_of(shape, self._frame) for shape in world_map.obstacles[: _MOST_ELEMENTS // 2]))
+        )
         faces = np.concatenate([np.empty((0, 3, 3)), *(body.triangles for body in solids)])
-        outlines = [body.edges for body in solids if layout.dimension != 2 or not len(body.triangles)]
-        outlines += [body.edges for body in [layout.bounds and body_of(layout.bounds, self._frame)] if body]
+        outlines = [body.edges for body in solids if world_map.dimension != 2 or not len(body.triangles)]
+        outlines += [body.edges for body in [world_map.bounds and body_of(world_map.bounds, self._frame)] if body]
         self._of_map = [
-            *self._shape("obstacles", Marker.TRIANGLE_LIST, faces, WALL, 1.0 if layout.dimension == 2 else 0.12),
+            *self._shape("obstacles", Marker.TRIANGLE_LIST, faces, WALL, 1.0 if world_map.dimension == 2 else 0.12),
             *self._shape("obstacles", Marker.LINE_LIST, np.concatenate([np.empty((0, 2, 3)), *outlines]), WALL, 1.0),
         ]
 

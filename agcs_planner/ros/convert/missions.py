@@ -4,9 +4,9 @@ import numpy as np
 from std_msgs.msg import Header
 
 from agcs_planner.execution.active import ActiveMission
-from agcs_planner.execution.course.itinerary import Stage
 from agcs_planner.execution.events import Event
 from agcs_planner.execution.lifecycle import Phase
+from agcs_planner.execution.path_tracking.itinerary import Stage
 from agcs_planner.execution.report import Report
 from agcs_planner.execution.runner.terms import Plan
 from agcs_planner.logic.progress import KINDS, Progress

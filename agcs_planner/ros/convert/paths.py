@@ -8,8 +8,8 @@ import struct
 import numpy as np
 from std_msgs.msg import Header
 
-from agcs_planner.drawing.scene import in_space
-from agcs_planner.execution.course.itinerary import Itinerary, Stage
+from agcs_planner.drawing.scene import to_3d
+from agcs_planner.execution.path_tracking.itinerary import Itinerary, Stage
 from agcs_planner.geometry.arrays import Floats
 
 _ENCAPSULATION = b"\0\1\0\0"  # alignment counts from its end
@@ -48,7 +48,7 @@ def _path(body: bytearray, header: Header, points: Floats, yaws: Floats) -> None
     _header(body, header)
     _count(body, len(points))
     if len(points):
-        values = np.column_stack([in_space(points), np.zeros((len(yaws), 2)), np.sin(yaws / 2), np.cos(yaws / 2)])
+        values = np.column_stack([to_3d(points), np.zeros((len(yaws), 2)), np.sin(yaws / 2), np.cos(yaws / 2)])
         poses, between = values.astype("<f8").view(np.uint8), bytearray()
         for target in (body, between):  # after the first pose, each header begins on a multiple of eight
             _header(target, header)

@@ -138,9 +138,9 @@ def map_of(message: PolygonMap | OccupancyGrid | Map, settings: Settings) -> Map
     if isinstance(message, OccupancyGrid):
         return validated(Map, {"occupancy": grid_of(message, settings.free_threshold, "map topic"), "unknown": unknown})
     obstacles = [shape_of(polygon, ("obstacles", index)) for index, polygon in enumerate(message.obstacles)]
-    layout = validated(Map, {"bounds": shape_of(message.boundary, ("boundary",)), "obstacles": obstacles})
-    check_map(layout)
-    return layout
+    world_map = validated(Map, {"bounds": shape_of(message.boundary, ("boundary",)), "obstacles": obstacles})
+    check_map(world_map)
+    return world_map
 
 
 class MissionFile(NamedTuple):
@@ -164,9 +164,11 @@ def read_map_file(settings: Settings) -> Map | Request | MissionFile:
         return MissionFile(path, text, has_start="start" in document.data)
     mission = from_document(document, path.parent, settings.completed)
     # Its map becomes the node's, which a newer one replaces. The no-go areas stay: masks, and obstacles over a grid.
-    layout = mission.map
+    world_map = mission.map
     overlay = (
-        Map(obstacles=layout.obstacles, keepout=layout.keepout) if layout.occupancy else Map(keepout=layout.keepout)
+        Map(obstacles=world_map.obstacles, keepout=world_map.keepout)
+        if world_map.occupancy
+        else Map(keepout=world_map.keepout)
     )
     return Request(mission, {name: value for name, value in document.data.items() if name != "map"}, overlay=overlay)
 
@@ -193,9 +195,9 @@ def request_of(
         nonlocal overlay
         if not has_own_map(fields):
             overlay = overlay_of(fields, folder)
-            if world.layout is None:
+            if world.world_map is None:
                 raise NoMap(_NO_MAP)
-            fields = fields | {"map": overlaid(world.layout, overlay)}
+            fields = fields | {"map": overlaid(world.world_map, overlay)}
         ends: dict[str, Any] = {}
         dimension = dimension_of(fields["map"])
         for name, fallback in (("start", robot), ("goal", None)):

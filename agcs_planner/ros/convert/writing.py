@@ -9,8 +9,8 @@ from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import Header
 
-from agcs_planner.drawing.scene import in_space
-from agcs_planner.execution.course.itinerary import Itinerary
+from agcs_planner.drawing.scene import to_3d
+from agcs_planner.execution.path_tracking.itinerary import Itinerary
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
 from agcs_planner.msg import BezierSegment, Legs, Stop, Trajectory
@@ -25,7 +25,7 @@ def header_at(frame: str, seconds: float) -> Header:
 
 
 def points_of(coordinates: Floats) -> list[Point]:
-    return [Point(x=x, y=y, z=z) for x, y, z in in_space(coordinates).reshape(-1, 3).astype(float).tolist()]
+    return [Point(x=x, y=y, z=z) for x, y, z in to_3d(coordinates).reshape(-1, 3).astype(float).tolist()]
 
 
 def pose_of(position: Floats, yaw: float) -> Pose:

@@ -19,11 +19,11 @@ from agcs_planner.ros.demo.simulator import Simulator
 from agcs_planner.ros.qos import LATCHED
 from agcs_planner.ros.runner.runner import Runner
 from agcs_planner.ros.running import run
-from agcs_planner.scenarios.robot import Build, SimulatedRobot
+from agcs_planner.scenarios.robot import RobotParameters, SimulatedRobot
 
 _ALARM_AT = 7.5  # the robot's x, in metres
 _START = 1.2, 1.4
-_BUILD = Build(top_speed=2.0, acceleration=3.0, turn_rate=4.0)  # quick, so that the demo is short
+_BUILD = RobotParameters(top_speed=2.0, acceleration=3.0, turn_rate=4.0)  # quick, so that the demo is short
 _PATIENCE = 240.0  # seconds; a first start may have to compile
 
 

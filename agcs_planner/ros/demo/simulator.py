@@ -7,7 +7,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from agcs_planner.execution.course.itinerary import Stage
+from agcs_planner.execution.path_tracking.itinerary import Stage
 from agcs_planner.execution.runner.terms import Plugins
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.ros.clocks import Clocks
@@ -70,5 +70,5 @@ class Simulator:
 
     def _publish_fix(self) -> None:
         message = PoseWithCovarianceStamped(header=header_at("map", self.track[-1][0]))
-        message.pose.pose = pose_of(*self.robot.belief)
+        message.pose.pose = pose_of(*self.robot.estimated_pose)
         self._fixes.publish(message)

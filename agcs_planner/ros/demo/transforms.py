@@ -2,20 +2,20 @@
 
 from geometry_msgs.msg import Transform, TransformStamped, Vector3
 
-from agcs_planner.geometry.angles import turned
+from agcs_planner.geometry.angles import rotate
 from agcs_planner.ros.convert.writing import header_at, pose_of
-from agcs_planner.scenarios.robot import Reading, SimulatedRobot
+from agcs_planner.scenarios.robot import PlanarPose, SimulatedRobot
 
 
 def transforms_of(robot: SimulatedRobot, seconds: float) -> list[TransformStamped]:
     """What AMCL and the base's driver would broadcast. Together they put base_link where the robot believes it is."""
-    belief, odometry = robot.belief, robot.odometry
-    yaw = belief.heading - odometry.heading
-    odom_in_map = Reading(belief.position - turned(odometry.position, yaw), yaw)
+    estimated_pose, odometry = robot.estimated_pose, robot.odometry
+    yaw = estimated_pose.heading - odometry.heading
+    odom_in_map = PlanarPose(estimated_pose.position - rotate(odometry.position, yaw), yaw)
     return [_transform("map", "odom", odom_in_map, seconds), _transform("odom", "base_link", odometry, seconds)]
 
 
-def _transform(parent: str, child: str, child_in_parent: Reading, seconds: float) -> TransformStamped:
+def _transform(parent: str, child: str, child_in_parent: PlanarPose, seconds: float) -> TransformStamped:
     pose = pose_of(child_in_parent.position, child_in_parent.heading)
     translation = Vector3(x=pose.position.x, y=pose.position.y)
     return TransformStamped(

@@ -61,7 +61,9 @@ class Inputs:
             return
         self._use_map(found if isinstance(found, Map) else found.mission.map)
         if may_begin and not isinstance(found, Map):
-            dispatcher.begin(found._replace(mission=found.mission.model_copy(update={"map": dispatcher.world.layout})))
+            dispatcher.begin(
+                found._replace(mission=found.mission.model_copy(update={"map": dispatcher.world.world_map}))
+            )
 
     def _begin_when_ready(self, file: reading.MissionFile) -> None:
         """A mission that is requested meanwhile takes the place of the file's."""
@@ -70,7 +72,7 @@ class Inputs:
         def try_to_begin() -> None:
             if dispatcher.coordinator.newest:
                 timer.cancel()
-            elif dispatcher.world.layout and (file.has_start or dispatcher.robot):
+            elif dispatcher.world.world_map and (file.has_start or dispatcher.robot):
                 timer.cancel()
                 dispatcher.begin(file.request(dispatcher.world, dispatcher.settings, dispatcher.robot))
 
@@ -99,15 +101,17 @@ class Inputs:
         dispatcher, from_file = self._dispatcher, isinstance(source, Map)
         frame = dispatcher.settings.frame_id.lstrip("/")
         frame = frame if isinstance(source, Map) else reading.frame_of(source.header, frame)
-        layout = reading.map_of(source, dispatcher.settings)
+        world_map = reading.map_of(source, dispatcher.settings)
         self._map_source = source
-        if not from_file and layout.occupancy and layout.occupancy.origin[2] != self._yaw:  # SLAM sends many maps
-            self._yaw = layout.occupancy.origin[2]
-            warn_of_yaw(layout.occupancy)
+        if not from_file and world_map.occupancy and world_map.occupancy.origin[2] != self._yaw:  # SLAM sends many maps
+            self._yaw = world_map.occupancy.origin[2]
+            warn_of_yaw(world_map.occupancy)
         old_frame = dispatcher.world.frame
         try:
-            if dispatcher.change_map(layout, frame):
-                self._outputs.show_map(layout, frame, from_file=from_file, alone=dispatcher.coordinator.active is None)
+            if dispatcher.change_map(world_map, frame):
+                self._outputs.show_map(
+                    world_map, frame, from_file=from_file, alone=dispatcher.coordinator.active is None
+                )
         finally:  # also if the active mission stays on the old map
             if frame != old_frame:
                 self._poses.change_frame()

@@ -8,14 +8,14 @@ from visualization_msgs.msg import MarkerArray
 
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.active import ActiveMission
-from agcs_planner.execution.course.itinerary import NO_ITINERARY
 from agcs_planner.execution.lifecycle import Intent, Phase
 from agcs_planner.execution.orders import Answer
+from agcs_planner.execution.path_tracking.itinerary import NO_ITINERARY
 from agcs_planner.execution.ports import Clock
 from agcs_planner.execution.report import Report
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.msg import Legs, PlanStatus, Tracking, Trajectory
-from agcs_planner.result import Result, remarked
+from agcs_planner.result import Result, with_remark
 from agcs_planner.ros.convert.markers import Scene
 from agcs_planner.ros.convert.missions import status_message, tracking_message
 from agcs_planner.ros.convert.paths import serialised_legs, serialised_path
@@ -75,7 +75,7 @@ class Outputs:
     def show_kept(self, state: ActiveMission, answer: Answer, cause: str) -> None:
         """It has the stamp of the path that it speaks of. It is not logged: a live map brings one every second."""
         self.standing, header = answer.result, header_at(state.frame, self._began)
-        result = remarked(answer.result, _KEPT)
+        result = with_remark(answer.result, _KEPT)
         self._status.publish(status_message(result.status, result.message, cause, header, state, result))
         if answer.cells:
             self._scene.set_cells(state.mission, answer.cells)
@@ -87,13 +87,13 @@ class Outputs:
     def show_refusal(self, status: str, message: str, cause: str, frame: str, state: ActiveMission | None) -> None:
         self._publish_status(status, message, cause, header_at(frame, self._clock.now()), state)
 
-    def show_map(self, layout: Map, frame: str, *, from_file: bool, alone: bool) -> None:
+    def show_map(self, world_map: Map, frame: str, *, from_file: bool, alone: bool) -> None:
         """A grid that no other node serves goes out for RViz, and with no mission the obstacles do."""
         header = header_at(frame, self._clock.now())
-        if layout.occupancy and from_file:
-            self._grid.publish(grid_message(layout.occupancy, header))
+        if world_map.occupancy and from_file:
+            self._grid.publish(grid_message(world_map.occupancy, header))
         if alone:
-            self._markers.publish(self._scene.of_map(layout, header))
+            self._markers.publish(self._scene.of_map(world_map, header))
 
     def show_diagnostics(
         self, header: Header, report: Report, has_map: bool, workers: int, values: dict[str, object]
@@ -147,7 +147,7 @@ class Outputs:
 
     def _publish_markers(self, state: ActiveMission) -> None:
         if self.standing:
-            rules = Replay(state.mission, state.probe, state.progress_at(self._clock.now()))
+            rules = Replay(state.mission, state.checker, state.progress_at(self._clock.now()))
             self._markers.publish(
                 self._scene.of_mission(state.mission, rules, self.standing, header_at(state.frame, 0))
             )

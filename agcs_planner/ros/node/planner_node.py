@@ -105,7 +105,7 @@ class PlannerNode(Node):
             values["state file"] = self._store.fault or "in order"
         header = header_at(world.frame, self._clocks.now())
         self._outputs.show_diagnostics(
-            header, self._dispatcher.overview(), world.layout is not None, pool.ready, values
+            header, self._dispatcher.overview(), world.world_map is not None, pool.ready, values
         )
 
 

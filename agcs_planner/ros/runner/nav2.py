@@ -13,7 +13,7 @@ from rclpy.serialization import deserialize_message
 from std_msgs.msg import Header
 
 from agcs_planner.errors import AgcsError
-from agcs_planner.execution.course.itinerary import Stage
+from agcs_planner.execution.path_tracking.itinerary import Stage
 from agcs_planner.execution.runner.terms import Absence, Plugins
 from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert.paths import serialised_path

@@ -6,7 +6,7 @@ import resource
 
 from agcs_planner.budget import Budget
 from agcs_planner.errors import OutOfBudget
-from agcs_planner.logic.lattice import explore
+from agcs_planner.logic.state_graph import explore
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.augmented import AugmentedGraph
 from agcs_planner.routing.incumbent import Incumbent
@@ -43,9 +43,9 @@ def _build_graph(problem: Problem, budget: Budget) -> AugmentedGraph:
     try:
         with budget.stage("graph"):
             limit = _edge_limit()
-            lattice = explore(problem.monitor, problem.layout, problem.monitor.wants, limit // 2, budget.check)
-            problem.require_solvable(lattice)
-            return AugmentedGraph(problem, lattice, budget.check, key_vertices=True, limit=limit)
+            state_graph = explore(problem.monitor, problem.topology, problem.monitor.wants, limit // 2, budget.check)
+            problem.require_solvable(state_graph)
+            return AugmentedGraph(problem, state_graph, budget.check, key_vertices=True, limit=limit)
     except OutOfBudget as fault:
         budget.check()
         raise OutOfBudget(f"{fault} for the relaxation; the method 'search' does not build it") from None

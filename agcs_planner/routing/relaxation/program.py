@@ -32,8 +32,8 @@ from agcs_planner.geometry.arrays import TOUCH, Floats
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.logic.monitor import ALWAYS, Window, overlap
 from agcs_planner.motion import conic
-from agcs_planner.problem.calls import Call
 from agcs_planner.problem.problem import Problem
+from agcs_planner.problem.service_times import ServiceTime
 from agcs_planner.problem.sites import Site, Step
 from agcs_planner.routing.augmented import AugmentedGraph
 from agcs_planner.routing.incumbent import Incumbent
@@ -132,21 +132,29 @@ class GcsProgram:
         graph = self._graph
         for edge in graph.edges:
             budget.check()
-            call = self._problem.call_at(edge.step)
-            added = self._connect(vertices[edge.tail], vertices[edge.head], edge.step, graph.crossing(edge), call)
+            service_time = self._problem.service_time_at(edge.step)
+            added = self._connect(
+                vertices[edge.tail], vertices[edge.head], edge.step, graph.crossing(edge), service_time
+            )
             if graph.vertices[edge.tail].site and isinstance(edge.step, int):  # the piece from a point ends on a portal
                 portal = self._problem.partition.portal(edge.step)
                 on_portal = _at_most(portal.A, portal.b + TOUCH)
                 added.AddConstraint(Binding[Constraint](on_portal, added.xv()[: self._dimension]))
 
     def _add_ends(self, vertices: list[Any], starts: list[tuple[int, Site]], goals: list[tuple[int, Site]]) -> None:
-        calls = self._problem.calls
+        service_times = self._problem.service_times
         for index, site in starts:
-            self._connect(self._source, vertices[index], site, (calls.start.stay, calls.start.stay), calls.start)
+            self._connect(
+                self._source,
+                vertices[index],
+                site,
+                (service_times.start.stay, service_times.start.stay),
+                service_times.start,
+            )
         sites = dict.fromkeys(site for _, site in goals)
         ends = {site: self._gcs.AddVertex(self._point_set(site.part, ALWAYS)) for site in sites}
         for index, site in goals:
-            self._connect(vertices[index], ends[site], site, self._graph.window(index), calls.goal)
+            self._connect(vertices[index], ends[site], site, self._graph.window(index), service_times.goal)
         for end in ends.values():
             self._gcs.AddEdge(end, self._target)
 
@@ -198,7 +206,9 @@ class GcsProgram:
         for constraint in constraints:
             holder.AddConstraint(Binding[Constraint](constraint, piece))
 
-    def _connect(self, tail: Any, head: Any, step: Step, window: Window, call: Call) -> GraphOfConvexSets.Edge:
+    def _connect(
+        self, tail: Any, head: Any, step: Step, window: Window, service_time: ServiceTime
+    ) -> GraphOfConvexSets.Edge:
         """Add an edge to the GCS, with its costs and constraints, and return it.
 
         The head begins when the service time ends. That moment must lie in the window of the service time, and in the
@@ -209,12 +219,12 @@ class GcsProgram:
         if tail is not self._source:
             pair = np.concatenate([tail.x()[-self._size :], beginning])
             if len(tail.x()) == self._size:
-                self._add_motion(edge, pair, call.stay)
+                self._add_motion(edge, pair, service_time.stay)
             else:
-                edge.AddConstraint(Binding[Constraint](self._continuity(call.stay), pair))
-        if service_cost := self._problem.mission.objective.time * call.stay:
+                edge.AddConstraint(Binding[Constraint](self._continuity(service_time.stay), pair))
+        if service_cost := self._problem.mission.objective.time * service_time.stay:
             edge.AddCost(Binding[Cost](LinearCost(np.zeros(1), service_cost), beginning[:1]))
-        window = overlap(window, call.window)
+        window = overlap(window, service_time.window)
         if self._clocked and window != ALWAYS:
             during = _at_most(np.array([[1.0], [-1.0]]), np.array([min(window[1], self._horizon), -window[0]]))
             edge.AddConstraint(Binding[Constraint](during, beginning[-1:]))
@@ -225,13 +235,24 @@ class GcsProgram:
 
         Such a plan does not wait for a window after the last one has opened, and it visits each vertex at most once.
         """
-        problem, limit, calls = self._problem, self._problem.limit, self._problem.calls
-        windows = [*(call.window for call in calls.keys), *map(graph.window, range(len(graph.vertices)))]
+        problem, limit, service_times = self._problem, self._problem.limit, self._problem.service_times
+        windows = [
+            *(service_time.window for service_time in service_times.keys),
+            *map(graph.window, range(len(graph.vertices))),
+        ]
         sizes = np.linalg.norm(problem.partition.high - problem.partition.low, axis=1)
         drive_time = sizes[[vertex.cell for vertex in graph.vertices]].sum() / limit.slowest
-        at_sites = [problem.call_at(vertex.site) for vertex in graph.vertices if vertex.site]
-        stop_time = sum(call.stay + (call.timer.seconds if call.timer else 0.0) for call in at_sites)
-        return float(max(opens for opens, _ in windows) + drive_time + calls.start.stay + stop_time + calls.goal.stay)
+        at_sites = [problem.service_time_at(vertex.site) for vertex in graph.vertices if vertex.site]
+        stop_time = sum(
+            service_time.stay + (service_time.timer.seconds if service_time.timer else 0.0) for service_time in at_sites
+        )
+        return float(
+            max(opens for opens, _ in windows)
+            + drive_time
+            + service_times.start.stay
+            + stop_time
+            + service_times.goal.stay
+        )
 
 
 def _at_most(A: Floats, b: Floats) -> Constraint:

@@ -13,8 +13,8 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.geometry.kernels import borrowing, inlined, kernel
+from agcs_planner.routing.search.boundary_segments import GOAL, START
 from agcs_planner.routing.search.graph import Graph
-from agcs_planner.routing.search.stations import GOAL, START
 from agcs_planner.routing.search.tables import FORBIDDEN, NO_TIMER, CostModel, RuleTables
 
 _INITIAL_STATE = 0  # every path begins in this state
@@ -165,7 +165,7 @@ def _states_along(graph: Graph, rules: RuleTables, state: int, arc: int) -> tupl
 
     The second state is FORBIDDEN if the rules do not allow the arc in this state.
     """
-    state_after_zones, role = rules.after_sequence[state, graph.word[arc]], graph.role[graph.head[arc]]
+    state_after_zones, role = rules.after_sequence[state, graph.label_sequence[arc]], graph.role[graph.head[arc]]
     if state_after_zones == FORBIDDEN or (role == GOAL and not rules.accepting[state_after_zones]):
         return state_after_zones, FORBIDDEN
     return state_after_zones, rules.after_key[state_after_zones, role] if role >= 0 else state_after_zones

@@ -10,8 +10,8 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.geometry.kernels import borrowing, inlined, kernel
+from agcs_planner.routing.search.boundary_segments import GOAL, PASS
 from agcs_planner.routing.search.graph import Graph
-from agcs_planner.routing.search.stations import GOAL, PASS
 from agcs_planner.routing.search.tables import FORBIDDEN, RuleTables
 
 
@@ -23,7 +23,7 @@ class IncomingArcs(NamedTuple):
 
     tail: Ints
     length: Floats
-    word: Ints
+    label_sequence: Ints
 
 
 @kernel
@@ -72,7 +72,7 @@ def _least_cost_through_exits(graph: Graph, rules: RuleTables, cost_to_go: Float
     for index in range(graph.first_exit[node], graph.first_exit[node + 1]):
         arc = graph.exits[index]
         head = graph.head[arc]
-        role, next_state = graph.role[head], rules.after_sequence[state, graph.word[arc]]
+        role, next_state = graph.role[head], rules.after_sequence[state, graph.label_sequence[arc]]
         if next_state != FORBIDDEN and role >= 0:
             next_state = rules.after_key[next_state, role]
         if next_state == FORBIDDEN or (next_state == state and role == PASS):

@@ -20,7 +20,7 @@ from agcs_planner.geometry.arrays import Bools, Ints
 from agcs_planner.geometry.kernels import kernel
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.problem.problem import Problem
-from agcs_planner.routing.search.stations import timed_portals
+from agcs_planner.routing.search.boundary_segments import timed_portals
 
 
 class UsablePart(NamedTuple):

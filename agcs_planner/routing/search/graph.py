@@ -6,7 +6,7 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Floats, Ints, offsets
 from agcs_planner.geometry.kernels import kernel
-from agcs_planner.routing.search.stations import PASS
+from agcs_planner.routing.search.boundary_segments import PASS
 
 
 class Graph(NamedTuple):
@@ -22,26 +22,28 @@ class Graph(NamedTuple):
     tail: Ints
     head: Ints
     length: Floats
-    word: Ints  # by arc: the index of its label sequence; 0 is the empty sequence
+    label_sequence: Ints  # by arc: the index of its label sequence; 0 is the empty sequence
     first_in: Ints
     incoming: Ints  # `incoming[first_in[n]:first_in[n + 1]]` are the arcs into n, if n has the role PASS
     first_exit: Ints
     exits: Ints  # `exits[first_exit[n]:first_exit[n + 1]]` are the arcs from n that may change the state
 
 
-def make_graph(role: Ints, label: Ints, tail: Ints, head: Ints, length: Floats, word: Ints) -> tuple[Graph, Ints]:
+def make_graph(
+    role: Ints, label: Ints, tail: Ints, head: Ints, length: Floats, label_sequence: Ints
+) -> tuple[Graph, Ints]:
     """Return the graph of these arcs, and for each arc of the graph its index in the arguments."""
     first = offsets(tail, len(role))
     order = _counting_argsort(tail, first)
-    tail, head, length, word = tail[order], head[order], length[order], word[order]
+    tail, head, length, label_sequence = tail[order], head[order], length[order], label_sequence[order]
 
     passing = np.flatnonzero(role[head] == PASS)
     first_in = offsets(head[passing], len(role))
     incoming = passing[_counting_argsort(head[passing], first_in)]
 
-    exits = np.flatnonzero((word > 0) | (role[head] != PASS))
+    exits = np.flatnonzero((label_sequence > 0) | (role[head] != PASS))
     first_exit = offsets(tail[exits], len(role))
-    return Graph(role, label, first, tail, head, length, word, first_in, incoming, first_exit, exits), order
+    return Graph(role, label, first, tail, head, length, label_sequence, first_in, incoming, first_exit, exits), order
 
 
 @kernel

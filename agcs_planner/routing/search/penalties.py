@@ -9,14 +9,20 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.mesh import Mesh
-from agcs_planner.geometry.narrows import Rungs, crossed_tolls, rungs_of, tightness, toll_along
+from agcs_planner.geometry.narrow_passages import (
+    CrossSections,
+    clearance_penalty,
+    cross_sections_of,
+    narrow_passage_penalties,
+    penalty_along_path,
+)
 from agcs_planner.geometry.polytope import Polytope
-from agcs_planner.geometry.sight import SOURCE
+from agcs_planner.geometry.visibility import SOURCE
 from agcs_planner.logic.monitor import State
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
-from agcs_planner.routing.search.roadmap import Roadmap
-from agcs_planner.routing.search.stations import SPECIAL_ROLES
+from agcs_planner.routing.search.boundary_segments import SPECIAL_ROLES
+from agcs_planner.routing.search.visibility_graph import VisibilityGraph
 
 _NEGLIGIBLE_FRACTION = 2e-3  # as a fraction of a route's length
 _SAMPLES_PER_AXIS = 41  # in a thin cell
@@ -36,7 +42,7 @@ class EdgePenalties:
     at_portals: dict[int, float] = field(default_factory=dict)
     at_keys: dict[tuple[int, int], float] = field(default_factory=dict)  # by the keys held on arriving, and the key
 
-    def extra_lengths(self, problem: Problem, visibility_graph: Roadmap) -> Floats:
+    def extra_lengths(self, problem: Problem, visibility_graph: VisibilityGraph) -> Floats:
         """Return, by arc, the length of the detour that would be worthwhile to avoid its narrow passages."""
         if not self.margin:
             return np.zeros(len(visibility_graph.graph.tail))
@@ -49,9 +55,11 @@ class EdgePenalties:
         if not isinstance(mesh := problem.partition, Mesh):
             return False
         cells = np.array([waypoint.cell for waypoint in route.waypoints[:-1]]).clip(min=0)
-        return toll_along(self._rungs(problem, mesh), route.points, cells) <= _NEGLIGIBLE_FRACTION * route.length
+        return (
+            penalty_along_path(self._rungs(problem, mesh), route.points, cells) <= _NEGLIGIBLE_FRACTION * route.length
+        )
 
-    def arc_delays(self, problem: Problem, visibility_graph: Roadmap) -> Floats:
+    def arc_delays(self, problem: Problem, visibility_graph: VisibilityGraph) -> Floats:
         """Return, by arc, the delay in seconds at its head."""
         by_node = np.zeros(len(visibility_graph.graph.role))
         if isinstance(problem.partition, Mesh):
@@ -70,19 +78,19 @@ class EdgePenalties:
             delays[[state.held == held for state in states], key] = seconds
         return delays
 
-    def _rungs(self, problem: Problem, mesh: Mesh) -> Rungs:
+    def _rungs(self, problem: Problem, mesh: Mesh) -> CrossSections:
         """Return the rays that measure narrow passages. Zones that are closed or avoided at the start are walls."""
         monitor = problem.monitor
         harmless = monitor.harmless(monitor.initial) | monitor.formula.harmless(monitor.initial.formula)
-        return rungs_of(mesh, ~harmless, self.margin)
+        return cross_sections_of(mesh, ~harmless, self.margin)
 
-    def _planar_penalties(self, problem: Problem, mesh: Mesh, visibility_graph: Roadmap) -> Floats:
+    def _planar_penalties(self, problem: Problem, mesh: Mesh, visibility_graph: VisibilityGraph) -> Floats:
         rungs = self._rungs(problem, mesh)
-        by_edge = crossed_tolls(mesh, rungs, visibility_graph.edges, visibility_graph.home_cells)
+        by_edge = narrow_passage_penalties(mesh, rungs, visibility_graph.edges, visibility_graph.home_cells)
         by_node = np.append(rungs.at_corners[visibility_graph.corners], np.zeros(len(visibility_graph.segments)))
         return np.asarray(by_edge[visibility_graph.edge_of_arc] + by_node[visibility_graph.graph.head])
 
-    def _thin_cell_penalties(self, problem: Problem, visibility_graph: Roadmap) -> Floats:
+    def _thin_cell_penalties(self, problem: Problem, visibility_graph: VisibilityGraph) -> Floats:
         """Return the penalty of each arc for a mission that is not planar.
 
         Every edge then lies in one cell, and only a thin cell can be a narrow passage. We measure the clearance along
@@ -115,7 +123,7 @@ class EdgePenalties:
             points[axis, :, axis] = (on_axis[1:] + on_axis[:-1]) / 2
         points = points.reshape(-1, len(coordinates))
         is_inside = (points @ cell.A.T <= cell.b).all(axis=1)
-        per_metre = (tightness(problem.walls.half_widths(points), self.margin) * is_inside).reshape(
+        per_metre = (clearance_penalty(problem.walls.half_widths(points), self.margin) * is_inside).reshape(
             len(coordinates), -1
         )
         return [

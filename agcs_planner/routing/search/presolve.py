@@ -15,27 +15,29 @@ that case we run only the search on points.
 import numpy as np
 
 from agcs_planner.budget import Budget
-from agcs_planner.logic.lattice import Lattice
+from agcs_planner.logic.state_graph import StateGraph
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.incumbent import Incumbent
-from agcs_planner.routing.search.rounds import search_lattice
-from agcs_planner.routing.search.stations import covering_segments, timed_portals
+from agcs_planner.routing.search.boundary_segments import covering_segments, timed_portals
+from agcs_planner.routing.search.rounds import search_state_graph
 
 _FEW_PORTALS = 16
 
 
-def presolve(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
+def presolve(problem: Problem, state_graph: StateGraph, incumbent: Incumbent, budget: Budget) -> None:
     """Run the quick searches if the mission needs them, and record their results in `incumbent`.
 
     The mission must be planar, and the state graph must be the full one.
     """
     if np.count_nonzero(timed_portals(problem)) > _FEW_PORTALS:
-        _search_without_door_windows(problem, lattice, incumbent, budget)
-    elif problem.monitor.formula.marks and lattice.has_cycles:
-        _search_on_points(problem, lattice, incumbent, budget)
+        _search_without_door_windows(problem, state_graph, incumbent, budget)
+    elif problem.monitor.formula.formula_waypoints and state_graph.has_cycles:
+        _search_on_points(problem, state_graph, incumbent, budget)
 
 
-def _search_without_door_windows(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
+def _search_without_door_windows(
+    problem: Problem, state_graph: StateGraph, incumbent: Incumbent, budget: Budget
+) -> None:
     """Get a lower bound and candidate routes without the doors' windows. If a gap remains, search on points."""
     untimed = problem.without_door_windows()
 
@@ -45,13 +47,13 @@ def _search_without_door_windows(problem: Problem, lattice: Lattice, incumbent: 
         incumbent.prove(found.bound)
 
     found = Incumbent(untimed, budget, forward_results)
-    search_lattice(untimed, lattice.without_windows(), found, budget, prove=found.prove)
+    search_state_graph(untimed, state_graph.without_windows(), found, budget, prove=found.prove)
     if incumbent.bound < incumbent.cutoff:
-        _search_on_points(problem, lattice, incumbent, budget)
+        _search_on_points(problem, state_graph, incumbent, budget)
 
 
-def _search_on_points(problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget) -> None:
+def _search_on_points(problem: Problem, state_graph: StateGraph, incumbent: Incumbent, budget: Budget) -> None:
     """Search once with each boundary segment replaced by its centre. This can give a plan, but no lower bound."""
     segments = covering_segments(problem)
     points = [segment._replace(outline=segment.outline.mean(axis=0, keepdims=True)) for segment in segments]
-    search_lattice(problem, lattice, incumbent, budget, rounds=0, stations=points)
+    search_state_graph(problem, state_graph, incumbent, budget, rounds=0, segments=points)

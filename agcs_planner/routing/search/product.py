@@ -11,20 +11,20 @@ import numpy as np
 
 from agcs_planner.errors import OutOfBudget
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
-from agcs_planner.logic.lattice import Lattice
+from agcs_planner.logic.state_graph import StateGraph
 from agcs_planner.mission.expression import Term
-from agcs_planner.problem.calls import Call
 from agcs_planner.problem.problem import Problem
+from agcs_planner.problem.service_times import ServiceTime
 from agcs_planner.routing.search.astar import SearchResult, astar_search
+from agcs_planner.routing.search.boundary_segments import GOAL, PASS, SPECIAL_ROLES, START
 from agcs_planner.routing.search.cost_to_go import IncomingArcs, update_cost_to_go
 from agcs_planner.routing.search.graph import Graph
 from agcs_planner.routing.search.penalties import EdgePenalties
-from agcs_planner.routing.search.roadmap import Path, Roadmap
-from agcs_planner.routing.search.stations import GOAL, PASS, SPECIAL_ROLES, START
 from agcs_planner.routing.search.tables import FORBIDDEN, NO_TIMER, CostModel, RuleTables
 from agcs_planner.routing.search.tightening import tighten, without_tightening
+from agcs_planner.routing.search.visibility_graph import Path, VisibilityGraph
 
-MOST_VERTICES = 30_000_000  # the limit on the number of states times the number of nodes
+MAX_VERTICES = 30_000_000  # the limit on the number of states times the number of nodes
 _MERGE_TOLERANCE = 2e-3  # as a fraction of the map's width; see `CostModel`
 _ARCS_PER_CHECK = 20_000_000  # the number of arcs that are processed between two checks of the budget
 
@@ -59,8 +59,8 @@ class ProductGraph:
     def __init__(
         self,
         problem: Problem,
-        lattice: Lattice,
-        visibility_graph: Roadmap,
+        state_graph: StateGraph,
+        visibility_graph: VisibilityGraph,
         states: Ints,
         alive: Bools | None,
         check: Callable[[], None],
@@ -72,9 +72,9 @@ class ProductGraph:
         by_direction = not bounding and problem.limit.rows is not None
         timed = problem.timed or by_direction
         self._tightened = without_tightening(visibility_graph) if timed else tighten(visibility_graph)
-        if len(states) * max(len(self._tightened.graph.role), len(visibility_graph.words)) > MOST_VERTICES:
+        if len(states) * max(len(self._tightened.graph.role), len(visibility_graph.label_sequences)) > MAX_VERTICES:
             raise OutOfBudget("the search exceeded its memory budget")
-        self._rules = _rule_tables(problem, lattice, visibility_graph, states, penalties or EdgePenalties())
+        self._rules = _rule_tables(problem, state_graph, visibility_graph, states, penalties or EdgePenalties())
 
         graph, objective = self._tightened.graph, problem.mission.objective
         durations, per_metre = self._durations(by_direction), objective.length
@@ -100,14 +100,14 @@ class ProductGraph:
 
         # The cost-to-go also includes penalties and service times, because a path is certain to pay them. We convert
         # them to the length that has the same cost.
-        service_durations = np.array([call.stay for call in _service_times_by_role(problem)])
+        service_durations = np.array([service_time.stay for service_time in _service_times_by_role(problem)])
         as_metres = (
             graph.length + self._penalties + service_durations[graph.role[graph.head]] * (objective.time / problem.rate)
         )
         alive = np.ascontiguousarray(
             (self._allowed_by_the_rules() if alive is None else alive)[:, self._tightened.node_of]
         )
-        self._cost_to_go = self._compute_cost_to_go(graph._replace(length=as_metres), lattice, states, alive, check)
+        self._cost_to_go = self._compute_cost_to_go(graph._replace(length=as_metres), state_graph, states, alive, check)
 
     def shortest_path(self, upper_bound: float) -> tuple[float, Path | None]:
         """Return a lower bound on the cost of all paths, and the path that has this cost.
@@ -178,7 +178,7 @@ class ProductGraph:
         return np.asarray(by_role[:-1, self._visibility_graph.graph.role])
 
     def _compute_cost_to_go(
-        self, graph: Graph, lattice: Lattice, states: Ints, alive: Bools, check: Callable[[], None]
+        self, graph: Graph, state_graph: StateGraph, states: Ints, alive: Bools, check: Callable[[], None]
     ) -> Floats:
         """Return the cost-to-go by state and node.
 
@@ -186,8 +186,10 @@ class ProductGraph:
         lowest. If transitions connect states within a layer, we repeat that layer until no value decreases.
         """
         cost_to_go = np.full(alive.shape, np.inf)
-        incoming = IncomingArcs(graph.tail[graph.incoming], graph.length[graph.incoming], graph.word[graph.incoming])
-        layers, has_cycles = lattice.layers[states], lattice.has_cycles
+        incoming = IncomingArcs(
+            graph.tail[graph.incoming], graph.length[graph.incoming], graph.label_sequence[graph.incoming]
+        )
+        layers, has_cycles = state_graph.layers[states], state_graph.has_cycles
         for layer in np.unique(layers)[::-1]:
             members = np.flatnonzero(layers == layer)
             batches = np.array_split(members, 1 + len(members) * len(graph.head) // _ARCS_PER_CHECK)
@@ -214,39 +216,47 @@ class ProductGraph:
 
 
 def _rule_tables(
-    problem: Problem, lattice: Lattice, visibility_graph: Roadmap, states: Ints, penalties: EdgePenalties
+    problem: Problem, state_graph: StateGraph, visibility_graph: VisibilityGraph, states: Ints, penalties: EdgePenalties
 ) -> RuleTables:
     """Build the tables of the rules for the given states of the state graph.
 
     An arc can pass through states in which no path is at a node. So we follow its label sequence in the full state
     graph, and renumber only the final state.
     """
-    local_index = np.full(len(lattice.states) + 1, FORBIDDEN)  # the last entry maps FORBIDDEN to itself
+    local_index = np.full(len(state_graph.states) + 1, FORBIDDEN)  # the last entry maps FORBIDDEN to itself
     local_index[states] = range(len(states))
-    after_sequence = np.empty((len(states), len(visibility_graph.words)), np.int64)
-    for index, word in enumerate(visibility_graph.words):
+    after_sequence = np.empty((len(states), len(visibility_graph.label_sequences)), np.int64)
+    for index, label_sequence in enumerate(visibility_graph.label_sequences):
         current = states
-        for label in word:
-            current = np.where(current == FORBIDDEN, FORBIDDEN, lattice.step[current, label])
+        for label in label_sequence:
+            current = np.where(current == FORBIDDEN, FORBIDDEN, state_graph.step[current, label])
         after_sequence[:, index] = local_index[current]
-    after_key = np.ascontiguousarray(local_index[lattice.step[states, len(problem.partition.labels) :]])
-    calls = _service_times_by_role(problem)
-    delays = penalties.key_delays([lattice.states[state] for state in states.tolist()], len(problem.sites))
+    after_key = np.ascontiguousarray(local_index[state_graph.step[states, len(problem.partition.labels) :]])
+    service_times = _service_times_by_role(problem)
+    delays = penalties.key_delays([state_graph.states[state] for state in states.tolist()], len(problem.sites))
     service_durations, windows = (
-        delays + [call.stay for call in calls],
-        np.array([call.window for call in calls], float),
+        delays + [service_time.stay for service_time in service_times],
+        np.array([service_time.window for service_time in service_times], float),
     )
     numbers: dict[Term, int] = {}
-    timers = np.array([numbers.setdefault(call.timer.stay, len(numbers)) if call.timer else NO_TIMER for call in calls])
-    stay_durations = np.array(
-        [call.timer.seconds if call.timer and not call.timer.is_the_end else 0.0 for call in calls]
+    timers = np.array(
+        [
+            numbers.setdefault(service_time.timer.stay, len(numbers)) if service_time.timer else NO_TIMER
+            for service_time in service_times
+        ]
     )
-    accepting = lattice.accepting[states]
+    stay_durations = np.array(
+        [
+            service_time.timer.seconds if service_time.timer and not service_time.timer.is_the_end else 0.0
+            for service_time in service_times
+        ]
+    )
+    accepting = state_graph.accepting[states]
     return RuleTables(
         after_sequence,
         after_key,
         accepting,
-        lattice.windows[states],
+        state_graph.windows[states],
         service_durations,
         windows,
         timers,
@@ -254,7 +264,7 @@ def _rule_tables(
     )
 
 
-def _service_times_by_role(problem: Problem) -> list[Call]:
-    calls = [*problem.calls.keys, *[Call()] * SPECIAL_ROLES]
-    calls[START], calls[GOAL] = problem.calls.start, problem.calls.goal
-    return calls
+def _service_times_by_role(problem: Problem) -> list[ServiceTime]:
+    service_times = [*problem.service_times.keys, *[ServiceTime()] * SPECIAL_ROLES]
+    service_times[START], service_times[GOAL] = problem.service_times.start, problem.service_times.goal
+    return service_times

@@ -13,10 +13,10 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.problem.problem import Problem
-from agcs_planner.routing.search.lines import Pairing
+from agcs_planner.routing.search.boundary_segments import GOAL, PASS, START, BoundarySegment
 from agcs_planner.routing.search.product import Survivors
-from agcs_planner.routing.search.roadmap import Path, Roadmap
-from agcs_planner.routing.search.stations import GOAL, PASS, START, Station
+from agcs_planner.routing.search.visibility_edges import Pairing
+from agcs_planner.routing.search.visibility_graph import Path, VisibilityGraph
 
 _MIN_SLACK = 1e-6  # metres; below this, a split gains no more than the rounding error
 _MAX_SPLITS = 256  # the number of segments that one round may split
@@ -30,7 +30,7 @@ class SearchSubproblem(NamedTuple):
     """The input of one round: the corners, boundary segments and states that may still hold a better plan."""
 
     corners: Ints
-    segments: list[Station]
+    segments: list[BoundarySegment]
     states: Ints  # indices into the state graph
     alive: Bools | None = None  # see `ProductGraph`
     pairing: Pairing | None = None
@@ -38,7 +38,11 @@ class SearchSubproblem(NamedTuple):
 
 
 def split_segments(
-    problem: Problem, subproblem: SearchSubproblem, visibility_graph: Roadmap, best_path: Path, survivors: Survivors
+    problem: Problem,
+    subproblem: SearchSubproblem,
+    visibility_graph: VisibilityGraph,
+    best_path: Path,
+    survivors: Survivors,
 ) -> list[SearchSubproblem]:
     """Split the surviving segments with the most slack, and return the subproblems for the next round.
 
@@ -75,7 +79,7 @@ def split_segments(
     ]
 
 
-def _split_priority(visibility_graph: Roadmap, best_path: Path, survivors: Survivors) -> Floats:
+def _split_priority(visibility_graph: VisibilityGraph, best_path: Path, survivors: Survivors) -> Floats:
     """Return a priority for each node. Nodes with lower values are split first.
 
     The nodes of the best path come first. The others follow in the order of the lower bound on the paths through them.
@@ -87,12 +91,14 @@ def _split_priority(visibility_graph: Roadmap, best_path: Path, survivors: Survi
     return np.asarray(priority)
 
 
-def _segment_limit(problem: Problem, visibility_graph: Roadmap) -> int:
+def _segment_limit(problem: Problem, visibility_graph: VisibilityGraph) -> int:
     has_areas = any(len(segment.outline) > 2 and segment.role > PASS for segment in visibility_graph.segments)
     return _MAX_SEGMENTS_IF_SLOW if problem.timed or has_areas else _MAX_SEGMENTS
 
 
-def _child_segments(visibility_graph: Roadmap, nodes: list[int], to_split: set[int]) -> tuple[list[Station], list[int]]:
+def _child_segments(
+    visibility_graph: VisibilityGraph, nodes: list[int], to_split: set[int]
+) -> tuple[list[BoundarySegment], list[int]]:
     """Return the segments that replace these nodes and their twins, and the parent node of each segment."""
     segments, parents = [], []
     for node in nodes:
@@ -104,7 +110,9 @@ def _child_segments(visibility_graph: Roadmap, nodes: list[int], to_split: set[i
     return segments, parents
 
 
-def _start_and_goal_choices(problem: Problem, ends: list[Station], max_slack: float) -> list[list[Station]]:
+def _start_and_goal_choices(
+    problem: Problem, ends: list[BoundarySegment], max_slack: float
+) -> list[list[BoundarySegment]]:
     """Return the segments of the start and the goal for each new subproblem.
 
     A closed tour can jump from its goal to its start. If this jump can be large compared with `max_slack`, we split the

@@ -9,24 +9,24 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from agcs_planner.budget import Budget
-from agcs_planner.geometry.arrays import TOUCH, Floats, evenly
+from agcs_planner.geometry.arrays import TOUCH, Floats, resample_polyline
 from agcs_planner.geometry.mesh import Mesh
-from agcs_planner.logic.lattice import Lattice
+from agcs_planner.logic.state_graph import StateGraph
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.incumbent import Incumbent
-from agcs_planner.routing.search.lines import Pairing
+from agcs_planner.routing.search.boundary_segments import (
+    SPECIAL_ROLES,
+    START,
+    BoundarySegment,
+    covering_segments,
+    sampled_segments,
+    start_and_goal_segments,
+)
 from agcs_planner.routing.search.penalties import EdgePenalties
 from agcs_planner.routing.search.product import ProductGraph
 from agcs_planner.routing.search.refinement import SearchSubproblem, split_segments
-from agcs_planner.routing.search.roadmap import Roadmap, usable_corners
-from agcs_planner.routing.search.stations import (
-    SPECIAL_ROLES,
-    START,
-    Station,
-    covering_segments,
-    sampled_stations,
-    start_and_goal_segments,
-)
+from agcs_planner.routing.search.visibility_edges import Pairing
+from agcs_planner.routing.search.visibility_graph import VisibilityGraph, usable_corners
 
 _FEW_SEGMENTS = 200  # up to this many segments, the first round joins all pairs. Every replan can then reuse its edges
 _MAX_ROUNDS = 60
@@ -34,16 +34,16 @@ _SAMPLED_ROUNDS = 4
 _ROUTE_POINTS = 400  # the number of points on the best route near which the next round samples
 
 
-def search_lattice(
+def search_state_graph(
     problem: Problem,
-    lattice: Lattice,
+    state_graph: StateGraph,
     incumbent: Incumbent,
     budget: Budget,
     *,
     rounds: int = _MAX_ROUNDS,
     prove: Callable[[float], None] | None = None,
     penalties: EdgePenalties | None = None,
-    stations: list[Station] | None = None,
+    segments: list[BoundarySegment] | None = None,
 ) -> None:
     """Search the given state graph, and offer the best routes to `incumbent`. Refine at most `rounds` times.
 
@@ -55,12 +55,12 @@ def search_lattice(
     Raises OutOfBudget if the time or the memory budget runs out.
     """
     if not isinstance(problem.partition, Mesh):
-        _search_sampled_points(problem, lattice, incumbent, budget, penalties)
+        _search_sampled_points(problem, state_graph, incumbent, budget, penalties)
         return
-    corners, states = usable_corners(problem), np.arange(len(lattice.states))
-    stations = covering_segments(problem) if stations is None else stations
-    subproblems = [SearchSubproblem(corners, stations + ends, states) for ends in start_and_goal_segments(problem)]
-    _search_and_refine(problem, lattice, subproblems, incumbent, budget, prove, rounds, penalties)
+    corners, states = usable_corners(problem), np.arange(len(state_graph.states))
+    segments = covering_segments(problem) if segments is None else segments
+    subproblems = [SearchSubproblem(corners, segments + ends, states) for ends in start_and_goal_segments(problem)]
+    _search_and_refine(problem, state_graph, subproblems, incumbent, budget, prove, rounds, penalties)
 
 
 class _SubproblemQueue:
@@ -99,7 +99,7 @@ class _SubproblemQueue:
 
 def _search_and_refine(
     problem: Problem,
-    lattice: Lattice,
+    state_graph: StateGraph,
     subproblems: list[SearchSubproblem],
     incumbent: Incumbent,
     budget: Budget,
@@ -118,16 +118,16 @@ def _search_and_refine(
         subproblem, inherited_bound = queue.pop()
 
         # The shortest path, with its free jumps, gives the lower bound.
-        visibility_graph = Roadmap(
+        visibility_graph = VisibilityGraph(
             problem,
             subproblem.corners,
             subproblem.segments,
             budget.check,
-            _choose_pairing(problem, lattice, subproblem),
+            _choose_pairing(problem, state_graph, subproblem),
         )
         product = ProductGraph(
             problem,
-            lattice,
+            state_graph,
             visibility_graph,
             subproblem.states,
             subproblem.alive,
@@ -157,18 +157,20 @@ def _search_and_refine(
 
 
 def _search_sampled_points(
-    problem: Problem, lattice: Lattice, incumbent: Incumbent, budget: Budget, penalties: EdgePenalties | None
+    problem: Problem, state_graph: StateGraph, incumbent: Incumbent, budget: Budget, penalties: EdgePenalties | None
 ) -> None:
     """Search on sampled points, for a mission that is not planar. This gives routes, but no lower bound.
 
     Each further round adds points near the best route, and near the straight lines between its keys.
     """
     near: Floats | None = None
-    states = np.arange(len(lattice.states))
+    states = np.arange(len(state_graph.states))
     for _ in range(_SAMPLED_ROUNDS):
-        visibility_graph = Roadmap(problem, usable_corners(problem), sampled_stations(problem, near), budget.check)
+        visibility_graph = VisibilityGraph(
+            problem, usable_corners(problem), sampled_segments(problem, near), budget.check
+        )
         product = ProductGraph(
-            problem, lattice, visibility_graph, states, None, budget.check, bounding=False, penalties=penalties
+            problem, state_graph, visibility_graph, states, None, budget.check, bounding=False, penalties=penalties
         )
         _, path = product.shortest_path(math.inf)
         previous_cutoff = incumbent.cutoff
@@ -178,22 +180,24 @@ def _search_sampled_points(
             return
         best = incumbent.routes[0]
         targets = best.points[[waypoint.is_target for waypoint in best.waypoints]]
-        near = np.vstack([evenly(points, best.length / _ROUTE_POINTS + TOUCH) for points in (best.points, targets)])
+        near = np.vstack(
+            [resample_polyline(points, best.length / _ROUTE_POINTS + TOUCH) for points in (best.points, targets)]
+        )
 
 
-def _choose_pairing(problem: Problem, lattice: Lattice, subproblem: SearchSubproblem) -> Pairing | None:
+def _choose_pairing(problem: Problem, state_graph: StateGraph, subproblem: SearchSubproblem) -> Pairing | None:
     if subproblem.pairing is None and len(subproblem.segments) > _FEW_SEGMENTS:
-        return _pair_consecutive_keys(problem, lattice, subproblem.segments)
+        return _pair_consecutive_keys(problem, state_graph, subproblem.segments)
     return subproblem.pairing
 
 
-def _pair_consecutive_keys(problem: Problem, lattice: Lattice, segments: list[Station]) -> Pairing:
+def _pair_consecutive_keys(problem: Problem, state_graph: StateGraph, segments: list[BoundarySegment]) -> Pairing:
     """Return a pairing that joins two keys only if one of them can be collected directly after the other."""
     # Between two keys, zones can change any part of the state except the held keys. So we group the states by their
     # held keys.
     numbers: dict[int, int] = {}
-    held = np.array([*(numbers.setdefault(state.held, len(numbers)) for state in lattice.states), -1])
-    held_after = held[lattice.step[:, len(problem.partition.labels) :]]  # by state and key; -1 if forbidden
+    held = np.array([*(numbers.setdefault(state.held, len(numbers)) for state in state_graph.states), -1])
+    held_after = held[state_graph.step[:, len(problem.partition.labels) :]]  # by state and key; -1 if forbidden
     state, key = np.nonzero(held_after >= 0)
 
     size, ones = (len(problem.sites) + SPECIAL_ROLES, len(numbers)), np.ones(len(key))

@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.geometry.arrays import Bools, Floats, Ints
+from agcs_planner.routing.search.boundary_segments import PASS
 from agcs_planner.routing.search.graph import Graph, make_graph
-from agcs_planner.routing.search.roadmap import Roadmap
-from agcs_planner.routing.search.stations import PASS
+from agcs_planner.routing.search.visibility_graph import VisibilityGraph
 
 _NOT_LINEAR = -1.0  # in `loss`: the arc keeps the least distance as its length
 
@@ -43,7 +43,7 @@ class TightenedGraph(NamedTuple):
         """Return which of these arcs of the visibility graph have the linear lower bound."""
         return self.loss[arcs] != _NOT_LINEAR
 
-    def linear_losses(self, visibility_graph: Roadmap, arcs: Ints) -> Iterator[tuple[int, float]]:
+    def linear_losses(self, visibility_graph: VisibilityGraph, arcs: Ints) -> Iterator[tuple[int, float]]:
         """Yield both nodes of each linear arc among `arcs`, each with the length that may be uncharged there.
 
         The arcs and the nodes are those of the visibility graph.
@@ -52,7 +52,7 @@ class TightenedGraph(NamedTuple):
             for node in (int(visibility_graph.graph.tail[arc]), int(visibility_graph.graph.head[arc])):
                 yield node, self.loss[arc] * visibility_graph.sizes[node]
 
-    def slack(self, visibility_graph: Roadmap, arcs: Ints) -> Floats:
+    def slack(self, visibility_graph: VisibilityGraph, arcs: Ints) -> Floats:
         """Return, by node of the visibility graph, the most length that a path on `arcs` may leave uncharged there."""
         fraction_by_arc = np.where(self.is_linear(arcs), self.loss[arcs], 1)
         fraction_by_node = np.zeros(len(visibility_graph.sizes))
@@ -65,13 +65,13 @@ class TightenedGraph(NamedTuple):
         return fraction_by_node * visibility_graph.sizes
 
 
-def without_tightening(visibility_graph: Roadmap) -> TightenedGraph:
+def without_tightening(visibility_graph: VisibilityGraph) -> TightenedGraph:
     """Wrap the visibility graph without changing any arc."""
     nodes, arcs = len(visibility_graph.graph.role), len(visibility_graph.graph.tail)
     return TightenedGraph(visibility_graph.graph, np.arange(nodes), np.arange(arcs), np.full(arcs, _NOT_LINEAR))
 
 
-def tighten(visibility_graph: Roadmap) -> TightenedGraph:
+def tighten(visibility_graph: VisibilityGraph) -> TightenedGraph:
     """Return a graph in which the straight legs at keys have the linear lower bound."""
     graph, corners = visibility_graph.graph, len(visibility_graph.corners)
     ends = np.array([segment.outline[[0, -1]] for segment in visibility_graph.segments])
@@ -108,7 +108,9 @@ def tighten(visibility_graph: Roadmap) -> TightenedGraph:
     arcs, tail, head, length = map(np.concatenate, zip(*copies))
     # Rounding can make a length negative. The cost-to-go around a cycle of states would then decrease forever.
     length = length.clip(min=0)
-    tightened, order = make_graph(graph.role[node_of], graph.label[node_of], tail, head, length, graph.word[arcs])
+    tightened, order = make_graph(
+        graph.role[node_of], graph.label[node_of], tail, head, length, graph.label_sequence[arcs]
+    )
     return TightenedGraph(tightened, node_of, arcs[order], loss)
 
 

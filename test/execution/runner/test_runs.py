@@ -7,13 +7,13 @@ from support.ride import Ride
 
 from agcs_planner.execution.runner.run import Activity
 from agcs_planner.execution.runner.terms import Absence
-from agcs_planner.scenarios.robot import Build
+from agcs_planner.scenarios.robot import RobotParameters
 
 ROBOT = {"radius": 0.2, "margin": 0.3, "key_depth": 0.35}
 SHELF = {"box": [[3.5, 5.5], [4.5, 6.5]], "required": True}
 GATE = {"box": [[6, 0], [6.5, 10]]}
 SITE = field(start=[1, 5], goal=[9, 5], robot=ROBOT, keys={"shelf": SHELF}, doors={"gate": GATE})
-EXACT = Build(1, 2, 2, noise=0.0)
+EXACT = RobotParameters(1, 2, 2, noise=0.0)
 
 
 def is_in_shelf(ride):
@@ -63,13 +63,13 @@ def test_a_key_that_is_smaller_than_the_goal_tolerance_is_really_reached(key):
 
 
 def test_a_controller_that_stops_far_short_is_brought_to_the_goal():
-    ride = Ride(SITE | {"keys": {}}, Build(1, 2, 2, goal_tolerance=0.5)).set_out()
+    ride = Ride(SITE | {"keys": {}}, RobotParameters(1, 2, 2, goal_tolerance=0.5)).set_out()
     assert (ride.to_the_end(), ride.robot.position) == ("DONE", pytest.approx([9, 5], abs=0.3))
 
 
 @pytest.mark.parametrize(("trusting", "ending"), [(False, "CONTROLLER_FAILED"), (True, "DONE")])
 def test_a_controller_that_only_claims_to_arrive_collects_nothing_unless_it_is_trusted(trusting, ending):
-    ride = Ride(SITE, Build(1, 2, 2, goal_tolerance=1.4)).set_out(trusting=trusting)
+    ride = Ride(SITE, RobotParameters(1, 2, 2, goal_tolerance=1.4)).set_out(trusting=trusting)
     ride.until(lambda: ride.run.outcome or ride.active.progress.held)
     assert (is_in_shelf(ride).any(), ride.to_the_end()) == (False, ending)
     assert ride.active.progress.held == ({"shelf"} if trusting else set())

@@ -5,7 +5,7 @@ import pytest
 from support.bench import under_way
 from support.missions import HALL, ROOMS, across, at, field
 
-from agcs_planner.geometry.arrays import evenly
+from agcs_planner.geometry.arrays import resample_polyline
 from agcs_planner.result import trajectory_of
 
 STILL = np.zeros(3)
@@ -22,7 +22,7 @@ def test_fixes_a_quarter_of_a_metre_apart_show_every_key_and_the_goal(phase):
     boxes = [[[2, 6], [3, 7]], [[4, 1], [5, 2]], [[6, 7], [7, 8]], [[8, 2], [9, 3]]]
     keys = {f"k{n}": {"box": box, "required": True} for n, box in enumerate(boxes)}
     bench = under_way(field(start=[1, 1], goal=[9, 9], keys=keys))
-    track = evenly(trajectory_of(bench.shown[-1].result).track[0], 0.01)
+    track = resample_polyline(trajectory_of(bench.shown[-1].result).track[0], 0.01)
     for point in track[round(phase * 100) : -25 : 25]:  # the controller stops a quarter of a metre short
         bench.drive(0.3, *point)
     assert (bench.active.progress.held, bench.phase) == (set(keys), "ACTIVE")

@@ -28,7 +28,7 @@ resource.setrlimit = refuse
 """
 FAILS_AFTER_A_REPORT = """
 from agcs_planner.errors import OutOfBudget
-from agcs_planner.outcome import Outcome
+from agcs_planner.result_builder import Outcome
 from agcs_planner.watchdog import Watchdog
 report = Watchdog.report
 def fail(*_):

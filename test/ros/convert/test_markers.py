@@ -15,9 +15,9 @@ from visualization_msgs.msg import Marker
 from agcs_planner import Planner, Progress, load_mission, parse_mission
 from agcs_planner.drawing.cells import partition_edges
 from agcs_planner.drawing.scene import WALL, colours
-from agcs_planner.execution.course.itinerary import itinerary_of
 from agcs_planner.execution.events import EventType
 from agcs_planner.execution.lifecycle import Phase
+from agcs_planner.execution.path_tracking.itinerary import itinerary_of
 from agcs_planner.execution.runner.terms import Ending, RunnerSettings
 from agcs_planner.execution.settings import Settings
 from agcs_planner.planner import prepared_map
@@ -26,7 +26,7 @@ from agcs_planner.ros.convert.paths import serialised_legs, serialised_path
 from agcs_planner.ros.convert.writing import header_at
 from agcs_planner.scenarios.examples import examples
 from agcs_planner.trajectory.replay import Replay
-from agcs_planner.trajectory.verifier import make_probe
+from agcs_planner.trajectory.verifier import make_checker
 
 
 def assert_rviz_takes(array):
@@ -55,7 +55,7 @@ def scene_of(mission):
     planner, scene = Planner(), Scene()
     result, prepared = planner.plan(mission), prepared_map(planner, mission)
     scene.set_cells(mission, partition_edges(prepared.partition(mission), prepared.frame))
-    rules = Replay(mission, make_probe(mission.map, mission.robot.radius), Progress())
+    rules = Replay(mission, make_checker(mission.map, mission.robot.radius), Progress())
     return scene.of_mission(mission, rules, result, header_at("map", 0))
 
 
@@ -80,8 +80,10 @@ def test_odd_missions_obey_rviz():
 
 
 def test_regions_are_translucent_in_their_own_colour_and_walls_are_opaque():
-    layout = HALL["map"] | {"obstacles": [{"box": [[5, 0], [6, 0.2]]}]}
-    mission = parse_mission(HALL | {"map": layout, "keys": {"badge": across(3, 4)}, "regions": {"rug": across(7, 8)}})
+    world_map = HALL["map"] | {"obstacles": [{"box": [[5, 0], [6, 0.2]]}]}
+    mission = parse_mission(
+        HALL | {"map": world_map, "keys": {"badge": across(3, 4)}, "regions": {"rug": across(7, 8)}}
+    )
     vertex_colours = {
         marker.ns: np.array([(colour.r, colour.g, colour.b, colour.a) for colour in marker.colors])
         for marker in scene_of(mission).markers
@@ -118,7 +120,7 @@ def test_paths_are_written_as_rclpy_reads_them(frame):
     keys["ü"] = at(3, 0.5, dwell=1.5, window=[9, 20])
     mission = parse_mission(HALL | {"keys": {name: key | {"required": True} for name, key in keys.items()}})
     itinerary, header = (
-        itinerary_of(mission, Planner().plan(mission), make_probe(mission.map, 0), 0.0, 0.05, 2.0),
+        itinerary_of(mission, Planner().plan(mission), make_checker(mission.map, 0), 0.0, 0.05, 2.0),
         header_at(frame, 12.5),
     )
     path = deserialize_message(serialised_path(itinerary.path, header), Path)

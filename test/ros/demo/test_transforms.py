@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from agcs_planner.ros.convert.writing import header_at
 from agcs_planner.ros.demo.simulator import Simulator
 from agcs_planner.ros.demo.transforms import transforms_of
-from agcs_planner.scenarios.robot import Build, SimulatedRobot
+from agcs_planner.scenarios.robot import RobotParameters, SimulatedRobot
 
 
 def matrix_of(stamped):
@@ -27,7 +27,7 @@ def pose_in(matrix):
 
 
 def robot_that_has_driven():
-    robot = SimulatedRobot(np.array([1.0, 2.0]), 2.0, Build())
+    robot = SimulatedRobot(np.array([1.0, 2.0]), 2.0, RobotParameters())
     robot.follow(np.linspace([1, 2], [4, 3], 60), 0.0, lambda failure: None)
     for _ in range(200):
         robot.step(0.025)
@@ -46,7 +46,7 @@ def test_the_transforms_lead_from_the_map_through_the_odometry_to_the_robot():
     assert (base.header, base.child_frame_id) == (header_at("odom", 12.5), "base_link")
     assert pose_in(matrix_of(base)) == pytest.approx((*robot.odometry.position, robot.odometry.heading))
     in_the_map = matrix_of(localiser) @ matrix_of(base)
-    assert pose_in(in_the_map) == pytest.approx((*robot.belief.position, robot.belief.heading))
+    assert pose_in(in_the_map) == pytest.approx((*robot.estimated_pose.position, robot.estimated_pose.heading))
 
 
 def test_odometry_can_be_transformed_into_the_map_at_its_own_stamp(site):
@@ -62,7 +62,9 @@ def test_odometry_can_be_transformed_into_the_map_at_its_own_stamp(site):
     try:
         site.wait(lambda: any(buffer.can_transform("map", "odom", Time.from_msg(m.header.stamp)) for m in heard))
         found = buffer.lookup_transform("map", "base_link", Time())
-        assert pose_in(matrix_of(found)) == pytest.approx((*robot.belief.position, robot.belief.heading))
+        assert pose_in(matrix_of(found)) == pytest.approx(
+            (*robot.estimated_pose.position, robot.estimated_pose.heading)
+        )
     finally:
         site.spinner.remove_node(node)
         node.destroy_node()

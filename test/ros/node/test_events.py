@@ -11,7 +11,7 @@ from support.ros_client import WALLS, box, points_of, pose, site_request, text_r
 from agcs_planner import Progress, parse_mission
 from agcs_planner.ros.convert.reading import seconds_of, trajectory_in
 from agcs_planner.trajectory.replay import Replay
-from agcs_planner.trajectory.verifier import make_probe
+from agcs_planner.trajectory.verifier import make_checker
 
 
 def test_each_event_type_replans(site):
@@ -213,16 +213,16 @@ def test_a_mission_is_driven_to_its_goal_through_several_replans(start):
     assert site.outcome("goal reached").held == ["badge", "wash"]
     assert len(site.plans) == 5
 
-    layout = {"bounds": {"box": [[0, 0], [12, 8]]}, "obstacles": [{"box": [w[:2], w[2:]]} for w in WALLS]}
-    mission = parse_mission(json.dumps(fields | {"map": layout}))
+    world_map = {"bounds": {"box": [[0, 0], [12, 8]]}, "obstacles": [{"box": [w[:2], w[2:]]} for w in WALLS]}
+    mission = parse_mission(json.dumps(fields | {"map": world_map}))
     times, places = (np.array(part) for part in zip(*track))
-    probe = make_probe(mission.map, 0.2)
-    replay = Replay(mission, probe, Progress(fired={"alarm"}, blocked={"front"}), slack=0.05)
+    checker = make_checker(mission.map, 0.2)
+    replay = Replay(mission, checker, Progress(fired={"alarm"}, blocked={"front"}), slack=0.05)
     assert not any(stretch.trespassed for stretch in replay.follow(places[:, :2], times - times[0]))
     assert (replay.unmet(), replay.progress.held, replay.progress.fired) == (
         None,
         {"badge", "wash"},
         {"alarm", "spill"},
     )
-    assert probe.collision(places[:, :2], 0.19, []) is None
+    assert checker.collision(places[:, :2], 0.19, []) is None
     assert places[-1, :2] == pytest.approx([11, 2])

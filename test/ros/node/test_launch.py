@@ -88,7 +88,7 @@ def test_beside_nav2_both_nodes_start_with_their_own_parameters(ros, tmp_path):
     (theirs := tmp_path / "nav2_params.yaml").write_text(NAV2)
     (ours := tmp_path / "ours.yaml").write_text("/**: {ros__parameters: {robot_radius: 0.3}}")
     with launched("nav2.launch.py", f"params_file:={theirs}", "map:=depot.yaml", f"agcs_params_file:={ours}") as client:
-        radius, margin, layout = client.parameters("robot_radius", "margin", "map_file")
-        assert (radius.double_value, margin.double_value, layout.string_value) == (0.3, 0.3, "")
+        radius, margin, world_map = client.parameters("robot_radius", "margin", "map_file")
+        assert (radius.double_value, margin.double_value, world_map.string_value) == (0.3, 0.3, "")
         client.wait(lambda: client.count_publishers("mission_runner/run_mission/_action/status"))
         assert client.count_subscribers("tf") == 1

@@ -18,7 +18,7 @@ from agcs_planner.execution.runner.terms import RunnerSettings
 from agcs_planner.ros.demo.simulator import Simulator
 from agcs_planner.ros.runner.mission_runner import serve
 from agcs_planner.ros.runner.runner import Runner
-from agcs_planner.scenarios.robot import Build, SimulatedRobot
+from agcs_planner.scenarios.robot import RobotParameters, SimulatedRobot
 
 NO_GO = {"obstacles": [{"box": [[3, -1], [4, 3]]}], "keepout": "mask.yaml", "tolerance": 0}
 ERRAND = {"start": [1, 1], "goal": [9, 1], "trajectory": {"order": 1}, "objective": {"smoothness": 0}}
@@ -100,7 +100,7 @@ def test_the_runners_action_drives_the_robot_round_a_no_go_area(site):
     """The area shuts the front door of the site, so the robot has to take the back door, at y = 5.5 to 7.5."""
     node, track = Node("mission_runner", namespace=site.get_namespace()), []
     site.spinner.add_node(node)
-    robot = SimulatedRobot(np.array([4.0, 2.0]), 0.0, Build(3, 8, 5))
+    robot = SimulatedRobot(np.array([4.0, 2.0]), 0.0, RobotParameters(3, 8, 5))
     runner = Runner(node, Simulator(node, robot), RunnerSettings(server_timeout=PATIENCE))
     server, action = serve(node, runner), ActionClient(site, RunMission, "mission_runner/run_mission")
     site.wait(lambda: action.server_is_ready() and site.tracking.has_pose)

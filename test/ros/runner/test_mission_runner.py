@@ -14,7 +14,7 @@ from agcs_planner.execution.runner.terms import RunnerSettings
 from agcs_planner.ros.demo.simulator import Simulator
 from agcs_planner.ros.runner.mission_runner import serve
 from agcs_planner.ros.runner.runner import Runner
-from agcs_planner.scenarios.robot import Build, SimulatedRobot
+from agcs_planner.scenarios.robot import RobotParameters, SimulatedRobot
 
 FIELDS = {
     "robot": {"max_speed": 3, "margin": 0.3, "key_depth": 0.4},
@@ -31,7 +31,7 @@ Result = RunMission.Result
 def test_one_call_takes_a_mission_to_its_end_and_a_cancel_stops_the_robot(site):
     node, feedback = Node("mission_runner", namespace=site.get_namespace()), []
     site.spinner.add_node(node)
-    robot = SimulatedRobot(np.array([1.0, 2.0]), 0.0, Build(3, 8, 5))
+    robot = SimulatedRobot(np.array([1.0, 2.0]), 0.0, RobotParameters(3, 8, 5))
     runner = Runner(node, Simulator(node, robot), RunnerSettings(server_timeout=PATIENCE, max_retries=0))
     server, action = serve(node, runner), ActionClient(site, RunMission, "mission_runner/run_mission")
     site.wait(lambda: action.server_is_ready() and site.tracking.has_pose)
@@ -59,7 +59,7 @@ def test_one_call_takes_a_mission_to_its_end_and_a_cancel_stops_the_robot(site):
     assert np.linalg.norm(robot.position - [8, 2]) < 0.4
 
     far = RunMission.Goal(mission_yaml=json.dumps(FIELDS | {"goal": [11, 7], "robot": {"max_speed": 0.1}}))
-    robot.build.top_speed = 0.1
+    robot.parameters.top_speed = 0.1
     older, goal = map(site.finish, [action.send_goal_async(far) for _ in range(2)])
     assert end_of(older)[1] == Result.REPLACED
     site.wait(lambda: robot.has_a_path)

@@ -1,0 +1,55 @@
+"""Turns a trajectory into a Result: the verifier must accept it, and a lower bound gives it its status."""
+
+from collections.abc import Sequence
+
+from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.model import Mission
+from agcs_planner.mission.speed import cost_of_a_metre
+from agcs_planner.result import Result, segments_of
+from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.collision_checker import CollisionChecker
+from agcs_planner.trajectory.depth import deepest_visits
+from agcs_planner.trajectory.moments import Visit
+from agcs_planner.trajectory.stops import Stop
+from agcs_planner.trajectory.verifier import cost_of, verify
+
+
+def verified_plan(
+    mission: Mission,
+    trajectory: Trajectory,
+    checker: CollisionChecker,
+    progress: Progress,
+    stops: Sequence[Stop],
+    planned: Sequence[Visit],
+    lead_time: float = 0.0,
+) -> Result:
+    """The plan has no bound yet. Raises BrokenRule. See `verify` for the arguments."""
+    visits = verify(mission, trajectory, checker, progress, lead_time, stops, planned)
+    if mission.robot.key_depth:
+        visits = deepest_visits(mission, trajectory, checker, visits, planned, progress.time)
+    return Result.model_construct(
+        status="feasible",
+        cost=cost_of(mission, trajectory),
+        length=trajectory.length,
+        duration=trajectory.duration,
+        key_order=[name for name, _ in visits],
+        key_times=[time for _, time in visits],
+        segments=segments_of(trajectory),
+        stops=list(stops),
+    )
+
+
+def with_bound(plan: Result, bound: float, mission: Mission, remark: str) -> Result:
+    """The plan is `optimal` if it is within the mission's gap of this lower bound.
+
+    Otherwise its message says how far above the bound it is, and then the `remark`.
+    """
+    assert plan.cost is not None
+    bound = min(bound, plan.cost)
+    if plan.cost <= bound * (1 + mission.solver.gap) + 2e-6 * (plan.cost + cost_of_a_metre(mission)):
+        return plan.model_copy(update={"status": "optimal", "lower_bound": bound})
+    above = (
+        f"at most {plan.cost / bound - 1:.2%} above the optimum" if bound > plan.cost / 100 else "not proved optimal"
+    )
+    message = "; ".join(filter(None, (above, remark, plan.message)))
+    return plan.model_copy(update={"lower_bound": bound, "message": message})

@@ -1,0 +1,113 @@
+"""When a robot that goes on at its plan's pace will be where, and what it would be late for."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from agcs_planner.execution.path_tracking.passages import Passage
+from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
+from agcs_planner.execution.situation import Situation
+from agcs_planner.geometry.arrays import Floats
+from agcs_planner.logic.progress import residual_formula
+from agcs_planner.mission.expression import Term
+from agcs_planner.mission.formula.places import last_opening
+from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE
+from agcs_planner.trajectory.formula import holds_from
+from agcs_planner.trajectory.moments import moments_along
+
+_TOUCHING = 1e-3  # metres; a plan that is cut where it touches a place must still count as touching it
+_CATCHING_UP = 0.5  # seconds of delay that a robot is trusted to make good, as long as its top speed would
+
+
+class Appointment(NamedTuple):
+    """Something that must have happened by a time of the mission's clock."""
+
+    name: str  # of a key or a door, or "the deadline"
+    planned: float  # the plan's own time for it
+    due: float
+
+
+def expected(path: TrackedPath, planned: float, now: float) -> float:
+    """The mission's time at which the robot will be as far as the plan is at `planned`.
+
+    A wait for a window on the way takes up a delay, and holds a robot that is early.
+    """
+    delay = now - (path.clock + path.time)
+    if waiting := _waiting(path, planned):
+        delay = max(delay - waiting, 0.0)
+    return path.clock + planned + delay
+
+
+def missed_appointments(path: TrackedPath, situation: Situation) -> list[Appointment]:
+    now, missed = situation.progress.time, []
+    for appointment in _appointments(path, situation):
+        way = path.place_at(appointment.planned) - path.place - situation.pose_tolerance
+        at_top_speed = now + max(way, 0.0) / situation.top_speed
+        at_planned_pace = expected(path, appointment.planned, now)
+        if max(at_top_speed, at_planned_pace - _CATCHING_UP) > appointment.due + TIME_TOLERANCE:
+            missed.append(appointment)
+    return sorted(missed, key=lambda appointment: appointment.planned)
+
+
+def unmet_clause(path: TrackedPath, situation: Situation) -> Term | None:
+    """One of the formula that the rest of the plan no longer meets, however the robot is likely to time it."""
+    mission, progress = situation.mission, situation.progress
+    clauses = [clause.written for clause in residual_formula(mission, progress).clauses]
+    if not clauses:
+        return None
+    points, planned = path.track_ahead(path.led_out)
+    visits = path.visits_ahead(progress)
+    has_intervals = any(term.window for clause in clauses for term in clause.walk())
+    for times in _likely_times(path, points, planned, progress.time):
+        on_the_clock = [(key, float(np.interp(time, planned, times))) for key, time, _ in visits]
+        moments = moments_along(mission, situation.checker, clauses, (points, times), on_the_clock, _TOUCHING)
+        unmet = next((clause for clause in clauses if not holds_from(clause, moments)[0]), None)
+        if unmet is None or not has_intervals:
+            break
+    return unmet
+
+
+def _likely_times(path: TrackedPath, points: Floats, planned: Floats, now: float) -> Iterator[Floats]:
+    """On the mission's clock: with about the robot's delay, which its waits may or may not use up."""
+    is_standing = np.linalg.norm(np.diff(points, axis=0), axis=1) < 1e-3 * np.diff(planned)
+    waited = np.append(0, np.cumsum(np.diff(planned) * is_standing))
+    for leeway in (-_CATCHING_UP, 0.0, _CATCHING_UP):
+        delay = max(now - (path.clock + path.time) + leeway, 0.0)
+        yield path.clock + planned + (delay - waited).clip(min=0)
+        yield path.clock + planned + delay
+
+
+def _appointments(path: TrackedPath, situation: Situation) -> list[Appointment]:
+    mission, progress, found = path.mission, situation.progress, []
+    for key, time, _ in path.visits_ahead(progress):
+        if window := mission.as_key(key).window:
+            found.append(Appointment(key, time, window[1]))
+    for passage in path.in_doors if any(door.window for door in mission.doors.values()) else ():
+        window = mission.doors[passage.zone].window
+        is_ahead = path.place_at(passage.leaves) > path.place + situation.pose_tolerance
+        if window and is_ahead and _is_under_its_rules(passage, path, situation):
+            found.append(Appointment(passage.zone, passage.leaves, window[1]))
+    if mission.deadline is not None:
+        found.append(Appointment("the deadline", path.duration, mission.deadline))
+    return found
+
+
+def _is_under_its_rules(passage: Passage, path: TrackedPath, situation: Situation) -> bool:
+    progress, trigger = situation.progress, path.mission.doors[passage.zone].armed_by
+    if passage.zone in progress.opened or passage in path.leads_out:
+        return False
+    if not trigger or trigger in progress.fired:
+        return True
+    is_on_the_way = any(name == trigger and enters < passage.leaves for name, enters, _ in path.in_triggers)
+    return is_on_the_way and progress.fired.issuperset(path.mission.triggers[trigger].after)
+
+
+def _waiting(path: TrackedPath, until: float) -> float:
+    """The seconds that the plan stands for windows, from where the robot is to its time `until`."""
+    mission, seconds = path.mission, 0.0
+    all_open = last_opening(mission) - path.clock
+    for stop in path.result.stops:
+        dwell = mission.as_key(stop.key).dwell if stop.key else 0.0
+        seconds += max(min(stop.end - dwell, until, all_open) - max(stop.time, path.time), 0.0)
+    return seconds

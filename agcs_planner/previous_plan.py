@@ -1,0 +1,163 @@
+"""The rest of a plan is a plan. While it still holds, a replan may neither fail nor cost more.
+
+The planner alone cannot promise that. A robot that brakes at its limit has almost no other curve to follow, and the
+trajectory optimization need not find the one that is left.
+"""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from agcs_planner.certification import verified_plan, with_bound
+from agcs_planner.errors import BrokenRule
+from agcs_planner.geometry.arrays import Floats, resample_polyline
+from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.model import Mission, Robot
+from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.result import Result, segments_of, trajectory_of
+from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, CollisionChecker
+from agcs_planner.trajectory.moments import Visit
+from agcs_planner.trajectory.stops import Stop
+from agcs_planner.trajectory.verifier import cost_of
+
+_log = logging.getLogger(__name__)
+_MARGIN_LOST = 1 / 3  # a new wall that takes more than this share of the margin is worth a new plan
+_WAITING = 0.3  # with no weight on time, a second counts as this share of the metres that can be driven in it
+
+
+class RestOfPlan(NamedTuple):
+    """What `Progress.rest` holds."""
+
+    plan: Result  # with times from 0
+    progress: Progress  # that the plan had made, without any later event
+    robot: Robot
+    clearances: Floats  # along the plan, on the map that it was made for
+
+
+def plan_after(mission: Mission, plan: Result, time: float, visits: Sequence[Visit]) -> Result:
+    """The part of a plan from this time on, with times from 0. `visits` are those that are still to be made."""
+    trajectory = trajectory_of(plan).after(time)
+    cut = trajectory_of(plan).duration - trajectory.duration
+
+    def shortened(stop: Stop) -> Stop:
+        is_awaited = any(
+            name == stop.key and abs(at - stop.end) <= stop.duration + TIME_TOLERANCE for name, at in visits
+        )
+        begins = max(stop.time, cut)
+        key = stop.key if is_awaited else None  # after its dwell, the robot may still turn on the spot
+        return stop.model_copy(update={"time": begins - cut, "duration": stop.end - begins, "key": key})
+
+    return Result.model_construct(
+        status="feasible",
+        cost=cost_of(mission, trajectory),
+        lower_bound=0.0,
+        length=trajectory.length,
+        duration=trajectory.duration,
+        key_order=[name for name, _ in visits],
+        key_times=[max(at - cut, 0.0) for _, at in visits],
+        segments=segments_of(trajectory),
+        stops=[shortened(stop) for stop in plan.stops if stop.end > cut],
+    )
+
+
+def rest_of_plan(
+    mission: Mission, checker: CollisionChecker, plan: Result, time: float, progress: Progress
+) -> RestOfPlan:
+    """`progress` is what the plan has made by this time."""
+    ahead = [(name, at) for name, at in zip(plan.key_order, plan.key_times) if at > time]
+    rest = plan_after(mission, plan, time, ahead)
+    return RestOfPlan(
+        rest, progress, mission.robot, clearances_along(trajectory_of(rest).track[0], checker, mission.robot)
+    )
+
+
+def clearances_along(track: Floats, checker: CollisionChecker, robot: Robot) -> Floats:
+    """At evenly spaced points, up to the clearance that the robot's margin asks for. Empty without a margin."""
+    if not robot.margin:
+        return np.empty(0)
+    return checker.clearances(resample_polyline(track, max(robot.margin / 2, 0.1)), robot.radius + robot.margin)
+
+
+def has_lost_its_margin(before: Floats, now: Floats, robot: Robot) -> bool:
+    """Compares the `clearances_along` one track on two maps."""
+    return bool((before - now).max(initial=0.0) > _MARGIN_LOST * robot.margin)
+
+
+class PreviousPlan:
+    """Compares new plans for a mission with the rest of the old one, if `progress` holds one."""
+
+    def __init__(self, mission: Mission, progress: Progress, checker: Callable[[], CollisionChecker]) -> None:
+        self._mission, self._progress, self._checker = mission, progress, checker
+        self._rest: RestOfPlan = progress.rest
+
+    def better_of(self, new: Result) -> Result:
+        """The new result, or the rest of the old plan with the new result's bound."""
+        if new.status == "invalid" or not self._fits:
+            return new
+        if (new.segments and self._is_as_good(new)) or self._verified is None:
+            return new
+        why = "no other plan is better" if new.segments else f"no other plan was found ({new.message})"
+        kept = with_bound(self._verified, new.lower_bound or 0.0, self._mission, f"the last plan goes on: {why}")
+        return kept.model_copy(update={"planning_time": new.planning_time, "timings": new.timings})
+
+    def _is_as_good(self, new: Result) -> bool:
+        if not self._keeps_its_preferences:
+            return True
+        if self._passes_a_wall_closer(new):
+            return False
+        extra_cost = (new.cost or 0.0) - cost_of(self._mission, self._trajectory)
+        extra_time = (new.duration or 0.0) - self._trajectory.duration
+        return extra_cost + self._price_of_waiting * extra_time <= 0 or extra_cost <= 0
+
+    def _passes_a_wall_closer(self, new: Result) -> bool:
+        """Whether the new plan gives up much of the margin that the old one keeps."""
+        robot = self._mission.robot
+        if not robot.margin:
+            return False
+        clearances = clearances_along(trajectory_of(new).track[0], self._checker(), robot)
+        return has_lost_its_margin(self._rest.clearances.min(keepdims=True), clearances, robot)
+
+    @property
+    def _price_of_waiting(self) -> float:
+        """For each second. An event may have made a wait of the old plan needless, though that wait costs nothing."""
+        objective, expected = self._mission.objective, self._rest.progress
+        has_had_an_event = replace(self._progress, time=expected.time) != expected
+        if objective.time or not has_had_an_event:
+            return 0.0
+        return _WAITING * objective.length * SpeedLimit(self._mission.robot).fastest
+
+    @cached_property
+    def _keeps_its_preferences(self) -> bool:
+        """Whether the old plan has the margin and the depth that it would be given now."""
+        robot, then = self._mission.robot, self._rest.robot
+        if (robot.radius, robot.margin, robot.key_depth) != (then.radius, then.margin, then.key_depth):
+            return not (robot.margin or robot.key_depth)
+        now = clearances_along(self._trajectory.track[0], self._checker(), robot)
+        return not has_lost_its_margin(self._rest.clearances, now, robot)
+
+    @cached_property
+    def _trajectory(self) -> Trajectory:
+        return trajectory_of(self._rest.plan)
+
+    @property
+    def _fits(self) -> bool:
+        """Whether there is an old plan, and it has the mission's Bezier order and dimension."""
+        if not isinstance(self._rest, RestOfPlan):
+            return False
+        return self._trajectory.points.shape[1:] == (self._mission.trajectory.degree + 1, self._mission.dimension)
+
+    @cached_property
+    def _verified(self) -> Result | None:
+        """The rest as a plan for the mission as it is now; None if the verifier refuses it."""
+        mission, old = self._mission, self._rest.plan
+        planned = list(zip(old.key_order, old.key_times))
+        try:
+            return verified_plan(mission, self._trajectory, self._checker(), self._progress, old.stops, planned)
+        except BrokenRule as fault:
+            _log.debug("the rest of the last plan %s", fault)
+            return None

@@ -1,0 +1,163 @@
+"""Turns the routes that a solver finds into verified results."""
+
+import logging
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from agcs_planner.budget import Budget
+from agcs_planner.certification import verified_plan, with_bound
+from agcs_planner.errors import BrokenRule, OutOfBudget
+from agcs_planner.logic.diagnosis import time_limits
+from agcs_planner.motion.candidate import Candidate, Late
+from agcs_planner.motion.polyline import Route
+from agcs_planner.motion.trajectories import trajectories
+from agcs_planner.problem.problem import Problem
+from agcs_planner.result import Result
+from agcs_planner.routing.guidance import Guide
+from agcs_planner.routing.incumbent import Incumbent
+from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.collision_checker import CollisionChecker
+from agcs_planner.trajectory.verifier import cost_of
+from agcs_planner.watchdog import Watchdog
+
+_log = logging.getLogger(__name__)
+_QUIET = 0.2  # seconds between two reports; a search that ends sooner makes none
+_BETWEEN_ATTEMPTS = 5  # times as long as it took to make a route a verified plan, before a report makes another
+_MOST_DETOURS = 12  # routes that are tried after the cheapest ones were late
+_GAVE_WAY = "margin and key_depth had to give way, at least on a part of the path"
+
+
+class _Attempt(NamedTuple):
+    route: Route
+    with_preferences: bool
+    plan: Result | None
+    missed: int | None  # the waypoint at which it was late
+
+
+class ResultBuilder:
+    def __init__(self, problem: Problem, checker: CollisionChecker, budget: Budget, watchdog: Watchdog) -> None:
+        self._problem, self._checker, self._budget, self._watchdog = problem, checker, budget, watchdog
+        self._attempts: list[_Attempt] = []
+        self._fault: BrokenRule | None = None
+        self._next_report = budget.elapsed + min(_QUIET, budget.left / 4)
+        self._next_attempt = 0.0
+        self._unreported: Incumbent | None = None
+        self._reported_route: Route | None = None
+
+    def report(self, incumbent: Incumbent) -> None:
+        """Tell the listener of the best verified plan and bound, now or at one of the budget's next checks."""
+        self._unreported, self._budget.at_each_check = incumbent, self._report_if_due
+        self._report_if_due()
+
+    def _report_if_due(self) -> None:
+        """Without spending most of the time on that."""
+        budget, incumbent = self._budget, self._unreported
+        if not (incumbent and self._watchdog.wants_reports) or (began := budget.elapsed) < self._next_report:
+            return
+        has_a_new_route = bool(incumbent.routes) and incumbent.routes[0] is not self._reported_route
+        if has_a_new_route and began >= self._next_attempt:
+            self._reported_route, has_a_new_route = incumbent.routes[0], False
+            self._plan_of(incumbent.routes[0])
+            seconds = budget.elapsed - began
+            self._next_attempt = budget.elapsed + _BETWEEN_ATTEMPTS * seconds
+            budget.reserve_at_least(seconds)  # the last route will take as long
+        plan = self._best() or Result(status="timeout", message="no plan yet")
+        self._watchdog.report(self._certified(plan, incumbent.bound, ""))
+        self._unreported = incumbent if has_a_new_route else None
+        if incumbent.routes:
+            self._next_report = budget.elapsed + _QUIET
+
+    def final(self, incumbent: Incumbent, stopped: OutOfBudget | None) -> Result:
+        """The plan of the best route that has one. Raises BrokenRule or OutOfBudget if none has."""
+        self._unreported = None
+        has_no_time_for_a_curve = stopped and self._budget.left < 0 and self._problem.mission.continuity
+        plan = self._best() if has_no_time_for_a_curve else None
+        if plan := plan or next(filter(None, self._plans_in_turn(incumbent)), None) or self._best():
+            return self._certified(plan, incumbent.bound, str(stopped or ""))
+        if self._fault:
+            raise BrokenRule(f"the verifier refused the plan, which {self._fault}; please report this mission")
+        if any(attempt.missed is not None for attempt in self._attempts):
+            raise OutOfBudget(
+                f"no route that was tried is in time for {time_limits(self._problem.mission)} once the robot's "
+                "limits and stops apply, though it is not proved that none is"
+            )
+        if incumbent.routes:
+            raise OutOfBudget(
+                "a route exists, but none that was tried admits the continuity asked for together with "
+                "the windows and the start and goal velocities"
+            )
+        raise OutOfBudget(f"no plan was found: {stopped or 'no corridor that was tried could be driven'}")
+
+    def _plans_in_turn(self, incumbent: Incumbent) -> Iterator[Result | None]:
+        """The route with the most room, then the cheapest ones, then others for as long as they are only late."""
+        if not incumbent.routes:
+            return
+        problem = self._problem
+        guide = Guide(problem, incumbent, self._budget)
+        if problem.mission.robot.margin and (roomy := guide.route_with_clearance()):
+            yield self._driven(roomy, with_preferences=True).plan
+        cheapest, *others = incumbent.routes
+        yield self._plan_of(cheapest)
+        for other in others:
+            if self._budget.has_time() or not problem.is_driven:  # which would take many attempts
+                yield self._plan_of(other)
+        route: Route | None = cheapest
+        for _ in range(_MOST_DETOURS):
+            missed = self._driven(route, with_preferences=False).missed if route else None
+            if route is None or missed is None:
+                return
+            route = guide.route_after(route, missed)
+            yield self._plan_of(route) if route else None
+
+    def _best(self) -> Result | None:
+        plans = (attempt.plan for attempt in self._attempts if attempt.plan)
+        return min(plans, key=lambda plan: plan.cost or 0.0, default=None)
+
+    def _plan_of(self, route: Route) -> Result | None:
+        """Whatever plan a route has without the preferences, it still has when they have all given way."""
+        preferred = self._driven(route, with_preferences=True).plan if self._problem.has_preferences else None
+        return preferred or self._driven(route, with_preferences=False).plan
+
+    def _driven(self, route: Route, *, with_preferences: bool) -> _Attempt:
+        for attempt in self._attempts:
+            if attempt.route is route and attempt.with_preferences == with_preferences:
+                return attempt
+        plan, missed = None, None
+        with self._budget.stage("trajectory"):
+            try:
+                candidates = trajectories(
+                    self._problem, route, self._budget.has_time, with_preferences=with_preferences
+                )
+                plan = next(filter(None, map(self._verified, candidates)), None)
+            except Late as late:
+                missed = late.waypoint
+        self._attempts.append(_Attempt(route, with_preferences, plan, missed))
+        return self._attempts[-1]
+
+    def _verified(self, candidate: Candidate) -> Result | None:
+        problem, mission, local = self._problem, self._problem.mission, candidate.trajectory
+        trajectory, origin = Trajectory(local.points + problem.frame.origin, local.times), problem.frame.origin
+        stops = [stop.model_copy(update={"position": (stop.position + origin).tolist()}) for stop in candidate.stops]
+        try:
+            with self._budget.stage("verification"):
+                plan = verified_plan(
+                    mission, trajectory, self._checker, problem.progress, stops, candidate.planned, candidate.led_out
+                )
+        except BrokenRule as fault:
+            _log.debug("dropped a trajectory that %s", fault)
+            self._fault = self._fault if candidate.is_a_guess else fault
+            return None
+        message = _GAVE_WAY if problem.has_preferences and candidate.least_share < 1 else ""
+        # Far from the origin, the map's own frame gives these two more digits.
+        return plan.model_copy(update={"message": message, "cost": cost_of(mission, local), "length": local.length})
+
+    def _certified(self, plan: Result, bound: float, reason: str) -> Result:
+        problem = self._problem
+        bound = max(0.0, bound - problem.allowance)
+        if bound > (plan.cost or math.inf) * (1 + 1e-4) + 1e-3 * problem.rate:
+            raise BrokenRule(f"the bound {bound} is above the plan's cost {plan.cost}; please report this mission")
+        timed = plan.model_copy(update={"planning_time": self._budget.elapsed, "timings": dict(self._budget.timings)})
+        if plan.cost is None:
+            return timed.model_copy(update={"lower_bound": bound if bound < math.inf else None})
+        return with_bound(timed, bound, problem.mission, reason)
