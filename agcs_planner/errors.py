@@ -3,22 +3,31 @@
 import difflib
 from collections.abc import Iterable
 
+from agcs_planner.reasons import Reason
+
 Location = tuple[str | int, ...]
 
 
 class AgcsError(Exception):
-    """Base of every error of this package. `status` is the result status that it stands for."""
+    """The base of every error of this package. A Result that reports the error has its `status` and its `reason`."""
 
     status = "error"
+    reason = Reason.INTERNAL_ERROR
+
+    def __init__(self, *args: object, reason: Reason | None = None) -> None:
+        super().__init__(*args)
+        if reason:
+            self.reason = reason
 
 
 class InvalidInput(AgcsError):
-    """A mission, map or result is at fault. `location` is the path to the field, if one is to blame."""
+    """A mission, a map or a result is at fault. `location` is the path to the field, if one field is to blame."""
 
     status = "invalid"
+    reason = Reason.BAD_INPUT
 
-    def __init__(self, message: str, location: Location = ()) -> None:
-        super().__init__(f"{dotted(location)}: {message}" if location else message)
+    def __init__(self, message: str, location: Location = (), *, reason: Reason | None = None) -> None:
+        super().__init__(f"{dotted(location)}: {message}" if location else message, reason=reason)
         self.location = location
 
 
@@ -26,24 +35,37 @@ class Infeasible(AgcsError):
     """It is proved that no plan exists."""
 
     status = "infeasible"
+    reason = Reason.NO_ROUTE
 
 
 class OutOfBudget(AgcsError):
-    """Time, memory or corridors ran out, which proves nothing about the mission."""
+    """The solver had to stop. That proves nothing about the mission. By default, one of its tables grew too large."""
 
     status = "timeout"
+    reason = Reason.TOO_LARGE
+
+
+class OutOfMemory(OutOfBudget):
+    """The system gave the process no more memory."""
+
+    reason = Reason.OUT_OF_MEMORY
+
+    def __init__(self, message: str = "the memory ran out") -> None:
+        super().__init__(message)
 
 
 OUT_OF_MEMORY = "the memory ran out"
 
 
-def is_out_of_memory(fault: Exception) -> bool:
-    """GEOS passes on C++'s exception under a name of its own."""
-    return isinstance(fault, MemoryError) or "bad_alloc" in str(fault)
-
-
 class BrokenRule(AgcsError):
     """The verifier refuses a trajectory."""
+
+    reason = Reason.VERIFICATION_FAILED
+
+
+def is_out_of_memory(fault: Exception) -> bool:
+    """Return whether a library failed for lack of memory. GEOS passes C++'s `bad_alloc` on as an error of its own."""
+    return isinstance(fault, MemoryError) or "bad_alloc" in str(fault)
 
 
 def dotted(location: Location) -> str:

@@ -16,6 +16,7 @@ from agcs_planner.partition.frame import Frame
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.refusals import why_not_at
 from agcs_planner.problem.sites import End, Site, sites_of
+from agcs_planner.reasons import Reason
 from agcs_planner.trajectory.collision_checker import TOLERANCE, CollisionChecker
 
 _TRIALS = 24  # nearest cells to which a straight way is tried
@@ -78,8 +79,10 @@ class _Placer:
         if allowed:
             return End(allowed)
         if doors or sites:
-            raise InvalidInput(f"lies in {listed(doors) or 'a door'}, which is shut", ("start",))
-        raise InvalidInput(why_not_at(shape, self._checker), ("start",))
+            raise InvalidInput(
+                f"lies in {listed(doors) or 'a door'}, which is shut", ("start",), reason=Reason.START_NOT_FREE
+            )
+        raise InvalidInput(why_not_at(shape, self._checker), ("start",), reason=Reason.START_NOT_FREE)
 
     def goal(self) -> End:
         shape = self._mission.goal or self._mission.start
@@ -87,7 +90,7 @@ class _Placer:
             return End(sites)
         if shape.point and (end := self.lead(np.array(shape.point), lambda _: True, 0.0, 0.0)):
             return end
-        raise InvalidInput(why_not_at(shape, self._checker), ("goal",))
+        raise InvalidInput(why_not_at(shape, self._checker), ("goal",), reason=Reason.GOAL_NOT_FREE)
 
     def _open_now(self, zones: int, *, by_the_rules: bool = False) -> bool:
         initial = self._monitor.initial

@@ -21,6 +21,7 @@ from agcs_planner.problem.service_times import ServiceTime, dwells_left, service
 from agcs_planner.problem.sites import End, Site, Step, distance_between
 from agcs_planner.problem.visit_sites import sites_of_visits
 from agcs_planner.problem.walls import Walls
+from agcs_planner.reasons import Reason
 
 _NO_SERVICE_TIME = ServiceTime()
 
@@ -147,7 +148,10 @@ class Problem:
             self.service_times.start.stay + distance_between(self.start.sites, sites) / self.limit.fastest
             for sites in (*self.sites, self.goal.sites)
         )
-        return Infeasible(too_late(self.mission, self.monitor, at_keys, at_goal + self.service_times.goal.stay))
+        return Infeasible(
+            too_late(self.mission, self.monitor, at_keys, at_goal + self.service_times.goal.stay),
+            reason=Reason.TOO_LATE,
+        )
 
 
 def _has_windows(monitor: Monitor) -> bool:
