@@ -30,6 +30,11 @@ class Waypoint(NamedTuple):
         return overlap(self.zone_window, self.service_time.window)
 
     @property
+    def site(self) -> Site | None:
+        """The site at which the waypoint is, or None. The start and the goal are at sites too."""
+        return self.step if isinstance(self.step, Site) else None
+
+    @property
     def key(self) -> int:
         """The key or the mark that is visited here, or -1."""
         return self.step.key if isinstance(self.step, Site) else -1
