@@ -9,7 +9,6 @@ from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.motion.pieces import SHORTEST, STRAIGHT, avoided_zones
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
-from agcs_planner.problem.sites import Site
 from agcs_planner.problem.walls import FreeRegion
 from agcs_planner.trajectory.sampling import turning_points
 
@@ -49,9 +48,7 @@ def course_of(problem: Problem, route: Route) -> list[Joint]:
     joints = []
     for index in turning_points(route.points, sorted(anchors), STRAIGHT):
         waypoint = waypoints[index]
-        target = (
-            waypoint.step.whole if isinstance(waypoint.step, Site) else waypoint.region if waypoint.is_target else None
-        )
+        target = waypoint.site.whole if waypoint.site else waypoint.region if waypoint.is_target else None
         joints.append(
             Joint(route.points[index], index, index in anchors, target, avoided[index], avoided[index], waypoint.cell)
         )
