@@ -10,7 +10,8 @@ from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.logic.monitor import ALWAYS, State, Window, overlap
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.service_times import ServiceTime
-from agcs_planner.problem.sites import End, Site, Step
+from agcs_planner.problem.sites import End, Site
+from agcs_planner.problem.steps import PortalCrossing, SiteVisit, Step
 
 
 class Waypoint(NamedTuple):
@@ -32,12 +33,12 @@ class Waypoint(NamedTuple):
     @property
     def site(self) -> Site | None:
         """The site at which the waypoint is, or None. The start and the goal are at sites too."""
-        return self.step if isinstance(self.step, Site) else None
+        return self.step.site if self.step else None
 
     @property
     def key(self) -> int:
         """The key or the mark that is visited here, or -1."""
-        return self.step.key if isinstance(self.step, Site) else -1
+        return self.step.key if self.step else -1
 
 
 def corridor_of(problem: Problem, start: Site, steps: Sequence[Step], goal: Site) -> list[Waypoint] | None:
@@ -48,26 +49,26 @@ def corridor_of(problem: Problem, start: Site, steps: Sequence[Step], goal: Site
     if state is None:
         return None
     inside = monitor.window(state, zones)  # when the robot may be in the cell that it is in
-    waypoints = [Waypoint(start.part, inside, cell, state, is_target=True, step=start)]
+    waypoints = [Waypoint(start.part, inside, cell, state, is_target=True, step=SiteVisit(start))]
     for step in steps:
         earlier_state, earlier_window = state, inside
-        if isinstance(step, Site):
-            state, region = monitor.visit(state, step.key), step.part
-        else:
-            cell = int(partition.portal_cells[step].sum()) - cell  # the portal's other cell
-            region = partition.portal(step, cell)
-        if isinstance(step, Site) or zones != partition.zones(cell):
+        cell = step.next_cell(partition, cell)
+        region = step.region(partition, cell)
+        is_visit = isinstance(step, SiteVisit)
+        if is_visit:
+            state = monitor.visit(state, step.key)
+        if is_visit or zones != partition.zones(cell):
             zones = partition.zones(cell)
             state = monitor.enter(state, zones)
             if state is None:
                 return None
             inside = monitor.window(state, zones)
         window = overlap(earlier_window, inside)
-        waypoint = Waypoint(region, window, cell, state, isinstance(step, Site), step, problem.service_time_at(step))
-        must_enter = isinstance(step, int) and monitor.relies_on_entry(earlier_state, state)
+        waypoint = Waypoint(region, window, cell, state, is_visit, step, problem.service_time_at(step))
+        must_enter = isinstance(step, PortalCrossing) and monitor.relies_on_entry(earlier_state, state)
         is_a_point = problem.mission.robot.radius < GAP
         waypoints += _clear_entry(problem, waypoint) if must_enter and is_a_point else [waypoint]
-    waypoints.append(Waypoint(goal.part, inside, is_target=True, step=goal))
+    waypoints.append(Waypoint(goal.part, inside, is_target=True, step=SiteVisit(goal)))
     return with_ends(problem, waypoints) if monitor.accepts(state) else None
 
 
@@ -100,7 +101,7 @@ def name_at(problem: Problem, waypoint: Waypoint) -> str | None:
 
 def awaited_door(problem: Problem, waypoint: Waypoint) -> str | None:
     """The door that is entered at a waypoint, if it opens only later."""
-    if waypoint.state is None or not isinstance(waypoint.step, int):
+    if waypoint.state is None or not isinstance(waypoint.step, PortalCrossing):
         return None
     return problem.monitor.awaited_door(waypoint.state, problem.partition.zones(waypoint.cell))
 

@@ -18,7 +18,8 @@ from agcs_planner.mission.speed import SpeedLimit, cost_of_a_metre
 from agcs_planner.partition.frame import Frame
 from agcs_planner.problem.refusals import why_cut_off, why_no_room_in
 from agcs_planner.problem.service_times import ServiceTime, dwells_left, service_times_of
-from agcs_planner.problem.sites import End, Site, Step, distance_between
+from agcs_planner.problem.sites import End, distance_between
+from agcs_planner.problem.steps import Step
 from agcs_planner.problem.visit_sites import sites_of_visits
 from agcs_planner.problem.walls import Walls
 from agcs_planner.reasons import Reason
@@ -113,7 +114,7 @@ class Problem:
 
     def service_time_at(self, step: Step) -> ServiceTime:
         """That of the key which a step collects; an empty one for any other step."""
-        return self.service_times.keys[step.key] if isinstance(step, Site) and step.key >= 0 else _NO_SERVICE_TIME
+        return self.service_times.keys[step.key] if step.key >= 0 else _NO_SERVICE_TIME
 
     def require_solvable(self, state_graph: StateGraph | None = None) -> None:
         """Raise Infeasible, with the cause, if the rules alone leave no plan. Without the lattice, a quick test."""

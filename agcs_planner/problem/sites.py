@@ -33,7 +33,6 @@ class End(NamedTuple):
         return 0.0 if self.point is None else float(np.linalg.norm(self.sites[0].part.centre - self.point))
 
 
-Step = int | Site  # cross this portal, or collect at this site
 _KEPT_SHAPES = 64  # for each partition, so that a replan need not clip its keys again
 _SITES: WeakKeyDictionary[Partition, dict[tuple[Region, int], list[Site]]] = WeakKeyDictionary()
 

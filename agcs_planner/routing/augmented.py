@@ -10,7 +10,8 @@ from agcs_planner.errors import OutOfBudget
 from agcs_planner.logic.monitor import Window, overlap
 from agcs_planner.logic.state_graph import StateGraph
 from agcs_planner.problem.problem import Problem
-from agcs_planner.problem.sites import Site, Step
+from agcs_planner.problem.sites import Site
+from agcs_planner.problem.steps import PortalCrossing, SiteVisit, Step
 
 
 class Vertex(NamedTuple):
@@ -46,6 +47,7 @@ class AugmentedGraph:
     ) -> None:
         self._problem, self._state_graph, self._key_vertices = problem, state_graph, key_vertices
         self._label_of: list[int] = problem.partition.label_of.tolist()
+        self._crossings = [PortalCrossing(portal) for portal in range(len(problem.partition.portal_cells))]
         self._index_of: dict[Vertex, int] = {}
         self.vertices: list[Vertex] = []
         self.edges: list[Edge] = []
@@ -83,7 +85,7 @@ class AugmentedGraph:
         after_label = self._state_graph.step[vertex.state]
         for other, portal in self._problem.partition.neighbours[vertex.cell]:
             if (next_state := int(after_label[self._label_of[other]])) >= 0:
-                self.edges.append(Edge(tail, self._vertex_index(Vertex(next_state, other)), portal))
+                self.edges.append(Edge(tail, self._vertex_index(Vertex(next_state, other)), self._crossings[portal]))
 
     def _add_collections(self, tail: int, vertex: Vertex, sites: list[Site]) -> None:
         step, labels = self._state_graph.step, len(self._problem.partition.labels)
@@ -92,7 +94,7 @@ class AugmentedGraph:
                 # A trigger in this cell can oblige a visit again.
                 next_state = int(step[collected, self._label_of[vertex.cell]])
                 if next_state not in (-1, vertex.state):
-                    self.edges.append(Edge(tail, self._site_vertex(next_state, site), site))
+                    self.edges.append(Edge(tail, self._site_vertex(next_state, site), SiteVisit(site)))
 
     def _site_vertex(self, state: int, site: Site) -> int:
         return self._vertex_index(Vertex(state, site.cell, site if self._key_vertices else None))

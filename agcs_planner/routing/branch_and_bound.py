@@ -30,7 +30,8 @@ from agcs_planner.motion.conic import Unsolved
 from agcs_planner.motion.polyline import best_polyline
 from agcs_planner.problem.corridor import Waypoint, with_ends
 from agcs_planner.problem.problem import Problem
-from agcs_planner.problem.sites import Site, Step
+from agcs_planner.problem.sites import Site
+from agcs_planner.problem.steps import PortalCrossing, SiteVisit, Step
 from agcs_planner.routing.augmented import AugmentedGraph
 from agcs_planner.routing.incumbent import Incumbent
 
@@ -114,13 +115,11 @@ class _SearchTree:
 
     def __init__(self, problem: Problem, graph: AugmentedGraph, check: Callable[[], None]) -> None:
         self._problem, self._state = problem, [vertex.state for vertex in graph.vertices]
-        edges = [_Edge(-1, head, site, site.part, graph.window(head)) for head, site in graph.starts]
-        edges += [_Edge(tail, -1, site, site.part, graph.window(tail)) for tail, site in graph.goals]
+        edges = [_Edge(-1, head, SiteVisit(site), site.part, graph.window(head)) for head, site in graph.starts]
+        edges += [_Edge(tail, -1, SiteVisit(site), site.part, graph.window(tail)) for tail, site in graph.goals]
         for graph_edge in graph.edges:
             check()
-            region = (
-                graph_edge.step.part if isinstance(graph_edge.step, Site) else problem.partition.portal(graph_edge.step)
-            )
+            region = graph_edge.step.region(problem.partition)
             edges.append(_Edge(*graph_edge, region, graph.crossing(graph_edge) if problem.timed else ALWAYS))
         self._edges = edges
         self._outgoing: list[list[int]] = [[] for _ in graph.vertices]
@@ -136,8 +135,12 @@ class _SearchTree:
     def roots(self) -> list[tuple[int, ...]]:
         starts = [index for index, edge in enumerate(self._edges) if edge.tail < 0]
         goals = [index for index, edge in enumerate(self._edges) if edge.head < 0]
-        pairs = [(start, goal) for start in starts for goal in goals]
-        return [(s, g) for s, g in pairs if not self._problem.closed or self._edges[s].step is self._edges[g].step]
+        pairs: list[tuple[int, ...]] = [(start, goal) for start in starts for goal in goals]
+        if self._problem.closed:  # A closed tour ends in the site in which it began.
+            pairs = [
+                (start, goal) for start, goal in pairs if self._edges[start].step.site is self._edges[goal].step.site
+            ]
+        return pairs
 
     def waypoints(self, node: tuple[int, ...]) -> list[Waypoint]:
         edges = [self._edges[index] for index in node]
@@ -189,9 +192,9 @@ class _SearchTree:
             for index, (tail, head, *_) in cut
             if head not in inside and useful[head] and head not in heads and tail not in tails
         ]
-        start, goal = edges[0].step, edges[-1].step
-        assert isinstance(start, Site)
-        assert isinstance(goal, Site)
+        start, goal = edges[0].step.site, edges[-1].step.site
+        assert start is not None
+        assert goal is not None
         return children if largest_detour else None, None if steps is None else (start, steps[:-1], goal)
 
     def _bottleneck_path(self, begin: int, end: int, detours: list[float]) -> tuple[float, set[int], list[Step] | None]:
@@ -211,10 +214,10 @@ class _SearchTree:
             for index in self._outgoing[vertex]:
                 _, head, step, _, window = self._edges[index]
                 if head not in reached and self._state[head] == self._state[vertex]:
-                    assert isinstance(step, int)
+                    assert isinstance(step, PortalCrossing)
                     # An edge with a window always counts as a detour, so that branching adds the window to the convex
                     # program.
-                    detour = detours[step] + 1e-9 * (window != ALWAYS)
+                    detour = detours[step.portal] + 1e-9 * (window != ALWAYS)
                     heapq.heappush(queue, (max(bottleneck, detour), total + detour + 1e-9, head, index))
         if end not in reached:
             return math.inf, set(reached), None

@@ -16,6 +16,7 @@ from agcs_planner.logic.state_graph import StateGraph
 from agcs_planner.motion.pieces import STRAIGHT
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
+from agcs_planner.problem.steps import PortalCrossing
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.penalties import EdgePenalties
 from agcs_planner.routing.search.rounds import search_state_graph
@@ -81,6 +82,7 @@ class Guide:
     def _add_delays(self, route: Route, missed: int, seconds: float) -> None:
         """Distribute a delay of `seconds` over the turns and keys of the route up to waypoint `missed`."""
         delays, waypoints = self._delays, route.waypoints
+        is_planar = self._problem.mission.dimension == 2
         keys = [index for index, waypoint in enumerate(waypoints) if waypoint.key >= 0]
         turns = turning_points(route.points, [0, *keys, len(waypoints) - 1], STRAIGHT)
         weights = _turning_angles(route.points[turns]) + 0.1
@@ -95,8 +97,8 @@ class Guide:
             if waypoint.key >= 0 and before.state:
                 held_and_key = (before.state.held, waypoint.key)
                 delays.at_keys[held_and_key] = delays.at_keys.get(held_and_key, 0.0) + share
-            elif isinstance(waypoint.step, int) and (self._problem.mission.dimension != 2 or waypoint.window != ALWAYS):
-                delays.at_portals[waypoint.step] = delays.at_portals.get(waypoint.step, 0.0) + share
+            elif isinstance(waypoint.step, PortalCrossing) and (not is_planar or waypoint.window != ALWAYS):
+                delays.at_steps[waypoint.step] = delays.at_steps.get(waypoint.step, 0.0) + share
             else:
                 delays.at_corners.append((route.points[index], share))
 

@@ -8,7 +8,8 @@ from agcs_planner.motion.conic import Unsolved
 from agcs_planner.motion.polyline import Route, best_polyline
 from agcs_planner.problem.corridor import corridor_of
 from agcs_planner.problem.problem import Problem
-from agcs_planner.problem.sites import Site, Step
+from agcs_planner.problem.sites import Site
+from agcs_planner.problem.steps import Step
 from agcs_planner.problem.waits import with_dwells_finished, with_short_waits
 
 _KEPT = 6  # further routes, in case the best one admits no smooth trajectory
@@ -23,7 +24,7 @@ class Incumbent:
         self.routes: list[Route] = []  # cheapest first
         self.paths: list[tuple[Site, Sequence[Step], Site]] = []  # of all routes so far
         self.bound = 0.0
-        self.tried: set[tuple[Step, ...]] = set()
+        self.tried: set[tuple[Site | Step, ...]] = set()
         mission = problem.mission
         self._gap = max(0.95 * mission.solver.gap, _SMOOTH_GAP if mission.continuity else 1e-6)
 

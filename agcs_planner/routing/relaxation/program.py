@@ -34,7 +34,8 @@ from agcs_planner.logic.monitor import ALWAYS, Window, overlap
 from agcs_planner.motion import conic
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.service_times import ServiceTime
-from agcs_planner.problem.sites import Site, Step
+from agcs_planner.problem.sites import Site
+from agcs_planner.problem.steps import PortalCrossing, SiteVisit, Step
 from agcs_planner.routing.augmented import AugmentedGraph
 from agcs_planner.routing.incumbent import Incumbent
 
@@ -107,9 +108,9 @@ class GcsProgram:
             options.flow_tolerance = 1e-5 if effort == 1 else 0.0
             for edges in self._gcs.SamplePaths(self._source, self._target, relaxed, options):
                 start, *steps, goal = (self._steps[edge.id()] for edge in edges[:-1])
-                assert isinstance(start, Site)
-                assert isinstance(goal, Site)
-                incumbent.offer(start, steps, goal)
+                assert start.site is not None
+                assert goal.site is not None
+                incumbent.offer(start.site, steps, goal.site)
             if incumbent.routes:
                 break
         # "Almost solved" also counts as success, with tolerances of 1e-4.
@@ -136,8 +137,8 @@ class GcsProgram:
             added = self._connect(
                 vertices[edge.tail], vertices[edge.head], edge.step, graph.crossing(edge), service_time
             )
-            if graph.vertices[edge.tail].site and isinstance(edge.step, int):  # the piece from a point ends on a portal
-                portal = self._problem.partition.portal(edge.step)
+            if graph.vertices[edge.tail].site and isinstance(edge.step, PortalCrossing):
+                portal = edge.step.region(self._problem.partition)  # the piece from a point ends on this portal
                 on_portal = _at_most(portal.A, portal.b + TOUCH)
                 added.AddConstraint(Binding[Constraint](on_portal, added.xv()[: self._dimension]))
 
@@ -147,14 +148,14 @@ class GcsProgram:
             self._connect(
                 self._source,
                 vertices[index],
-                site,
+                SiteVisit(site),
                 (service_times.start.stay, service_times.start.stay),
                 service_times.start,
             )
         sites = dict.fromkeys(site for _, site in goals)
         ends = {site: self._gcs.AddVertex(self._point_set(site.part, ALWAYS)) for site in sites}
         for index, site in goals:
-            self._connect(vertices[index], ends[site], site, self._graph.window(index), service_times.goal)
+            self._connect(vertices[index], ends[site], SiteVisit(site), self._graph.window(index), service_times.goal)
         for end in ends.values():
             self._gcs.AddEdge(end, self._target)
 
@@ -242,7 +243,7 @@ class GcsProgram:
         ]
         sizes = np.linalg.norm(problem.partition.high - problem.partition.low, axis=1)
         drive_time = sizes[[vertex.cell for vertex in graph.vertices]].sum() / limit.slowest
-        at_sites = [problem.service_time_at(vertex.site) for vertex in graph.vertices if vertex.site]
+        at_sites = [problem.service_time_at(SiteVisit(vertex.site)) for vertex in graph.vertices if vertex.site]
         stop_time = sum(
             service_time.stay + (service_time.timer.seconds if service_time.timer else 0.0) for service_time in at_sites
         )

@@ -15,6 +15,7 @@ from agcs_planner.geometry.arrays import TOUCH, Floats, bits
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import Site
+from agcs_planner.problem.steps import PortalCrossing, SiteVisit, Step
 from agcs_planner.problem.visit_sites import border_portals, is_told_by_the_cells
 
 # The role of a node says what happens when a path arrives there. A role of 0 or more is the key that is collected.
@@ -36,7 +37,12 @@ class BoundarySegment(NamedTuple):
     outline: Floats
     cell: int
     role: int
-    site_or_portal: Site | int
+    step: Step  # the step that a path takes when it arrives at the segment
+
+    @classmethod
+    def in_site(cls, site: Site, outline: Floats, role: int) -> "BoundarySegment":
+        """Return the segment with this outline, which must lie in the site."""
+        return cls(outline, site.cell, role, SiteVisit(site))
 
     @property
     def size(self) -> float:
@@ -73,8 +79,8 @@ def _key_segments(problem: Problem, key: int, prerequisites: dict[int, list[Boun
     """
     sites = problem.sites[key]
     if not _border_suffices(problem, key):
-        return [BoundarySegment(site.part.outline, site.cell, key, site) for site in sites]
-    segments = [BoundarySegment(outline, site.cell, key, site) for site in sites for outline in _border_edges(site)]
+        return [BoundarySegment.in_site(site, site.part.outline, key) for site in sites]
+    segments = [BoundarySegment.in_site(site, outline, key) for site in sites for outline in _border_edges(site)]
 
     # The key can also begin to count while the robot is already inside it. This happens at the start, or when the robot
     # collects a prerequisite.
@@ -88,7 +94,7 @@ def _key_segments(problem: Problem, key: int, prerequisites: dict[int, list[Boun
         for cell, area in areas:
             if cell == site.cell and (shared := area.intersection(site.part)):
                 segments += (
-                    [] if _is_covered(shared, cell, segments) else [BoundarySegment(shared.outline, cell, key, site)]
+                    [] if _is_covered(shared, cell, segments) else [BoundarySegment.in_site(site, shared.outline, key)]
                 )
     return segments
 
@@ -127,7 +133,7 @@ def start_and_goal_segments(problem: Problem) -> list[list[BoundarySegment]]:
     """
     if not problem.closed:
         ends = ((GOAL, problem.goal), (START, problem.start))
-        return [[BoundarySegment(site.part.outline, site.cell, role, site) for role, end in ends for site in end.sites]]
+        return [[BoundarySegment.in_site(site, site.part.outline, role) for role, end in ends for site in end.sites]]
     # If nothing happens inside the start's region, a tour that leaves the region can begin on its border.
     starts, keys = problem.start.sites, [problem.sites[key] for key in bits(problem.monitor.useful_keys)]
     plain = not (
@@ -138,7 +144,7 @@ def start_and_goal_segments(problem: Problem) -> list[list[BoundarySegment]]:
         (site, outline) for site in starts for outline in (_border_edges(site) if plain else [site.part.outline])
     ]
     outlines = outlines or [(site, site.part.outline) for site in starts]
-    return [[BoundarySegment(outline, site.cell, role, site) for role in (START, GOAL)] for site, outline in outlines]
+    return [[BoundarySegment.in_site(site, outline, role) for role in (START, GOAL)] for site, outline in outlines]
 
 
 def sampled_segments(problem: Problem, near: Floats | None) -> list[BoundarySegment]:
@@ -163,14 +169,13 @@ def sampled_segments(problem: Problem, near: Floats | None) -> list[BoundarySegm
         segments += [segment for point in points for segment in _on_portal(problem, index, point[None])]
     sites_by_key = [(key, problem.sites[key]) for key in bits(problem.monitor.useful_visits)]
     for role, sites in [*sites_by_key, (START, problem.start.sites), (GOAL, problem.goal.sites)]:
-        segments += [
-            BoundarySegment(p[None], site.cell, role, site) for site in sites for p in _samples(site.part, near)
-        ]
+        segments += [BoundarySegment.in_site(site, p[None], role) for site in sites for p in _samples(site.part, near)]
     return segments
 
 
 def _on_portal(problem: Problem, portal: int, outline: Floats) -> list[BoundarySegment]:
-    return [BoundarySegment(outline, cell, PASS, portal) for cell in problem.partition.portal_cells[portal].tolist()]
+    step = PortalCrossing(portal)
+    return [BoundarySegment(outline, cell, PASS, step) for cell in problem.partition.portal_cells[portal].tolist()]
 
 
 def timed_portals(problem: Problem) -> np.ndarray:

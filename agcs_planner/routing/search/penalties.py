@@ -21,6 +21,7 @@ from agcs_planner.geometry.visibility import SOURCE
 from agcs_planner.logic.monitor import State
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
+from agcs_planner.problem.steps import Step
 from agcs_planner.routing.search.boundary_segments import SPECIAL_ROLES
 from agcs_planner.routing.search.visibility_graph import VisibilityGraph
 
@@ -39,7 +40,7 @@ class EdgePenalties:
 
     margin: float = 0.0
     at_corners: list[tuple[Floats, float]] = field(default_factory=list)  # point, seconds
-    at_portals: dict[int, float] = field(default_factory=dict)
+    at_steps: dict[Step, float] = field(default_factory=dict)
     at_keys: dict[tuple[int, int], float] = field(default_factory=dict)  # by the keys held on arriving, and the key
 
     def extra_lengths(self, problem: Problem, visibility_graph: VisibilityGraph) -> Floats:
@@ -67,8 +68,7 @@ class EdgePenalties:
             for point, seconds in self.at_corners:
                 by_node[np.flatnonzero(np.abs(corners - point).max(axis=1) < _SAME_CORNER)] += seconds
         for node, segment in enumerate(visibility_graph.segments, len(visibility_graph.corners)):
-            if isinstance(segment.site_or_portal, int):
-                by_node[node] = self.at_portals.get(segment.site_or_portal, 0.0)
+            by_node[node] = self.at_steps.get(segment.step, 0.0)
         return by_node[visibility_graph.graph.head]
 
     def key_delays(self, states: list[State], keys: int) -> Floats:

@@ -9,7 +9,8 @@ from agcs_planner.geometry.arrays import Bools, Floats, Ints
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.geometry.visibility import LABEL_SEQUENCE, SOURCE, TARGET
 from agcs_planner.problem.problem import Problem
-from agcs_planner.problem.sites import Site, Step
+from agcs_planner.problem.sites import Site
+from agcs_planner.problem.steps import PortalCrossing, Step
 from agcs_planner.routing.search.boundary_segments import GOAL, PASS, SPECIAL_ROLES, START, BoundarySegment
 from agcs_planner.routing.search.dead_ends import usable_part
 from agcs_planner.routing.search.graph import make_graph
@@ -96,13 +97,13 @@ class VisibilityGraph:
         nodes = [int(self.graph.tail[arcs[0]]), *self.graph.head[arcs].tolist()]
         steps: list[Step] = []
         for step in self._steps_along(arcs):
-            if isinstance(step, int) and steps and steps[-1] == step:
+            if isinstance(step, PortalCrossing) and steps and steps[-1] == step:
                 steps.pop()  # the path crosses a portal and returns at once, so we drop both steps
             else:
                 steps.append(step)
-        start, goal = self.segment(nodes[0]).site_or_portal, steps.pop()
-        assert isinstance(start, Site)
-        assert isinstance(goal, Site)
+        start, goal = self.segment(nodes[0]).step.site, steps.pop().site
+        assert start is not None
+        assert goal is not None
 
         begins, ends = self.ends_of(arcs)
         jumps = np.linalg.norm(begins[1:] - ends[:-1], axis=1)
@@ -137,7 +138,8 @@ class VisibilityGraph:
     def _groups(self, role: Ints, on_portal: Ints) -> Ints:
         """Return `GraphNodes.groups`. The groups of the roles are numbered first, then those of the portals."""
         groups = np.where(role == PASS, -1, role + SPECIAL_ROLES)
-        portals = np.array([self.segment(node).site_or_portal for node in on_portal])
+        steps = (self.segment(node).step for node in on_portal)
+        portals = np.array([step.portal for step in steps if isinstance(step, PortalCrossing)])
         groups[on_portal] = portals + len(self._problem.sites) + SPECIAL_ROLES
         return groups
 
@@ -202,13 +204,13 @@ class VisibilityGraph:
         steps: list[Step] = []
         for direction, head in zip(self._direction_of_arc[arcs].tolist(), self.graph.head[arcs].tolist()):
             edge, backward = divmod(direction, 2)
-            steps += self._portals_along(edge)[:: -1 if backward else 1]
+            steps += self._crossings_along(edge)[:: -1 if backward else 1]
             if head >= len(self.corners):
-                steps.append(self.segment(head).site_or_portal)
+                steps.append(self.segment(head).step)
         return steps
 
-    def _portals_along(self, edge: int) -> list[Step]:
-        """Return the portals from the home cell of an edge's first node to the home cell of its second node."""
+    def _crossings_along(self, edge: int) -> list[Step]:
+        """Return the crossings from the home cell of an edge's first node to the home cell of its second node."""
         mesh = self._problem.partition
         if not isinstance(mesh, Mesh):
             return []
@@ -224,7 +226,7 @@ class VisibilityGraph:
             last_cell = mesh.owner[mesh.twin[half_edges[-1]]] if half_edges else self.home_cells[source]
             index_in_fan = mesh.owner[fan].tolist().index(last_cell)
             half_edges += fan[index_in_fan:0:-1].tolist()
-        return list(mesh.portal_of[half_edges].tolist())
+        return [PortalCrossing(portal) for portal in mesh.portal_of[half_edges].tolist()]
 
 
 def usable_corners(problem: Problem) -> Ints:

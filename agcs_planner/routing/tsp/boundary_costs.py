@@ -125,7 +125,7 @@ def _sample_piece(distances: Distances, node: int, whole: Polytope, spacing: flo
     for site in (site for site in distances.sites[node] if site.whole is whole):
         for edge, outline in _clip_to_cell(ring, distances.problem.partition.cell(site.cell)):
             edges.append(edge)
-            segments.append(BoundarySegment(outline, site.cell, distances.roles[node], site))
+            segments.append(BoundarySegment.in_site(site, outline, distances.roles[node]))
     used, chord_of = np.unique(chord_of_edge[np.array(edges, np.int64)], return_inverse=True)
     vertices, chords = np.unique(np.column_stack([begins, ends])[used].ravel(), return_inverse=True)
 

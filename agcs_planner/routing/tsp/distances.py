@@ -116,7 +116,7 @@ class Distances:
         problem = self.problem
         if self.is_planar:
             segments = [
-                BoundarySegment(site.part.outline if self._is_exact else site.part.centre[None], site.cell, role, site)
+                BoundarySegment.in_site(site, site.part.outline if self._is_exact else site.part.centre[None], role)
                 for role, sites in zip(self.roles, self.sites)
                 for site in sites
             ]

@@ -208,10 +208,10 @@ class TourHeuristic:
             for site in self._problem.sites[key]:
                 point = points.get(key, site.part.centre)
                 point = point if site.part.contains(point, 1e-9) else site.part.nearest(point)
-                segments.append(BoundarySegment(point[None], site.cell, key, site))
+                segments.append(BoundarySegment.in_site(site, point[None], key))
         for formula_waypoint in bits(self._problem.monitor.formula.sought):
             segments += [
-                BoundarySegment(site.part.outline, site.cell, formula_waypoint, site)
+                BoundarySegment.in_site(site, site.part.outline, formula_waypoint)
                 for site in self._problem.sites[formula_waypoint]
             ]
         return segments + timed_door_segments(self._problem)
