@@ -16,9 +16,10 @@ from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import CIRCLE_SIDES, Region
 from agcs_planner.mission.speed import SpeedLimit, cost_of_a_metre
 from agcs_planner.partition.frame import Frame
+from agcs_planner.problem.distance_bounds import min_distance_between_sites
 from agcs_planner.problem.refusals import why_cut_off, why_no_room_in
 from agcs_planner.problem.service_times import ServiceTime, dwells_left, service_times_of
-from agcs_planner.problem.sites import End, distance_between
+from agcs_planner.problem.sites import End
 from agcs_planner.problem.steps import Step
 from agcs_planner.problem.visit_sites import sites_of_visits
 from agcs_planner.problem.walls import Walls
@@ -146,7 +147,7 @@ class Problem:
     def out_of_time(self) -> Infeasible:
         """The refusal once it is proved that the windows cannot be met."""
         *at_keys, at_goal = (
-            self.service_times.start.stay + distance_between(self.start.sites, sites) / self.limit.fastest
+            self.service_times.start.stay + min_distance_between_sites(self.start.sites, sites) / self.limit.fastest
             for sites in (*self.sites, self.goal.sites)
         )
         return Infeasible(

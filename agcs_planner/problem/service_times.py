@@ -27,6 +27,7 @@ from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.expression import Term
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.problem.distance_bounds import min_distance_to_boxes
 from agcs_planner.problem.sites import End, Site
 
 _IN_THE_KEY = 2e-5  # metres by which a start that was taken from a plan may lie outside its key
@@ -151,7 +152,7 @@ class _Places:
         self._timed_cells = list(np.stack([partition.low[is_timed], partition.high[is_timed]], axis=1))
 
     def is_shared(self, key: int) -> bool:
-        return _distance(self._keys[key], self._boxes([*self._stopping, *self._windowed], but=key)) < 1e-3
+        return min_distance_to_boxes(self._keys[key], self._boxes([*self._stopping, *self._windowed], but=key)) < 1e-3
 
     def run_up_of_key(self, key: int) -> float:
         return 0.0 if self.is_shared(key) else self._run_up(self._keys[key], [self._start, self._goal], but=key)
@@ -160,14 +161,14 @@ class _Places:
         """A plan is at least as long as the way through any key that it is certain to visit."""
         through = [[self._keys[key]] for key in self._certain]
         length = max(
-            [_distance(self._start, [self._goal])]
-            + [_distance(self._start, key) + _distance(self._goal, key) for key in through]
+            [min_distance_to_boxes(self._start, [self._goal])]
+            + [min_distance_to_boxes(self._start, key) + min_distance_to_boxes(self._goal, key) for key in through]
         )
         return min(self._run_up(self._start, []), length / 2), min(self._run_up(self._goal, []), length / 2)
 
     def _run_up(self, box: Floats, other_stops: list[Floats], but: int = -1) -> float:
-        to_a_stop = _distance(box, [*other_stops, *self._boxes(self._stopping, but)])
-        to_a_window = _distance(box, [*self._timed_cells, *self._boxes(self._windowed, but)])
+        to_a_stop = min_distance_to_boxes(box, [*other_stops, *self._boxes(self._stopping, but)])
+        to_a_window = min_distance_to_boxes(box, [*self._timed_cells, *self._boxes(self._windowed, but)])
         return min(to_a_stop / 2, to_a_window)
 
     def _boxes(self, keys: list[int], but: int) -> list[Floats]:
@@ -177,10 +178,3 @@ class _Places:
 def _box(sites: Sequence[Site], reach: float = 0.0) -> Floats:
     low, high = np.min([site.part.low for site in sites], axis=0), np.max([site.part.high for site in sites], axis=0)
     return np.array([low - reach, high + reach])
-
-
-def _distance(box: Floats, others: list[Floats]) -> float:
-    if not others:
-        return math.inf
-    low, high = np.array(others).transpose(1, 0, 2)
-    return float(np.linalg.norm(np.maximum(low - box[1], box[0] - high).clip(min=0), axis=1).min())

@@ -1,6 +1,5 @@
 """Keys, the start and the goal, cut into the parts that lie in single cells."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -45,8 +44,3 @@ def sites_of(shape: Region, frame: Frame, partition: Partition, key: int = -1) -
         parts = frame.convex_parts(shape)
         known[shape, key] = [Site(cell, part, whole, key) for whole in parts for cell, part in partition.clip(whole)]
     return known[shape, key]
-
-
-def distance_between(ones: Sequence[Site], others: Sequence[Site]) -> float:
-    """A lower bound on the distance, from the bounding boxes."""
-    return min((one.part.box_distance(other.part) for one in ones for other in others), default=np.inf)

@@ -29,6 +29,7 @@ from agcs_planner.logic.state_graph import StateGraph
 from agcs_planner.motion.conic import Unsolved
 from agcs_planner.motion.polyline import best_polyline
 from agcs_planner.problem.corridor import Waypoint, with_ends
+from agcs_planner.problem.distance_bounds import min_distance
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import Site
 from agcs_planner.problem.steps import PortalCrossing, SiteVisit, Step
@@ -155,11 +156,11 @@ class _SearchTree:
     def estimate(self, node: tuple[int, ...]) -> float:
         """Return a quick lower bound for a node. Unlike the relaxation, it counts the keys that are still to come.
 
-        It adds the distances between the bounding boxes of the edges at which the node changes state. Then it adds the
+        It adds the lower bounds on the distances between the edges at which the node changes state. Then it adds the
         cost-to-go from the last of those edges.
         """
         events = [index for index in node[:-1] if index in self._cost_to_go]
-        distances = [self._edges[a].region.box_distance(self._edges[b].region) for a, b in pairwise(events)]
+        distances = [min_distance(self._edges[a].region, self._edges[b].region) for a, b in pairwise(events)]
         return self._problem.rate * (sum(distances) + self._cost_to_go[events[-1]])
 
     def expand(
@@ -240,7 +241,7 @@ class _SearchTree:
     def _compute_cost_to_go(self, check: Callable[[], None]) -> dict[int, float]:
         """Return the cost-to-go, in metres, of each edge that is a start, a goal or a change of state.
 
-        This is a backward Dijkstra search on the distances between the bounding boxes of those edges.
+        This is a backward Dijkstra search on the lower bounds on the distances between those edges.
         """
         state = [*self._state, -1]
         incoming: dict[int, list[int]] = {}
@@ -258,7 +259,7 @@ class _SearchTree:
                 cost_to_go[index] = distance
                 for other in incoming[state[edge.tail]] if edge.tail >= 0 else ():
                     if other not in done:
-                        heapq.heappush(queue, (distance + edge.region.box_distance(self._edges[other].region), other))
+                        heapq.heappush(queue, (distance + min_distance(edge.region, self._edges[other].region), other))
         return cost_to_go
 
 

@@ -8,8 +8,9 @@ from scipy.sparse.csgraph import dijkstra
 
 from agcs_planner.geometry.arrays import bits, sparse_graph
 from agcs_planner.logic.state_graph import StateGraph
+from agcs_planner.problem.distance_bounds import min_distance_table
 from agcs_planner.problem.problem import Problem
-from agcs_planner.routing.tsp.distances import NOT_ZERO, straight_distances
+from agcs_planner.routing.tsp.distances import NOT_ZERO
 
 _MAX_ARCS = 2_000_000
 
@@ -25,7 +26,7 @@ def straight_line_bound(problem: Problem, state_graph: StateGraph) -> float:
     labels, place_count = len(problem.partition.labels), len(sites) - 1
     if len(state_graph.states) * place_count * (place_count + labels) > _MAX_ARCS:
         return 0.0
-    distances = straight_distances([np.vstack([site.part.vertices for site in own]) for own in sites])
+    distances = min_distance_table(sites)
     last_places, size = np.arange(place_count), len(state_graph.states) * place_count
 
     state, label = np.nonzero(state_graph.step[:, :labels] >= 0)

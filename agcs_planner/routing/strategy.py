@@ -10,8 +10,8 @@ from agcs_planner.budget import Budget
 from agcs_planner.errors import Infeasible, OutOfBudget
 from agcs_planner.geometry.arrays import bits
 from agcs_planner.logic.state_graph import StateGraph, explore
+from agcs_planner.problem.distance_bounds import min_distance_between_sites
 from agcs_planner.problem.problem import Problem
-from agcs_planner.problem.sites import distance_between
 from agcs_planner.routing.branch_and_bound import branch_and_bound
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.presolve import presolve
@@ -35,7 +35,7 @@ def search(problem: Problem, incumbent: Incumbent, budget: Budget) -> None:
     """
     problem.require_solvable()
     # Every plan goes from the start to the goal, and each metre costs at least `problem.rate`.
-    incumbent.prove(problem.rate * distance_between(problem.start.sites, problem.goal.sites))
+    incumbent.prove(problem.rate * min_distance_between_sites(problem.start.sites, problem.goal.sites))
     tsp_solver, too_large = None, None
     if _has_a_large_formula(problem):
         with budget.stage("ordering"):

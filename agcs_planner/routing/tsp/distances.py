@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from agcs_planner.geometry.arrays import Bools, Floats, Ints, bits, sparse_graph
 from agcs_planner.geometry.mesh import Mesh
 from agcs_planner.logic.state_graph import closure
+from agcs_planner.problem.distance_bounds import min_distance_table, min_distance_table_of_points
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.search.boundary_segments import (
     GOAL,
@@ -54,7 +55,7 @@ class Distances:
         vertices = [np.vstack([site.part.vertices for site in sites]) for sites in self.sites]
         self._is_exact = self.is_planar and sum(map(len, vertices)) <= _MAX_VERTICES
         self.centres = np.array([own.mean(axis=0) for own in vertices])
-        self.straight = straight_distances(vertices)
+        self.straight = min_distance_table(self.sites)
         self._rows: dict[tuple[bytes, int], Floats] = {}
         self._paths = self._build_paths()
 
@@ -97,7 +98,8 @@ class Distances:
             return np.zeros_like(found)
         straight = self.straight
         if not self._is_exact:
-            straight = straight_distances([np.array([site.part.centre for site in sites]) for sites in self.sites])
+            site_centres = [np.array([site.part.centre for site in sites]) for sites in self.sites]
+            straight = min_distance_table_of_points(site_centres)
         is_visible = self._paths.direct_lengths(open_labels) <= found
         return np.where(is_visible | is_visible.T, 0.0, (found - straight).clip(min=0))
 
@@ -184,20 +186,6 @@ def lengths_to_last_nodes(
         check()
         rows.append(dijkstra(matrix, indices=sources[first : first + _BATCH], limit=limit)[:, -count:].copy())
     return np.vstack(rows)
-
-
-def straight_distances(vertices: list[Floats]) -> Floats:
-    """Return lower bounds on the distances between the convex hulls of sets of points.
-
-    Each is the larger of two gaps: along the line through the two centres, and between the two bounding boxes.
-    """
-    centres = np.array([own.mean(axis=0) for own in vertices])
-    low, high = (np.array([extreme(own, axis=0) for own in vertices]) for extreme in (np.min, np.max))
-    centre_distance = np.linalg.norm(centres - centres[:, None], axis=2)
-    reach = np.array([((own - centre) @ (centres - centre).T).max(axis=0) for own, centre in zip(vertices, centres)])
-    along = centre_distance - (reach + reach.T) / centre_distance.clip(min=1e-12)
-    between_boxes = np.linalg.norm(np.maximum(low - high[:, None], low[:, None] - high).clip(min=0), axis=2)
-    return np.asarray(np.maximum(along, between_boxes))
 
 
 def _symmetric(rows: Floats) -> Floats:
