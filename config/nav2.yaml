@@ -1,25 +1,26 @@
-# For a robot under Nav2; nav2.launch.py loads it. Its size and speed are those of Nav2's stock parameters: put your own
-# in a file for agcs_params_file:=. planner.yaml lists the planner's other parameters.
+# Parameters for a robot that runs Nav2. nav2.launch.py loads this file.
+# The robot's size and speed here are those of Nav2's stock parameters. Put your own values in another file, and pass
+# that file as agcs_params_file:=. planner.yaml lists the planner's other parameters.
 /**/agcs_planner:
   ros__parameters:
-    robot_radius: 0.22        # The true radius, as in the costmaps. The room beyond it is the margin.
-    max_speed: 0.5            # No more than the controller really drives, or windows are planned too tightly.
+    robot_radius: 0.22        # The robot's true radius, as in the costmaps. Use margin for additional clearance.
+    max_speed: 0.5            # Do not exceed the speed that the controller really drives, or the robot misses windows.
     max_acceleration: 0.5
     max_turn_rate: 1.0
     margin: 0.3
-    key_depth: 0.35           # More than the goal checker's xy_goal_tolerance, so that the robot stops inside a key.
-    goal_tolerance: 0.3       # A little more than that, too.
+    key_depth: 0.35           # Keep this above the goal checker's xy_goal_tolerance, so the robot stops inside a key.
+    goal_tolerance: 0.3       # Keep this a little above xy_goal_tolerance too.
     base_frame: base_link
-    hear_goal_pose: false     # Nav2's navigator takes those goals. Ours come on agcs_planner/goal_pose.
-    state_file: ""            # Name a file, and a mission outlasts a restart of the planner.
+    hear_goal_pose: false     # Nav2's navigator takes goal_pose. The planner takes agcs_planner/goal_pose.
+    state_file: ""            # If you name a file here, a mission survives a restart of the planner.
 
 /**/mission_runner:
   ros__parameters:
-    controller_id: ""         # Nav2's controller plugin; empty if it has only one.
-    goal_checker_id: ""       # Its goal checker, likewise.
-    progress_checker_id: ""   # Its progress checker, likewise; not on Humble.
-    max_retries: 3            # New plans after failures at one place.
-    retry_delay: 2.0          # Seconds of standing before each.
-    blocked_timeout: 120.0    # Seconds without a plan before giving up; 0 for never.
-    confirm_timeout: 0.0      # Seconds to wait in a key for its confirmation; 0 for ever.
-    server_timeout: 60.0      # Seconds to wait for the planner or the controller to be there.
+    controller_id: ""         # The name of Nav2's controller plugin. Leave it empty if Nav2 has only one.
+    goal_checker_id: ""       # The name of Nav2's goal checker. Leave it empty if Nav2 has only one.
+    progress_checker_id: ""   # The same for Nav2's progress checker. Humble does not support this choice.
+    max_retries: 3            # How often the runner asks for a new plan after the controller fails at one position.
+    retry_delay: 2.0          # The seconds for which the robot stands before each retry.
+    blocked_timeout: 120.0    # The runner gives up after this many seconds without a plan. 0 means no timeout.
+    confirm_timeout: 0.0      # The seconds that the robot waits in a key for its confirmation. 0 means no timeout.
+    server_timeout: 60.0      # The seconds that the runner waits for the planner or the controller to be available.

@@ -1,4 +1,7 @@
-"""The demo in RViz: a simulated robot follows the plan, an alarm goes off, and it turns off for the key."""
+"""Start the demo in RViz.
+
+A simulated robot follows the plan. An alarm fires on the way, and the robot makes a detour to a key.
+"""
 
 from pathlib import Path
 
@@ -16,7 +19,7 @@ def generate_launch_description() -> LaunchDescription:
         [
             DeclareLaunchArgument("rviz", default_value="true", description="Also start RViz"),
             DeclareLaunchArgument("domain", default_value="59", description="A ROS_DOMAIN_ID that no robot uses"),
-            # The demo publishes a map and odometry, which a real robot must not hear.
+            # The demo publishes a map, odometry and TF. A real robot must not receive them.
             SetEnvironmentVariable("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST"),
             SetEnvironmentVariable("ROS_DOMAIN_ID", LaunchConfiguration("domain")),
             IncludeLaunchDescription(planner),

@@ -1,4 +1,7 @@
-"""Starts the planner and the mission runner beside Nav2. Of Nav2's arguments it shares only the last two."""
+"""Start the planner node and the mission runner beside Nav2.
+
+This file shares only two launch arguments with Nav2: `namespace` and `use_sim_time`.
+"""
 
 from pathlib import Path
 
@@ -13,12 +16,12 @@ from launch import LaunchContext, LaunchDescription
 
 CONFIG = Path(get_package_share_directory("agcs_planner")) / "config"
 ARGUMENTS = {
-    "agcs_params_file": ("", "Parameters of both nodes, on top of config/nav2.yaml"),
+    "agcs_params_file": ("", "A parameter file for both nodes. Its values override config/nav2.yaml"),
     "agcs_rviz": ("false", "Also start RViz, with the planner's displays"),
     "namespace": ("", "The robot's namespace"),
     "use_sim_time": ("", "true to take the time from /clock"),
 }
-# Nav2 keeps TF in the robot's namespace.
+# Nav2 publishes TF in the robot's namespace, so our nodes listen there too.
 REMAPPINGS = [("/tf", "tf"), ("/tf_static", "tf_static"), ("costmap", "global_costmap/costmap")]
 
 
@@ -26,7 +29,7 @@ def generate_launch_description() -> LaunchDescription:
     declared = [
         DeclareLaunchArgument(name, default_value=value, description=text) for name, (value, text) in ARGUMENTS.items()
     ]
-    # In a group, so that our defaults do not become those of a launch file that is included after this one.
+    # The group scopes our arguments. Without it, a launch file that is included later would inherit our defaults.
     return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=_nodes)])])
 
 

@@ -1,4 +1,4 @@
-"""Starts the planner node, and RViz if asked."""
+"""Start the planner node. With rviz:=true, also start RViz."""
 
 from pathlib import Path
 
@@ -14,10 +14,10 @@ from launch import LaunchContext, LaunchDescription
 
 CONFIG = Path(get_package_share_directory("agcs_planner")) / "config"
 ARGUMENTS = {
-    "map": ("", "A Nav2 map to serve, or a mission file to serve and plan"),
-    "params_file": ("", "The node's parameters; config/planner.yaml if empty"),
-    "agcs_map": ("", "As map, under a name that no other launch file uses"),
-    "agcs_params_file": ("", "As params_file, likewise"),
+    "map": ("", "A Nav2 map, or a mission file. The node loads its map, and plans the mission if there is one"),
+    "params_file": ("", "The node's parameter file. The default is config/planner.yaml"),
+    "agcs_map": ("", "The same as map, under a name that no other launch file uses"),
+    "agcs_params_file": ("", "The same as params_file, under a name that no other launch file uses"),
     "rviz": ("false", "Also start RViz"),
     "namespace": ("", "The namespace of the node and its topics"),
     "use_sim_time": ("", "true to take the time from /clock"),
@@ -28,12 +28,12 @@ def generate_launch_description() -> LaunchDescription:
     declared = [
         DeclareLaunchArgument(name, default_value=value, description=text) for name, (value, text) in ARGUMENTS.items()
     ]
-    # In a group, so that our defaults do not become those of a launch file that is included after this one.
+    # The group scopes our arguments. Without it, a launch file that is included later would inherit our defaults.
     return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=_nodes)])])
 
 
 def _nodes(context: LaunchContext) -> list[Node | LogInfo]:
-    """An argument that is not given leaves the parameter file's value alone."""
+    """Return the nodes to start. If an argument is not given, the value in the parameter file applies."""
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
     files = files_for_planner(context.launch_configurations, CONFIG / "planner.yaml")
     clock = {"use_sim_time": given["use_sim_time"].lower() == "true"} if given["use_sim_time"] else {}

@@ -1,3 +1,3 @@
-# At least this many of these keys are held at the goal.
+# At the goal, the robot must hold at least `at_least` of the keys in `of`.
 uint32 at_least
 string[] of

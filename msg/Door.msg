@@ -1,7 +1,7 @@
-# A region that the robot may enter only under these conditions.
+# A door is a region that the robot may enter only under these conditions.
 string name
 geometry_msgs/Polygon region
-string opens_with  # key names joined by &, | and brackets
-float64[] window   # empty, or [opens, closes] in seconds from the start of the mission
-string armed_by    # the door is freely passable until this trigger has fired
-string takes       # the kind of token that the first passage uses up
+string opens_with  # Key names, joined by &, | and brackets. An example is "a & (b | c)".
+float64[] window   # Empty, or [opens, closes] in seconds from the start of the mission.
+string armed_by    # The name of a trigger. The door is freely passable until this trigger has fired.
+string takes       # The kind of token that the first passage through the door uses up.

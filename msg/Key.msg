@@ -1,10 +1,10 @@
-# A region that the robot's centre visits.
+# A key is a region that the robot visits with its centre.
 string name
-geometry_msgs/Polygon region  # one vertex for a point
-bool required                 # must be held at the goal
-string[] after                # keys that must be held first
-float64[] window              # empty, or [opens, closes] in seconds from the start of the mission
-string token                  # the kind of token that it gives, once
-float64 dwell                 # seconds for which the robot must stand in it
-float64 heading               # radians: the robot stops in it and faces this way
-bool has_heading              # needed only for a heading of exactly 0
+geometry_msgs/Polygon region  # A polygon with one vertex is a point.
+bool required                 # If true, the robot must hold this key at the goal.
+string[] after                # The keys that the robot must hold before this key counts.
+float64[] window              # Empty, or [opens, closes] in seconds from the start of the mission.
+string token                  # The kind of token that the key gives. It gives one token, once.
+float64 dwell                 # The seconds for which the robot must stand in the key.
+float64 heading               # In radians. The robot stops in the key and faces this direction.
+bool has_heading              # Set this for a heading of exactly 0, which would otherwise count as not set.

@@ -1,7 +1,7 @@
-# The standing path, split at the keys: leg i ends on key_order[i], and the last one at the goal.
+# The path of the current plan, split at the keys. Leg i ends in key_order[i]. The last leg ends at the goal.
 std_msgs/Header header
 nav_msgs/Path[] legs
 string[] key_order
-Stage[] stages  # the same path, split at the stops too
+Stage[] stages  # The same path, split at the keys and also at the stops.
 string mission_id
-float64 clock   # the mission's time at the header's stamp
+float64 clock   # The time on the mission's clock at the header's stamp, in seconds.

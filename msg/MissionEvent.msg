@@ -1,18 +1,18 @@
-# Something happened that the active mission must take into account.
+# An event tells the planner about something that the active mission must take into account.
 uint8 TRIGGER_FIRED=1
 uint8 KEY_COLLECTED=2
 uint8 KEY_LOST=3
-uint8 DOOR_OPENED=4     # passable whatever its rules say
-uint8 DOOR_BLOCKED=5    # shut whatever its rules say
-uint8 DOOR_RESET=6      # back under its rules
-uint8 VISIT_REQUIRED=7  # a known key, or a new one with its region
+uint8 DOOR_OPENED=4           # The door is passable, whatever its rules say.
+uint8 DOOR_BLOCKED=5          # The door is closed, whatever its rules say.
+uint8 DOOR_RESET=6            # The door follows its rules again.
+uint8 VISIT_REQUIRED=7        # The robot must visit a known key, or a new key that `region` describes.
 uint8 REPLAN=8
-uint8 CANCEL=9          # end the mission
-uint8 PAUSE=10          # hold it; its clock runs on
+uint8 CANCEL=9                # End the mission.
+uint8 PAUSE=10                # Pause the mission. The mission's clock keeps running.
 uint8 RESUME=11
 
 std_msgs/Header header
 uint8 type
 string name
-geometry_msgs/Polygon region  # for VISIT_REQUIRED with a new name
-string mission_id             # if set, the event is for that mission alone
+geometry_msgs/Polygon region  # The region of the new key, for VISIT_REQUIRED with a new name.
+string mission_id             # If this is set, the event applies only to the mission with this id.

@@ -1,13 +1,14 @@
-# How far a mission has come, by the names of its regions.
-float64 time      # seconds of its clock that have passed
-string[] held     # keys
-string[] fired    # triggers
-string[] owed     # keys that must be visited, again or for the first time
-string[] spent    # keys whose token is used up
-string[] paid     # doors that have had their token
-string[] opened   # doors that are passable whatever their rules say
-string[] blocked  # doors that are shut whatever their rules say
-bool carry_over   # in a request: add the last mission's names, as far as this one has them too
-string formula    # what is left of the formula, as Tracking gives it: "true" if nothing, and empty before it has begun
-string[] dwelling # keys in which the robot stands, with their dwell begun
-float64[] dwelt   # for each of those: the seconds that it has stood so far
+# What has happened in a mission so far. The lists hold the names of keys, triggers and doors.
+float64 time       # The seconds that have passed on the mission's clock.
+string[] held      # The keys that the robot holds.
+string[] fired     # The triggers that have fired.
+string[] owed      # The keys that the robot must visit, again or for the first time.
+string[] spent     # The keys whose token is used up.
+string[] paid      # The doors that have taken their token.
+string[] opened    # The doors that are passable, whatever their rules say.
+string[] blocked   # The doors that are closed, whatever their rules say.
+bool carry_over    # In a request: also add the last mission's progress, for the names that both missions have.
+string formula     # The residual formula (what is left of the LTL formula), as Tracking reports it. It is "true" if
+                   # nothing is left. It is empty before the formula has begun.
+string[] dwelling  # The keys in which the robot stands and has begun the dwell.
+float64[] dwelt    # For each key in `dwelling`, the seconds that the robot has stood in it so far.

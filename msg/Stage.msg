@@ -1,6 +1,9 @@
-# A part of the path that a controller can drive in one go: it ends at the next key or stop, or at the goal.
-nav_msgs/Path path  # its last pose has the yaw that the robot is to have there
-float64 not_before  # seconds after the path's stamp; an earlier start could meet a window that is not yet open
-string key          # that counts at its end
-float64 dwell       # seconds for which the robot must stand there first; less if the dwell began before this path
-string door         # that the robot waits for at its end
+# A stage is a part of the path that a controller can drive without a stop.
+# It ends at the next key, at the next stop, or at the goal.
+nav_msgs/Path path  # The last pose has the yaw that the robot must have there.
+float64 not_before  # The earliest start, in seconds after the path's stamp. With an earlier start, the robot could
+                    # arrive before a window opens.
+string key          # The key that counts at the end of the stage.
+float64 dwell       # The seconds for which the robot must stand there before the key counts. If the dwell began before
+                    # this path, this is what is left of it.
+string door         # The door that the robot waits for at the end of the stage.

@@ -1,20 +1,21 @@
-# The active mission now, ten times a second.
+# The current state of the active mission. The planner publishes it ten times a second.
 std_msgs/Header header
 string mission_id
-uint8 phase             # see PlanStatus
-string message          # why the mission is blocked
+uint8 phase            # One of the phases in PlanStatus.
+string message         # Why the mission is blocked.
 bool has_pose
 geometry_msgs/Pose pose
 Progress progress
-string[] at_keys        # that the robot is in, and the places that the formula may send it to
-string[] ready_keys     # those of them whose window, `after` and heading let them count now
-string[] confirm        # keys that only an event collects
-string next_key         # on the plan; empty if none is left
+string[] at_keys       # The keys that the robot is in. This includes the places that the formula may send the robot to.
+string[] ready_keys    # Those of `at_keys` whose window, `after` and heading allow them to count now.
+string[] confirm       # The keys that count only when a KEY_COLLECTED event arrives.
+string next_key        # The next key on the plan. It is empty if no key is left.
 string next_door
-float64 time_left       # seconds, at the plan's pace; 0 with no plan
-float64 distance_left   # metres
+float64 time_left      # In seconds, at the planned speed. It is 0 if there is no plan.
+float64 distance_left  # In metres.
 string[] violations
-bool has_requests       # some are being planned
-float64 room_beyond     # free metres on the line from the robot past the next key's stop or the goal, if it is near
-string[] wanted         # keys, and places of the formula, to which a visit would count now
-bool must_last          # a G[a, b] or a stay of the formula has yet to run its time
+bool has_requests      # True while the planner is working on a request.
+float64 room_beyond    # Take the line from the robot through its stop in the next key, or through the goal. This is how
+                       # many metres of the line are free beyond that point. It is 0 unless the robot is near the point.
+string[] wanted        # The keys, and the places of the formula, for which a visit would count now.
+bool must_last         # True while the time of a G[a, b] or of a stay in the formula is not over yet.

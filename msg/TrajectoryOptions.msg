@@ -1,2 +1,3 @@
-uint32 order       # of each Bezier segment
-uint32 continuity  # how many derivatives are continuous
+# The form of the trajectory.
+uint32 order       # The order of each Bezier segment.
+uint32 continuity  # The number of derivatives that are continuous.
