@@ -10,7 +10,7 @@ from typing import Any
 from agcs_planner.editor.fields import Fields, typed
 from agcs_planner.editor.rewriting import rewritten
 from agcs_planner.editor.robot_form import in_robot_form, is_in_robot_form, start_of
-from agcs_planner.editor.starting import ROBOT, first_ends
+from agcs_planner.editor.new_mission import ROBOT, first_ends
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.settings import dimension_of
 from agcs_planner.geometry.grid import Grid

@@ -16,7 +16,7 @@ from agcs_planner.editor.draft import ChangedOutside, Draft
 from agcs_planner.editor.fields import Fields
 from agcs_planner.editor.forms import forms
 from agcs_planner.editor.rehearsal import Rehearsal
-from agcs_planner.editor.survey import Surveyor, known_part, picture_of
+from agcs_planner.editor.map_view import Surveyor, known_part, picture_of
 from agcs_planner.editor.timeline import refusal
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.events import Event, EventType

@@ -3,7 +3,7 @@
 import { backdrop } from "./backdrop.js";
 import { ALARM, colourOf, PATH, WALL } from "./colours.js";
 import { placesIn, sameLocation, shapeAt } from "./fields.js";
-import { drawCallout, drawLabel, drawScale } from "./lettering.js";
+import { drawCallout, drawLabel, drawScale } from "./canvas_text.js";
 import { positionAt, stateAt } from "./playback.js";
 import { boxOf, handlesOf, ringsOf } from "./shapes.js";
 import { state, watch } from "./store.js";
