@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from agcs_planner.editor.fields import Fields, typed
+from agcs_planner.editor.new_mission import DEFAULT_ROBOT, default_start_and_goal
 from agcs_planner.editor.rewriting import rewritten
 from agcs_planner.editor.robot_form import in_robot_form, is_in_robot_form, start_of
-from agcs_planner.editor.new_mission import ROBOT, first_ends
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.settings import dimension_of
 from agcs_planner.geometry.grid import Grid
@@ -25,32 +25,41 @@ from agcs_planner.output import check_writable, write_durably
 
 
 class ChangedOutside(InvalidInput):
-    pass
+    """The file on disk is no longer the version that the page has edited."""
 
 
 class Draft:
-    """`saved` are the fields of the file, empty if there is none yet, and `fields` the latest that the page has sent.
+    """A mission file and the unsaved changes to it.
 
-    A *version* names the bytes of the file. Each page says which one its fields stem from, since several may be open.
-    A file in robot form has no grid and no start. `saved` and `fields` then have the ones that the page plans with.
-    Maps are read only here, and only those that the file or the command line names. Raises InvalidInput.
+    `saved` holds the fields of the file. It is empty if the file does not exist yet. `fields` holds the fields that the
+    page sent last.
+
+    A version is a hash of the file's bytes. Several pages may be open, so each page says on which version its fields
+    are based.
+
+    A file in robot form (see robot_form.py) has no grid and no start. `saved` and `fields` then include the grid and
+    the start with which the page plans.
+
+    Only this class reads maps. It reads only the maps that the file or the command line names. The constructor raises
+    InvalidInput if the file cannot be edited.
     """
 
     def __init__(self, path: Path, map_file: Path | None) -> None:
         self.path, self._lock, self._serial = path, threading.Lock(), 0.0
-        self.grids: dict[str, Grid] = {}  # by the name that the fields have for them
-        self._world_map: tuple[Any, Map] | None = None  # the latest map's fields, and the map
-        self._data: bytes | None = None  # of the file, when it was last read or written
+        self.grids: dict[str, Grid] = {}  # by their file names, as the fields spell them
+        self._world_map: tuple[Any, Map] | None = None  # cache: the fields of the latest map, and that map
+        self._data: bytes | None = None  # the bytes of the file when it was last read or written
         self.saved: Fields = {}
         self.is_for_robot = False  # whether the file is in robot form
-        self._last_grid: str | None = None  # these two outlast a save that leaves them out of the file
+        # A save in robot form leaves the grid and the start out of the file, so we remember them here.
+        self._last_grid: str | None = None
         self._last_start: Fields = {}
         if not (path.exists() or map_file):
             raise InvalidInput(f"there is no file {path}; to start a mission, give its map with --map")
         check_writable(path)
         self._map_name = os.path.relpath(map_file.absolute(), path.absolute().parent) if map_file else None
         self.fields = self.read()
-        self.version = self.saved_version  # that `fields` stem from
+        self.version = self.saved_version  # the version of the file on which `fields` are based
 
     @property
     def saved_version(self) -> str:
@@ -61,10 +70,13 @@ class Draft:
         return self.fields != self.saved
 
     def read(self) -> Fields:
-        """Take the file as it is now as the one that is saved. Returns the fields to go on with."""
-        data = self._on_disk()
-        saved = self._fields_in(data) if data is not None else {}
-        fields: Fields = {"map": {}, "robot": ROBOT} if data is None else dict(saved)
+        """Read the file again into `saved`, and return the fields that the page should show.
+
+        Raises InvalidInput if the file is not a planar mission, or if it has no map that can be read.
+        """
+        data = self._read_file()
+        saved = self._parse_fields(data) if data is not None else {}
+        fields: Fields = {"map": {}, "robot": DEFAULT_ROBOT} if data is None else dict(saved)
         is_for_robot = data is not None and is_in_robot_form(saved)
         if is_for_robot:
             fields = self._last_start | fields
@@ -76,7 +88,7 @@ class Draft:
             raise InvalidInput(f"{self.path} has no map of its own; give the robot's Nav2 map with --map")
         grids = {name: load_grid(self.path.parent, name) for name in _map_names(fields) + _map_names(saved)}
         if grid := grids.get(fields["map"].get("occupancy")):
-            fields |= {} if {"start", "goal"} <= fields.keys() else first_ends(grid) | fields
+            fields |= {} if {"start", "goal"} <= fields.keys() else default_start_and_goal(grid) | fields
         if is_for_robot:
             saved = saved | start_of(fields) | {"map": fields["map"]}
         with self._lock:
@@ -84,47 +96,57 @@ class Draft:
             self.grids |= grids
         return fields
 
-    def note(self, fields: Fields, version: str, serial: float) -> bool:
-        """False if later ones have been noted already."""
+    def record_edit(self, fields: Fields, version: str, serial: float) -> bool:
+        """Store the fields that a page has sent. Return False, and store nothing, if a later `serial` came first."""
         with self._lock:
             if is_the_latest := serial >= self._serial:
                 self.fields, self.version, self._serial = typed(fields), version, serial
             return is_the_latest
 
     def save(self, fields: Fields, version: str | None, *, for_robot: bool = False) -> None:
-        """Over that version, or with None over any. After ChangedOutside or InvalidInput, the file is as it was."""
+        """Write the fields to the file, if the file still has this version.
+
+        If `version` is None, overwrite any version.
+
+        Raises ChangedOutside if the file has another version, and InvalidInput if the fields cannot be written. In both
+        cases the file is unchanged.
+        """
         self._with_grids(fields.get("map"))
         if not isinstance(fields.get("map", {}), dict):
             raise InvalidInput("must be a mapping of fields", ("map",))
         written = in_robot_form(typed(fields), self.grids) if for_robot else fields
         with self._lock:
-            if version is not None and (on_disk := self._on_disk()) and _version_of(on_disk) != version:
+            if version is not None and (on_disk := self._read_file()) and _version_of(on_disk) != version:
                 raise ChangedOutside(f"{self.path.name} was changed outside the editor, and was not overwritten")
             if self._data is None:
-                data = _new_text(self.path, _in_order(typed(written))).encode()
+                data = _new_text(self.path, _in_file_order(typed(written))).encode()
             else:
                 encoding = encoding_of(self._data)
-                mark = "\ufeff" * self._data.startswith("\ufeff".encode(encoding))
-                data = (mark + rewritten(decoded(self._data, self.path), written)).encode(encoding)
-            self._fields_in(data)
+                byte_order_mark = "\ufeff" * self._data.startswith("\ufeff".encode(encoding))
+                data = (byte_order_mark + rewritten(decoded(self._data, self.path), written)).encode(encoding)
+            self._parse_fields(data)
             write_durably(self.path, data)
             self._data, self.saved, self.is_for_robot = data, typed(fields), for_robot
             self._last_grid, self._last_start = self.saved.get("map", {}).get("occupancy"), start_of(self.saved)
             self.fields, self.version = self.saved, self.saved_version
 
     def mission(self, fields: Fields) -> Mission:
-        """A map that has not changed stays the same object, which the workers then need not be sent again."""
-        known = self._world_map
-        if known is None or known[0] != fields.get("map"):
+        """Return the mission that the fields describe. Raises InvalidInput.
+
+        An unchanged map stays the same object, so that it need not be sent to the workers again.
+        """
+        cached = self._world_map
+        if cached is None or cached[0] != fields.get("map"):
             world_map = self._with_grids(fields.get("map"))
             try:
-                self._world_map = known = fields.get("map"), validated(Map, world_map)
-            except InvalidInput:  # the mission's own error has the whole location
+                self._world_map = cached = fields.get("map"), validated(Map, world_map)
+            except InvalidInput:  # parse the whole mission, so that the error names the full path of the field
                 return parse_mission(fields | {"map": world_map})
         _require_planar(fields)
-        return parse_mission(fields | {"map": known[1]})
+        return parse_mission(fields | {"map": cached[1]})
 
     def _with_grids(self, world_map: Any) -> Any:
+        """Return the map's fields with each file name replaced by its grid. Raises InvalidInput for an unknown name."""
         for name in _map_names({"map": world_map}):
             if name not in self.grids:
                 raise InvalidInput(f"'{name}' is not one of this mission's maps; name it in the file", ("map",))
@@ -134,14 +156,14 @@ class Draft:
         grid = self.grids[str(world_map["occupancy"])] if world_map.get("occupancy") is not None else None
         return world_map | {"occupancy": grid, "keepout": masks}
 
-    def _on_disk(self) -> bytes | None:
-        """An empty file is as none."""
+    def _read_file(self) -> bytes | None:
+        """Return the bytes of the file, or None if the file is missing or blank."""
         return data if self.path.exists() and (data := read_bytes(self.path)).strip() else None
 
-    def _fields_in(self, data: bytes) -> Fields:
+    def _parse_fields(self, data: bytes) -> Fields:
         fields = typed(Document(decoded(data, self.path), str(self.path)).data)
         if not isinstance(fields, dict) or not isinstance(fields.get("map", {}), dict) or "image" in fields:
-            raise InvalidInput(f"{self.path} is no mission file; to start a mission on a map, give it with --map")
+            raise InvalidInput(f"{self.path} is no mission file; to start a mission on a map, give that map with --map")
         _require_planar(fields)
         return fields
 
@@ -171,7 +193,7 @@ def _map_names(fields: Fields) -> list[str]:
     return [str(name) for name in names if name is not None]
 
 
-def _in_order(fields: Fields) -> Fields:
+def _in_file_order(fields: Fields) -> Fields:
     order = [name for name in Mission.model_fields if name != "regions"]
     order.insert(order.index("formula"), "regions")
     return {name: fields[name] for name in order if name in fields} | fields

@@ -1,4 +1,4 @@
-"""A mission file's content with the types that JSON has."""
+"""Converts the content of a mission file to the types of JSON."""
 
 import json
 import math
@@ -8,14 +8,18 @@ from typing import Any
 from agcs_planner.errors import Location
 from agcs_planner.mission.model import SECTIONS
 
-Fields = dict[str, Any]
-_TEXTS = {"after", "obliges", "of", "token", "takes", "armed_by", "opens_with", "formula", "occupancy", "keepout"}
+Fields = dict[str, Any]  # the content of a mission file, as the page sends and receives it
+_TEXT_FIELDS = {"after", "obliges", "of", "token", "takes", "armed_by", "opens_with", "formula", "occupancy", "keepout"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
+_BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 
 
 def typed(value: Any, location: Location = ()) -> Any:
-    """With numbers and truth values for their texts, though names stay text. A field left empty is left out."""
+    """Return the value with its texts converted to numbers and booleans, where the field calls for that.
+
+    Names stay text. For example, `dwell: "5"` becomes the number 5, but `after: "5"` names a key and stays text. A
+    field with no value is left out. `location` is the path of the value in the mission.
+    """
     is_a_section = len(location) == 1 and location[0] in SECTIONS
     if isinstance(value, dict):
         kept = (
@@ -25,10 +29,10 @@ def typed(value: Any, location: Location = ()) -> Any:
     if isinstance(value, list):
         return [typed("null" if item is None else item, location) for item in value]
     field, value = location[-1] if location else "", json.dumps(value) if not isinstance(value, str) else value
-    if field in _TEXTS:
+    if field in _TEXT_FIELDS:
         return value
     if field == "required":
-        return _TRUTHS.get(value.lower(), value)
+        return _BOOLEANS.get(value.lower(), value)
     if _NUMBER.fullmatch(value) and math.isfinite(number := float(value)):
         return int(number) if number.is_integer() and abs(number) < 1e15 else number
     return value

@@ -1,4 +1,7 @@
-"""The fields that the side panel offers, read off the mission's model so that a new one shows by itself."""
+"""Describes the inputs of the side panel.
+
+The inputs come from the mission's JSON schema, so a new mission field appears in the panel without a change here.
+"""
 
 from typing import Any
 
@@ -6,7 +9,17 @@ from agcs_planner.mission.model import SECTIONS
 from agcs_planner.mission.schema import mission_schema
 from agcs_planner.mission.shapes import Region
 
-_DRAWN = {"version", "bounds", "occupancy", "obstacles", "keepout", "start", "goal", *SECTIONS, *Region.model_fields}
+_NOT_IN_FORMS = {
+    "version",
+    "bounds",
+    "occupancy",
+    "obstacles",
+    "keepout",
+    "start",
+    "goal",
+    *SECTIONS,
+    *Region.model_fields,
+}
 _KINDS = {
     **dict.fromkeys(("after", "obliges", "of"), "names"),
     **dict.fromkeys(("token", "takes", "armed_by", "opens_with", "formula"), "text"),
@@ -19,17 +32,19 @@ _MODELS |= {"objective": "Objective", "trajectory": "TrajectoryOptions", "solver
 
 
 def forms() -> dict[str, list[dict[str, Any]]]:
-    """By section; `mission` has the fields that are in none."""
+    """Return the inputs for each section of a mission. The top-level fields are listed under `mission`."""
     schema = mission_schema()
     own = {name: field for name, field in schema["properties"].items() if name not in _MODELS}
     sections = {section: schema["$defs"][model]["properties"] for section, model in _MODELS.items()} | {"mission": own}
     return {
-        section: [_input_for(name, fields[name]) for name in sorted(fields, key=_is_rare) if name not in _DRAWN]
+        section: [
+            _input_for(name, fields[name]) for name in sorted(fields, key=_is_listed_last) if name not in _NOT_IN_FORMS
+        ]
         for section, fields in sections.items()
     }
 
 
-def _is_rare(name: str) -> bool:
+def _is_listed_last(name: str) -> bool:
     return _KINDS.get(name) == "json"
 
 

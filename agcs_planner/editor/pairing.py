@@ -1,6 +1,6 @@
-"""Which of the places that a file had is which of the new ones, so that each keeps its line and its comments.
+"""Matches the places in a file to the edited places, so that each place keeps its line and its comments.
 
-The page keeps the order of places, and adds new ones at the end.
+The matching relies on two habits of the page: it keeps the order of places, and it adds new places at the end.
 """
 
 import json
@@ -16,8 +16,13 @@ from agcs_planner.mission.fields import validated
 from agcs_planner.mission.shapes import Shape
 
 
-def paired(old: Sequence[Any], new: Sequence[Any], names: tuple[list[str], list[str]] | None = None) -> dict[int, int]:
-    """The number of the new item for each old one that has one. Those of equal names, or else values, go first."""
+def match_items(
+    old: Sequence[Any], new: Sequence[Any], names: tuple[list[str], list[str]] | None = None
+) -> dict[int, int]:
+    """Return the index of the matching new item for each old item that has one.
+
+    Items with equal names are matched first. If `names` is not given, items with equal values are matched first.
+    """
     ours, theirs = names or ([json.dumps(item, sort_keys=True) for item in items] for items in (old, new))
     pairs: dict[int, int] = {}
     for kind, begin, end, new_begin, new_end in SequenceMatcher(None, ours, theirs, autojunk=False).get_opcodes():
@@ -26,11 +31,11 @@ def paired(old: Sequence[Any], new: Sequence[Any], names: tuple[list[str], list[
         if kind == "equal" or (len(olds) == len(news) and not may_be_added):
             pairs |= zip(olds, news)
         else:
-            pairs |= _alike_in_turn(old, new, olds, news)
+            pairs |= _match_similar_items(old, new, olds, news)
     return pairs
 
 
-def _alike_in_turn(old: Sequence[Any], new: Sequence[Any], olds: range, news: range) -> dict[int, int]:
+def _match_similar_items(old: Sequence[Any], new: Sequence[Any], olds: range, news: range) -> dict[int, int]:
     pairs, first = {}, olds.start
     for number in news:
         candidates = range(first, olds.stop)
@@ -42,15 +47,19 @@ def _alike_in_turn(old: Sequence[Any], new: Sequence[Any], olds: range, news: ra
 
 
 def _resembles(one: Any, other: Any) -> bool:
-    """As a place does itself after it has been moved or reshaped. Those that have no shape all do."""
-    ours, theirs = _box(one), _box(other)
+    """Return whether `other` could be `one` after a move or a change of shape.
+
+    That is so if their bounding boxes overlap or have the same size. Two items without a bounding box also resemble
+    each other.
+    """
+    ours, theirs = _bounding_box(one), _bounding_box(other)
     if ours is None or theirs is None or ours.shape != theirs.shape:
         return ours is theirs
     overlaps = (ours[0] <= theirs[1]).all() and (theirs[0] <= ours[1]).all()
     return bool(overlaps or np.allclose(np.diff(ours, axis=0), np.diff(theirs, axis=0)))
 
 
-def _box(place: Any) -> Floats | None:
+def _bounding_box(place: Any) -> Floats | None:
     if not isinstance(place, dict) or "halfspaces" in place:
         return None
     try:

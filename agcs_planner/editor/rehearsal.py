@@ -1,4 +1,4 @@
-"""Plans the draft, and replans it on events that the user puts on its timeline. A newer wish cancels the older."""
+"""The plan preview: plans the edited mission, and replans after the events that the user puts on the timeline."""
 
 import queue
 import threading
@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 from agcs_planner.editor.simulated_node import SimulatedNode
-from agcs_planner.editor.timeline import Leg, Timelines
+from agcs_planner.editor.timeline import Leg, TimelineBuilder
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.events import Event
 from agcs_planner.execution.orders import Answer, Job, Order
@@ -17,102 +17,120 @@ from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
 from agcs_planner.result import Result
 
-_PULSE = 0.25  # seconds after which an answer says something, so that a page that has gone is noticed
-_MEGABYTES = Settings().memory_limit
+_HEARTBEAT_PERIOD = 0.25  # seconds; the server notices a closed page only when it writes to it
+_MEMORY_LIMIT = Settings().memory_limit
 
 
 class Rehearsal:
-    """Its answers are series of what `Timelines.of` gives, each better than the last; an empty one is only a pulse."""
+    """Plans for the page in worker processes. A new request cancels the request before it.
+
+    Each request returns a stream of timelines (see `TimelineBuilder.to_json`). Each timeline has a better plan than the
+    one before it. An empty item in the stream is only a heartbeat.
+    """
 
     def __init__(self) -> None:
-        self._pool, self._timelines, self._lock = Pool(post=lambda call: call()), Timelines(), threading.Lock()
-        self._legs: list[Leg] = []  # on show
-        self._wish = object()
+        self._pool, self._timeline_builder, self._lock = (
+            Pool(post=lambda call: call()),
+            TimelineBuilder(),
+            threading.Lock(),
+        )
+        self._entries: list[Leg] = []  # the plans that the page shows
+        self._token = object()  # identifies the newest request
         self._job: Job | None = None
 
     def close(self) -> None:
         self._pool.close()
 
-    def forget(self) -> object:
-        """The mission has changed, so no event may go on from the plans on show. Returns as `_cancel` does."""
-        wish = self._cancel()
-        self._legs = []
-        return wish
+    def invalidate(self) -> object:
+        """Drop the shown plans because the mission has changed, so that no event can continue from them.
+
+        This also cancels the running request, and returns the token for the next request.
+        """
+        token = self._cancel()
+        self._entries = []
+        return token
 
     def _cancel(self) -> object:
-        """Returns the mark of the wish that now counts."""
+        """Cancel the running request, and return the token for the next request."""
         with self._lock:
-            job, self._wish, self._job = self._job, object(), None  # first, or its end could pass for an answer
+            # Replace the token first. Otherwise the end of the cancelled job could be taken for a final answer.
+            job, self._token, self._job = self._job, object(), None
             if job:
                 self._pool.cancel(job)
-            return self._wish
+            return self._token
 
     def plan(self, mission: Mission) -> Iterator[dict[str, Any]]:
-        order = Order(mission, Progress(), 0.0, lead_out=0.0, may_stop=False, draw=False, megabytes=_MEGABYTES)
-        return self._plan(self.forget(), order)
+        order = Order(mission, Progress(), 0.0, lead_out=0.0, may_stop=False, draw=False, megabytes=_MEMORY_LIMIT)
+        return self._plan(self.invalidate(), order)
 
-    def interrupt(self, moment: float, event: Event) -> Iterator[dict[str, Any]]:
-        """Replan from that time of the timeline, without the events after it. Raises InvalidInput."""
-        legs = [leg for leg in self._legs if leg.progress.time <= moment]
-        if not legs or not legs[-1].plan.segments:
+    def replan_after(self, event_time: float, event: Event) -> Iterator[dict[str, Any]]:
+        """Replan as if the event happened at this time of the timeline. Later events are dropped.
+
+        Raises InvalidInput if there is no plan at that time, or if the node would refuse the event.
+        """
+        entries = [entry for entry in self._entries if entry.progress.time <= event_time]
+        if not entries or not entries[-1].plan.segments:
             raise InvalidInput("there is no plan at that time")
-        last = legs[-1]
-        until = min(moment - last.progress.time, last.plan.duration or 0.0)
-        node = SimulatedNode(last, until, self._timelines.progress_along(last, until))
+        last = entries[-1]
+        until = min(event_time - last.progress.time, last.plan.duration or 0.0)
+        node = SimulatedNode(last, until, self._timeline_builder.progress_along(last, until))
         node.hear(event)
-        return self._replan(self._cancel(), legs, node)
+        return self._replan(self._cancel(), entries, node)
 
-    def _plan(self, wish: object, order: Order) -> Iterator[dict[str, Any]]:
+    def _plan(self, token: object, order: Order) -> Iterator[dict[str, Any]]:
         def show(result: Result, *, is_final: bool) -> dict[str, Any]:
-            return self._show(wish, [Leg(order.mission, order.progress, result, None)], is_final=is_final)
+            return self._show(token, [Leg(order.mission, order.progress, result, None)], is_final=is_final)
 
-        answer = yield from self._solve(wish, order, lambda best: show(best, is_final=False) if best.segments else {})
+        answer = yield from self._solve(token, order, lambda best: show(best, is_final=False) if best.segments else {})
         if answer:
             yield show(answer.result, is_final=True)
 
-    def _replan(self, wish: object, earlier: list[Leg], node: SimulatedNode) -> Iterator[dict[str, Any]]:
-        """The node publishes only the last plan of a replan, so the page gets only that one too."""
+    def _replan(self, token: object, earlier: list[Leg], node: SimulatedNode) -> Iterator[dict[str, Any]]:
+        """Yield only the final plan of the replan, because the node publishes only that plan too."""
         while node.jobs:
             job = node.jobs.pop(0)
-            answer = yield from self._solve(wish, job.order, lambda _: {})
+            answer = yield from self._solve(token, job.order, lambda _: {})
             if answer is None:
                 return
             job.on_answer(answer)
-        yield self._show(wish, [*earlier, node.leg], is_final=True)
+        yield self._show(token, [*earlier, node.leg], is_final=True)
 
     def _solve(
-        self, wish: object, order: Order, on_progress: Callable[[Result], dict[str, Any]]
+        self, token: object, order: Order, on_progress: Callable[[Result], dict[str, Any]]
     ) -> Generator[dict[str, Any], None, Answer | None]:
-        """Yields pulses and what `on_progress` gives. Returns None if a newer wish has cancelled this one."""
-        while not self._pool.ready and wish is self._wish:  # which the time limit is not to pay for
+        """Run one job. Return its answer, or None if a newer request has cancelled it.
+
+        While the job runs, this generator yields heartbeats and the values of `on_progress`.
+        """
+        while not self._pool.ready and token is self._token:  # this wait does not count towards the time limit
             yield {"waiting": "the solver failed to start" if self._pool.failed_starts else "starting the solver"}
-            time.sleep(_PULSE)
-        news: queue.SimpleQueue[Result | Answer] = queue.SimpleQueue()
+            time.sleep(_HEARTBEAT_PERIOD)
+        replies: queue.SimpleQueue[Result | Answer] = queue.SimpleQueue()
         order = order._replace(deadline=time.monotonic() + order.mission.solver.time_limit)
         with self._lock:
-            if wish is not self._wish:
+            if token is not self._token:
                 return None
-            self._job = job = Job(order, news.put, news.put)
+            self._job = job = Job(order, replies.put, replies.put)
             self._pool.submit(job)
         try:
-            while not isinstance(item := _next_of(news), Answer):
+            while not isinstance(item := _next_reply(replies), Answer):
                 yield on_progress(item) if item else {}
         finally:
             self._pool.cancel(job)
-        if wish is self._wish:
+        if token is self._token:
             return item
         yield on_progress(item.result)  # during a long drag, these are the only plans that the page gets
         return None
 
-    def _show(self, wish: object, legs: list[Leg], *, is_final: bool) -> dict[str, Any]:
+    def _show(self, token: object, entries: list[Leg], *, is_final: bool) -> dict[str, Any]:
         with self._lock:
-            self._legs = legs if wish is self._wish else self._legs
-        return self._timelines.of(legs) | {"final": is_final and wish is self._wish}
+            self._entries = entries if token is self._token else self._entries
+        return self._timeline_builder.to_json(entries) | {"final": is_final and token is self._token}
 
 
-def _next_of(news: "queue.SimpleQueue[Result | Answer]") -> Result | Answer | None:
-    """None if nothing has come for a while."""
+def _next_reply(replies: "queue.SimpleQueue[Result | Answer]") -> Result | Answer | None:
+    """Return the next reply of the worker, or None if none arrives within one heartbeat period."""
     try:
-        return news.get(timeout=_PULSE)
+        return replies.get(timeout=_HEARTBEAT_PERIOD)
     except queue.Empty:
         return None

@@ -1,7 +1,7 @@
-"""Changes the YAML text of a mission only where its content changes.
+"""Edits the YAML text of a mission file, and changes the text only where the content changes.
 
-PyYAML finds where each value stands, and writes the new ones. Loading and dumping the whole file, even with a library
-that keeps comments, would also change the spacing and the line breaks of what the user did not touch.
+PyYAML finds the position of each value and formats the new values. We do not load and dump the whole file. Even a
+library that keeps comments would change the spacing and the line breaks of parts that the user did not touch.
 """
 
 import json
@@ -14,49 +14,55 @@ from operator import add
 from typing import Any, NamedTuple
 
 from agcs_planner.editor.fields import Fields, typed
-from agcs_planner.editor.pairing import paired
-from agcs_planner.editor.syntax import Edit, Node, applied, orphans_spelt_out, tree_of
+from agcs_planner.editor.pairing import match_items
+from agcs_planner.editor.syntax import Edit, Node, apply_edits, expand_orphaned_aliases, parse_tree
 from agcs_planner.errors import InvalidInput, Location
 from agcs_planner.mission.model import SECTIONS
 from agcs_planner.mission.text import Document, tidy
 from agcs_planner.mission.writing import SPREAD, after_a_name, flow
 
-_MOST_PASSES = 1_000
+_MAX_PASSES = 1_000
 _LINE_END = re.compile(r"\r\n|\r|\n")
-_REST_OF_A_LINE = re.compile(r"(?P<comma> *,)?( +#.*| *)")  # after an entry that has a line to itself
+_REST_OF_A_LINE = re.compile(r"(?P<comma> *,)?( +#.*| *)")  # what may follow an entry that is alone on its line
 
 
 class _Entry(NamedTuple):
-    """A name with its value, or an item with its dash."""
+    """The text range of a name with its value, or of a list item with its dash."""
 
     begin: int
     end: int
 
 
 def rewritten(text: str, fields: Fields) -> str:
-    """Text that reads as these fields, and otherwise is as much of the given text as can stay. Raises InvalidInput."""
+    """Return a text that holds these fields and keeps as much of the given text as possible.
+
+    Raises InvalidInput if the text cannot be changed to hold the fields.
+    """
     fields, tidied = typed(fields), tidy(text)
-    return _with_its_own_spelling(text, tidied, _changed(tidied, fields), fields)
+    return _restore_whitespace(text, tidied, _edit_until_equal(tidied, fields), fields)
 
 
 def _read(text: str) -> Any:
     return typed(Document(text, "the new text", warns=False).data)
 
 
-def _changed(text: str, fields: Fields) -> str:
-    """An edit can move others, or change what an alias stands for, so the text is read again until it is right."""
-    for _ in range(_MOST_PASSES):
+def _edit_until_equal(text: str, fields: Fields) -> str:
+    """Apply edits in passes, until the text holds the fields.
+
+    One edit can move other edits, or change the value of an alias. Each pass therefore parses the text again.
+    """
+    for _ in range(_MAX_PASSES):
         if (old := _read(text)) == fields:
             return text
-        edits = list(_Editor(text).edits(root := tree_of(text), old, fields, ()))
-        if (changed := applied(text, orphans_spelt_out(root, edits) or edits)) == text:
+        edits = list(_YamlEditor(text).edits(root := parse_tree(text), old, fields, ()))
+        if (changed := apply_edits(text, expand_orphaned_aliases(root, edits) or edits)) == text:
             break
         text = changed
     raise InvalidInput("the file's text cannot be changed to hold this mission")
 
 
-def _with_its_own_spelling(original: str, tidied: str, changed: str, fields: Fields) -> str:
-    """The lines that did not change get back their tabs and their ends. The others end as most do."""
+def _restore_whitespace(original: str, tidied: str, changed: str, fields: Fields) -> str:
+    """Give the unchanged lines their original tabs and line endings. Other lines get the file's most common ending."""
     ends = _LINE_END.findall(original)
     usual = statistics.mode(ends) if ends else "\n"
     own, before, lines = _LINE_END.split(original), tidied.split("\n"), changed.split("\n")
@@ -71,25 +77,25 @@ def _with_its_own_spelling(original: str, tidied: str, changed: str, fields: Fie
     return changed.replace("\n", usual)
 
 
-class _Editor:
+class _YamlEditor:
     def __init__(self, text: str) -> None:
         self._text, self._is_json = text, False
         with suppress(ValueError, RecursionError):
             self._is_json = isinstance(json.loads(text), dict)
 
     def edits(self, node: Node, old: Any, new: Any, location: Location) -> Iterator[Edit]:
-        """Those that bring a node nearer from its old value to the new."""
+        """Yield edits that bring a node closer from its old value to its new value."""
         if old == new:
             return
         if not self._keeps_an_entry(node, old, new):
             yield Edit(node.begin, node.end, self._flow(new) + self._comment_in(node))
         elif node.is_mapping:
-            yield from self._in_a_mapping(node, old, new, location)
+            yield from self._edit_mapping(node, old, new, location)
         else:
-            yield from self._in_a_list(node, old, new, location)
+            yield from self._edit_list(node, old, new, location)
 
     def _comment_in(self, node: Node) -> str:
-        """That on the first line of a text which begins with > or |."""
+        """Return the comment on the first line of a block scalar, which is a text that begins with > or |."""
         first_line = self._text[node.begin : self._line_end(node.begin)]
         found = getattr(node.event, "style", None) in (">", "|") and re.search(" +#.*", first_line)
         return found[0] if found else ""
@@ -97,30 +103,32 @@ class _Editor:
     def _keeps_an_entry(self, node: Node, old: Any, new: Any) -> bool:
         return bool(node.children and new) and type(old) is type(new)
 
-    def _in_a_mapping(self, node: Node, old: Fields, new: Fields, location: Location) -> Iterator[Edit]:
+    def _edit_mapping(self, node: Node, old: Fields, new: Fields, location: Location) -> Iterator[Edit]:
         pairs = {getattr(name.event, "value", ""): (name, value) for name, value in zip(*[iter(node.children)] * 2)}
         entries = [_Entry(name.begin, value.end) for name, value in pairs.values()]
-        gone = [name for name in old if name not in new]
-        come = [name for name in new if name not in old and name not in pairs]
-        renamings = _renamings(old, new, location) if gone and come else []
-        renamed = {name: other for name, other in renamings if name in pairs and other in come}
+        deleted = [name for name in old if name not in new]
+        created = [name for name in new if name not in old and name not in pairs]
+        renamings = _find_renamed_places(old, new, location) if deleted and created else []
+        renamed = {name: other for name, other in renamings if name in pairs and other in created}
         if renamed:
             yield from (Edit(pairs[name][0].begin, pairs[name][0].end, self._flow(renamed[name])) for name in renamed)
             return
 
-        # What a merge key has brought in is overridden, with an empty value if it is to go.
+        # A field that comes from a YAML merge key (<<) is overridden. To delete it, we give it an empty value.
         added = {name: new.get(name) for name in old if name not in pairs and old[name] != new.get(name)}
-        added |= {name: new[name] for name in come}
+        added |= {name: new[name] for name in created}
         for name in (name for name in pairs if name in new):
-            yield from self._of_a_value(node, *pairs[name], old.get(name), new[name], (*location, name))
+            yield from self._edit_value(node, *pairs[name], old.get(name), new[name], (*location, name))
         if added:
             indent = self._column(entries[0].begin)
             lines = [self._entry(node, name, value, (*location, name), indent) for name, value in added.items()]
-            yield self._inserted(node, entries, len(entries), lines)
+            yield self._insert_entries(node, entries, len(entries), lines)
         else:
-            yield from self._removed(node, entries, [index for index, name in enumerate(pairs) if name in gone])
+            yield from self._remove_entries(
+                node, entries, [index for index, name in enumerate(pairs) if name in deleted]
+            )
 
-    def _of_a_value(
+    def _edit_value(
         self, parent: Node, name: Node, node: Node, old: Any, new: Any, location: Location
     ) -> Iterator[Edit]:
         is_laid_out_anew = node.is_block or node.begin == node.end or (parent.is_block and location in SPREAD)
@@ -130,29 +138,34 @@ class _Editor:
         else:
             yield from self.edits(node, old, new, location)
 
-    def _in_a_list(self, node: Node, old: list, new: list, location: Location) -> Iterator[Edit]:
+    def _edit_list(self, node: Node, old: list, new: list, location: Location) -> Iterator[Edit]:
         begins = [self._text.rindex("-", 0, item.begin) if node.is_block else item.begin for item in node.children]
         entries = [_Entry(begin, item.end) for begin, item in zip(begins, node.children)]
         is_a_point_or_a_shape = len(old) == len(new) and location != ("map", "obstacles")
-        pairs = dict(enumerate(range(len(old)))) if is_a_point_or_a_shape else paired(old, new)
+        pairs = dict(enumerate(range(len(old)))) if is_a_point_or_a_shape else match_items(old, new)
         changed = [index for index, other in pairs.items() if old[index] != new[other]]
-        gone = [index for index in range(len(old)) if index not in pairs]
-        come = sorted(set(range(len(new))) - set(pairs.values()))
+        deleted = [index for index in range(len(old)) if index not in pairs]
+        created = sorted(set(range(len(new))) - set(pairs.values()))
         if changed:
             for index in changed:
                 yield from self.edits(node.children[index], old[index], new[pairs[index]], (*location, index))
-        elif come:  # before the removals, or the list could become empty
-            place = 1 + max((index for index, other in pairs.items() if other < come[0]), default=-1)
-            yield self._inserted(node, entries, place, [f"{'- ' * node.is_block}{self._flow(new[come[0]])}"])
+        elif created:  # insert before removing, or the list could become empty
+            position = 1 + max((index for index, other in pairs.items() if other < created[0]), default=-1)
+            yield self._insert_entries(
+                node, entries, position, [f"{'- ' * node.is_block}{self._flow(new[created[0]])}"]
+            )
         else:
-            yield from self._removed(node, entries, gone)
+            yield from self._remove_entries(node, entries, deleted)
 
     def _entry(self, parent: Node, name: str, value: Any, location: Location, indent: int) -> str:
         rest = after_a_name(value, location, indent) if parent.is_block else f" {self._flow(value)}"
         return f"{self._flow(name)}:{rest}"
 
-    def _inserted(self, node: Node, entries: list[_Entry], index: int, new: list[str]) -> Edit:
-        """Before the entry of this number. Where each has its own line, so do the new ones."""
+    def _insert_entries(self, node: Node, entries: list[_Entry], index: int, new: list[str]) -> Edit:
+        """Return the edit that inserts new entries before the entry at `index`.
+
+        If the existing entries have a line each, the new entries get a line each too.
+        """
         begin = entries[0].begin
         gap = "\n" + " " * self._column(begin) if node.is_block or self._begins_a_line(begin) else " "
         separator = gap if node.is_block else f",{gap}"
@@ -165,8 +178,8 @@ class _Editor:
         at = self._line_end(end) if node.is_block else end
         return Edit(at, at, "".join(separator + text for text in new))
 
-    def _removed(self, node: Node, entries: list[_Entry], indices: list[int]) -> Iterator[Edit]:
-        """With the comment on the same line."""
+    def _remove_entries(self, node: Node, entries: list[_Entry], indices: list[int]) -> Iterator[Edit]:
+        """Yield edits that remove entries, each with the comment on its line."""
         for index in indices if node.is_block else indices[:1]:
             begin, end = entries[index]
             if self._begins_a_line(begin) if node.is_block else self._rest_of_its_line(entries[index]):
@@ -177,7 +190,10 @@ class _Editor:
                 yield Edit(entries[index - 1].end, end, "")
 
     def _rest_of_its_line(self, entry: _Entry) -> re.Match[str] | None:
-        """If an entry between brackets has its lines to itself, and so may have a comment."""
+        """Match the comma and the comment after an entry between brackets.
+
+        Return None if the entry shares its lines with other content, or if the file is JSON.
+        """
         if self._is_json or not self._begins_a_line(entry.begin):
             return None
         return _REST_OF_A_LINE.fullmatch(self._text, entry.end, self._line_end(entry.end))
@@ -195,13 +211,13 @@ class _Editor:
         return end if (end := self._text.find("\n", index)) >= 0 else len(self._text)
 
 
-def _renamings(old: Fields, new: Fields, location: Location) -> list[tuple[str, str]]:
-    """Places that have a new name, and so keep their line and its comment."""
+def _find_renamed_places(old: Fields, new: Fields, location: Location) -> list[tuple[str, str]]:
+    """Return the old and the new name of each renamed place. Such a place keeps its line and its comment."""
     if len(location) != 1 or location[0] not in SECTIONS:
         return []
     names, others = list(old), list(new)
     unchanged = {name: other for name in names for other in others if other not in old and old[name] == new[other]}
-    pairs = paired(list(old.values()), list(new.values()), (names, others))
+    pairs = match_items(list(old.values()), list(new.values()), (names, others))
     found = {names[index]: others[number] for index, number in pairs.items()}
     found |= {name: other for name, other in unchanged.items() if name not in found and other not in found.values()}
     once = {other: name for name, other in found.items() if name not in new}

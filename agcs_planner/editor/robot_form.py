@@ -1,6 +1,7 @@
-"""A mission as it goes to a robot: the node supplies the map and the start, so the file leaves them out.
+"""The robot form of a mission file: the form that is sent to a robot.
 
-The page always works on a whole mission. These functions take the two parts out for saving, and put them back.
+The node supplies the grid and the start, so a file in robot form leaves them out. The page always works on a whole
+mission. These functions remove the two parts for saving, and help to put them back.
 """
 
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.grid import Grid
 from agcs_planner.mission.overlay import has_own_map
 
-_OF_THE_START = ("start", "start_heading", "start_velocity")
+_START_FIELDS = ("start", "start_heading", "start_velocity")
 
 
 def is_in_robot_form(fields: Fields) -> bool:
@@ -18,9 +19,10 @@ def is_in_robot_form(fields: Fields) -> bool:
 
 
 def in_robot_form(fields: Fields, grids: Mapping[str, Grid]) -> Fields:
-    """Raises InvalidInput for a map with bounds, which would be lost.
+    """Return the fields without the grid and the start.
 
-    The node gets the text of the file and not its folder, so each mask is named by its absolute path.
+    The node gets the text of the file and does not know its folder. Each keepout mask is therefore named by its
+    absolute path. Raises InvalidInput if the map has `bounds`, because they would be lost.
     """
     world_map = {name: value for name, value in fields.get("map", {}).items() if name != "occupancy"}
     if "bounds" in world_map:
@@ -32,10 +34,10 @@ def in_robot_form(fields: Fields, grids: Mapping[str, Grid]) -> Fields:
 
     if masks := world_map.get("keepout"):
         world_map["keepout"] = list(map(absolute, masks)) if isinstance(masks, list) else absolute(masks)
-    left_out = _OF_THE_START if world_map else (*_OF_THE_START, "map")
+    left_out = _START_FIELDS if world_map else (*_START_FIELDS, "map")
     return {name: value for name, value in (fields | {"map": world_map}).items() if name not in left_out}
 
 
 def start_of(fields: Fields) -> Fields:
-    """The fields that describe the start."""
-    return {name: fields[name] for name in _OF_THE_START if name in fields}
+    """Return the fields that describe the start."""
+    return {name: fields[name] for name in _START_FIELDS if name in fields}

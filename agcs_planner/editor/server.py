@@ -15,16 +15,20 @@ from agcs_planner import limits
 from agcs_planner.editor.draft import ChangedOutside, Draft
 from agcs_planner.editor.fields import Fields
 from agcs_planner.editor.forms import forms
+from agcs_planner.editor.map_view import FreeSpaceChecker, grid_to_png, known_bounding_box
 from agcs_planner.editor.rehearsal import Rehearsal
-from agcs_planner.editor.map_view import Surveyor, known_part, picture_of
-from agcs_planner.editor.timeline import refusal
+from agcs_planner.editor.timeline import refusal_timeline
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.events import Event, EventType
 
 _PAGE = Path(__file__).parent / "page"
 _HOSTS = ("127.0.0.1", "localhost")
 _EVENTS = {kind.name: kind for kind in (EventType.TRIGGER_FIRED, EventType.DOOR_BLOCKED, EventType.DOOR_RESET)}
-_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}  # a system's own table can be wrong
+_MIME_TYPES = {
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".css": "text/css",
+}  # the system's MIME types can be wrong
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -32,66 +36,69 @@ _HEADERS = {
 }
 
 
-def listening(draft: Draft, rehearsal: Rehearsal, port: int) -> tuple[Callable[[], None], str]:
-    """The function that serves until Ctrl-C, and the address. Raises InvalidInput if the port cannot be had."""
+def listening(draft: Draft, preview: Rehearsal, port: int) -> tuple[Callable[[], None], str]:
+    """Open the port. Return the function that serves until Ctrl-C, and the address of the page.
+
+    Raises InvalidInput if the port cannot be opened.
+    """
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     if not 0 <= port < 1 << 16:
         raise InvalidInput("must be from 0 to 65535", ("--port",))
     try:
         server = waitress.create_server(
-            application(draft, rehearsal), host=_HOSTS[0], port=port, threads=8, max_request_body_size=limits.FILE_BYTES
+            create_app(draft, preview), host=_HOSTS[0], port=port, threads=8, max_request_body_size=limits.FILE_BYTES
         )
     except OSError as fault:
         raise InvalidInput(f"cannot listen on port {port}: {fault.strerror}") from None
     return server.run, f"http://{_HOSTS[0]}:{server.effective_port}/"
 
 
-def application(draft: Draft, rehearsal: Rehearsal) -> Flask:
-    app, surveyor = Flask(__name__, static_folder=None), Surveyor()
+def create_app(draft: Draft, preview: Rehearsal) -> Flask:
+    app, free_space_checker = Flask(__name__, static_folder=None), FreeSpaceChecker()
     app.json.sort_keys = False  # type: ignore[attr-defined]
     _add_guards(app)
 
     @app.get("/")
     @app.get("/<name>")
     def page(name: str = "index.html") -> Response:
-        return send_from_directory(_PAGE, name, mimetype=_TYPES.get(Path(name).suffix))
+        return send_from_directory(_PAGE, name, mimetype=_MIME_TYPES.get(Path(name).suffix))
 
     @app.get("/api/mission")
     def mission() -> Response:
         if not draft.is_unsaved:
             draft.fields, draft.version = draft.read(), draft.saved_version
-        return _opened(draft, draft.fields, draft.version)
+        return _mission_response(draft, draft.fields, draft.version)
 
     @app.post("/api/read")
     def read() -> Response:
-        return _opened(draft, draft.read(), draft.saved_version)
+        return _mission_response(draft, draft.read(), draft.saved_version)
 
     @app.get("/api/picture")
     def picture() -> Response:
         grid = draft.grids.get(request.args.get("name", "")) or abort(404)
-        return Response(picture_of(grid, is_a_mask="mask" in request.args), mimetype="image/png")
+        return Response(grid_to_png(grid, is_a_mask="mask" in request.args), mimetype="image/png")
 
     @app.post("/api/plan")
     def plan() -> Response:
         fields = _fields()
-        if not draft.note(fields, str(_body().get("version")), _number("serial")):
-            return _series(iter(()))
+        if not draft.record_edit(fields, str(_body().get("version")), _number("serial")):
+            return _stream_response(iter(()))
         try:
-            return _series(rehearsal.plan(draft.mission(fields)))
+            return _stream_response(preview.plan(draft.mission(fields)))
         except InvalidInput as fault:
-            rehearsal.forget()
-            return _series(iter([refusal(fault, fields)]))
+            preview.invalidate()
+            return _stream_response(iter([refusal_timeline(fault, fields)]))
 
     @app.post("/api/event")
     def event() -> Response:
         kind, name = _EVENTS.get(str(_body().get("type"))), _body().get("name")
         if kind is None or not isinstance(name, str):
             raise InvalidInput(f"an event needs a name, and one of the types {', '.join(_EVENTS)}")
-        return _series(rehearsal.interrupt(_number("time"), Event(kind, name)))
+        return _stream_response(preview.replan_after(_number("time"), Event(kind, name)))
 
-    @app.post("/api/survey")
-    def survey() -> Response:
-        return jsonify(surveyor.survey(draft.mission(_fields()), _body().get("tag")))
+    @app.post("/api/check")
+    def check() -> Response:
+        return jsonify(free_space_checker.check(draft.mission(_fields()), _body().get("tag")))
 
     @app.post("/api/save")
     def save() -> Response:
@@ -105,7 +112,11 @@ def application(draft: Draft, rehearsal: Rehearsal) -> Flask:
 def _add_guards(app: Flask) -> None:
     @app.before_request
     def only_our_own_page() -> None:
-        """The host name stops a foreign site that resolves to this machine, and the origin one that posts to it."""
+        """Refuse requests from other web sites.
+
+        The check of the host name stops a site whose name resolves to this machine (DNS rebinding). The check of the
+        origin stops a site that posts to this server (cross-site request forgery).
+        """
         if request.host.rsplit(":", 1)[0] not in _HOSTS:
             abort(403, "the editor answers only to 127.0.0.1")
         is_foreign = request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
@@ -132,9 +143,9 @@ def _add_guards(app: Flask) -> None:
         return jsonify(error=fault.description), fault.code or 500
 
 
-def _opened(draft: Draft, fields: Fields, version: str) -> Response:
+def _mission_response(draft: Draft, fields: Fields, version: str) -> Response:
     grids = [
-        {"name": name, "origin": grid.origin, "resolution": grid.resolution, "known": known_part(grid)}
+        {"name": name, "origin": grid.origin, "resolution": grid.resolution, "known": known_bounding_box(grid)}
         for name, grid in draft.grids.items()
     ]
     return jsonify(
@@ -162,10 +173,10 @@ def _fields() -> Fields:
 
 def _number(name: str) -> float:
     if not isinstance(value := _body().get(name), int | float) or not 0 <= value < math.inf:
-        raise InvalidInput("must be a number from 0 on", (name,))
+        raise InvalidInput("must be a number that is 0 or more", (name,))
     return float(value)
 
 
-def _series(answers: Iterator[dict[str, Any]]) -> Response:
-    """A line of JSON for each, sent as it comes."""
+def _stream_response(answers: Iterator[dict[str, Any]]) -> Response:
+    """Return a response that sends each answer as one line of JSON, as soon as the answer is ready."""
     return Response((json.dumps(answer) + "\n" for answer in answers), mimetype="application/x-ndjson")

@@ -1,4 +1,4 @@
-"""Where each value of a YAML text stands, and edits of that text."""
+"""A syntax tree that gives the position of each value in a YAML text, and edits of that text."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from agcs_planner.mission.writing import flow
 
 @dataclass
 class Node:
-    """A value, by where it stands in the text. The children of a mapping are its names and values in turn."""
+    """A YAML value and its range in the text. A mapping's children alternate between names and values."""
 
     begin: int
     end: int
@@ -29,7 +29,7 @@ class Node:
         return isinstance(self.event, yaml.CollectionStartEvent) and not self.event.flow_style
 
     def walk(self) -> Iterator["Node"]:
-        """In the order of the text."""
+        """Yield this node and all its descendants, in the order of the text."""
         yield self
         for child in self.children:
             yield from child.walk()
@@ -41,8 +41,8 @@ class Edit(NamedTuple):
     text: str
 
 
-def applied(text: str, edits: list[Edit]) -> str:
-    """One that overlaps the last is left to the next pass."""
+def apply_edits(text: str, edits: list[Edit]) -> str:
+    """Return the edited text. An edit that overlaps an earlier edit is skipped, and is left to the next pass."""
     parts, done = [], 0
     for begin, end, new in sorted(edits, key=lambda edit: edit[:2]):
         if begin >= done:
@@ -51,7 +51,7 @@ def applied(text: str, edits: list[Edit]) -> str:
     return "".join([*parts, text[done:]])
 
 
-def tree_of(text: str) -> Node:
+def parse_tree(text: str) -> Node:
     stack = [Node(0, 0, yaml.Event())]
     for event in yaml.parse(masked(text), yaml.BaseLoader):
         assert event.start_mark is not None
@@ -66,10 +66,10 @@ def tree_of(text: str) -> Node:
     return next(root for root in stack[0].children if root.end > root.begin)
 
 
-def orphans_spelt_out(root: Node, edits: list[Edit]) -> list[Edit]:
-    """The edits that put its value in the place of each alias whose anchor these edits would remove."""
+def expand_orphaned_aliases(root: Node, edits: list[Edit]) -> list[Edit]:
+    """Return edits that replace an alias by its value, for each alias whose anchor the given edits would remove."""
     anchored: dict[str | None, Node] = {}
-    targets: dict[int, Node] = {}  # by where the alias begins
+    targets: dict[int, Node] = {}  # the node that each alias refers to, by the alias's position in the text
     for node in root.walk():
         assert isinstance(node.event, yaml.NodeEvent)
         if isinstance(node.event, yaml.AliasEvent):

@@ -32,7 +32,7 @@ def session():
         yield opened
 
 
-def test_the_tutorials_mission_is_drawn_saved_and_rehearsed(session, tmp_path):
+def test_the_tutorials_mission_is_drawn_saved_and_previewed(session, tmp_path):
     for name in ("map.yaml", "map.png"):
         shutil.copy(ROOT / "resource" / "demo" / name, tmp_path)
     with editor(tmp_path / "errand.yaml", "--map", tmp_path / "map.yaml") as address:

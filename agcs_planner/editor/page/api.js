@@ -1,4 +1,4 @@
-// Requests to the server. A refusal is thrown as an Error with its `status`.
+// Requests to the server. If the server refuses a request, these functions throw an Error with the HTTP `status`.
 
 async function send(name, body, signal) {
   const posted = {
@@ -19,7 +19,7 @@ async function send(name, body, signal) {
 
 export const ask = async (name, body) => (await send(name, body)).json();
 
-/** The lines of an answer, as they come. */
+/** Yield each line of a streamed answer as soon as it arrives. */
 export async function* series(name, body, signal) {
   const reader = (await send(name, body, signal)).body.pipeThrough(new TextDecoderStream()).getReader();
   let unfinished = "";

@@ -1,4 +1,4 @@
-// The maps, and where the robot's centre may go. They are drawn anew only when they or the view change.
+// Draws the maps and the free space of the robot's centre. They are drawn again only when they or the view change.
 
 import { asList } from "./fields.js";
 import { state, update } from "./store.js";
@@ -10,7 +10,7 @@ const pictures = new WeakMap(); // by grid
 const layer = document.createElement("canvas");
 let drawn = [];
 
-/** As large as this canvas. */
+/** Return the background image, with the size of the given canvas. */
 export function backdrop({ width, height }) {
   const { occupancy, keepout } = state.fields.map ?? {};
   const names = [...asList(occupancy), ...asList(keepout)];

@@ -1,4 +1,4 @@
-// The texts on the canvas. A box is its upper left and its lower right corner, on the screen.
+// Draws text on the canvas. A box is a pair of screen points: its upper left corner and its lower right corner.
 
 import { ALARM } from "./colours.js";
 import { roundLength, view } from "./view.js";
@@ -6,16 +6,16 @@ import { roundLength, view } from "./view.js";
 const FONT = "12px system-ui, sans-serif";
 const LINE = 15; // pixels
 const CALLOUT_WIDTH = 260;
-const LONGEST = 30; // letters of a label
+const MAX_LENGTH = 30; // characters in a caption
 
 const overlap = ([low, high], [otherLow, otherHigh]) =>
   [0, 1].every((axis) => low[axis] < otherHigh[axis] && otherLow[axis] < high[axis]);
 
-/** The first of these texts that fits above or below the box without hiding one of those `taken`. */
-export function drawLabel(pen, texts, [low, high], taken) {
+/** Draw the first of the texts that fits above or below the box, and overlaps no box in `taken`. */
+export function drawCaption(pen, texts, [low, high], taken) {
   Object.assign(pen, { font: FONT, textAlign: "left", textBaseline: "top" });
   for (const whole of texts) {
-    const text = whole.length > LONGEST ? `${whole.slice(0, LONGEST - 1)}…` : whole;
+    const text = whole.length > MAX_LENGTH ? `${whole.slice(0, MAX_LENGTH - 1)}…` : whole;
     const width = pen.measureText(text).width + 4;
     const left = (low[0] + high[0] - width) / 2;
     for (const top of [low[1] - LINE - 2, high[1] + 2]) {
@@ -34,13 +34,13 @@ export function drawLabel(pen, texts, [low, high], taken) {
   }
 }
 
-/** Beside the box, on the side that has room, and within the canvas. */
+/** Draw a message beside the box, on the side that has enough space. The message stays within the canvas. */
 export function drawCallout(pen, message, [low, high], { clientWidth, clientHeight }) {
   Object.assign(pen, { font: FONT, textAlign: "left", textBaseline: "top" });
   const lines = wrapped(pen, message).slice(0, 12);
   const width = Math.min(CALLOUT_WIDTH, Math.max(...lines.map((line) => pen.measureText(line).width))) + 12;
   const height = lines.length * LINE + 10;
-  const within = (value, most) => Math.max(4, Math.min(value, most - 4));
+  const within = (value, limit) => Math.max(4, Math.min(value, limit - 4));
   const left = within(high[0] + 12 + width < clientWidth ? high[0] + 12 : low[0] - 12 - width, clientWidth - width);
   const top = within((low[1] + high[1] - height) / 2, clientHeight - height);
   pen.beginPath();

@@ -1,4 +1,4 @@
-// The colours of the plots.
+// The page's colours. They are the same as in the plots.
 
 import { namesIn, valueAt } from "./fields.js";
 import { wordsIn } from "./names.js";
@@ -20,7 +20,7 @@ export const PATH = "#0054bf";
 export const ALARM = "#d92626";
 const KEYLESS = "#808080";
 
-/** A door has the colour of the first key that it needs. */
+/** Return the colour of a place. A door has the colour of the first key that it needs. */
 export function colourOf(fields, [section, name]) {
   const coloured = [...namesIn(fields, "keys"), ...namesIn(fields, "regions")];
   const names = section === "doors" ? wordsIn(valueAt(fields, [section, name, "opens_with"]) ?? "") : [name];

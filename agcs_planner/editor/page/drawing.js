@@ -1,9 +1,9 @@
-// The picture on the canvas, at most once a frame.
+// Draws the mission and the plan on the canvas, at most once in each animation frame.
 
 import { backdrop } from "./backdrop.js";
+import { drawCallout, drawCaption, drawScale } from "./canvas_text.js";
 import { ALARM, colourOf, PATH, WALL } from "./colours.js";
 import { placesIn, sameLocation, shapeAt } from "./fields.js";
-import { drawCallout, drawLabel, drawScale } from "./canvas_text.js";
 import { positionAt, stateAt } from "./playback.js";
 import { boxOf, handlesOf, ringsOf } from "./shapes.js";
 import { state, watch } from "./store.js";
@@ -13,12 +13,12 @@ const NO_PLAN = { track: [], visits: [], states: [], blamed: [] };
 const DASHES = { triggers: [6, 4], regions: [2, 3] };
 const AMBER = "#e0a100";
 const pen = canvas.getContext("2d");
-const SMALL = 36; // pixels along each side, below which a label or a handle would hide a shape
+const SMALL = 36; // pixels; a caption or a handle would hide a shape whose sides are shorter
 const isSmall = ([low, high]) => high[0] - low[0] < SMALL && high[1] - low[1] < SMALL;
 let isDue = false;
 
 export function startDrawing() {
-  watch(["fields", "selected", "sketch", "plan", "activity", "time", "rings", "warnings", "view"], drawSoon);
+  watch(["fields", "selected", "newShape", "plan", "activity", "time", "rings", "warnings", "view"], drawSoon);
   new ResizeObserver(drawSoon).observe(canvas);
 }
 
@@ -48,10 +48,10 @@ function draw() {
   for (const place of others) drawPlace(place, now);
   drawTrack(plan);
   for (const place of ends) drawPlace(place, now);
-  const taken = drawn.map(({ shape }) => screenBoxOf(shape)).filter(isSmall); // and then by labels
+  const taken = drawn.map(({ shape }) => screenBoxOf(shape)).filter(isSmall); // captions are added later
   for (const place of [...ends, ...others.toReversed()]) labelPlace(place, plan, now, taken);
   drawRobot(plan);
-  if (state.sketch) paint(state.sketch, { fill: `${PATH}22`, stroke: PATH, dashes: [4, 3] });
+  if (state.newShape) paint(state.newShape, { fill: `${PATH}22`, stroke: PATH, dashes: [4, 3] });
   drawRemarks(drawn, plan);
   if (state.selected) drawHandles(shapeAt(state.fields, state.selected));
   drawScale(pen, canvas.clientHeight);
@@ -80,7 +80,7 @@ function labelPlace({ location, shape }, plan, now, taken) {
   const turns = plan.visits.flatMap((visit, index) => (visit.name === name ? [index + 1] : [])).join(", ");
   const note = section === "doors" && now.shut ? (now.shut.includes(name) ? " (shut)" : " (open)") : "";
   const texts = turns ? [`${turns}. ${name}`, turns] : [name + note];
-  drawLabel(pen, texts, screenBoxOf(shape), taken);
+  drawCaption(pen, texts, screenBoxOf(shape), taken);
 }
 
 function drawTrack(plan) {
@@ -110,7 +110,7 @@ function drawRobot(plan) {
   pen.stroke();
 }
 
-/** A ring round each place that a warning or a refusal names, and the refusal beside the first. */
+/** Draw a ring round each place that a warning or an error names. The error's text goes beside the first place. */
 function drawRemarks(places, plan) {
   const ring = ({ shape }, colour) => {
     const [low, high] = screenBoxOf(shape);

@@ -1,4 +1,4 @@
-// The changes that the mouse, the keys and the panel share.
+// The edits of a mission that the mouse, the keyboard and the panel share.
 
 import { SECTIONS, shapeAt, valueAt, withShape, withValue } from "./fields.js";
 import { freshName, without } from "./names.js";
@@ -14,7 +14,7 @@ export function add(section, place) {
     section === "obstacles"
       ? ["map", section, valueAt(fields, ["map", section])?.length ?? 0]
       : [section, freshName(fields, section.slice(0, -1))];
-  commit(withValue(fields, location, place), { selected: location, tool: "select", sketch: null });
+  commit(withValue(fields, location, place), { selected: location, tool: "select", newShape: null });
 }
 
 export function removeSelected() {

@@ -1,4 +1,5 @@
-// A mission's fields are never changed in place, so that the history can share them. A location is a list of names.
+// Reads and updates a mission's fields. The fields are immutable, so the steps of the undo history can share them.
+// A location is the path of a field, such as ["keys", "badge", "dwell"].
 
 export const SECTIONS = ["regions", "triggers", "doors", "keys"];
 
@@ -11,7 +12,7 @@ export function valueAt(fields, location) {
   return location.reduce(inner, fields);
 }
 
-/** A copy with this value at the location. Undefined removes it, and with it a section that has become empty. */
+/** Return a copy with this value at the location. `undefined` removes the field, and a section that is left empty. */
 export function withValue(fields, location, value) {
   const changed = replaced(fields, location, value);
   const parent = location.slice(0, -1);
@@ -28,7 +29,7 @@ function replaced(parent, [name, ...rest], value) {
   return Object.fromEntries(Object.entries(Object.fromEntries(entries)).filter(([, item]) => item !== undefined));
 }
 
-/** Whether the two say the same, in whatever order. */
+/** Return whether the two values are equal. The order of their fields does not matter. */
 export function sameFields(one, other) {
   if (one === other || !(one instanceof Object && other instanceof Object)) return one === other;
   const names = Object.keys(one);
@@ -39,7 +40,7 @@ export function sameFields(one, other) {
 
 export const namesIn = (fields, section) => (isMapping(fields[section]) ? Object.keys(fields[section]) : []);
 
-/** The locations of all that has a shape or a name, from the lowest layer up. */
+/** Return the location of everything that has a shape or a name, from the bottom layer to the top layer. */
 export function placesIn(fields) {
   const obstacles = valueAt(fields, ["map", "obstacles"]);
   return [
@@ -51,7 +52,7 @@ export function placesIn(fields) {
   ];
 }
 
-/** A start or a goal may be written as a bare point. */
+/** Return the shape at a location. The file may give a start or a goal as a bare point. */
 export function shapeAt(fields, location) {
   const value = valueAt(fields, location);
   return Array.isArray(value) ? { point: value } : value;

@@ -1,4 +1,4 @@
-// Opening and saving.
+// Opens and saves the mission file.
 
 import { ask } from "./api.js";
 import { button, byId, notify } from "./dom.js";
@@ -6,7 +6,7 @@ import { commit, isUnsaved, state, update, watch } from "./store.js";
 
 const CHANGED_OUTSIDE = 409;
 
-/** With the work that was unsaved when the page was last closed, behind which Undo finds the file. */
+/** Show the mission, with any work that was unsaved when the page was last closed. Undo goes back to the file. */
 export function open({ name, fields, version, saved, savedForRobot, grids }) {
   watch(["fields", "saved", "forRobot", "savedForRobot"], show);
   byId("for-robot").onchange = ({ target }) => update({ forRobot: target.checked });
@@ -18,7 +18,7 @@ export function open({ name, fields, version, saved, savedForRobot, grids }) {
 export const save = () => write({ version: state.version });
 
 async function write(over) {
-  document.activeElement?.blur(); // which takes what is being typed
+  document.activeElement?.blur(); // this commits the text that the user is typing
   try {
     update(await ask("save", { fields: state.fields, forRobot: state.forRobot, ...over }));
     notify();

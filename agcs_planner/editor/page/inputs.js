@@ -1,4 +1,4 @@
-// A labelled input for one field of the mission, of the kind that the server's form names.
+// The inputs of the panel. Each input edits one field of the mission. The server's form says which kind it is.
 
 import { element, notify } from "./dom.js";
 import { asList, valueAt, withValue } from "./fields.js";
@@ -6,10 +6,10 @@ import { commit, state } from "./store.js";
 
 const ENDLESS = ".inf";
 
-/** What is no number is passed on as it is, for the server's refusal to name. */
+/** Parse a number. Other text is passed on unchanged, so that the server can name it in its error. */
 const number = (text) => (text.trim() === "" ? undefined : Number.isFinite(Number(text)) ? Number(text) : text);
 
-/** Each makes the control, given its form and a function that sets the value. `show` displays a value. */
+/** Each function takes a form and a setter. It returns a control, and a function `show` that displays a value. */
 const KINDS = {
   number: (form, set) => textBox(form.default ?? "", (text) => set(number(text))),
   text: (form, set) =>
@@ -49,7 +49,7 @@ const KINDS = {
   window: (_, set) => twoBoxes(["opens", "closes"], [0, ENDLESS], set),
 };
 
-/** `access` may say how the value is read from the fields and put into them, if not plainly at the location. */
+/** Create the input for the field at a location. `access` may replace the functions that read and write the value. */
 export function inputFor(form, location, access = {}) {
   const { get = (fields) => valueAt(fields, location), put = (fields, value) => withValue(fields, location, value) } =
     access;
@@ -60,7 +60,7 @@ export function inputFor(form, location, access = {}) {
   return { label, refresh: () => show(get(state.fields)) };
 }
 
-/** What the user is typing stays, unless the value changes under it. */
+/** Create a text box. It keeps the text that the user is typing, unless the field's value changes meanwhile. */
 export function textBox(placeholder, onText, tag = "input") {
   const control = element(tag, {
     placeholder: String(placeholder),
@@ -94,7 +94,7 @@ function withJson(text, use) {
   try {
     value = text.trim() ? JSON.parse(text) : undefined;
   } catch (fault) {
-    notify(`That is no JSON: ${fault.message}`);
+    notify(`That is not valid JSON: ${fault.message}`);
     return;
   }
   use(value);

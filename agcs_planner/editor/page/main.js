@@ -1,4 +1,4 @@
-// The editor's page. `store` holds the state. Each other module changes it, or shows a part of it.
+// Starts the editor's page. store.js holds the state. Every other module changes the state or shows a part of it.
 
 import { ask } from "./api.js";
 import { notify } from "./dom.js";

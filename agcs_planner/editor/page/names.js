@@ -1,15 +1,15 @@
-// New names, and what else has to change when a place is renamed or deleted.
+// Chooses names for new places, and updates the references to a place that is renamed or deleted.
 
 import { asList, namesIn, SECTIONS, valueAt, withValue } from "./fields.js";
 
 const PLAIN = /^[\p{L}\p{N}_][\p{L}\p{N}_.]*$/u;
 const OPERATOR = /^[FGUR]$/;
 const RESERVED = /^(gf|fg|and|or|not|true|always|globally|eventually|finally|until|release|implies)$/i;
-const SPOKEN_FOR = ["goal", "<<"]; // by formulas, and by YAML
+const RESERVED_NAMES = ["goal", "<<"]; // formulas use "goal", and YAML uses "<<"
 const WORD = /"(?:[^"]|"")*"|'[^']*'|\[[^\]]*\]|[\p{L}\p{N}_.]+(?:-(?!>)[\p{L}\p{N}_.]*)*/gu;
 
 export const isTaken = (fields, name) =>
-  SPOKEN_FOR.includes(name) || SECTIONS.some((section) => namesIn(fields, section).includes(name));
+  RESERVED_NAMES.includes(name) || SECTIONS.some((section) => namesIn(fields, section).includes(name));
 
 export function freshName(fields, stem) {
   let number = 1;
@@ -17,13 +17,13 @@ export function freshName(fields, stem) {
   return `${stem}${number}`;
 }
 
-/** The name as `opens_with` and a formula must spell it. */
+/** Return the name as it must be written in `opens_with` or in a formula, with quotes if it needs them. */
 export const quoted = (name) =>
   PLAIN.test(name) && !OPERATOR.test(name) && !RESERVED.test(name) ? name : `"${name.replaceAll('"', '""')}"`;
 
 const unquoted = (word) => (/^["']/.test(word) ? word.slice(1, -1).replaceAll('""', '"') : word);
 
-/** The names and other words in an expression. */
+/** Return the names and the other words in an expression. */
 export const wordsIn = (text) => [String(text), ...(String(text).match(WORD) ?? []).map(unquoted)];
 
 export function renamed(fields, [section, name], other) {
@@ -36,14 +36,14 @@ export function renamed(fields, [section, name], other) {
   return withMentions(withValue(fields, [section], Object.fromEntries(entries)), name, other, inText);
 }
 
-/** An expression that has more than this name is left for the user, whom the refusal then tells. */
+/** Remove a place and its references. An expression with more than this name stays, and the server reports it. */
 export function without(fields, location) {
   const fewer = withValue(fields, location, undefined);
   if (!SECTIONS.includes(location[0])) return fewer;
   return withMentions(fewer, location[1], undefined, (text) => (unquoted(text) === location[1] ? undefined : text));
 }
 
-/** With `other` for each mention of a name, or none if it is undefined. Expressions go through `inText`. */
+/** Replace each reference to `name` by `other`, or remove it if `other` is undefined. `inText` edits expressions. */
 function withMentions(fields, name, other, inText) {
   const inList = (names) => {
     if (!asList(names).includes(name)) return names;

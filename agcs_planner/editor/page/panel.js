@@ -74,7 +74,7 @@ function showSelection() {
   byId("selection").replaceChildren(heading, ...inputs.selection.map(({ label }) => label), remove || "");
 }
 
-/** A rename changes `location` in place, so that the input which the user goes on to is not made anew. */
+/** Create the inputs of the selected place. A rename mutates `location`, so the next input keeps the focus. */
 function selectionInputs(location) {
   const [section] = location;
   const at = (name) => ({
@@ -127,7 +127,7 @@ function listPlaces() {
     chip.style.borderLeftColor = colours[index];
     return chip;
   });
-  const title = "One with no shape, which only an event fires";
+  const title = "Add a trigger that has no shape. Only an event can fire it.";
   const addTrigger = button("+ event trigger", () => add("triggers", {}), {
     id: "add-trigger",
     className: "chip",

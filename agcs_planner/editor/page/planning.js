@@ -1,22 +1,23 @@
-// Asks for a plan at each change. During a drag it waits for the last one to show, so that plans keep coming.
+// Requests a plan after each change of the mission. During a drag, a new request waits until the last plan is shown.
+// Otherwise each request would cancel the one before it, and no plan would appear.
 
 import { ask, series } from "./api.js";
 import { notify } from "./dom.js";
 import { state, update, watch } from "./store.js";
 
-const PATIENCE = 3000; // milliseconds
+const MAX_WAIT = 3000; // milliseconds to wait for the previous plan
 
 let asked = { number: 0, fields: null, at: 0, isAnswered: true };
 let shownNumber = 0;
 let timer;
-let surveyed = { fields: null, tag: null, isRunning: false };
-const running = new Map(); // by number: the means to abort
+let checked = { fields: null, tag: null, isRunning: false };
+const running = new Map(); // the AbortController of each request, by request number
 
 export function startPlanning() {
   watch(["fields"], planSoon);
   watch(["commit"], () => {
     if (state.fields !== asked.fields) plan();
-    survey();
+    checkMission();
   });
 }
 
@@ -25,13 +26,13 @@ export function plan() {
   follow("plan", { fields: state.fields, version: state.version, serial: performance.timeOrigin + performance.now() });
 }
 
-/** Replan as if this happened at the timeline's time. */
+/** Replan as if this event happened at the current time of the timeline. */
 export const interrupt = (type, name) => follow("event", { type, name, time: state.time });
 
 function planSoon() {
   clearTimeout(timer);
   if (state.fields === asked.fields) return;
-  timer = setTimeout(plan, asked.isAnswered ? 0 : asked.at + PATIENCE - performance.now());
+  timer = setTimeout(plan, asked.isAnswered ? 0 : asked.at + MAX_WAIT - performance.now());
 }
 
 async function follow(name, body) {
@@ -71,13 +72,13 @@ function abortUpTo(last) {
   for (const [number, control] of running) if (number <= last) control.abort();
 }
 
-/** One at a time, and then again if the fields have changed meanwhile. */
-async function survey() {
-  if (surveyed.isRunning || surveyed.fields === state.fields) return;
-  surveyed = { ...surveyed, fields: state.fields, isRunning: true };
-  // The plan's refusal says what is wrong with a mission that cannot be surveyed.
-  const answer = await ask("survey", { fields: state.fields, tag: surveyed.tag }).catch(() => ({ warnings: [] }));
-  surveyed = { ...surveyed, tag: answer.tag ?? surveyed.tag, isRunning: false };
+/** Fetch the free space and the warnings. One request runs at a time, and repeats if the fields changed meanwhile. */
+async function checkMission() {
+  if (checked.isRunning || checked.fields === state.fields) return;
+  checked = { ...checked, fields: state.fields, isRunning: true };
+  // We ignore an error here, because the request for a plan reports what is wrong with the mission.
+  const answer = await ask("check", { fields: state.fields, tag: checked.tag }).catch(() => ({ warnings: [] }));
+  checked = { ...checked, tag: answer.tag ?? checked.tag, isRunning: false };
   update({ warnings: answer.warnings, rings: answer.rings ?? state.rings });
-  survey();
+  checkMission();
 }

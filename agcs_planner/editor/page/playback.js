@@ -1,8 +1,8 @@
-// What a timeline says of one moment.
+// Looks up the robot's position and the mission's state at one time of a timeline.
 
-const ROUNDING = 1e-4; // seconds, of a track's times
+const ROUNDING = 1e-4; // seconds; the server rounds a track's times to this
 
-/** The robot's position, and the number of the track's first row after that time. */
+/** Return the robot's position at this time, and the index of the track's first row after this time. */
 export function positionAt({ track }, time) {
   const found = track.findIndex(([own]) => own > time);
   if (found <= 0) return { position: track.at(found)?.slice(1), next: found < 0 ? track.length : 0 };
@@ -11,7 +11,7 @@ export function positionAt({ track }, time) {
   return { position: [1, 2].map((axis) => before[axis] + share * (after[axis] - before[axis])), next: found };
 }
 
-/** The shut doors, the fired triggers and the places visited so far. */
+/** Return the shut doors, the fired triggers and the places that the robot has visited by this time. */
 export function stateAt({ states, visits }, time) {
   const { shut, fired } = states.findLast((own) => own.time <= time + ROUNDING) ??
     states[0] ?? { shut: null, fired: [] };

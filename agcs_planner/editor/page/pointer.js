@@ -1,4 +1,4 @@
-// The mouse on the canvas. A press begins a gesture, which is told of each move and of the release.
+// Handles the mouse on the canvas. A press begins a gesture. The gesture then receives each move and the release.
 
 import { byId } from "./dom.js";
 import { add } from "./edits.js";
@@ -8,11 +8,11 @@ import { commit, state, travel, update, watch } from "./store.js";
 import { canvas, pan, snapped, toScreen, toWorld, view, zoom } from "./view.js";
 
 const REACH = 7; // pixels within which a handle or a border is hit
-const SLIP = 3; // pixels that a click may move
-const FINEST = 0.001; // metres: the grid while Alt is held
+const DRAG_THRESHOLD = 3; // pixels that the mouse may move during a click
+const FINEST = 0.001; // metres: the snap step while Alt is held
 
 let gesture = null; // {from, hasMoved, move, release}
-let corners = []; // of the polygon that is being drawn
+let corners = []; // the corners of the polygon that is being drawn
 
 const screenPoint = (event) =>
   minus([event.clientX, event.clientY], [canvas.getBoundingClientRect().x, canvas.getBoundingClientRect().y]);
@@ -29,17 +29,17 @@ export function startPointer() {
   canvas.addEventListener("wheel", wheel, { passive: false });
   watch(["tool"], () => {
     corners = [];
-    update({ sketch: null });
+    update({ newShape: null });
   });
 }
 
 export const isDragging = () => gesture !== null;
 
-/** Drop what is being drawn or dragged; or else the tool and the selection. */
+/** Cancel the drawing or the drag. If there is none, go back to the select tool and clear the selection. */
 export function giveUp() {
   const wasBusy = gesture || corners.length;
   [gesture, corners] = [null, []];
-  update(wasBusy ? { sketch: null } : { tool: "select", selected: null });
+  update(wasBusy ? { newShape: null } : { tool: "select", selected: null });
   travel(0);
 }
 
@@ -48,20 +48,20 @@ export function finishPolygon() {
 }
 
 function press(event) {
-  canvas.focus(); // which ends the typing in the panel, before the gesture reads the fields
+  canvas.focus(); // this commits any typing in the panel, before the gesture reads the fields
   canvas.setPointerCapture(event.pointerId);
-  const begin = event.button !== 0 ? panning : state.tool === "select" ? selecting : sketching;
+  const begin = event.button !== 0 ? panning : state.tool === "select" ? selecting : drawingShape;
   gesture = { from: screenPoint(event), hasMoved: false, ...begin(event) };
 }
 
 function move(event) {
   const point = screenPoint(event);
-  update({ aim: aimOf(event) });
+  update({ cursor: aimOf(event) });
   if (gesture) {
-    gesture.hasMoved ||= distance(point, gesture.from) > SLIP;
+    gesture.hasMoved ||= distance(point, gesture.from) > DRAG_THRESHOLD;
     if (gesture.hasMoved) gesture.move?.(event);
   } else if (corners.length) {
-    update({ sketch: { polygon: [...corners, aimOf(event)] } });
+    update({ newShape: { polygon: [...corners, aimOf(event)] } });
   }
   if (!gesture)
     canvas.style.cursor = state.tool !== "select" || handleAt(point) ? "crosshair" : placeAt(point) ? "move" : "grab";
@@ -81,7 +81,7 @@ function doubleClick(event) {
 
 function wheel(event) {
   event.preventDefault();
-  const pixels = event.deltaY * (event.deltaMode ? 30 : event.ctrlKey ? 5 : 1); // lines, or a pinch
+  const pixels = event.deltaY * (event.deltaMode ? 30 : event.ctrlKey ? 5 : 1); // in lines, or a pinch
   zoom(Math.exp(-pixels / 500), screenPoint(event));
 }
 
@@ -115,7 +115,7 @@ function selecting(first) {
   };
 }
 
-function sketching(first) {
+function drawingShape(first) {
   const [kind, from] = [byId("outline").value, aimOf(first)];
   if (kind === "point") return { release: (event) => add(state.tool, { point: aimOf(event) }) };
   if (kind === "polygon") return { release: addCorner };
@@ -124,22 +124,22 @@ function sketching(first) {
       ? { box: boxOf([from, aimOf(event)]) }
       : { circle: { center: from, radius: Number(distance(from, aimOf(event)).toFixed(2)) } };
   return {
-    move: (event) => update({ sketch: shapeTo(event) }),
+    move: (event) => update({ newShape: shapeTo(event) }),
     release: (event, hasMoved) => hasMoved && add(state.tool, shapeTo(event)),
   };
 }
 
-/** A click on the first corner closes the polygon. */
+/** Add a corner to the polygon. A click on the first corner closes the polygon. */
 function addCorner(event) {
   const isOn = (corner) => corner && distance(toScreen(corner), screenPoint(event)) <= REACH;
   if (isOn(corners[0])) finishPolygon();
   else if (!isOn(corners.at(-1))) {
     corners = [...corners, aimOf(event)];
-    update({ sketch: { polygon: corners } });
+    update({ newShape: { polygon: corners } });
   }
 }
 
-/** Of the selected shape. The middle of a small one is for moving it. */
+/** Return the selected shape's handle at this point. The middle of a small shape moves the shape, and has no handle. */
 function handleAt(point) {
   const shape = state.selected && shapeAt(state.fields, state.selected);
   const [handles, away] = [handlesOf(shape), (at) => distance(toScreen(at), point)];
@@ -152,7 +152,7 @@ function handleAt(point) {
   return handles.filter(({ at }) => away(at) <= reach).sort((one, other) => away(one.at) - away(other.at))[0];
 }
 
-/** The location of the smallest place there. The map's bounds are hit only on their border. */
+/** Return the location of the smallest place at this point. The map's bounds are hit only on their border. */
 function placeAt(point) {
   const world = toWorld(point);
   const hits = placesIn(state.fields).flatMap((location) => {

@@ -1,4 +1,4 @@
-// The outcome of the latest plan, and the warnings.
+// Shows the result of the latest plan, and the warnings.
 
 import { button, byId, element } from "./dom.js";
 import { placesIn } from "./fields.js";
@@ -31,7 +31,7 @@ function figures(plan) {
   const cost = element("span", { id: "cost" }, plan.cost.toFixed(4));
   const took = `${plan.length.toFixed(1)} m, done at ${durationOf(plan).toFixed(0)} s; planning ${plan.planning_time.toFixed(2)} s`;
   return [
-    element("p", {}, `${since}cost `, cost, `, bound ${plan.lower_bound.toFixed(4)}`),
+    element("p", {}, `${since}cost `, cost, `, lower bound ${plan.lower_bound.toFixed(4)}`),
     element("p", { className: "faint" }, took),
     element("p", { id: "order" }, `keys: ${plan.visits.map(({ name }) => name).join(" → ") || "none"}`),
   ];

@@ -2,7 +2,7 @@
 
 export const KINDS = ["box", "polygon", "circle", "hull", "halfspaces", "point"];
 const CIRCLE_SIDES = 64;
-const FAR = 1e4; // metres, at which half-spaces are cut off
+const FAR = 1e4; // metres; half-spaces are cut off at this distance
 
 export const plus = ([x, y], [dx, dy]) => [tidy(x + dx), tidy(y + dy)];
 export const minus = ([x, y], [dx, dy]) => [x - dx, y - dy];
@@ -42,7 +42,7 @@ const RINGS = {
 };
 const known = new WeakMap();
 
-/** The outline, and then the holes. */
+/** Return the rings of a shape: first its outline, and then its holes. */
 export function ringsOf(shape) {
   if (!kindOf(shape)) return [];
   if (!known.has(shape)) {
@@ -50,14 +50,14 @@ export function ringsOf(shape) {
     try {
       rings = RINGS[kindOf(shape)](shape);
     } catch {
-      // The server's refusal says what is wrong with it.
+      // The server's error says what is wrong with the shape.
     }
     known.set(shape, rings.every((ring) => Array.isArray(ring) && ring.length && ring.every(isPoint)) ? rings : []);
   }
   return known.get(shape);
 }
 
-/** The lower and the upper corner round these points. */
+/** Return the lower and the upper corner of the points' bounding box. */
 export function boxOf(points) {
   return [Math.min, Math.max].map((extreme) =>
     [0, 1].map((axis) => points.reduce((so, point) => extreme(so, point[axis]), points[0][axis])),
@@ -91,7 +91,10 @@ export function moved(shape, step) {
   );
 }
 
-/** The points by which a shape is reshaped. `to` gives the shape with one moved, and `dropped` the shape without it. */
+/**
+ * Return the handles of a shape: the points that the user drags to reshape it.
+ * A handle's `to` returns the shape with that handle moved. Its `dropped` returns the shape without that handle.
+ */
 export function handlesOf(shape) {
   if (!ringsOf(shape).length) return [];
   if (shape.box) return boxHandles(shape);
@@ -110,7 +113,10 @@ export function handlesOf(shape) {
   ];
 }
 
-/** At its corners and the middles of its sides. Along each axis, a handle belongs to one of the two corners, or to none. */
+/**
+ * Return the handles at the corners of a box and at the middles of its sides.
+ * Along each axis, a handle moves one of the box's two corners, or neither.
+ */
 function boxHandles(shape) {
   const { box } = shape;
   const owners = [0, 1, null].flatMap((forX) => [0, 1, null].map((forY) => [forX, forY])).slice(0, -1);
@@ -144,7 +150,7 @@ function distanceToEdge(point, a, b) {
   return Math.hypot(x - share * dx, y - share * dy);
 }
 
-/** Andrew's monotone chain. */
+/** Return the convex hull, by Andrew's monotone chain algorithm. */
 function convexHull(points) {
   const sorted = points.toSorted((a, b) => a[0] - b[0] || a[1] - b[1]);
   const chain = (inTurn) => {
@@ -158,7 +164,7 @@ function convexHull(points) {
   return sorted.length < 3 ? sorted : [...chain(sorted), ...chain(sorted.toReversed())];
 }
 
-/** The part of a convex ring with normal · x <= offset. */
+/** Return the part of a convex ring with normal · x <= offset. */
 function clipped(ring, normal, offset) {
   const excess = ([x, y]) => normal[0] * x + normal[1] * y - offset;
   return edgesOf(ring).flatMap(([a, b]) => {

@@ -1,25 +1,25 @@
-// All that the page knows, and who is told when it changes.
+// The state of the page, its undo history, and the listeners that are called when the state changes.
 
 import { sameFields, valueAt } from "./fields.js";
 
-const MOST_UNDOS = 500;
+const MAX_UNDOS = 500;
 
 export const state = {
-  name: "", // of the file
+  name: "", // the name of the file
   forms: {}, // by section: the inputs that the panel offers
   grids: [], // the maps that the mission may name
   saved: {}, // the fields in the file
   forRobot: false, // whether Save leaves out the grid and the start
-  savedForRobot: false, // whether the file does; `saved` has them all the same
-  version: "", // of the file, that the fields stem from
-  fields: {}, // those on show; during a drag they are ahead of the history
-  selected: null, // a location
-  tool: "select", // or the section to draw in
-  aim: null, // the point under the mouse
-  sketch: null, // the shape that is being drawn
+  savedForRobot: false, // whether the file leaves them out; `saved` includes them in either case
+  version: "", // the version of the file on which the fields are based
+  fields: {}, // the fields that are shown; during a drag they are not yet in the history
+  selected: null, // the location of the selected place
+  tool: "select", // "select", or the section in which the user draws
+  cursor: null, // the point under the mouse
+  newShape: null, // the shape that is being drawn
   plan: null, // the latest timeline, with the `fields` that it is for
   activity: "", // what the solver is doing, if anything
-  time: 0, // on the timeline
+  time: 0, // the current time on the timeline, in seconds
   rings: [], // the outline of free space
   warnings: [],
 };
@@ -27,7 +27,7 @@ export const state = {
 const history = { versions: [], at: -1 };
 const listeners = [];
 
-/** Call back after each change of one of these parts of the state, or after the word "commit". */
+/** Call the listener whenever one of the named parts of the state changes. The name "commit" means each commit. */
 export function watch(names, listener) {
   listeners.push({ names, listener });
 }
@@ -40,16 +40,16 @@ export function update(changes, ...words) {
   }
 }
 
-/** Make these fields a step of the history. `more` are other changes of the state. */
+/** Add these fields to the undo history. `more` holds other changes of the state. */
 export function commit(fields, more = {}) {
   if (!sameFields(fields, history.versions[history.at])) {
-    history.versions = [...history.versions.slice(0, history.at + 1), fields].slice(-MOST_UNDOS);
+    history.versions = [...history.versions.slice(0, history.at + 1), fields].slice(-MAX_UNDOS);
     history.at = history.versions.length - 1;
   }
   show(more);
 }
 
-/** Go so many steps through the history; 0 gives up a drag. */
+/** Move through the undo history: -1 is Undo, 1 is Redo, and 0 cancels a drag. */
 export function travel(steps) {
   if (!canTravel(steps)) return;
   history.at += steps;

@@ -1,4 +1,4 @@
-// The bar under the map: playing the plan, and putting events on it.
+// The bar under the map. It plays the plan, and lets the user put events on the timeline.
 
 import { ALARM, colourOf } from "./colours.js";
 import { byId, element } from "./dom.js";
@@ -12,7 +12,7 @@ const EVENTS = [
   { type: "DOOR_BLOCKED", verb: "Block", section: "doors" },
   { type: "DOOR_RESET", verb: "Unblock", section: "doors" },
 ];
-let frame = null; // of the animation, while it plays
+let frame = null; // the requested animation frame, while the plan plays
 
 export function startTimeline() {
   byId("play").onclick = togglePlaying;
@@ -84,7 +84,7 @@ function offerEvents() {
   byId("event").value = "";
 }
 
-/** Only on a plan for the mission as it is now. */
+/** Enable the event menu only if the shown plan belongs to the current mission. */
 function allowEvents() {
   const isCurrent = state.plan?.fields === state.fields && state.plan.track.length > 0;
   byId("event").disabled = !isCurrent || byId("event").options.length < 2;

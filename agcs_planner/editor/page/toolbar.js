@@ -1,4 +1,4 @@
-// The tools, the buttons beside them, and their keys.
+// The toolbar: the drawing tools, the buttons beside them, and the keyboard shortcuts.
 
 import { button, byId } from "./dom.js";
 import { duplicateSelected, nudgeSelected, removeSelected } from "./edits.js";
@@ -14,7 +14,7 @@ const HINTS = {
   select: "Drag a place, its handles, or the map. The wheel zooms.",
   box: "Drag from corner to corner.",
   circle: "Drag from the centre.",
-  polygon: "Click the corners, then the first again.",
+  polygon: "Click each corner, then click the first corner again.",
   point: "Click.",
 };
 
@@ -33,9 +33,9 @@ export function startToolbar() {
     show();
   };
   byId("speed").onchange = () => canvas.focus();
-  document.addEventListener("click", giveTheKeysBack);
+  document.addEventListener("click", refocusCanvas);
   document.addEventListener("keydown", press);
-  watch(["tool", "commit", "aim"], show);
+  watch(["tool", "commit", "cursor"], show);
 }
 
 function show() {
@@ -43,11 +43,11 @@ function show() {
   byId("undo").disabled = !canTravel(-1);
   byId("redo").disabled = !canTravel(1);
   const hint = HINTS[state.tool === "select" ? "select" : byId("outline").value];
-  byId("hint").textContent = state.aim ? `${hint} [${state.aim.join(", ")}]` : hint;
+  byId("hint").textContent = state.cursor ? `${hint} [${state.cursor.join(", ")}]` : hint;
 }
 
-/** A button that the mouse has clicked would otherwise take the next Space. */
-function giveTheKeysBack({ detail, target }) {
+/** Give the focus back to the canvas after a click. Otherwise the clicked button would take the next Space. */
+function refocusCanvas({ detail, target }) {
   if (detail > 0 && target.matches("button, summary, #for-robot") && document.activeElement === target) canvas.focus();
 }
 
@@ -58,7 +58,7 @@ function press(event) {
   action();
 }
 
-/** In an input, the keys are its own, but for saving. */
+/** Return the action for a key press. In a text input, the only shortcuts are Save and Escape. */
 function actionFor(event) {
   const [key, hasCommand] = [event.key.toLowerCase(), event.ctrlKey || event.metaKey];
   const step = snapStep() * (event.shiftKey ? 10 : 1);

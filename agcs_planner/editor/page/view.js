@@ -1,20 +1,20 @@
-// Which part of the map the canvas shows. Screen points are in CSS pixels from its upper left corner.
+// The part of the map that the canvas shows. Screen points are in CSS pixels from the canvas's upper left corner.
 
 import { byId } from "./dom.js";
 import { placesIn, shapeAt } from "./fields.js";
 import { boxOf, ringsOf, tidy } from "./shapes.js";
 import { state, update } from "./store.js";
 
-const LEAST_SNAP = 2.5; // pixels
-const SCALES = [1e-3, 1e4]; // pixels to the metre
+const MIN_SNAP = 2.5; // pixels
+const SCALES = [1e-3, 1e4]; // the smallest and the largest zoom, in pixels per metre
 
 export const canvas = byId("map");
-export const view = { scale: 1, x: 0, y: 0 }; // where the map's origin is on the screen
+export const view = { scale: 1, x: 0, y: 0 }; // x and y are the screen position of the map's origin
 
 export const toScreen = ([x, y]) => [view.x + x * view.scale, view.y - y * view.scale];
 export const toWorld = ([x, y]) => [(x - view.x) / view.scale, (view.y - y) / view.scale];
 
-/** The least of 1, 2, 5, 10, ... metres, or of their tenths, that is so many pixels long. */
+/** Return the smallest round length (..., 0.5, 1, 2, 5, 10, ... metres) that is at least this many pixels long. */
 export function roundLength(pixels) {
   const least = pixels / view.scale;
   return [1, 2, 5, 10]
@@ -22,7 +22,7 @@ export function roundLength(pixels) {
     .find((length) => length >= least);
 }
 
-export const snapStep = () => Math.max(roundLength(LEAST_SNAP), 0.001);
+export const snapStep = () => Math.max(roundLength(MIN_SNAP), 0.001);
 export const snapped = (point, step = snapStep()) => point.map((value) => tidy(Math.round(value / step) * step));
 
 export const pan = ([dx, dy]) => look(view.scale, view.x + dx, view.y + dy);
@@ -54,6 +54,6 @@ export function fit() {
 
 function look(scale, x, y) {
   Object.assign(view, { scale, x, y });
-  canvas.dataset.view = JSON.stringify(view); // for tests, which aim the mouse by it
+  canvas.dataset.view = JSON.stringify(view); // the tests read this to position the mouse
   update({}, "view");
 }
