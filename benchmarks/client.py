@@ -1,4 +1,4 @@
-"""A planner node with a client, for the benchmarks that go through ROS."""
+"""Starts a planner node and connects a client to it, for the benchmarks that go through ROS."""
 
 import json
 import subprocess
@@ -20,7 +20,7 @@ from agcs_planner.ros.convert.writing import grid_message, header_at
 from agcs_planner.ros.local import installed_process, isolate
 from agcs_planner.ros.qos import LATCHED
 
-_EMPTY_PATH = 64  # bytes, at most
+_EMPTY_PATH = 64  # the largest size of an empty path message, in bytes
 
 
 class Client(Node):
@@ -31,7 +31,7 @@ class Client(Node):
         self._trajectory = b""
         self.events = self.create_publisher(MissionEvent, "agcs_planner/events", 1000)
         self._service = self.create_client(PlanMission, "agcs_planner/plan_mission", qos_profile=QoSProfile(depth=1000))
-        # Raw, so that the time is that of the path's arrival and not of this client's reading it.
+        # The subscription is raw, so that the measured time does not include this client's deserialization.
         self.create_subscription(Path, "agcs_planner/path", self._note_path, LATCHED, raw=True)
         self.create_subscription(PlanStatus, "agcs_planner/status", lambda status: setattr(self, "status", status), 10)
         self.create_subscription(Trajectory, "agcs_planner/trajectory", self._note_trajectory, LATCHED, raw=True)
@@ -48,7 +48,7 @@ class Client(Node):
         return grid_message(grid, header_at("map", 0))
 
     def time_to_path(self, cause: Callable[[], None]) -> float:
-        """Seconds from the cause to the next path that is not empty."""
+        """Call `cause`, and return the seconds until the next path arrives that is not empty."""
         self.path_at, began = 0.0, time.perf_counter()
         cause()
         self.wait(lambda: self.path_at)

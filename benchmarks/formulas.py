@@ -1,4 +1,4 @@
-"""A maze with ten doors written as a formula, against the same maze with keys and doors, measured in one run."""
+"""Compares the planning time of a maze with ten doors, written as an LTL formula and written with keys and doors."""
 
 import gc
 import statistics

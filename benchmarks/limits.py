@@ -1,4 +1,4 @@
-"""How far past its time limit a plan is answered, on inputs whose single steps take longer than that."""
+"""Measures how long after its time limit the planner answers, on inputs where one step takes longer than the limit."""
 
 import argparse
 import time
@@ -13,7 +13,7 @@ from agcs_planner.geometry.grid import FREE, OCCUPIED, Grid
 from agcs_planner.scenarios.maze import maze
 
 Fields = dict[str, Any]
-_MOST_OVERRUN = 1.0  # seconds
+_MAX_OVERRUN = 1.0  # seconds
 
 
 def main() -> None:
@@ -30,11 +30,11 @@ def main() -> None:
         seconds = time.perf_counter() - began
         worst = max(worst, seconds - limit)
         print(f"| {name} | `{status}` | {seconds:.1f} |", flush=True)
-    if worst > _MOST_OVERRUN:
+    if worst > _MAX_OVERRUN:
         raise SystemExit(f"an answer came {worst:.1f} s late")
 
 
-def _across(side: float, **more: Any) -> Fields:
+def _corner_to_corner(side: float, **more: Any) -> Fields:
     return {"start": [0.5, 0.5], "goal": [side - 0.5, side - 0.5], "robot": {"radius": 0.1}} | more
 
 
@@ -48,26 +48,28 @@ def _ball() -> Fields:
 def _doors() -> Fields:
     corners = np.random.default_rng(0).uniform(2, 96, (1000, 2))
     doors = {f"d{i}": {"box": [low.tolist(), (low + 1).tolist()], "opens_with": "key"} for i, low in enumerate(corners)}
-    return _across(100, map={"bounds": {"box": [[0, 0], [100, 100]]}}, keys={"key": {"point": [99, 1]}}, doors=doors)
+    return _corner_to_corner(
+        100, map={"bounds": {"box": [[0, 0], [100, 100]]}}, keys={"key": {"point": [99, 1]}}, doors=doors
+    )
 
 
 def _vertices() -> Fields:
     angles = np.linspace(0, 2 * np.pi, 300, endpoint=False)
     ring = np.column_stack([np.cos(angles), np.sin(angles)]) * (0.8 + 0.1 * np.sin(40 * angles))[:, None]
     obstacles = [{"polygon": (ring + 3 * np.array(divmod(index, 32)) + 3).tolist()} for index in range(1000)]
-    return _across(100, map={"bounds": {"box": [[0, 0], [100, 100]]}, "obstacles": obstacles})
+    return _corner_to_corner(100, map={"bounds": {"box": [[0, 0], [100, 100]]}, "obstacles": obstacles})
 
 
 def _specks() -> Fields:
     cells = np.where(np.random.default_rng(0).random((7000, 7000), np.float32) < 0.002, OCCUPIED, FREE)
     cells[:20, :20] = cells[-20:, -20:] = FREE
-    return _across(350, map={"occupancy": Grid(cells, 0.05, (0.0, 0.0, 0.0), "specks")})
+    return _corner_to_corner(350, map={"occupancy": Grid(cells, 0.05, (0.0, 0.0, 0.0), "specks")})
 
 
 def _circles() -> Fields:
     centres = np.random.default_rng(0).uniform(2, 98, (1000, 2)).tolist()
     keys = {f"k{i}": {"circle": {"center": centre, "radius": 2}, "required": True} for i, centre in enumerate(centres)}
-    return _across(100, map={"bounds": {"box": [[0, 0], [100, 100]]}}, keys=keys)
+    return _corner_to_corner(100, map={"bounds": {"box": [[0, 0], [100, 100]]}}, keys=keys)
 
 
 _CASES: dict[str, Callable[[], Fields]] = {

@@ -1,4 +1,8 @@
-"""Missions with many keys or much clutter: cost and gap against time, and time and memory against the keys."""
+"""Measures missions with many keys or many obstacles.
+
+The first table gives the cost and the optimality gap over time. The second table gives the time and the memory for a
+growing number of keys.
+"""
 
 import argparse
 from collections.abc import Callable
@@ -13,47 +17,47 @@ from agcs_planner.scenarios.errands import any_of, flight, inspection, shortcut,
 from agcs_planner.scenarios.tour import tour
 
 Fields = dict[str, Any]
-_MOMENTS = 1, 3, 10  # seconds; the last is the time limit
+_REPORT_TIMES = 1, 3, 10  # seconds; the last one is the time limit
 _SIZES = 20, 50, 100, 200
-_CLOSE = 0.1  # the gap at which the second table stops
+_TARGET_GAP = 0.1  # the gap at which the second table stops
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--plot", metavar="PICTURE", help="draw the gaps against time")
-    options, courses = parser.parse_args(), {}
-    Planner()  # compiles the kernels, if that is still to do
+    options, histories = parser.parse_args(), {}
+    Planner()  # compiles the kernels if they are not in the cache
 
-    print("| Mission | " + " | ".join(f"Cost at {moment} s | Gap" for moment in _MOMENTS) + " | Ended | MB |")
-    print("|---" + "|--:" * (2 * len(_MOMENTS) + 2) + "|")
+    print("| Mission | " + " | ".join(f"Cost at {moment} s | Gap" for moment in _REPORT_TIMES) + " | Ended | MB |")
+    print("|---" + "|--:" * (2 * len(_REPORT_TIMES) + 2) + "|")
     for name, make in _KINDS.items():
-        result = measure(make(Random(options.seed)), "search", _MOMENTS[-1])
-        courses[name] = [entry for entry in result["course"] if entry[1] is not None]
-        by_then = [[entry for entry in courses[name] if entry[0] <= moment] for moment in _MOMENTS[:-1]]
-        columns = " | ".join(map(_cost_and_gap, [*by_then, courses[name]]))
+        result = measure(make(Random(options.seed)), "search", _REPORT_TIMES[-1])
+        histories[name] = [entry for entry in result["history"] if entry[1] is not None]
+        by_then = [[entry for entry in histories[name] if entry[0] <= moment] for moment in _REPORT_TIMES[:-1]]
+        columns = " | ".join(map(_cost_and_gap, [*by_then, histories[name]]))
         print(f"| {name} | {columns} | {result['planning_time']:.1f} s | {result['megabytes']:.0f} |", flush=True)
 
-    print(f"\n| Regions | First plan | Gap of {_CLOSE:.0%} | MB |\n|--:|--:|--:|--:|")
+    print(f"\n| Regions | First plan | Gap of {_TARGET_GAP:.0%} | MB |\n|--:|--:|--:|--:|")
     for size in _SIZES:
         fields = _tour(Random(options.seed), size)
-        first, close = (measure(fields, "search", 60, gap=gap) for gap in (1.0, _CLOSE))
-        first_plan = next(seconds for seconds, cost, _ in first["course"] if cost)
+        first, close = (measure(fields, "search", 60, gap=gap) for gap in (1.0, _TARGET_GAP))
+        first_plan = next(seconds for seconds, cost, _ in first["history"] if cost)
         reached = f"{close['planning_time']:.1f} s" if close["status"] == "optimal" else "not reached"
         print(f"| {size} | {first_plan:.2f} s | {reached} | {close['megabytes']:.0f} |", flush=True)
     if options.plot:
-        _plot(courses, options.plot)
+        _plot(histories, options.plot)
 
 
-def _cost_and_gap(course: list[list[float]]) -> str:
-    if not course:
+def _cost_and_gap(history: list[list[float]]) -> str:
+    if not history:
         return "none | "
-    _, cost, bound = course[-1]
-    return f"{cost:.5g} | " + (f"{cost / bound - 1:.1%}" if bound > cost / 10 else "none")
+    _, cost, lower_bound = history[-1]
+    return f"{cost:.5g} | " + (f"{cost / lower_bound - 1:.1%}" if lower_bound > cost / 10 else "none")
 
 
 def _tour(random: Random, regions: int) -> Fields:
-    """From a point, and back to it."""
+    """Return a TSPN mission (a tour of regions) that starts and ends at one point."""
     return tour(random, regions) | {"start": [0.5, 0.5]}
 
 
@@ -70,14 +74,14 @@ def _among_shelves(random: Random, stops: int) -> Fields:
     }
 
 
-def _plot(courses: dict[str, list[list[float]]], path: str) -> None:
+def _plot(histories: dict[str, list[list[float]]], path: str) -> None:
     with picture(path, 8, 4) as figure:
         axes = figure.add_subplot(yscale="log", xlabel="seconds", ylabel="gap, %", ylim=(0.05, 200))
-        for name, course in courses.items():
-            if len(course) > 1:
-                gaps = [max(100 * (cost / max(bound, 1e-9) - 1), 0.06) for _, cost, bound in course]
-                axes.step([entry[0] for entry in course], gaps, where="post", label=name)
-        axes.yaxis.set_major_formatter("{x:g}")  # the default labels are math text, which our figures leave unparsed
+        for name, history in histories.items():
+            if len(history) > 1:
+                gaps = [max(100 * (cost / max(lower_bound, 1e-9) - 1), 0.06) for _, cost, lower_bound in history]
+                axes.step([entry[0] for entry in history], gaps, where="post", label=name)
+        axes.yaxis.set_major_formatter("{x:g}")  # our figures do not parse the default math text
         axes.grid(alpha=0.3)
         figure.legend(loc="outside right upper", fontsize="small")
 

@@ -1,4 +1,7 @@
-"""What noisy and changing maps cost, in distance transforms of the same grid in the same run."""
+"""Measures the planning time on noisy and changing maps.
+
+Each time is also given as a multiple of one distance transform of the same grid, measured in the same run.
+"""
 
 import argparse
 import multiprocessing
@@ -23,9 +26,11 @@ from agcs_planner.geometry.grid import OCCUPIED, UNKNOWN, Grid
 from agcs_planner.ros.convert.reading import trajectory_in
 from agcs_planner.trajectory.verifier import make_checker
 
-_MOST_COLD, _MOST_CHANGED = 5.0, 8.0  # distance transforms, from a megapixel on; the second also for any file
-_PERSON = 0.2  # metres, in radius
-_GROWTH = 3  # cells on each side, in every other map of the stream
+# The limits are multiples of one distance transform, and apply to maps of a megapixel or more.
+# The second limit also applies to every mission file that is given.
+_MAX_COLD_RATIO, _MAX_CHANGED_RATIO = 5.0, 8.0
+_PERSON_RADIUS = 0.2  # metres
+_GROWTH = 3  # cells that every second map of the stream adds on each side
 
 
 class Case(NamedTuple):
@@ -35,10 +40,10 @@ class Case(NamedTuple):
 
 
 class Stream(NamedTuple):
-    """Medians, in seconds."""
+    """The median times for a stream of maps, in seconds."""
 
     transform: float
-    detour: float  # from a map with a person on the path to the way round them
+    detour: float  # from a map with a person on the path to the path round that person
     event: float  # from an event to its path
 
 
@@ -53,8 +58,8 @@ def main() -> None:
     print("|---|--:|--:|--:|--:|--:|--:|--:|--:|")
     for case in map(_from_file, options.missions) if options.missions else _generated():
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            cold, cold_ratio, megabytes = fresh.submit(_cold, case).result()
-        transform, changed, event = _stream(case, options.changes)
+            cold, cold_ratio, megabytes = fresh.submit(_measure_cold_plan, case).result()
+        transform, changed, event = _measure_map_stream(case, options.changes)
         ratio = changed / transform
         print(
             f"| {case.name} | {case.grid.cells.size / 1e6:.1f} | {transform * 1e3:.0f} ms | {cold * 1e3:.0f} ms "
@@ -62,7 +67,9 @@ def main() -> None:
             flush=True,
         )
         is_large = case.grid.cells.size >= 1e6
-        if (is_large and cold_ratio > _MOST_COLD) or ((is_large or options.missions) and ratio > _MOST_CHANGED):
+        if (is_large and cold_ratio > _MAX_COLD_RATIO) or (
+            (is_large or options.missions) and ratio > _MAX_CHANGED_RATIO
+        ):
             misses.append(case.name)
     if misses:
         raise SystemExit(f"too slow on {', '.join(misses)}")
@@ -75,7 +82,7 @@ def _generated() -> Iterator[Case]:
 
 
 def _from_file(path: str) -> Case:
-    """With the node's smooth trajectory, whatever the file says."""
+    """Load a case. It uses the node's smooth trajectory, and ignores the file's `trajectory` section."""
     grid, fields = load_mission(path).map.occupancy, yaml.safe_load(Path(path).read_text())
     if grid is None:
         raise SystemExit(f"{path} has no occupancy map")
@@ -84,13 +91,19 @@ def _from_file(path: str) -> Case:
 
 
 def _transform_time(grid: Grid) -> float:
-    """The quickest of three: the first after a rest is slow, which would flatter us."""
+    """Return the shortest of three times.
+
+    The first run after a pause is slow, and would make our ratios look better.
+    """
     free = grid.free(unknown_too=False)
     return min(timeit.repeat(lambda: distance_transform_edt(free), number=1, repeat=3))
 
 
-def _cold(case: Case) -> tuple[float, float, float]:
-    """In a process of its own: seconds, their ratio, and the megabytes that the first plan adds to its peak."""
+def _measure_cold_plan(case: Case) -> tuple[float, float, float]:
+    """Return the seconds of a cold plan, their ratio to a distance transform, and the megabytes that the plan adds.
+
+    Call this in a new process, because the megabytes are the growth of the peak memory during the first plan.
+    """
     mission, planner = parse_mission(case.rules | {"map": {"occupancy": case.grid}}), Planner()
     before = peak_megabytes()
     if not (result := planner.plan(mission)).segments:
@@ -101,8 +114,8 @@ def _cold(case: Case) -> tuple[float, float, float]:
     return seconds, seconds / transform, megabytes
 
 
-def _stream(case: Case, changes: int) -> Stream:
-    """As under SLAM, every other map has grown and has a new origin."""
+def _measure_map_stream(case: Case, changes: int) -> Stream:
+    """Send events and changed maps to a node. As under SLAM, every second map has grown and has a new origin."""
     transforms, delays, events, grid = [], [], [], case.grid
     with connected(grid, "-p", "time_limit:=60") as client:
         client.wait(client.call(case.rules).done, 100)
@@ -119,17 +132,17 @@ def _stream(case: Case, changes: int) -> Stream:
 
 
 def _with_a_person(grid: Grid, case: Case, client: Client, number: int) -> Grid:
-    """On the standing path, at a place with room for a detour."""
+    """Return the grid with a person on the current path, at a position with enough clearance for a detour."""
     track = resample_polyline(trajectory_in(client.trajectory).track[0][:, :2], 0.1)
     mission = parse_mission(case.rules | {"map": {"occupancy": grid}})
     checker = make_checker(mission.map, 0.0)
-    is_roomy = checker.clearances(track, 1.0) > 2 * (_PERSON + mission.robot.radius) + grid.resolution
+    has_clearance = checker.clearances(track, 1.0) > 2 * (_PERSON_RADIUS + mission.robot.radius) + grid.resolution
     for region in (mission.start, mission.goal or mission.start, *mission.keys.values()):
-        is_roomy &= ~checker.contains(region, 1.5, track)
-    place = np.random.default_rng(number).choice(track[is_roomy])
-    column, row = grid.to_cells(place)
+        has_clearance &= ~checker.contains(region, 1.5, track)
+    position = np.random.default_rng(number).choice(track[has_clearance])
+    column, row = grid.to_cells(position)
     rows, columns = np.ogrid[: grid.cells.shape[0], : grid.cells.shape[1]]
-    is_covered = (columns + 0.5 - column) ** 2 + (rows + 0.5 - row) ** 2 <= (_PERSON / grid.resolution) ** 2
+    is_covered = (columns + 0.5 - column) ** 2 + (rows + 0.5 - row) ** 2 <= (_PERSON_RADIUS / grid.resolution) ** 2
     return grid.with_cells(np.where(is_covered, OCCUPIED, grid.cells))
 
 

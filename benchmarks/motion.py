@@ -1,4 +1,4 @@
-"""What a real robot's limits and preferences add to the time of a smooth plan, measured in one run."""
+"""Measures how much planning time a real robot's limits and preferences add to a smooth plan."""
 
 import argparse
 import gc
@@ -43,7 +43,10 @@ def main() -> None:
 
 
 def _variants(fields: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Without any of it; and with all limits, both headings, and a dwell and a heading in each required key."""
+    """Return the mission without limits and preferences, and the mission with all of them.
+
+    The second has every limit, a start heading, a goal heading, and a dwell and a heading in each required key.
+    """
     plain = {name: value for name, value in fields.items() if not name.endswith("_heading")}
     plain["robot"] = {name: value for name, value in fields.get("robot", {}).items() if name not in _REAL_ROBOT}
     stop = {"dwell": 5, "heading": 1.0}
@@ -52,7 +55,10 @@ def _variants(fields: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _medians(missions: list[Mission], repeats: int) -> tuple[list[float], list[float]]:
-    """Milliseconds for each mission: on a new map, and again on the prepared one. The missions take turns."""
+    """Return the median milliseconds of each mission: first on a new map, and then on the prepared map.
+
+    The missions take turns, so that a change in the load of the machine affects them all.
+    """
     times: list[list[list[float]]] = [[[] for _ in missions] for _ in range(2)]
     for _ in range(repeats):
         for number, mission in enumerate(missions):

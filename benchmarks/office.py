@@ -1,4 +1,7 @@
-"""A generated office as a lidar maps it: ragged walls, clutter, and fans of specks where beams ended in the open."""
+"""Generates an office map that looks like a lidar map.
+
+It has ragged walls and clutter. Outside the windows, single beams leave fans of free cells.
+"""
 
 from typing import Any
 
@@ -12,7 +15,7 @@ _DOOR = 1.4  # metres
 
 
 def office_grid(rooms: tuple[int, int], resolution: float, seed: int = 0) -> Grid:
-    """So many rooms along x and y. Every inner wall has a doorway in its middle."""
+    """Return a grid with this many rooms along x and y. Every inner wall has a doorway in its middle."""
     random, size = np.random.default_rng(seed), ROOM * np.array(rooms)
     grid = Grid(
         np.full(np.round((size[::-1] + 2 * _RIM) / resolution).astype(int), UNKNOWN), resolution, (-_RIM, -_RIM, 0), ""
@@ -25,7 +28,7 @@ def office_grid(rooms: tuple[int, int], resolution: float, seed: int = 0) -> Gri
 
     (left, bottom), (right, top) = grid.to_cells(np.array([[0, 0], size])).astype(int)
     cells[bottom:top, left:right] = FREE
-    for axis in (0, 1):  # walls, from returns that scatter by about a cell
+    for axis in (0, 1):  # the walls: lidar returns that scatter by about one cell
         along = np.arange(0, size[axis], resolution / 4)
         is_a_doorway = np.abs(along % ROOM - ROOM / 2) < _DOOR / 2
         for number in range(rooms[1 - axis] + 1):
@@ -37,7 +40,7 @@ def office_grid(rooms: tuple[int, int], resolution: float, seed: int = 0) -> Gri
         for side in ROOM * np.array([[0.2, 0.2], [0.8, 0.8]]):  # the legs of furniture, and a shadow of unknown specks
             mark(corner + side + random.uniform(-0.5, 0.5, (4, 2)), OCCUPIED)
         mark(corner + ROOM * np.array([0.15, 0.85]) + random.normal(0, 0.25, (round(0.3 / resolution**2), 2)), UNKNOWN)
-    for _ in range(2 * sum(rooms)):  # beams through windows, which part as they go
+    for _ in range(2 * sum(rooms)):  # beams through windows, which spread with distance
         window = random.uniform(0, size)
         window[axis := random.integers(2)] = random.choice([0, size[axis]])
         angles = random.uniform(0, 2 * np.pi) + np.arange(0, 1.5, 0.02)[:, None]
@@ -48,7 +51,7 @@ def office_grid(rooms: tuple[int, int], resolution: float, seed: int = 0) -> Gri
 
 
 def office_rules(rooms: tuple[int, int]) -> dict[str, Any]:
-    """Five keys in the middles of rooms, from one corner of the building to the other, on a smooth path."""
+    """Return a mission with a smooth path between opposite corners of the building, and five keys in rooms."""
 
     def middle(x: float, y: float) -> np.ndarray:
         return ROOM * (np.round((np.array(rooms) - 1) * [x, y]) + 0.5)

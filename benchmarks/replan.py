@@ -1,4 +1,4 @@
-"""The time from an event to the new path, over DDS, against a cold plan in the same run."""
+"""Measures the time from an event to the new path, over DDS, and compares it with a cold plan in the same run."""
 
 import argparse
 import statistics

@@ -1,4 +1,4 @@
-"""Experiments shaped like the paper's Tables II, III and IV, with both methods, printed as Markdown."""
+"""Runs experiments like those in Tables II, III and IV of the paper, with both methods, and prints Markdown tables."""
 
 import argparse
 import logging
@@ -15,7 +15,7 @@ from agcs_planner.scenarios.maze import maze
 from agcs_planner.scenarios.tour import tour
 
 Case = tuple[str, dict[str, Any]]
-# Tiles on a side, and the keys in each batch.
+# For each maze: the number of tiles on one side, and the number of keys in each batch.
 _MAZES = [(9, [2]), (19, [5]), (29, [3, 3]), (29, [4, 6]), (39, [7]), (99, [3]), (199, [3]), (59, [10, 10])]
 
 
@@ -27,7 +27,7 @@ def main() -> None:
     parser.add_argument("--plot", metavar="PICTURE", help="draw time against the size of the augmented graph")
     options = parser.parse_args()
     logging.basicConfig()
-    Planner()  # compiles the kernels, if that is still to do
+    Planner()  # compiles the kernels if they are not in the cache
     points = []
     for title, cases in (("Mazes", _mazes), ("Tours", _tours), ("Dungeons", _dungeons)):
         print(f"\n### {title}\n")
@@ -82,12 +82,12 @@ def _plot(points: list[tuple[Any, ...]], path: str) -> None:
         axes = figure.add_subplot(
             xscale="log", yscale="log", xlabel="vertices of the augmented graph", ylabel="seconds"
         )
-        for column, (method, mark) in enumerate((("search", "o"), ("relaxation", "s")), 1):
+        for column, (method, marker) in enumerate((("search", "o"), ("relaxation", "s")), 1):
             solved = [
                 (point[0], point[column]["planning_time"]) for point in points if point[0] and point[column]["cost"]
             ]
-            axes.plot(*zip(*solved), mark, label=method)
-        for axis in (axes.xaxis, axes.yaxis):  # the default labels are math text, which our figures leave unparsed
+            axes.plot(*zip(*solved), marker, label=method)
+        for axis in (axes.xaxis, axes.yaxis):  # our figures do not parse the default math text
             axis.set_major_formatter("{x:,.10g}")
             axis.set_minor_formatter("")
         axes.grid(alpha=0.3)

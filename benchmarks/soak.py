@@ -1,6 +1,6 @@
-"""Mixed requests, runs, events and maps, a tenth of them malformed, while a simulated robot drives.
+"""A soak test: sends a mix of requests, runs, events and maps to the node while a simulated robot drives.
 
-Fails if a reply is lost or memory keeps growing.
+Every tenth message is malformed. The test fails if a reply is lost, late or wrong, or if memory keeps growing.
 """
 
 import argparse
@@ -44,7 +44,7 @@ _ALLOWED_OVERRUN = 0.5  # seconds
 
 
 class Traffic:
-    """Sends one message at a time, and keeps all that must be answered."""
+    """Sends one message at a time, and keeps each request and run that must get an answer."""
 
     def __init__(self, client: Client, grid: Grid) -> None:
         self._client, self._grid, self._dice = client, grid, random.Random(0)
@@ -53,7 +53,7 @@ class Traffic:
         client.get_logger().set_level(LoggingSeverity.WARN)
         self._server = serve(client, Runner(client, Simulator(client, robot)))
         self._runner = ActionClient(client, RunMission, "~/run_mission")
-        self.calls: list[tuple[bool, Any]] = []  # each with whether it is malformed
+        self.calls: list[tuple[bool, Any]] = []  # pairs: whether the call is malformed, and its future
         self.runs: list[tuple[bool, Any]] = []
         self.sent: Counter[str] = Counter()
         client.wait(self._runner.server_is_ready)
@@ -66,7 +66,7 @@ class Traffic:
         kind(is_malformed)
 
     def run(self, text: str) -> Any:
-        """The accepted goal."""
+        """Start a run, and return the handle of the accepted action goal."""
         answer = self._runner.send_goal_async(RunMission.Goal(mission_yaml=text))
         self._client.wait(answer.done)
         return answer.result()
@@ -92,7 +92,7 @@ class Traffic:
         self._client.events.publish(bad if is_malformed else MissionEvent(type=getattr(MissionEvent, kind), name=name))
 
     def _map(self, is_malformed: bool) -> None:
-        """One cell of the outer wall flickers."""
+        """Publish the map with one cell of the outer wall changed."""
         grid, cells = self._grid, self._grid.cells.copy()
         cells[0, self._dice.randrange(cells.shape[1])] = FREE
         message = self._client.map_message(grid.with_cells(cells))
@@ -109,7 +109,7 @@ def main() -> None:
         traffic = Traffic(client, grid)
         for number in range(1, count + 1):
             traffic.send(is_malformed=number % 10 == 0)
-            if number % 4 == 0:  # so that up to four are under way together
+            if number % 4 == 0:  # up to four messages are in progress at once
                 client.wait(lambda: all(call.done() for _, call in traffic.calls[-4:]))
             if number % (count // 10) == 0:
                 client.rest(0.5)
@@ -126,7 +126,7 @@ def main() -> None:
         print(f"{title}, all answered:")
         for (malformed, status), times in sorted(outcomes.items()):
             print(f"  {'malformed' if malformed else 'well-formed'}: {times} {status}")
-    print(f"the last run, left in peace: {last.result().result.message}")
+    print(f"the last run, with no other traffic: {last.result().result.message}")
     print("resident MB of node and workers, after each tenth:", *(f"{value:.1f}" for value in memory))
     print(f"with both workers hung, the answer came {overrun:.2f} s after the time limit")
     if overrun > _ALLOWED_OVERRUN:

@@ -1,4 +1,4 @@
-"""A generated warehouse the size of Nav2's, 30 m by 50 m at 3 cm, with the ragged outlines of a mapped one."""
+"""Generates a warehouse map with ragged outlines, as SLAM gives. It is as large as Nav2's: 30 m by 50 m at 3 cm."""
 
 from typing import Any
 
@@ -38,7 +38,10 @@ def warehouse_grid(seed: int = 0) -> Grid:
 
 
 def warehouse_rules() -> dict[str, Any]:
-    """Five keys and three gates, from rest to rest. The trajectory is the node's default: order 5, continuity 2."""
+    """Return a mission with five keys and three doors, which starts and ends at rest.
+
+    The trajectory is the node's default: order 5, continuity 2.
+    """
 
     def square(x: float, y: float) -> dict[str, Any]:
         return {"box": [[x, y], [x + 1, y + 1]]}
