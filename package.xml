@@ -2,8 +2,8 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>agcs_planner</name>
-  <version>0.1.0</version>
-  <description>Plans missions in which order matters, as shortest paths in augmented graphs of convex sets.</description>
+  <version>0.2.0</version>
+  <description>Plans LTL missions on Nav2 maps, as shortest paths in augmented graphs of convex sets (GCS).</description>
   <maintainer email="maintainers@agcs-planner.example">agcs_planner maintainers</maintainer>
   <license>Apache-2.0</license>
 

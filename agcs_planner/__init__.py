@@ -1,8 +1,8 @@
-"""Plans missions in which order matters, as shortest paths in augmented graphs of convex sets.
+"""Plans LTL missions on Nav2 maps, as shortest paths in augmented graphs of convex sets (GCS).
 
 The method is that of You, Luna and Summers, "A Framework for Motion Planning with Temporal Logic Precedence
 Specifications via Augmented Graphs of Convex Sets", arXiv:2606.00842. The names in `__all__` are the public
-interface; every submodule is internal.
+interface. Every submodule is internal.
 """
 
 from importlib import import_module
@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from agcs_planner.planner import Planner, plan
     from agcs_planner.result import Result
 
-__version__ = "0.1.0"
+# pip and `agcs --version` read this number. package.xml must repeat it, and test/test_version.py checks that it does.
+__version__ = "0.2.0"
 __all__ = [
     "AgcsError",
     "InvalidInput",
@@ -30,10 +31,10 @@ __all__ = [
     "plan",
 ]
 
-# A checkout shadows the installed package, which alone has the generated `msg`, `srv` and `action`.
+# Only the installed package has the generated `msg`, `srv` and `action`. This line finds them from a checkout too.
 __path__ = extend_path(__path__, __name__)
 
-_HOMES = {
+_MODULE_OF = {
     "AgcsError": "errors",
     "InvalidInput": "errors",
     "Mission": "mission.model",
@@ -47,7 +48,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use, so that reading a message type or `agcs --help` does not load Drake."""
-    if name not in _HOMES:
+    """Import a public name on its first use, so that a message type or `agcs --help` does not load Drake."""
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
