@@ -1,13 +1,16 @@
-"""The package starts where installations differ from ours."""
+"""The package works in installations that differ from the one that ./run makes."""
 
 import os
 import shutil
 import subprocess
 import sys
 
+import pytest
 from support.missions import ROOT
 
 from agcs_planner.scenarios.examples import example_path
+
+pytestmark = pytest.mark.not_quick  # these tests start new interpreters, and some compile kernels
 
 
 def python(script, *arguments, cwd="/", **variables):
@@ -28,7 +31,7 @@ print(a.plan(a.load_mission(sys.argv[1])).status, locale.setlocale(locale.LC_CTY
 
 
 def test_kernels_run_with_nowhere_to_cache_them(tmp_path):
-    """A file in the place of each cache folder keeps out even root."""
+    """We put a file where each cache folder would be, so that even root cannot write a cache."""
     shutil.copytree(ROOT / "agcs_planner", tmp_path / "agcs_planner", ignore=shutil.ignore_patterns("__pycache__"))
     for package in (tmp_path / "agcs_planner").rglob("__init__.py"):
         package.with_name("__pycache__").touch()
@@ -135,7 +138,7 @@ print(*sorted(fingerprint(function) for function in functions if function.__modu
 
 
 def test_our_install_script_runs_after_that_of_the_generated_package():
-    """From Lyrical on, ament_package() installs that package, with an empty __init__.py."""
+    """From Lyrical on, ament_package() installs the generated package, which has an empty __init__.py."""
     commands = [line for line in (ROOT / "CMakeLists.txt").read_text().splitlines() if not line.startswith("#")]
     assert "ament_package()" in commands
     assert commands[-1] == 'install(SCRIPT "${CMAKE_CURRENT_BINARY_DIR}/finish_install.cmake")'

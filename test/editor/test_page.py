@@ -11,6 +11,8 @@ from support.missions import ROOT
 
 from agcs_planner import load_mission, plan
 
+pytestmark = pytest.mark.not_quick  # these tests need a browser
+
 DELETE, ENTER, RIGHT = "\ue017", "\ue007", "\ue014"  # WebDriver's codes for these keys
 ROOMS = """# Two rooms.
 map:
