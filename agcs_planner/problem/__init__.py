@@ -1,22 +1,30 @@
-"""A mission laid onto the cells of its map: what every method starts from.
+"""Places a mission on the cells of its map. The result is a `Problem`, which is the input of every planning method.
 
     +----------+-----+----------+
-    |  0       :  1  :  2       |     cells 0, 1 and 2, joined by two portals (:)
-    |  S   kkkk:kk   :       G  |     the key k has two sites, one in cell 0 and one in cell 1
-    |          : door:          |     cell 1 lies in a zone, so it has another label than 0 and 2
+    |  0       :  1  :  2       |     Cells 0, 1 and 2 are joined by two portals (:).
+    |  S   kkkk:kk   :       G  |     The key k has two sites, one in cell 0 and one in cell 1.
+    |          : door:          |     Cell 1 lies in a zone, so its label differs from that of cells 0 and 2.
     +----------+-----+----------+
 
-Terms:
+Coordinates are those of the map's `Frame`, and times count from the beginning of the plan. `docs/glossary.md` defines
+cell, portal, zone, label, site, lead and corridor.
 
-    cell       a convex part of the space in which the robot's centre may be
-    portal     the facet that two cells share
-    zone       a door or a trigger, grown by the robot's radius; or where a literal of the formula is false
-    label      the set of zones that a cell lies in
-    site       the part of a key, a mark of the formula, the start or the goal that lies in one cell
-    lead       the short straight way between the cells and a start or goal that lies just off them
-    step       crossing one portal, or collecting a key at one site
-    call       the time that the robot must spend at a key or an end, and the window for it
-    corridor   the steps of one way through the cells, as waypoints: convex sets, each with its window of time
+These modules build a problem:
 
-Coordinates are those of the map's `Frame`, and times count from the beginning of the plan.
+    maps.py              prepares a map once, and builds problems on it
+    problem.py           the class `Problem`
+    sites.py             cuts a shape into sites
+    visit_sites.py       the sites of the keys and of the formula waypoints
+    ends.py              the sites of the start and the goal, and their leads
+    service_times.py     the time that the robot must spend at the keys, the start and the goal
+    refusals.py          explains why the robot cannot be at a place
+    advice.py            warns of probable mistakes in a mission
+
+The solvers use these modules:
+
+    distance_bounds.py   lower bounds on the distance between two places
+    steps.py             the steps of a path through the cells
+    waits.py             reorders those steps to shorten waits and dwells
+    corridor.py          converts steps to waypoints
+    walls.py             clearances and convex free regions
 """

@@ -1,4 +1,4 @@
-"""What is legal in a mission, but probably a mistake."""
+"""Warnings about things that are legal in a mission, but are probably mistakes."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -22,26 +22,31 @@ from agcs_planner.mission.model import Door, Mission
 from agcs_planner.partition.free_space import offset, thicken
 from agcs_planner.partition.prepared import PreparedMap
 
-_STOPPING = 0.25  # metres short of a path's end at which Nav2's stock goal checker is content
-_ROUND_A_DOOR = 0.5  # metres, beyond the robot's width, within which a way round a door counts as slipping past it
-_OBLONG = 1.5  # times its thickness: a door that is longer is meant to be passed across
+_GOAL_TOLERANCE = 0.25  # metres; Nav2's default goal checker accepts this distance from the end of a path
+# A way around a door counts as a bypass if it stays within the robot's width plus this many metres of the door.
+_BYPASS_DISTANCE = 0.5
+_OBLONG_RATIO = 1.5  # if a door's length exceeds this times its thickness, the robot is meant to cross its long faces
 
 
 class Advice(NamedTuple):
+    """One warning for the author of a mission."""
+
     text: str
-    name: str = ""  # of the place that it is about
+    name: str = ""  # the name of the place that the warning is about, if there is one
 
 
 def advice_on(mission: Mission, prepared: PreparedMap) -> list[Advice]:
-    found = [*_idle_places(mission), *_momentary_bans(mission)]
+    """Return all warnings for a mission. Only a 2D mission is checked for the shapes of its doors and keys."""
+    found = [*_unused_places(mission), *_momentary_bans(mission)]
     if mission.map.occupancy and not mission.robot.radius:
-        found.append(Advice("robot.radius is 0, so on a real map the plan touches walls and takes gaps of any width"))
+        found.append(Advice("robot.radius is 0, so on a real map the plan touches walls and uses gaps of any width"))
     if mission.dimension == 2:
-        found += [*_doors_to_slip_round(mission, prepared), *_keys_too_small(mission, prepared)]
+        found += [*_doors_with_a_bypass(mission, prepared), *_keys_too_small(mission, prepared)]
     return found
 
 
-def _idle_places(mission: Mission) -> Iterator[Advice]:
+def _unused_places(mission: Mission) -> Iterator[Advice]:
+    """Warn of each door, key, trigger and region that plays no part in the mission."""
     named, monitor = formula_names(mission), Monitor(mission, Progress())
     for name, door in mission.doors.items():
         if not _has_a_rule(door) and name not in named:
@@ -58,7 +63,11 @@ def _idle_places(mission: Mission) -> Iterator[Advice]:
 
 
 def _momentary_bans(mission: Mission) -> Iterator[Advice]:
-    """`G (alarm -> !hall)` allows the hall again right after the alarm. In normal form it is `G (!alarm | !hall)`."""
+    """Warn of a ban that holds only at the moment when a trigger fires.
+
+    For example, `G (alarm -> !hall)` allows the hall again right after the alarm. We look for the normal form of such a
+    clause, which is `G (!alarm | !hall)`.
+    """
     for written, normal in clauses_of(mission.formula):
         invariants = [part for term in normal.walk() if term.operator == "G" for part in term.parts[0].split("&")]
         for options in (term.parts for term in invariants if term.operator == "|"):
@@ -87,22 +96,30 @@ def _has_a_rule(door: Door) -> bool:
     return bool(door.opens_with or door.window or door.takes)
 
 
-def _doors_to_slip_round(mission: Mission, prepared: PreparedMap) -> Iterator[Advice]:
-    """The robot can get from one face of the door to the opposite one close by, and through no door.
+def _doors_with_a_bypass(mission: Mission, prepared: PreparedMap) -> Iterator[Advice]:
+    """Warn of each door that the robot can bypass.
 
-    A door that parts two rooms does its job, though one of them may well reach round both its ends.
+    The robot can bypass a door if it can get from one face to the opposite face while it stays close to the door and
+    passes through no door.
+
+    A door that separates two components of the nearby free space does its job, even if one component reaches around
+    both of its ends. So for such a door, we test only the long faces.
     """
     frame, radius = prepared.frame, mission.robot.radius
     names = [name for name, door in mission.doors.items() if _has_a_rule(door)]
     shapes = thicken(frame.all_planar([mission.doors[name] for name in names], radius + 1))
     zones, free = shapely.STRtree([offset(shape, radius + GAP) for shape in shapes]), prepared.free_space(mission)
     for name, shape in zip(names, shapes):
-        window = shape.buffer(3 * radius + _ROUND_A_DOOR)
-        near = _free_part(window, free)
-        rooms = shapely.get_parts(near.difference(shapely.union_all(zones.geometries[zones.query(window)])))
-        parts_two_rooms = np.count_nonzero(shapely.dwithin(rooms, shape, 1.05 * radius + 10 * GAP)) > 1
-        faces = _opposite_faces(shape, radius + 10 * GAP, _OBLONG if parts_two_rooms else 0.0)
-        if any(room.intersects(one) and room.intersects(other) for one, other in faces for room in rooms):
+        surroundings = shape.buffer(3 * radius + _BYPASS_DISTANCE)
+        near = _free_part(surroundings, free)
+        components = shapely.get_parts(near.difference(shapely.union_all(zones.geometries[zones.query(surroundings)])))
+        separates_components = np.count_nonzero(shapely.dwithin(components, shape, 1.05 * radius + 10 * GAP)) > 1
+        faces = _opposite_faces(shape, radius + 10 * GAP, _OBLONG_RATIO if separates_components else 0.0)
+        if any(
+            component.intersects(one) and component.intersects(other)
+            for one, other in faces
+            for component in components
+        ):
             yield Advice(f"the robot can slip round door {name}; let it overlap the walls on both sides", name)
 
 
@@ -111,31 +128,39 @@ def _free_part(shape: shapely.Geometry, free: shapely.Geometry) -> shapely.Geome
 
 
 def _opposite_faces(
-    shape: shapely.Geometry, away: float, least_ratio: float
+    shape: shapely.Geometry, distance: float, min_ratio: float
 ) -> list[tuple[shapely.Geometry, shapely.Geometry]]:
-    """Pairs of lines `away` before the sides of its least rectangle, if those are `least_ratio` times the others."""
+    """Return pairs of lines that lie in front of opposite sides of the shape's minimum bounding rectangle.
+
+    Each line is `distance` away from its side. A pair is returned only if its sides are more than `min_ratio` times as
+    long as the other two sides.
+    """
     corners = shapely.get_coordinates(shapely.oriented_envelope(shape))[:4]
     if len(corners) < 4:
         return []
     centre, sides = corners.mean(axis=0), np.diff(corners[:3], axis=0)
 
-    def before(along: Floats, across: Floats) -> shapely.Geometry:
-        middle = centre + across * (0.5 + away / np.linalg.norm(across))
+    def line_in_front(along: Floats, across: Floats) -> shapely.Geometry:
+        middle = centre + across * (0.5 + distance / np.linalg.norm(across))
         return shapely.LineString([middle - 0.49 * along, middle + 0.49 * along])
 
     pairs = [
-        (along, across) for along, across in (sides, sides[::-1]) if np.hypot(*along) > least_ratio * np.hypot(*across)
+        (along, across) for along, across in (sides, sides[::-1]) if np.hypot(*along) > min_ratio * np.hypot(*across)
     ]
-    return [(before(along, across), before(along, -across)) for along, across in pairs]
+    return [(line_in_front(along, across), line_in_front(along, -across)) for along, across in pairs]
 
 
 def _keys_too_small(mission: Mission, prepared: PreparedMap) -> Iterator[Advice]:
-    """Only for a real robot: one on a grid, or with a depth to reach, or with a stop to make."""
+    """Warn of each key that is too small for a controller to stop in.
+
+    This matters only for a real robot. We assume a real robot if the map is an occupancy grid, if `robot.key_depth` is
+    set, or if the key needs a stop.
+    """
     for name, key in mission.keys.items():
         if mission.map.occupancy or mission.robot.key_depth or key.needs_a_stop:
             shape = prepared.frame.planar(key)
-            if shape.buffer(GAP - _STOPPING).is_empty:
-                text = f"key {name} is too small to stop in: a controller may end {_STOPPING:g} m short of its middle"
-                yield Advice(text, name)
-            elif _free_part(shape, prepared.free_space(mission)).buffer(GAP - _STOPPING / 2).is_empty:
+            if shape.buffer(GAP - _GOAL_TOLERANCE).is_empty:
+                cause = f"a controller may end {_GOAL_TOLERANCE:g} m short of its middle"
+                yield Advice(f"key {name} is too small to stop in: {cause}", name)
+            elif _free_part(shape, prepared.free_space(mission)).buffer(GAP - _GOAL_TOLERANCE / 2).is_empty:
                 yield Advice(f"key {name} is too small to stop in: the robot's centre can be in little of it", name)

@@ -1,4 +1,7 @@
-"""From steps through the cells to waypoints, under the rules of the mission."""
+"""Converts the steps of a path through the cells to a corridor, under the rules of the mission.
+
+A corridor is a list of waypoints. Each waypoint is a convex set with a time window.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,19 +18,19 @@ from agcs_planner.problem.steps import PortalCrossing, SiteVisit, Step
 
 
 class Waypoint(NamedTuple):
-    """A convex set that the robot must be in while its zones let it, and what it does there."""
+    """A convex set that the robot must pass through, with the time at which it may be there and what it does there."""
 
     region: Polytope
-    zone_window: Window = ALWAYS  # when the doors here let the robot be here
-    cell: int = -1  # in which the robot goes on; -1 for off the cells
-    state: State | None = None  # in which it goes on
-    is_target: bool = False  # a key or an end, which any curve must meet, and not just a portal on the way
-    step: Step | None = None  # the portal or the site that it stands for
+    zone_window: Window = ALWAYS  # when the doors allow the robot to be here
+    cell: int = -1  # the cell in which the robot continues, or -1 if there is none
+    state: State | None = None  # the monitor's state in which the robot continues
+    is_target: bool = False  # whether every trajectory must meet it, like a key and unlike most portals
+    step: Step | None = None  # the step that the waypoint stands for
     service_time: ServiceTime = ServiceTime()
 
     @property
     def window(self) -> Window:
-        """When the robot may leave it."""
+        """The time window in which the robot may leave the waypoint."""
         return overlap(self.zone_window, self.service_time.window)
 
     @property
@@ -37,21 +40,21 @@ class Waypoint(NamedTuple):
 
     @property
     def key(self) -> int:
-        """The key or the mark that is visited here, or -1."""
+        """The index of the key or the formula waypoint that the robot visits here, or -1."""
         return self.step.key if self.step else -1
 
 
 def corridor_of(problem: Problem, start: Site, steps: Sequence[Step], goal: Site) -> list[Waypoint] | None:
-    """The waypoints of a path through the cells, or None if the monitor does not let it pass."""
+    """Return the waypoints of a path through the cells, or None if the monitor rejects the path."""
     monitor, partition = problem.monitor, problem.partition
     cell, zones = start.cell, partition.zones(start.cell)
     state = monitor.enter(monitor.initial, zones)
     if state is None:
         return None
-    inside = monitor.window(state, zones)  # when the robot may be in the cell that it is in
-    waypoints = [Waypoint(start.part, inside, cell, state, is_target=True, step=SiteVisit(start))]
+    cell_window = monitor.window(state, zones)  # when the robot may be in its current cell
+    waypoints = [Waypoint(start.part, cell_window, cell, state, is_target=True, step=SiteVisit(start))]
     for step in steps:
-        earlier_state, earlier_window = state, inside
+        earlier_state, earlier_window = state, cell_window
         cell = step.next_cell(partition, cell)
         region = step.region(partition, cell)
         is_visit = isinstance(step, SiteVisit)
@@ -62,18 +65,21 @@ def corridor_of(problem: Problem, start: Site, steps: Sequence[Step], goal: Site
             state = monitor.enter(state, zones)
             if state is None:
                 return None
-            inside = monitor.window(state, zones)
-        window = overlap(earlier_window, inside)
+            cell_window = monitor.window(state, zones)
+        window = overlap(earlier_window, cell_window)
         waypoint = Waypoint(region, window, cell, state, is_visit, step, problem.service_time_at(step))
         must_enter = isinstance(step, PortalCrossing) and monitor.relies_on_entry(earlier_state, state)
-        is_a_point = problem.mission.robot.radius < GAP
-        waypoints += _clear_entry(problem, waypoint) if must_enter and is_a_point else [waypoint]
-    waypoints.append(Waypoint(goal.part, inside, is_target=True, step=SiteVisit(goal)))
-    return with_ends(problem, waypoints) if monitor.accepts(state) else None
+        is_point_robot = problem.mission.robot.radius < GAP
+        waypoints += _force_entry(problem, waypoint) if must_enter and is_point_robot else [waypoint]
+    waypoints.append(Waypoint(goal.part, cell_window, is_target=True, step=SiteVisit(goal)))
+    return add_ends(problem, waypoints) if monitor.accepts(state) else None
 
 
-def with_ends(problem: Problem, waypoints: list[Waypoint]) -> list[Waypoint]:
-    """Add the true start and goal where they lie off the cells, and give both ends their calls."""
+def add_ends(problem: Problem, waypoints: list[Waypoint]) -> list[Waypoint]:
+    """Return the waypoints with the true start and goal added, if these lie outside the cells.
+
+    The first and the last waypoint of the result get the service times of the start and the goal.
+    """
     first, *between, last = [*_true_end(problem.start), *waypoints, *_true_end(problem.goal)]
     return [
         first._replace(service_time=problem.service_times.start),
@@ -83,7 +89,11 @@ def with_ends(problem: Problem, waypoints: list[Waypoint]) -> list[Waypoint]:
 
 
 def stays_in(waypoints: Sequence[Waypoint]) -> dict[int, tuple[int, float]]:
-    """By the waypoint at which a stay ends: the one at which it began, and the least seconds between them."""
+    """Return the formula's stays that begin and end within these waypoints.
+
+    The result maps the index of the waypoint at which a stay ends to a pair: the index of the waypoint at which it
+    began, and the minimum number of seconds between the two.
+    """
     begun, stays = {}, {}
     for index, timer in enumerate(waypoint.service_time.timer for waypoint in waypoints):
         if timer and not timer.is_the_end:
@@ -94,13 +104,13 @@ def stays_in(waypoints: Sequence[Waypoint]) -> dict[int, tuple[int, float]]:
 
 
 def name_at(problem: Problem, waypoint: Waypoint) -> str | None:
-    """Of the key or the place that the robot has to visit at a waypoint."""
+    """Return the name of the place that the robot has to visit at a waypoint, or None if there is none."""
     formula_waypoint = problem.monitor.formula_waypoints[waypoint.key] if waypoint.key >= 0 else None
     return formula_waypoint.name if formula_waypoint and formula_waypoint.is_listed else None
 
 
 def awaited_door(problem: Problem, waypoint: Waypoint) -> str | None:
-    """The door that is entered at a waypoint, if it opens only later."""
+    """Return the name of the door that the robot enters at a waypoint if it opens only later, or else None."""
     if waypoint.state is None or not isinstance(waypoint.step, PortalCrossing):
         return None
     return problem.monitor.awaited_door(waypoint.state, problem.partition.zones(waypoint.cell))
@@ -110,14 +120,21 @@ def _true_end(end: End) -> list[Waypoint]:
     return [] if end.point is None else [Waypoint(Polytope.box(end.point, end.point), is_target=True)]
 
 
-def _clear_entry(problem: Problem, entry: Waypoint) -> list[Waypoint]:
-    """A portal less its ends, then a strip just inside: a point robot that hugs a wall only touches the zone."""
-    room = problem.partition.cell(entry.cell)
-    nearness = (entry.region.vertices @ room.A.T - room.b).min(axis=0)
-    face = np.arange(len(room.b)) == nearness.argmax()  # the facet of the cell on which the portal lies
-    sides = room.A @ room.A[face][0] < 1 - 1e-9
-    middle = entry.region.cut(room.A[sides], room.b[sides] - 3 * GAP)
-    strip = room.cut(np.vstack([room.A, -room.A[face]]), np.append(room.b - 3 * GAP, 6 * GAP - room.b[face]))
-    if middle and not problem.mission.continuity:  # a curve would have to stop between the two
+def _force_entry(problem: Problem, entry: Waypoint) -> list[Waypoint]:
+    """Return waypoints that make a point robot really enter the zone behind the portal `entry`.
+
+    A point robot that follows a wall could otherwise only touch the zone. The first waypoint is the portal, without its
+    ends unless the trajectory must be smooth. The second is a thin strip just inside the zone, if the cell is large
+    enough for it.
+    """
+    cell = problem.partition.cell(entry.cell)
+    signed_distances = (entry.region.vertices @ cell.A.T - cell.b).min(axis=0)
+    is_entry_facet = np.arange(len(cell.b)) == signed_distances.argmax()  # the portal lies on this facet
+    is_other_facet = cell.A @ cell.A[is_entry_facet][0] < 1 - 1e-9
+    middle = entry.region.cut(cell.A[is_other_facet], cell.b[is_other_facet] - 3 * GAP)
+    strip = cell.cut(
+        np.vstack([cell.A, -cell.A[is_entry_facet]]), np.append(cell.b - 3 * GAP, 6 * GAP - cell.b[is_entry_facet])
+    )
+    if middle and not problem.mission.continuity:  # a smooth trajectory would have to stop between the two waypoints
         entry = entry._replace(region=middle, is_target=True)
     return [entry, entry._replace(region=strip, is_target=True)] if strip else [entry]

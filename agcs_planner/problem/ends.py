@@ -1,4 +1,8 @@
-"""Places the start and the goal in the cells, or leads to them from just outside."""
+"""Finds the sites of the start and the goal.
+
+A start or goal point may lie just outside the cells. It then gets a lead, which is a short straight line between the
+point and a cell.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,41 +18,51 @@ from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
 from agcs_planner.partition.frame import Frame
 from agcs_planner.problem.problem import Problem
-from agcs_planner.problem.refusals import why_not_at
+from agcs_planner.problem.refusals import why_end_is_not_free
 from agcs_planner.problem.sites import End, Site, sites_of
 from agcs_planner.reasons import Reason
 from agcs_planner.trajectory.collision_checker import TOLERANCE, CollisionChecker
 
-_TRIALS = 24  # nearest cells to which a straight way is tried
+_MAX_TRIALS = 24  # we try a lead to at most this many of the nearest cells
 
 
-def pose_problem(
+def build_problem(
     mission: Mission, progress: Progress, frame: Frame, partition: Partition, checker: CollisionChecker, lead_out: float
 ) -> Problem:
-    """Raises InvalidInput for a start or goal where the robot cannot be. See `Planner.plan` for `lead_out`."""
-    placer = _Placer(mission, progress, frame, partition, checker)
-    start = placer.start(lead_out)
+    """Return the problem of a mission on this partition. See `Planner.plan` for `lead_out`.
+
+    Raises InvalidInput if the robot cannot be at the start or at the goal.
+    """
+    locator = _EndLocator(mission, progress, frame, partition, checker)
+    start = locator.start(lead_out)
     if mission.goal is None and not mission.start.point:
         return Problem(mission, progress, frame, partition, start, None)
-    return Problem(mission, progress, frame, partition, start, placer.goal())
+    return Problem(mission, progress, frame, partition, start, locator.goal())
 
 
 def place_near_goal(
     mission: Mission, frame: Frame, partition: Partition, checker: CollisionChecker, reach: float
 ) -> Floats | None:
-    """For a goal point that is too near a wall, though not in it: the nearest free place within `reach`."""
+    """Return the free point that is nearest to the goal point, in the mission's coordinates.
+
+    This is meant for a goal that is too near a wall. Return None if the goal is not a point, if it lies in a wall, or
+    if no free point is found within `reach` metres.
+    """
     goal = (mission.goal or mission.start).point
     if not goal or checker.is_in_a_wall(np.array(goal)):
         return None
-    placer = _Placer(mission, Progress(), frame, partition, checker)
-    end = placer.lead(np.array(goal), lambda _: True, reach, reach)
-    if end is None or end.detour > reach:
+    locator = _EndLocator(mission, Progress(), frame, partition, checker)
+    end = locator.lead(np.array(goal), lambda _: True, reach, reach)
+    if end is None or end.lead_length > reach:
         return None
     return np.asarray(end.sites[0].part.centre + frame.origin)
 
 
 def place_in_key(mission: Mission, key: str, frame: Frame, partition: Partition, reach: float) -> Floats | None:
-    """The free point of a key that is nearest to the start point, if it is within `reach`."""
+    """Return the free point of a key that is nearest to the start point, in the mission's coordinates.
+
+    Return None if the start is not a point, or if the key has no free point within `reach` metres of it.
+    """
     if not mission.start.point:
         return None
     start = np.array(mission.start.point) - frame.origin
@@ -57,7 +71,7 @@ def place_in_key(mission: Mission, key: str, frame: Frame, partition: Partition,
     return min(near, key=lambda point: math.dist(point, start)) + frame.origin if near else None
 
 
-class _Placer:
+class _EndLocator:
     def __init__(
         self, mission: Mission, progress: Progress, frame: Frame, partition: Partition, checker: CollisionChecker
     ) -> None:
@@ -65,15 +79,16 @@ class _Placer:
         self._monitor = Monitor(mission, progress)
 
     def start(self, lead_out: float) -> End:
+        """Return the start. Raises InvalidInput if it is not free or lies in a closed door, and no lead is found."""
         shape = self._mission.start
         sites = sites_of(shape, self._frame, self._partition)
-        if usable := [site for site in sites if self._open_now(self._partition.zones(site.cell))]:
+        if usable := [site for site in sites if self._is_open_now(self._partition.zones(site.cell))]:
             return End(usable)
-        doors = self._shut_doors(np.array(shape.point)) if shape.point else []
-        # Where only the formula bars the start, it is for the search to name the clause.
-        allowed = [site for site in sites if self._open_now(self._partition.zones(site.cell), by_the_rules=True)]
+        doors = self._closed_doors(np.array(shape.point)) if shape.point else []
+        # If only the formula forbids the start, we accept it here. The search then names the clause in its refusal.
+        allowed = [site for site in sites if self._is_open_now(self._partition.zones(site.cell), ignore_formula=True)]
         if shape.point and (lead_out or not (doors or allowed)):
-            end = self.lead(np.array(shape.point), self._open_now, lead_out, np.inf if doors else lead_out)
+            end = self.lead(np.array(shape.point), self._is_open_now, lead_out, np.inf if doors else lead_out)
             if end:
                 return end
         if allowed:
@@ -82,22 +97,25 @@ class _Placer:
             raise InvalidInput(
                 f"lies in {listed(doors) or 'a door'}, which is shut", ("start",), reason=Reason.START_NOT_FREE
             )
-        raise InvalidInput(why_not_at(shape, self._checker), ("start",), reason=Reason.START_NOT_FREE)
+        raise InvalidInput(why_end_is_not_free(shape, self._checker), ("start",), reason=Reason.START_NOT_FREE)
 
     def goal(self) -> End:
+        """Return the goal. Raises InvalidInput if it is not free and no lead is found."""
         shape = self._mission.goal or self._mission.start
         if sites := sites_of(shape, self._frame, self._partition):
             return End(sites)
         if shape.point and (end := self.lead(np.array(shape.point), lambda _: True, 0.0, 0.0)):
             return end
-        raise InvalidInput(why_not_at(shape, self._checker), ("goal",), reason=Reason.GOAL_NOT_FREE)
+        raise InvalidInput(why_end_is_not_free(shape, self._checker), ("goal",), reason=Reason.GOAL_NOT_FREE)
 
-    def _open_now(self, zones: int, *, by_the_rules: bool = False) -> bool:
+    def _is_open_now(self, zones: int, *, ignore_formula: bool = False) -> bool:
+        """Return whether the robot may be in these zones when the plan begins."""
         initial = self._monitor.initial
-        state = self._monitor.enter(initial.of_the_rules if by_the_rules else initial, zones)
+        state = self._monitor.enter(initial.of_the_rules if ignore_formula else initial, zones)
         return state is not None and self._monitor.window(state, zones)[0] <= 0
 
-    def _shut_doors(self, point: Floats) -> list[str]:
+    def _closed_doors(self, point: Floats) -> list[str]:
+        """Return the names of the closed doors that the robot overlaps at this point."""
         monitor, mission = self._monitor, self._mission
         regions = [*mission.doors.values(), *mission.triggers.values()]
         margin = self._checker.radius - TOLERANCE
@@ -105,13 +123,19 @@ class _Placer:
             1 << i for i, r in enumerate(regions) if r.placed and self._checker.contains(r, margin, point[None])[0]
         )
         triggers = zones >> len(monitor.doors) << len(monitor.doors)
-        shut = (door for door in bits(zones ^ triggers) if not self._open_now(triggers | 1 << door, by_the_rules=True))
-        return [monitor.doors[door] for door in shut]
+        closed = (
+            door for door in bits(zones ^ triggers) if not self._is_open_now(triggers | 1 << door, ignore_formula=True)
+        )
+        return [monitor.doors[door] for door in closed]
 
-    def lead(self, point: Floats, usable: Callable[[int], bool], depth: float, reach: float) -> End | None:
-        """The nearest place in a usable cell to which the straight way gets no nearer to a wall than it must.
+    def lead(self, point: Floats, is_usable: Callable[[int], bool], depth: float, reach: float) -> End | None:
+        """Return an end with a lead from `point` to the nearest suitable point of a cell, or None if none is found.
 
-        The point may be `depth` too near a wall. The way may be `reach` longer than the prepared map's own margin.
+        `is_usable` is given the zones of a cell, and says whether the lead may end there. The lead must keep the
+        robot's radius from the walls, or the clearance of `point` if that is less.
+
+        `point` may be up to `depth` metres too near a wall. The lead may be `reach` metres longer than the margin by
+        which the prepared map is smaller than the true free space.
         """
         partition, checker, local = self._partition, self._checker, point - self._frame.origin
         clearance = checker.clearance(point, checker.radius)
@@ -119,18 +143,24 @@ class _Placer:
         if checker.radius - clearance > depth + TOLERANCE or (in_wall and depth <= checker.radius):
             return None
         world_map = self._mission.map
-        coarsest = max((grid.resolution for grid in (world_map.occupancy, *world_map.keepout) if grid), default=0.0)
-        reach += 2 * GAP + (2 * (world_map.tolerance or coarsest) if coarsest else 0)
-        if not in_wall:  # round corners, circles and sharp tips the prepared map gives more away
+        max_resolution = max(
+            (grid.resolution for grid in (world_map.occupancy, *world_map.keepout) if grid), default=0.0
+        )
+        reach += 2 * GAP + (2 * (world_map.tolerance or max_resolution) if max_resolution else 0)
+        if not in_wall:  # the prepared map loses more free space around corners, circles and sharp tips
             reach += 2 * checker.radius + 0.01 * (self._frame.high - self._frame.low).max()
-        labels = np.array([usable(zones) for zones in partition.labels])
-        apart = np.linalg.norm(np.maximum(partition.low - local, local - partition.high).clip(min=0), axis=1)
-        cells = np.flatnonzero(labels[partition.label_of] & (apart <= reach))
-        cells = cells[np.argsort(apart[cells], kind="stable")][: 8 * _TRIALS].tolist()
-        feet = [(partition.cell(cell).nearest(local), cell) for cell in cells]
-        for foot, cell in sorted(feet, key=lambda pair: float(np.linalg.norm(pair[0] - local)))[:_TRIALS]:
-            way = np.array([point, foot + self._frame.origin])
-            if np.linalg.norm(foot - local) <= reach and (in_wall or checker.collision(way, clearance, []) is None):
-                place = Polytope.box(foot, foot)
-                return End([Site(cell, place, place)], local)
+        is_usable_label = np.array([is_usable(zones) for zones in partition.labels])
+        box_distances = np.linalg.norm(np.maximum(partition.low - local, local - partition.high).clip(min=0), axis=1)
+        cells = np.flatnonzero(is_usable_label[partition.label_of] & (box_distances <= reach))
+        cells = cells[np.argsort(box_distances[cells], kind="stable")][: 8 * _MAX_TRIALS].tolist()
+        projections = [(partition.cell(cell).nearest(local), cell) for cell in cells]
+        for projection, cell in sorted(projections, key=lambda pair: float(np.linalg.norm(pair[0] - local)))[
+            :_MAX_TRIALS
+        ]:
+            line = np.array([point, projection + self._frame.origin])
+            if np.linalg.norm(projection - local) <= reach and (
+                in_wall or checker.collision(line, clearance, []) is None
+            ):
+                lead_end = Polytope.box(projection, projection)
+                return End([Site(cell, lead_end, lead_end)], local)
         return None

@@ -1,4 +1,4 @@
-"""A mission laid onto its partition: the labelled graph of convex sets that both methods start from."""
+"""A mission placed on its partition. This is the labelled graph of convex sets (GCS) that both methods start from."""
 
 import math
 from copy import copy
@@ -17,7 +17,7 @@ from agcs_planner.mission.shapes import CIRCLE_SIDES, Region
 from agcs_planner.mission.speed import SpeedLimit, cost_of_a_metre
 from agcs_planner.partition.frame import Frame
 from agcs_planner.problem.distance_bounds import min_distance_between_sites
-from agcs_planner.problem.refusals import why_cut_off, why_no_room_in
+from agcs_planner.problem.refusals import why_cut_off, why_key_is_not_free
 from agcs_planner.problem.service_times import ServiceTime, dwells_left, service_times_of
 from agcs_planner.problem.sites import End
 from agcs_planner.problem.steps import Step
@@ -29,7 +29,18 @@ _NO_SERVICE_TIME = ServiceTime()
 
 
 class Problem:
-    """`goal` is None for a closed tour from a start that the planner picks."""
+    """A mission and its progress, with the cells, the sites and the monitor that the solvers need.
+
+    Pass None as `goal` for a closed tour whose start the planner chooses. The main attributes are:
+
+        closed          whether the plan is such a closed tour; `goal` is then the same as `start`
+        sites           the sites of each key and each formula waypoint, by the index of the visit
+        limit           the velocities that the robot may have
+        rate            the least cost of one metre
+        timed           whether a window, a deadline or a stay of the formula applies
+        dwells_left     the seconds that remain of each dwell that has begun, by the index of the visit
+        service_times   the time that the robot must spend at each visit, at the start and at the goal
+    """
 
     def __init__(
         self, mission: Mission, progress: Progress, frame: Frame, partition: Partition, start: End, goal: End | None
@@ -46,7 +57,10 @@ class Problem:
         )
 
     def without_door_windows(self) -> "Problem":
-        """Every plan of this problem is one of that, at the same cost."""
+        """Return a relaxed problem that ignores the doors' windows.
+
+        Every plan of this problem is also a plan of the relaxed problem, at the same cost.
+        """
         other = copy(self)
         other.monitor = self.monitor.without_door_windows()
         other.timed = _has_windows(other.monitor)
@@ -54,28 +68,32 @@ class Problem:
 
     @property
     def directed(self) -> bool:
-        """Whether time matters, and a metre takes longer in some directions than in others."""
+        """Whether time matters, and one metre takes longer in some directions than in others."""
         return self.limit.rows is not None and (self.timed or self.mission.objective.time > 0)
 
     @property
     def clocked(self) -> bool:
-        """Whether time needs variables of its own. Otherwise a plan simply costs `rate` times its length."""
+        """Whether time needs variables of its own. If it does not, a plan costs `rate` times its length."""
         return self.timed or self.directed
 
     @property
     def has_limits(self) -> bool:
-        """Whether a hard rule tells the robot how to move, beyond its speed."""
+        """Whether the robot has a limit on its acceleration or its turn rate, or must stop at a key."""
         robot, places = self.mission.robot, (self.monitor.places[key] for key in bits(self.monitor.open_visits))
         must_stop = any(place and place.needs_a_stop for place in places)
         return bool(robot.max_acceleration or robot.max_turn_rate or must_stop)
 
     @property
     def has_preferences(self) -> bool:
+        """Whether the robot prefers a margin from the walls, or a depth inside the keys."""
         return bool(self.mission.robot.margin or self.mission.robot.key_depth)
 
     @property
     def is_driven(self) -> bool:
-        """Whether a route is only the first step to a trajectory, and may have to give way to another."""
+        """Whether the robot has limits or preferences.
+
+        A route is then only the first step towards a trajectory, and another route may have to replace it.
+        """
         return self.has_limits or self.has_preferences
 
     @cached_property
@@ -84,13 +102,17 @@ class Problem:
 
     @property
     def lead_cost(self) -> float:
-        """The least that the leads cost. Graphs on the cells leave them out, so their bounds add this."""
-        return self.rate * (self.start.detour + self.goal.detour)
+        """A lower bound on the cost of the leads. A graph on the cells omits them, so its lower bound adds this."""
+        return self.rate * (self.start.lead_length + self.goal.lead_length)
 
     @cached_property
     def allowance(self) -> float:
-        """How much less than the solvers' bound a plan can cost, by not going to the places that stand in for the
-        true ones and back: cells beside a start or goal that is off them, and the polygons inside round keys."""
+        """The amount by which a plan can cost less than the solvers' lower bound.
+
+        The solvers use substitutes for some places. They use a point of a nearby cell for a start or goal that lies
+        outside the cells, and an inscribed polygon for a circle. A plan can save at most the way from each true place
+        to its substitute and back.
+        """
         mission, monitor = self.mission, self.monitor
         shapes: list[Region | None] = [mission.start, mission.goal]
         shapes += [monitor.places[key] for key in bits(monitor.open_keys)]
@@ -99,10 +121,15 @@ class Problem:
             mission.place(n) for clause in monitor.formula.clauses for n in clause.normal.names() if n in visited
         ]
         radii = sum(shape.circle.radius for shape in shapes if shape and shape.circle)
-        return 2 * self.rate * (self.start.detour + self.goal.detour + radii * (1 - math.cos(math.pi / CIRCLE_SIDES)))
+        return (
+            2
+            * self.rate
+            * (self.start.lead_length + self.goal.lead_length + radii * (1 - math.cos(math.pi / CIRCLE_SIDES)))
+        )
 
     @cached_property
     def topology(self) -> Topology:
+        """The components of the partition, with the keys, the starts and the goals that lie in each."""
         partition = self.partition
         keys = [0] * len(partition.components)
         for sites in self.sites:
@@ -114,11 +141,14 @@ class Problem:
         return Topology(partition.labels, partition.components, keys, starts, goals)
 
     def service_time_at(self, step: Step) -> ServiceTime:
-        """That of the key which a step collects; an empty one for any other step."""
+        """Return the service time of the visit that a step makes. Any other step has an empty service time."""
         return self.service_times.keys[step.key] if step.key >= 0 else _NO_SERVICE_TIME
 
     def require_solvable(self, state_graph: StateGraph | None = None) -> None:
-        """Raise Infeasible, with the cause, if the rules alone leave no plan. Without the lattice, a quick test."""
+        """Raise Infeasible, with the cause, if the rules leave no plan even when time is ignored.
+
+        Without `state_graph`, this is only a quick test, and it may miss that there is no plan.
+        """
         if state_graph.solvable if state_graph else could_finish(self.monitor, self.topology):
             return
         monitor, topology = self.monitor, self.topology
@@ -131,21 +161,23 @@ class Problem:
                 if could_finish(monitor, topology)
                 else None
             )
-        reach = list(zip(state_graph.states, state_graph.components)) if state_graph else [closure(monitor, topology)]
+        reachable = (
+            list(zip(state_graph.states, state_graph.components)) if state_graph else [closure(monitor, topology)]
+        )
         mission = self.mission
         diagnosis = Diagnosis(
             mission,
             self.progress,
             monitor,
             topology,
-            reach,
-            why_no_room=lambda key: why_no_room_in(mission.place(key), mission),
+            reachable,
+            why_no_room=lambda key: why_key_is_not_free(mission.place(key), mission),
             why_cut_off=why_cut_off(mission),
         )
         raise Infeasible(diagnosis.explain())
 
     def out_of_time(self) -> Infeasible:
-        """The refusal once it is proved that the windows cannot be met."""
+        """Return the error to raise when it is proved that no plan meets the windows."""
         *at_keys, at_goal = (
             self.service_times.start.stay + min_distance_between_sites(self.start.sites, sites) / self.limit.fastest
             for sites in (*self.sites, self.goal.sites)

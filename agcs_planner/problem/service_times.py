@@ -1,16 +1,18 @@
-r"""The time that the robot must spend at the start, at each key and at the goal, as far as that can be proved.
+r"""Service times: lower bounds on the time that the robot must spend at the start, at each key and at the goal.
 
-The solvers plan for a robot that is always either at its top speed or standing. Dwelling is standing. Starting and
-stopping can be put as standing too:
+The solvers plan for an ideal robot that either moves at its top speed or is at rest. A dwell is time at rest. The time
+that a real robot loses while it accelerates or brakes can be modelled as time at rest too:
 
     speed      ____________                  ______________
               /            \                 |            |
          ____/              \____      ______|            |______
              a real robot                    the same distance in the same time
 
-Reaching speed v under acceleration a loses v / 2a against a robot that has it at once. If the robot must stop again,
-or meets a window, before it can have reached v, only the loss up to there is counted. So the solvers' robot can be at
-every window when the real one is, no real plan is ruled out, and bounds and proofs of infeasibility stay true.
+With acceleration a, a real robot loses v / 2a seconds to reach speed v, compared with the ideal robot. It may have to
+stop again, or meet a window, before it can reach v. We then count only the loss up to that point.
+
+The ideal robot can therefore meet every window at the same time as the real robot. No real plan is ruled out, so lower
+bounds and proofs of infeasibility remain true.
 """
 
 import math
@@ -30,11 +32,14 @@ from agcs_planner.mission.speed import SpeedLimit
 from agcs_planner.problem.distance_bounds import min_distance_to_boxes
 from agcs_planner.problem.sites import End, Site
 
-_IN_THE_KEY = 2e-5  # metres by which a start that was taken from a plan may lie outside its key
+_KEY_TOLERANCE = 2e-5  # metres; a start that was taken from a plan may lie this far outside its key
 
 
 class Timer(NamedTuple):
-    """The beginning or the end of a stay of the formula. The end is left at least `seconds` after the beginning."""
+    """The beginning or the end of a stay of the formula.
+
+    The robot leaves the end at least `seconds` after it has left the beginning.
+    """
 
     stay: Term
     seconds: float
@@ -42,7 +47,11 @@ class Timer(NamedTuple):
 
 
 class ServiceTime(NamedTuple):
-    """The solvers' robot stands for at least `stay` seconds, and is done with that at some time of `window`."""
+    """The time that the solvers' robot must spend at rest at a visit, at the start or at the goal.
+
+    The robot rests for at least `stay` seconds, and finishes at some time within `window`. `timer` is set if a stay of
+    the formula begins or ends here.
+    """
 
     stay: float = 0.0
     window: Window = ALWAYS
@@ -50,6 +59,8 @@ class ServiceTime(NamedTuple):
 
 
 class ServiceTimes(NamedTuple):
+    """All service times of a problem. `keys` has one entry for each key and each formula waypoint."""
+
     keys: list[ServiceTime]
     start: ServiceTime
     goal: ServiceTime
@@ -64,30 +75,33 @@ def service_times_of(
     goal: End,
     dwells_left: Mapping[int, float],
 ) -> ServiceTimes:
+    """Return the service times of a mission. They include the dwells and the time lost to acceleration."""
     keys = {key: place for key in bits(monitor.open_visits) if (place := monitor.places[key])}
     stopping = [key for key in keys if keys[key].needs_a_stop and sites[key]]
     at_keys = [
-        ServiceTime(0.0, window, _timer(formula_waypoint))
+        ServiceTime(0.0, window, _timer_of(formula_waypoint))
         for window, formula_waypoint in zip(monitor.key_windows, monitor.formula_waypoints)
     ]
     if not (stopping or mission.robot.max_acceleration):
         return ServiceTimes(at_keys, ServiceTime(), ServiceTime(0.0, (0.0, monitor.deadline)))
 
-    places = _Places(monitor, partition, sites, start, goal, stopping)
+    run_ups = _RunUps(monitor, partition, sites, start, goal, stopping)
     for key in stopping:
-        # A trigger or the formula can send the robot back at once.
+        # A trigger or the formula can require another visit at once. So we count no loss for such a key.
         is_repeated = monitor.waits_on(key)[1] or monitor.formula_visits >> key & 1
-        loss = 0.0 if is_repeated else _loss(mission, places.run_up_of_key(key), 0.0)
-        # A dwell that has begun is shorter only at the start. It is taken to be so everywhere, which keeps bounds true.
+        loss = 0.0 if is_repeated else _acceleration_loss(mission, run_ups.of_key(key), 0.0)
+        # A dwell that has begun is shorter only if the robot finishes it at the start. We use the shorter dwell in the
+        # whole key, so that the lower bounds remain true.
         dwell = dwells_left.get(key, keys[key].dwell)
         done, closes = monitor.earliest_visit(key, dwell), monitor.key_windows[key][1]
-        done = min(done, closes) if math.isclose(done, closes, abs_tol=1e-9) else done  # 10.3 + 2.3 is more than 12.6
+        # Allow for rounding. For example, 10.3 + 2.3 is more than 12.6 in floating point.
+        done = min(done, closes) if math.isclose(done, closes, abs_tol=1e-9) else done
         window = ALWAYS if monitor.key_windows[key] == ALWAYS else (done + loss, closes + loss)
-        # Standing where two keys meet can serve both at once, so their times do not add up.
-        at_keys[key] = ServiceTime(0.0 if places.is_shared(key) else loss + dwell + loss, window, at_keys[key].timer)
+        # One stop where two keys meet can serve both keys at once, so their times do not add up.
+        at_keys[key] = ServiceTime(0.0 if run_ups.is_shared(key) else loss + dwell + loss, window, at_keys[key].timer)
     start_loss, goal_loss = (
-        _loss(mission, run_up, math.hypot(*(velocity or ())))
-        for run_up, velocity in zip(places.run_ups_of_ends(), mission.end_velocities)
+        _acceleration_loss(mission, run_up, math.hypot(*(velocity or ())))
+        for run_up, velocity in zip(run_ups.of_ends(), mission.end_velocities)
     )
     return ServiceTimes(at_keys, ServiceTime(start_loss), ServiceTime(goal_loss, (0.0, monitor.deadline)))
 
@@ -95,18 +109,25 @@ def service_times_of(
 def dwells_left(
     mission: Mission, progress: Progress, monitor: Monitor, sites: list[list[Site]], start: End
 ) -> dict[int, float]:
-    """By visit: the seconds that are left of a dwell that has begun. The robot must start at rest in the key."""
-    if not mission.start.point or any(mission.start_velocity or ()) or start.detour > _IN_THE_KEY:
+    """Return the seconds that remain of each dwell that has begun, by the index of the visit.
+
+    A dwell continues only if the robot starts at rest inside the key.
+    """
+    if not mission.start.point or any(mission.start_velocity or ()) or start.lead_length > _KEY_TOLERANCE:
         return {}
     point, left = start.sites[0].part.centre, {}
     for visit, (formula_waypoint, key) in enumerate(zip(monitor.formula_waypoints, monitor.places)):
         distances = (np.linalg.norm(site.part.nearest(point) - point) for site in sites[visit])
-        if key and formula_waypoint.name in progress.dwelt and any(distance <= _IN_THE_KEY for distance in distances):
+        if (
+            key
+            and formula_waypoint.name in progress.dwelt
+            and any(distance <= _KEY_TOLERANCE for distance in distances)
+        ):
             left[visit] = max(key.dwell - progress.dwelt[formula_waypoint.name], 0.0)
     return left
 
 
-def _timer(formula_waypoint: FormulaWaypoint) -> Timer | None:
+def _timer_of(formula_waypoint: FormulaWaypoint) -> Timer | None:
     return (
         Timer(formula_waypoint.stay, formula_waypoint.stay.window[1], bool(formula_waypoint.ends))
         if formula_waypoint.stay and formula_waypoint.stay.window
@@ -114,20 +135,24 @@ def _timer(formula_waypoint: FormulaWaypoint) -> Timer | None:
     )
 
 
-def _loss(mission: Mission, run_up: float, speed: float) -> float:
-    """The least time lost, against the top speed, on this many metres to or from a point passed at this speed."""
-    acceleration, top = mission.robot.max_acceleration, SpeedLimit(mission.robot).slowest
-    if not acceleration or speed >= top:
+def _acceleration_loss(mission: Mission, run_up: float, speed: float) -> float:
+    """Return the least time that the robot loses, compared with moving at its top speed.
+
+    The loss is that on `run_up` metres before or after a point at which the robot has this `speed`.
+    """
+    acceleration, top_speed = mission.robot.max_acceleration, SpeedLimit(mission.robot).slowest
+    if not acceleration or speed >= top_speed:
         return 0.0
-    reached = min(top, math.sqrt(speed**2 + 2 * acceleration * max(run_up, 0.0)))
-    time, distance = (reached - speed) / acceleration, (reached**2 - speed**2) / (2 * acceleration)
-    return time - distance / top
+    final_speed = min(top_speed, math.sqrt(speed**2 + 2 * acceleration * max(run_up, 0.0)))
+    time, distance = (final_speed - speed) / acceleration, (final_speed**2 - speed**2) / (2 * acceleration)
+    return time - distance / top_speed
 
 
-class _Places:
-    """Where the robot must stop and where windows apply, as boxes [low or high, axis].
+class _RunUps:
+    """Computes run-ups from the bounding boxes of the stops, and of the keys and the cells that have windows.
 
-    A run-up is a length of path, on either side of a stop, that holds no window and is no other stop's run-up.
+    A run-up is a length of path, before or after a stop, on which the robot can change its speed. It contains no
+    window, and it does not overlap the run-up of another stop. A box is an array [low or high, axis].
     """
 
     def __init__(
@@ -139,42 +164,53 @@ class _Places:
         goal: End,
         stopping: list[int],
     ) -> None:
-        self._keys = {key: _box(sites[key]) for key in bits(monitor.open_visits) if sites[key]}
+        self._keys = {key: _bounding_box(sites[key]) for key in bits(monitor.open_visits) if sites[key]}
         self._stopping = stopping
         self._windowed = [
             key for key in self._keys if monitor.key_windows[key] != ALWAYS or monitor.formula_waypoints[key].stay
         ]
-        self._certain = [
+        self._certain_visits = [
             key for key in bits(monitor.required & ~monitor.initial.held | monitor.initial.owed) if sites[key]
         ]
-        self._start, self._goal = _box(start.sites, start.detour), _box(goal.sites, goal.detour)
+        self._start, self._goal = (
+            _bounding_box(start.sites, start.lead_length),
+            _bounding_box(goal.sites, goal.lead_length),
+        )
         is_timed = np.array([bool(zones & monitor.timed_zones) for zones in partition.labels])[partition.label_of]
         self._timed_cells = list(np.stack([partition.low[is_timed], partition.high[is_timed]], axis=1))
 
     def is_shared(self, key: int) -> bool:
-        return min_distance_to_boxes(self._keys[key], self._boxes([*self._stopping, *self._windowed], but=key)) < 1e-3
+        """Return whether this key may touch another key that has a stop or a window."""
+        return (
+            min_distance_to_boxes(self._keys[key], self._boxes([*self._stopping, *self._windowed], excluded=key)) < 1e-3
+        )
 
-    def run_up_of_key(self, key: int) -> float:
-        return 0.0 if self.is_shared(key) else self._run_up(self._keys[key], [self._start, self._goal], but=key)
+    def of_key(self, key: int) -> float:
+        return 0.0 if self.is_shared(key) else self._run_up(self._keys[key], [self._start, self._goal], excluded=key)
 
-    def run_ups_of_ends(self) -> tuple[float, float]:
-        """A plan is at least as long as the way through any key that it is certain to visit."""
-        through = [[self._keys[key]] for key in self._certain]
+    def of_ends(self) -> tuple[float, float]:
+        """Return the run-ups of the start and the goal.
+
+        Each is at most half of a lower bound on the plan's length. A plan is at least as long as the way through any
+        key that it is certain to visit.
+        """
+        through = [[self._keys[key]] for key in self._certain_visits]
         length = max(
             [min_distance_to_boxes(self._start, [self._goal])]
             + [min_distance_to_boxes(self._start, key) + min_distance_to_boxes(self._goal, key) for key in through]
         )
         return min(self._run_up(self._start, []), length / 2), min(self._run_up(self._goal, []), length / 2)
 
-    def _run_up(self, box: Floats, other_stops: list[Floats], but: int = -1) -> float:
-        to_a_stop = min_distance_to_boxes(box, [*other_stops, *self._boxes(self._stopping, but)])
-        to_a_window = min_distance_to_boxes(box, [*self._timed_cells, *self._boxes(self._windowed, but)])
+    def _run_up(self, box: Floats, other_stops: list[Floats], excluded: int = -1) -> float:
+        to_a_stop = min_distance_to_boxes(box, [*other_stops, *self._boxes(self._stopping, excluded)])
+        to_a_window = min_distance_to_boxes(box, [*self._timed_cells, *self._boxes(self._windowed, excluded)])
         return min(to_a_stop / 2, to_a_window)
 
-    def _boxes(self, keys: list[int], but: int) -> list[Floats]:
-        return [self._keys[key] for key in keys if key != but]
+    def _boxes(self, keys: list[int], excluded: int) -> list[Floats]:
+        return [self._keys[key] for key in keys if key != excluded]
 
 
-def _box(sites: Sequence[Site], reach: float = 0.0) -> Floats:
+def _bounding_box(sites: Sequence[Site], margin: float = 0.0) -> Floats:
+    """Return the bounding box of the sites, enlarged by `margin` on every side."""
     low, high = np.min([site.part.low for site in sites], axis=0), np.max([site.part.high for site in sites], axis=0)
-    return np.array([low - reach, high + reach])
+    return np.array([low - margin, high + margin])

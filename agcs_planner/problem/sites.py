@@ -1,4 +1,4 @@
-"""Keys, the start and the goal, cut into the parts that lie in single cells."""
+"""Cuts a key, the start or the goal into sites, which are its parts in single cells."""
 
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -13,34 +13,44 @@ from agcs_planner.partition.frame import Frame
 
 
 class Site(NamedTuple):
-    """The part of a key, the start or the goal that lies in one cell. Whole keys would bridge walls."""
+    """The part of a key, a formula waypoint, the start or the goal that lies in one cell.
+
+    The solvers use sites because a whole key can reach across a wall. A path could then enter the key on one side of
+    the wall and leave it on the other.
+    """
 
     cell: int
     part: Polytope
     whole: Polytope  # the convex set that the part was cut from
-    key: int = -1
+    key: int = -1  # the index of the key or the formula waypoint; -1 for the start and the goal
 
 
 class End(NamedTuple):
-    """Where a plan may begin or finish. `point` is the true end if it lies off the cells, next to the one site."""
+    """The start or the goal: the sites in which a plan may begin or finish.
+
+    `point` is set if the true start or goal lies outside the cells. There is then only one site, and a lead joins it to
+    that point.
+    """
 
     sites: list[Site]
     point: Floats | None = None
 
     @property
-    def detour(self) -> float:
+    def lead_length(self) -> float:
+        """The length of the lead in metres, or 0 if there is no lead."""
         return 0.0 if self.point is None else float(np.linalg.norm(self.sites[0].part.centre - self.point))
 
 
-_KEPT_SHAPES = 64  # for each partition, so that a replan need not clip its keys again
-_SITES: WeakKeyDictionary[Partition, dict[tuple[Region, int], list[Site]]] = WeakKeyDictionary()
+_MAX_CACHED_SHAPES = 64  # for each partition. The cache saves a replan from clipping its keys again.
+_SITE_CACHE: WeakKeyDictionary[Partition, dict[tuple[Region, int], list[Site]]] = WeakKeyDictionary()
 
 
 def sites_of(shape: Region, frame: Frame, partition: Partition, key: int = -1) -> list[Site]:
-    known = _SITES.setdefault(partition, {})
-    if (shape, key) not in known:
-        if len(known) >= _KEPT_SHAPES:
-            known.clear()
+    """Return the sites of a shape. The list is cached, so the caller must not change it."""
+    cached = _SITE_CACHE.setdefault(partition, {})
+    if (shape, key) not in cached:
+        if len(cached) >= _MAX_CACHED_SHAPES:
+            cached.clear()
         parts = frame.convex_parts(shape)
-        known[shape, key] = [Site(cell, part, whole, key) for whole in parts for cell, part in partition.clip(whole)]
-    return known[shape, key]
+        cached[shape, key] = [Site(cell, part, whole, key) for whole in parts for cell, part in partition.clip(whole)]
+    return cached[shape, key]

@@ -1,4 +1,7 @@
-"""Shortens the waits and dwells on a path. Where time has no weight, the search is blind to them."""
+"""Reorders the steps of a path to shorten its waits and dwells.
+
+If time has no weight in the objective, waiting costs nothing, and so the search does not try to shorten it.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,11 +11,14 @@ from agcs_planner.problem.sites import Site
 from agcs_planner.problem.steps import PortalCrossing, SiteVisit, Step
 
 
-def with_short_waits(problem: Problem, start: Site, steps: Sequence[Step], goal: Site) -> Sequence[Step]:
-    """The same way through the cells, with a best route that costs no more and is done no later.
+def shorten_waits(problem: Problem, start: Site, steps: Sequence[Step], goal: Site) -> Sequence[Step]:
+    """Return steps through the same cells, whose best route costs no more and finishes no later.
 
-    The wait for the end of a G[a, b] moves to the last place that allows it, and a stay under way is not begun anew.
-    A G[a, b] is taken up at the start if it can be, so that a curve need not hurry to a border for that.
+    We make three changes, each only if the monitor accepts it:
+
+        - The wait for the end of a G[a, b] moves to the last site that allows it.
+        - A stay that is already under way continues, and does not begin again.
+        - A G[a, b] begins at the start, so that a smooth trajectory need not hurry to a border to begin it.
     """
     for step in steps[::-1] if problem.monitor.initial.formula else ():
         if (
@@ -20,43 +26,50 @@ def with_short_waits(problem: Problem, start: Site, steps: Sequence[Step], goal:
             and (formula_waypoint := problem.monitor.formula_waypoints[step.key]).ends
             and step in steps
         ):
-            others = list(
-                (_with_the_running_stay if formula_waypoint.stay else _with_it_later)(problem, steps, step, goal)
+            variants = list(
+                (_continue_running_stay if formula_waypoint.stay else _postpone)(problem, steps, step, goal)
             )
-            steps = next((other for other in others[::-1] if corridor_of(problem, start, other, goal)), steps)
+            steps = next((variant for variant in variants[::-1] if corridor_of(problem, start, variant, goal)), steps)
     for step in list(steps) if problem.monitor.initial.formula else ():
         if (
             isinstance(step, SiteVisit)
             and (formula_waypoint := problem.monitor.formula_waypoints[step.key]).begins
             and not (formula_waypoint.stay or formula_waypoint.name)
         ):
-            sooner = _with_it_first(steps, step, start)
-            steps = sooner if corridor_of(problem, start, sooner, goal) else steps
+            moved = _move_to_start(steps, step, start)
+            steps = moved if corridor_of(problem, start, moved, goal) else steps
     return steps
 
 
-def with_dwells_finished(problem: Problem, start: Site, steps: Sequence[Step], goal: Site) -> Sequence[Step]:
-    """The same way through the cells, but the robot first finishes each dwell that it has begun, if the rules allow."""
+def finish_dwells_first(problem: Problem, start: Site, steps: Sequence[Step], goal: Site) -> Sequence[Step]:
+    """Return steps through the same cells, in which the robot first finishes each dwell that it has begun.
+
+    A dwell is moved only if the rules allow it. If none is moved, the result is the object `steps` itself.
+    """
     for visit in sorted(problem.dwells_left, key=problem.dwells_left.__getitem__, reverse=True):
         step = next((step for step in steps if isinstance(step, SiteVisit) and step.key == visit), None)
-        if step and corridor_of(problem, start, sooner := _with_it_first(steps, step, start), goal):
-            steps = sooner
+        if step and corridor_of(problem, start, moved := _move_to_start(steps, step, start), goal):
+            steps = moved
     return steps
 
 
-def _with_it_first(steps: Sequence[Step], visit: SiteVisit, start: Site) -> list[Step]:
+def _move_to_start(steps: Sequence[Step], visit: SiteVisit, start: Site) -> list[Step]:
+    """Return the steps with this visit moved to the start."""
     return [SiteVisit(start._replace(key=visit.key)), *(step for step in steps if step.site is not visit.site)]
 
 
-def _with_the_running_stay(problem: Problem, steps: Sequence[Step], end: SiteVisit, _: Site) -> Iterator[list[Step]]:
-    """What is left of a stay that began before this plan is a G[0, b]."""
+def _continue_running_stay(problem: Problem, steps: Sequence[Step], end: SiteVisit, _: Site) -> Iterator[list[Step]]:
+    """Yield variants of the steps that finish a stay under way, instead of the new stay that ends at `end`.
+
+    If a stay began before this plan, the residual formula holds the rest of it as a G[0, b].
+    """
     formula_waypoints, stay = problem.monitor.formula_waypoints, problem.monitor.formula_waypoints[end.key].ends
     assert stay is not None
     assert stay.window is not None
-    at = steps.index(end)
+    position = steps.index(end)
     begins = [
         index
-        for index, step in enumerate(steps[:at])
+        for index, step in enumerate(steps[:position])
         if isinstance(step, SiteVisit) and formula_waypoints[step.key].begins == stay
     ]
     for key, formula_waypoint in enumerate(formula_waypoints) if begins else ():
@@ -64,18 +77,19 @@ def _with_the_running_stay(problem: Problem, steps: Sequence[Step], end: SiteVis
         if is_running and problem.monitor.key_windows[key][0] <= stay.window[1]:
             yield [
                 *steps[: begins[-1]],
-                *steps[begins[-1] + 1 : at],
+                *steps[begins[-1] + 1 : position],
                 SiteVisit(end.site._replace(key=key)),
-                *steps[at + 1 :],
+                *steps[position + 1 :],
             ]
 
 
-def _with_it_later(problem: Problem, steps: Sequence[Step], wait: SiteVisit, goal: Site) -> Iterator[list[Step]]:
-    at, cell, partition = steps.index(wait), wait.site.cell, problem.partition
+def _postpone(problem: Problem, steps: Sequence[Step], wait: SiteVisit, goal: Site) -> Iterator[list[Step]]:
+    """Yield variants of the steps in which the visit `wait` moves to a later portal or to the goal, earliest first."""
+    position, cell, partition = steps.index(wait), wait.site.cell, problem.partition
     sites = {(site.cell, site.part): site for site in problem.sites[wait.key]}
-    for index, step in enumerate(steps[at + 1 :], at + 1):
+    for index, step in enumerate(steps[position + 1 :], position + 1):
         if isinstance(step, PortalCrossing) and (site := sites.get((cell, step.region(partition)))):
-            yield [*steps[:at], *steps[at + 1 : index], SiteVisit(site), *steps[index:]]
+            yield [*steps[:position], *steps[position + 1 : index], SiteVisit(site), *steps[index:]]
         cell = step.next_cell(partition, cell)
     if site := sites.get((goal.cell, goal.part)):
-        yield [*steps[:at], *steps[at + 1 :], SiteVisit(site)]
+        yield [*steps[:position], *steps[position + 1 :], SiteVisit(site)]

@@ -1,6 +1,7 @@
-"""What a path keeps away from: the walls, and the zones that it avoids. The same questions in every dimension.
+"""Clearances and convex free regions, with the same interface in every dimension.
 
-All distances are those of the robot's centre from the grown solids, and so the room beyond its radius.
+The obstacles are the walls and the zones that a path avoids. They are already grown by the robot's radius, and
+distances are measured from the robot's centre. A distance is therefore the clearance beyond the radius.
 """
 
 from typing import NamedTuple
@@ -17,33 +18,40 @@ from agcs_planner.partition.arrangement import Arrangement
 
 
 class FreeRegion(NamedTuple):
-    """The convex set A x <= b. Its first rows are a box that keeps it small; from `first_wall` on they are walls."""
+    """A convex free region: the points x with A x <= b.
+
+    The first rows are a box that keeps the region small. The rows from `first_wall` on are walls.
+    """
 
     A: Floats
     b: Floats
     first_wall: int
 
     def within(self, other: "FreeRegion") -> "FreeRegion":
-        """The part of this one in the other, whose rows count as no walls."""
+        """Return the intersection with another region. No row of the other region counts as a wall in the result."""
         return FreeRegion(np.vstack([other.A, self.A]), np.append(other.b, self.b), len(other.b) + self.first_wall)
 
 
 class Walls:
-    """`avoided` is a mask of zones."""
+    """The obstacles of a partition. In each method, `avoided` is the bit mask of the zones that count as walls."""
 
     def __init__(self, partition: Partition) -> None:
         self._partition = partition
         self._edges: dict[int, Floats] = {}
 
     def regions(self, begins: Floats, ends: Floats, avoided: int, reaches: Floats) -> list[FreeRegion]:
-        """Round each of these free pieces of a path, a free region that goes at most its reach beyond it."""
+        """Return a safe corridor: a convex free region around each straight piece of a path.
+
+        Piece i goes from `begins[i]` to `ends[i]`, and must be free. `reaches[i]` limits how far its region extends
+        beyond it.
+        """
         if not isinstance(self._partition, Mesh):
             return [self._region_in_space(*piece, avoided) for piece in zip(begins, ends, reaches)]
         rows, first = safe_corridor_regions(self._edges_of(avoided), begins, ends, reaches)
         return [FreeRegion(rows[a:b, :2], rows[a:b, 2], BOX_ROWS) for a, b in zip(first.tolist(), first[1:].tolist())]
 
     def clearance_at(self, points: Floats, avoided: int, reach: float) -> Floats:
-        """The distance from each of these free points to the nearest wall, or `reach` if that is less."""
+        """Return the distance from each of these free points to the nearest wall, or `reach` if that is less."""
         if isinstance(self._partition, Mesh):
             return edge_distances(self._edges_of(avoided), np.ascontiguousarray(points), float(reach))
         distances = [solid.distances(points) for solid in self._solids(avoided)]
@@ -51,7 +59,10 @@ class Walls:
         return np.asarray(np.min([inside, *distances], axis=0).clip(0, reach))
 
     def half_widths(self, points: Floats) -> Floats:
-        """Outside the plane: half of the shortest free line through each point, of those along the axes."""
+        """Return for each point half the length of the shortest free line through it that is parallel to an axis.
+
+        The map must not be 2D.
+        """
         bounds, widths = self._bounds, np.full(len(points), np.inf)
         for axis in np.eye(points.shape[1]):
             width = np.zeros(len(points))
@@ -81,14 +92,18 @@ class Walls:
         return [solid for solid in self._partition.solids if solid.zone is None or solid.zone & avoided]
 
     def _region_in_space(self, begin: Floats, end: Floats, reach: float, avoided: int) -> FreeRegion:
-        """A box round the piece, cut by the bounds and by one plane for each solid that is not yet cut off."""
+        """Return the convex free region of one piece, for a map that is not 2D.
+
+        We begin with a box around the piece, cut by the map's bounds. Then we add a separating plane for each solid
+        that is not yet cut off.
+        """
         box = Polytope.box(np.minimum(begin, end) - reach, np.maximum(begin, end) + reach)
         near = [s for s in self._solids(avoided) if (s.low < box.high).all() and (s.high > box.low).all()]
         planes = [(*solid.separating_plane(begin, end), solid) for solid in near]
         planes.sort(key=lambda plane: plane[1] - max(plane[0] @ begin, plane[0] @ end))
         A, b = np.vstack([box.A, self._bounds.A]), np.append(box.b, self._bounds.b)
         for normal, offset, solid in planes:
-            lowest = np.minimum(A * solid.low, A * solid.high).sum(axis=1)  # of the solid's box, along each row
+            lowest = np.minimum(A * solid.low, A * solid.high).sum(axis=1)  # each row's minimum on the solid's box
             if (lowest < b - TOUCH).all():
                 A, b = np.vstack([A, normal]), np.append(b, offset)
         return FreeRegion(A, np.maximum(b, np.maximum(A @ begin, A @ end)), len(box.b))

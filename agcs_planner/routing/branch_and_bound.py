@@ -28,7 +28,7 @@ from agcs_planner.logic.monitor import ALWAYS, Window
 from agcs_planner.logic.state_graph import StateGraph
 from agcs_planner.motion.conic import Unsolved
 from agcs_planner.motion.polyline import best_polyline
-from agcs_planner.problem.corridor import Waypoint, with_ends
+from agcs_planner.problem.corridor import Waypoint, add_ends
 from agcs_planner.problem.distance_bounds import min_distance
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import Site
@@ -145,7 +145,7 @@ class _SearchTree:
 
     def waypoints(self, node: tuple[int, ...]) -> list[Waypoint]:
         edges = [self._edges[index] for index in node]
-        return with_ends(
+        return add_ends(
             self._problem,
             [
                 Waypoint(edge.region, edge.window, service_time=self._problem.service_time_at(edge.step))

@@ -1,4 +1,4 @@
-"""The best routes and the best bound found so far."""
+"""The best routes and the best lower bound that have been found so far."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,19 +10,22 @@ from agcs_planner.problem.corridor import corridor_of
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import Site
 from agcs_planner.problem.steps import Step
-from agcs_planner.problem.waits import with_dwells_finished, with_short_waits
+from agcs_planner.problem.waits import finish_dwells_first, shorten_waits
 
-_KEPT = 6  # further routes, in case the best one admits no smooth trajectory
-_SMOOTH_GAP = 1e-2  # rounding the corners costs about this much, so a closer bound would prove little more
+_MAX_ROUTES = 6  # we keep several routes, because the best one may have no smooth trajectory
+_SMOOTH_GAP = 1e-2  # rounding the corners costs about this much, so a tighter lower bound would prove little more
 
 
 class Incumbent:
-    """Costs and bounds are those of straight motion, which no smooth trajectory can beat."""
+    """Collects routes and lower bounds from the solvers, and calls `on_change` after it records one.
+
+    Costs and lower bounds are those of straight-line motion. No smooth trajectory can cost less.
+    """
 
     def __init__(self, problem: Problem, budget: Budget, on_change: Callable[["Incumbent"], None]) -> None:
         self._problem, self._budget, self._on_change = problem, budget, on_change
         self.routes: list[Route] = []  # cheapest first
-        self.paths: list[tuple[Site, Sequence[Step], Site]] = []  # of all routes so far
+        self.paths: list[tuple[Site, Sequence[Step], Site]] = []  # the paths of all routes found so far
         self.bound = 0.0
         self.tried: set[tuple[Site | Step, ...]] = set()
         mission = problem.mission
@@ -34,36 +37,40 @@ class Incumbent:
 
     @property
     def cutoff(self) -> float:
-        """Whatever costs at least this need not be looked at: a bound this high puts the best route within the gap.
+        """The cost from which a solver may prune. A lower bound this high puts the best route within the gap.
 
-        The bound that is reported is lower by the problem's allowance, so the search aims that much higher. It never
-        aims at less than a quarter of the gap, which it might not reach.
+        The reported lower bound is lower by the problem's allowance, so the cutoff is higher by that amount. But the
+        cutoff never asks for less than a quarter of the gap, because the search might not reach that.
         """
         enough = self.cost / (1 + self._gap) + self._problem.allowance
         return min(enough, self.cost / (1 + self._gap / 4)) - 1e-7
 
     @property
     def settled(self) -> bool:
+        """Whether the best route is proved to be within the gap."""
         return bool(self.routes) and self.bound >= self.cutoff
 
     def offer(self, start: Site, steps: Sequence[Step], goal: Site, penalty: float = 0.0) -> None:
-        """Have Drake solve this path through the cells, and keep it if its cost with the toll is among the best."""
+        """Solve the convex program of this path through the cells, and keep the route if it is among the cheapest.
+
+        `penalty` is added to the cost of the route. A path that was offered before is ignored.
+        """
         if (path := (start, *steps, goal)) in self.tried:
             return
         self.tried.add(path)
-        steps = with_short_waits(self._problem, start, steps, goal)
-        finishing = with_dwells_finished(self._problem, start, steps, goal)
+        steps = shorten_waits(self._problem, start, steps, goal)
+        finishing = finish_dwells_first(self._problem, start, steps, goal)
         if finishing is not steps and (route := self._route_along(start, finishing, goal)):
             steps = finishing
         elif not (route := self._route_along(start, steps, goal)):
             return
         self.paths.append((start, steps, goal))
         route = route._replace(cost=route.cost + penalty)
-        self.routes = sorted([*self.routes, route], key=lambda found: found.cost)[:_KEPT]
+        self.routes = sorted([*self.routes, route], key=lambda found: found.cost)[:_MAX_ROUTES]
         self._on_change(self)
 
     def prove(self, bound: float) -> None:
-        """Record that no plan costs less."""
+        """Record that no plan costs less than `bound`."""
         if bound > self.bound:
             self.bound = bound
             self._on_change(self)

@@ -261,7 +261,7 @@ def _at_most(A: Floats, b: Floats) -> Constraint:
 
 
 def _facets(cell: Polytope) -> tuple[Floats, Floats]:
-    """Without repeated rows, and without those that touch the cell only at a corner."""
+    """Return the rows A and b of a cell, without repeated rows and rows that touch the cell only at a corner."""
     tight = (cell.vertices @ cell.A.T - cell.b >= -TOUCH).sum(axis=0) >= cell.A.shape[1]
     rows = np.unique(cell.A[tight].round(9) + 0.0, axis=0, return_index=True)[1]
     return cell.A[tight][rows], cell.b[tight][rows]

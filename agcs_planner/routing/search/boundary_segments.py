@@ -16,7 +16,7 @@ from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import Site
 from agcs_planner.problem.steps import PortalCrossing, SiteVisit, Step
-from agcs_planner.problem.visit_sites import border_portals, is_told_by_the_cells
+from agcs_planner.problem.visit_sites import border_portals, is_implied_by_labels
 
 # The role of a node says what happens when a path arrives there. A role of 0 or more is the key that is collected.
 PASS, GOAL, START = -1, -2, -3
@@ -236,11 +236,11 @@ def _may_be_needed_inside(problem: Problem, key: int) -> bool:
     monitor, formula_waypoint = problem.monitor, problem.monitor.formula_waypoints[key]
     if not formula_waypoint.name:
         return True
-    if is_told_by_the_cells(monitor, key) and not (formula_waypoint.begins or formula_waypoint.ends):
+    if is_implied_by_labels(monitor, key) and not (formula_waypoint.begins or formula_waypoint.ends):
         return False
     clauses = set(monitor.formula.heeding(formula_waypoint))
     return any(
-        not is_told_by_the_cells(monitor, other)
+        not is_implied_by_labels(monitor, other)
         and not _are_interchangeable(problem, key, other)
         and clauses.intersection(monitor.formula.heeding(monitor.formula_waypoints[other]))
         and _touch(problem.sites[key], problem.sites[other])
