@@ -1,4 +1,4 @@
-"""Writing files whole or not at all."""
+"""Atomic file output: a file is either written completely or left unchanged."""
 
 import os
 import shutil
@@ -10,7 +10,10 @@ from agcs_planner.errors import InvalidInput
 
 
 def check_writable(path: str | Path) -> Path:
-    """Refuse early what would fail after the work. Returns the file behind any links."""
+    """Return the path with symbolic links resolved. Raises InvalidInput if the file cannot be written.
+
+    Call this before a long computation, so that a bad path is reported before the work is done.
+    """
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise InvalidInput(f"cannot write {path}: it is not a regular file")
@@ -21,36 +24,42 @@ def check_writable(path: str | Path) -> Path:
 
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
-    """Yield a scratch path with the same suffix, which takes the place of `path` if the block succeeds."""
+    """Yield a temporary path with the same suffix. It replaces `path` if the `with` block succeeds.
+
+    Raises InvalidInput if the file cannot be written.
+    """
     target = check_writable(path)
-    scratch = target.with_name(f".{target.stem}.{os.getpid()}{target.suffix}")
+    temporary = target.with_name(f".{target.stem}.{os.getpid()}{target.suffix}")
     try:
-        yield scratch
-        scratch.replace(target)
-    except OSError as fault:
-        raise InvalidInput(f"cannot write {path}: {fault.strerror or fault}") from None
+        yield temporary
+        temporary.replace(target)
+    except OSError as error:
+        raise InvalidInput(f"cannot write {path}: {error.strerror or error}") from None
     finally:
-        if scratch.exists():
-            scratch.unlink()
+        if temporary.exists():
+            temporary.unlink()
 
 
 def write_text(path: str | Path, text: str) -> None:
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
 
 
 def write_durably(path: Path, data: bytes) -> None:
-    """Also a power cut then leaves the old file or the new one. The file keeps its permissions."""
-    with replacing(path) as scratch, scratch.open("wb") as stream:
+    """Write the file so that even a power cut leaves either the old or the new content.
+
+    The file keeps its permissions. Raises InvalidInput if the file cannot be written.
+    """
+    with replacing(path) as temporary, temporary.open("wb") as stream:
         if path.exists():
-            shutil.copymode(path, scratch)
+            shutil.copymode(path, temporary)
         stream.write(data)
         stream.flush()
         os.fsync(stream.fileno())
 
 
 def emit(text: str, path: str | None) -> None:
-    """Write to the file, or without one to standard output."""
+    """Write the text to the file `path`, or to standard output if no path is given."""
     if path:
         write_text(path, text)
     else:

@@ -1,4 +1,4 @@
-"""The smallest missions that take every compiled kernel."""
+"""Small missions that together call every numba kernel. Planning them compiles the kernels."""
 
 from typing import Any
 
@@ -8,11 +8,14 @@ from agcs_planner.geometry.grid import FREE, OCCUPIED, Grid
 
 
 def warm_up_missions() -> list[dict[str, Any]]:
-    return [_on_a_grid(), _with_many_keys()]
+    return [_grid_mission(), _many_keys_mission()]
 
 
-def _on_a_grid() -> dict[str, Any]:
-    """A pillar on a grid, a smooth curve round it with a margin, and enough waypoints for a string to be pulled."""
+def _grid_mission() -> dict[str, Any]:
+    """Return a mission on an occupancy grid that needs a smooth curve around a pillar, with a margin.
+
+    The mission also has enough waypoints to run string pulling.
+    """
     cells = np.full((5, 9), FREE)
     cells[2, 4] = OCCUPIED
     keys = {f"k{i}": {"point": [1 + i / 10, 2], "required": True, "after": [f"k{i - 1}"][:i]} for i in range(10)}
@@ -25,8 +28,8 @@ def _on_a_grid() -> dict[str, Any]:
     }
 
 
-def _with_many_keys() -> dict[str, Any]:
-    """Too many choices for the exact search, and a key that is crossed on the way."""
+def _many_keys_mission() -> dict[str, Any]:
+    """Return a mission with too many choices for the exact search, and with a key that lies across the path."""
     keys: dict[str, Any] = {f"k{i}": {"point": [1 + i, 2]} for i in range(20)}
     return {
         "map": {"bounds": {"box": [[0, 0], [22, 3]]}},

@@ -1,4 +1,4 @@
-"""`agcs edit`."""
+"""`agcs edit`: serve the mission editor, and open it in the browser."""
 
 import signal
 import threading
@@ -18,7 +18,7 @@ def run(options: Namespace) -> int:
     with closing(Rehearsal()) as rehearsal, suppress(KeyboardInterrupt):
         serve, address = listening(draft, rehearsal, options.port)
         print(f"{address}\nediting {options.mission}; Ctrl-C ends it", flush=True)
-        if not options.no_browser:  # one that runs in the terminal would not return
+        if not options.no_browser:  # Use a thread, because a browser that runs in the terminal would block.
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         serve()
     if draft.is_unsaved:

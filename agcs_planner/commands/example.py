@@ -1,4 +1,4 @@
-"""`agcs example`."""
+"""`agcs example`: write a bundled example mission, or list the examples."""
 
 from argparse import Namespace
 

@@ -1,4 +1,4 @@
-"""`agcs generate`."""
+"""`agcs generate`: write a random maze, tour or dungeon mission."""
 
 import random
 from argparse import Namespace

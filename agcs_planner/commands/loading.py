@@ -1,4 +1,7 @@
-"""The mission of a command: its file, with `--map` and `--start` in place of the node's map and the robot's pose."""
+"""Loads the mission file of a subcommand.
+
+The flags `--map` and `--start` supply what the ROS node takes from its map and from the robot's pose.
+"""
 
 import logging
 from argparse import Namespace
@@ -16,18 +19,22 @@ from agcs_planner.mission.text import Document, read_text
 _log = logging.getLogger(__name__)
 
 
-def mission_of(options: Namespace) -> Mission:
-    """What the file says wins over a flag, as it does in the node. A flag that is not used gets a warning."""
+def load_command_mission(options: Namespace) -> Mission:
+    """Return the mission of the file, completed with the flags. Raises InvalidInput.
+
+    A value in the file has priority over a flag, as it does in the node. A flag that is not used causes a warning.
+    """
     path = Path(options.mission)
-    return from_document(Document(read_text(path), str(path)), path.parent, partial(_completed, options))
+    return from_document(Document(read_text(path), str(path)), path.parent, partial(_apply_flags, options))
 
 
-def _completed(options: Namespace, fields: dict[str, Any]) -> dict[str, Any]:
+def _apply_flags(options: Namespace, fields: dict[str, Any]) -> dict[str, Any]:
+    """Return the file's fields, with the map, the start and the start heading from the flags added."""
     path, added = Path(options.mission), {}
     if options.map and has_own_map(fields):
         _log.warning("--map is not used, because %s has its own map.occupancy or map.bounds", path)
     elif options.map:
-        added["map"] = overlaid(_base_map(options.map), overlay_of(fields, path.parent))
+        added["map"] = overlaid(_load_base_map(options.map), overlay_of(fields, path.parent))
 
     for name, flag in (("start", "--start"), ("start_heading", "--start-heading")):
         if (value := getattr(options, name)) is None:
@@ -38,16 +45,16 @@ def _completed(options: Namespace, fields: dict[str, Any]) -> dict[str, Any]:
             _log.warning("%s is not used, because %s has its own %s", flag, path, name)
 
     fields = fields | added
-    if fields.keys() <= Mission.model_fields.keys():  # otherwise the missing field may only be misspelt
+    if fields.keys() <= Mission.model_fields.keys():  # Otherwise an unknown field may be a misspelt map or start.
         _require_map_and_start(fields)
     return fields
 
 
-def _base_map(name: str) -> Map:
+def _load_base_map(name: str) -> Map:
     try:
         return Map(occupancy=load_grid(Path(), name))
-    except InvalidInput as fault:
-        raise InvalidInput(f"--map: {fault}") from None
+    except InvalidInput as error:
+        raise InvalidInput(f"--map: {error}") from None
 
 
 def _require_map_and_start(fields: dict[str, Any]) -> None:

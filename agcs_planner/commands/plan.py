@@ -1,4 +1,4 @@
-"""`agcs plan`."""
+"""`agcs plan`: plan a mission, and print, save or plot the result."""
 
 import gc
 import json
@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from agcs_planner.commands import EXIT_CODES
-from agcs_planner.commands.loading import mission_of
+from agcs_planner.commands.loading import load_command_mission
 from agcs_planner.errors import InvalidInput
 from agcs_planner.mission.fields import validated
 from agcs_planner.mission.model import Mission, SolverOptions
@@ -19,11 +19,11 @@ from agcs_planner.output import check_writable, write_text
 from agcs_planner.result import Result
 from agcs_planner.trajectory.stops import Stop
 
-_MOST_STOPS = 8  # in the summary
+_MAX_STOPS = 8  # The summary lists at most this many stops.
 
 
 def run(options: Namespace) -> int:
-    mission = mission_of(options)
+    mission = load_command_mission(options)
     flags = {name: value for name in SolverOptions.model_fields if (value := getattr(options, name)) is not None}
     mission = mission.model_copy(update={"solver": validated(SolverOptions, {**dict(mission.solver), **flags})})
     if options.profiles and not options.plot:
@@ -34,11 +34,11 @@ def run(options: Namespace) -> int:
         from agcs_planner.drawing.figures import check_picture
 
         check_picture(options.plot)
-    with _progress_line() as show, _interruption() as interrupted:
+    with _progress_line() as show, _catch_interrupt() as interrupted:
         from agcs_planner.planner import Planner, prepared_map
 
         planner = Planner()
-        gc.freeze()  # or the collector walks all of Drake and numba in the middle of the plan
+        gc.freeze()  # Otherwise the garbage collector scans all objects of Drake and numba during planning.
         result = planner.plan(mission, on_progress=show, cancelled=interrupted)
     text = json.dumps(result.model_dump())
     if options.output:
@@ -52,10 +52,11 @@ def run(options: Namespace) -> int:
 
 
 def summary(mission: Mission, result: Result) -> str:
+    """Return the text that the command prints when `--json` is not given."""
     if result.cost is None:
         return f"{result.status}: {result.message}"
-    stops = ", ".join(_in_words(stop, mission) for stop in result.stops[:_MOST_STOPS])
-    more = f", and {len(result.stops) - _MOST_STOPS} more" if result.stops[_MOST_STOPS:] else ""
+    stops = ", ".join(_describe_stop(stop, mission) for stop in result.stops[:_MAX_STOPS])
+    more = f", and {len(result.stops) - _MAX_STOPS} more" if result.stops[_MAX_STOPS:] else ""
     lines = [
         f"{result.status}: cost {result.cost:.4f}, lower bound {result.lower_bound:.4f}",
         *([f"  {result.message}"] if result.message else []),
@@ -67,14 +68,17 @@ def summary(mission: Mission, result: Result) -> str:
     return "\n".join(lines)
 
 
-def _in_words(stop: Stop, mission: Mission) -> str:
-    idle = "to turn" if stop.duration * (mission.robot.max_turn_rate or math.inf) < 1.01 * math.pi else "to wait"
-    cause = f"in {stop.key}" if stop.key else f"for {stop.door}" if stop.door else idle
+def _describe_stop(stop: Stop, mission: Mission) -> str:
+    default_cause = (
+        "to turn" if stop.duration * (mission.robot.max_turn_rate or math.inf) < 1.01 * math.pi else "to wait"
+    )
+    cause = f"in {stop.key}" if stop.key else f"for {stop.door}" if stop.door else default_cause
     return f"{stop.duration:.1f} s {cause}"
 
 
 @contextmanager
 def _progress_line() -> Iterator[Callable[[Result], None] | None]:
+    """Yield a callback that shows the best plan so far. Yield None if standard error is not a terminal."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -84,22 +88,28 @@ def _progress_line() -> Iterator[Callable[[Result], None] | None]:
 
         def show(best: Result) -> None:
             cost = "no plan yet" if best.cost is None else f"cost {best.cost:.4f}"
-            line.update(f"{cost}, bound {best.lower_bound or 0:.4f}, {best.planning_time:.1f} s (Ctrl-C takes this)")
+            line.update(
+                f"{cost}, lower bound {best.lower_bound or 0:.4f}, {best.planning_time:.1f} s "
+                "(Ctrl-C returns the best plan so far)"
+            )
 
         yield show
 
 
 @contextmanager
-def _interruption() -> Iterator[Callable[[], bool]]:
-    """The first Ctrl-C ends the search with its best plan; a second one ends the program."""
+def _catch_interrupt() -> Iterator[Callable[[], bool]]:
+    """Yield a function that tells whether Ctrl-C was pressed.
+
+    The first Ctrl-C ends the search, which returns its best plan. A second Ctrl-C ends the program.
+    """
     pressed = threading.Event()
 
-    def note(*_: object) -> None:
+    def on_interrupt(*_: object) -> None:
         pressed.set()
-        signal.signal(signal.SIGINT, before)
+        signal.signal(signal.SIGINT, previous_handler)
 
-    before = signal.signal(signal.SIGINT, note)
+    previous_handler = signal.signal(signal.SIGINT, on_interrupt)
     try:
         yield pressed.is_set
     finally:
-        signal.signal(signal.SIGINT, before)
+        signal.signal(signal.SIGINT, previous_handler)

@@ -1,4 +1,4 @@
-"""`agcs schema`."""
+"""`agcs schema`: print the JSON Schema of mission files."""
 
 import json
 from argparse import Namespace

@@ -1,16 +1,10 @@
-"""The immutable mission, its validation, its file format and formula text.
+"""The immutable mission model, its validation, its YAML file format and its LTL formula.
 
-    file --> `text` --> plain data --> `model`, `shapes` --> `formula` --> `consistency` --> Mission
-                                          '-- `map_files` --> Grid
+    file --> `yaml_reader` --> plain data --> `model`, `shapes` --> `formula` --> `consistency` --> Mission
+                                                 '-- `map_files` --> Grid
 
-`files` takes a mission through these steps. All that can be refused without geometry is refused here, with the field
-and the line, so that later parts may trust a `Mission`. `writing` leads from plain data back to text.
+`files` runs these steps. `expression` has the LTL parser. `yaml_writer` turns plain data back into text.
 
-Terms:
-
-    shape    a box, hull, set of half-spaces, point, polygon or circle
-    place    a key, door, trigger or plain region, or the goal: whatever has a name and may have a shape
-    placed   having a shape. A trigger that has none is fired only by events.
-    end      the start or the goal
-    lock     a door's `opens_with`
+This package reports every input error that can be found without computing the free space. The error names the field and
+the line. Later packages can therefore trust a `Mission`.
 """

@@ -1,4 +1,7 @@
-"""With `unknown: free`, a mission may lead off its grid: what was never mapped is unknown too."""
+"""Pads the occupancy grid with unknown cells when a mission leaves the grid.
+
+With `unknown: free`, the robot may drive outside the grid, because the space that was never mapped is also unknown.
+"""
 
 import math
 
@@ -10,32 +13,40 @@ from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import UNKNOWN
 from agcs_planner.mission.model import Mission
 
-_ROOM = 1.0  # metres round everything, beyond the robot's own width and margin
-_STEP = 32  # cells by which the grid grows, so that it does not with every move of the robot
+_EXTRA_CLEARANCE = 1.0  # metres of padding, in addition to the robot's width and its margin on both sides
+_PADDING_STEP = 32  # The grid grows by multiples of this many cells, so that it does not grow at every move.
 
 
 def with_room_beyond(mission: Mission, robot: Floats | None = None) -> Mission:
-    """The same mission, on a grid grown by unknown cells if an end, a key, a region or the `robot` is off it."""
+    """Return the mission with its grid padded, if something that it needs lies outside the grid.
+
+    The start, the goal, the keys, the regions and the position `robot` are tested. Only a map with `unknown: free` is
+    padded. Raises InvalidInput if the padded grid would have too many cells.
+    """
     grid, radius = mission.map.occupancy, mission.robot.radius
     if grid is None or mission.map.unknown != "free":
         return mission
     shapes = [mission.start, mission.goal or mission.start, *mission.keys.values(), *mission.regions.values()]
     shapes = [shape for shape in shapes if not shape.halfspaces]
-    places = [
+    point_sets = [
         grid.to_cells(points) for points in [*(s.corners() for s in shapes), *([] if robot is None else [robot[None]])]
     ]
-    size, edge = np.array(grid.cells.shape[::-1]), radius / grid.resolution
-    off = [place for place in places if (place.max(axis=0) < edge).any() or (place.min(axis=0) > size - edge).any()]
-    if not off:
+    size, radius_in_cells = np.array(grid.cells.shape[::-1]), radius / grid.resolution
+    outside = [
+        point_set
+        for point_set in point_sets
+        if (point_set.max(axis=0) < radius_in_cells).any() or (point_set.min(axis=0) > size - radius_in_cells).any()
+    ]
+    if not outside:
         return mission
 
-    room = math.ceil((2 * (radius + mission.robot.margin) + _ROOM) / grid.resolution)
-    corners = np.vstack([*off, [0, 0], size])
-    before = np.ceil((room - corners.min(axis=0)) / _STEP) * _STEP
-    after = np.ceil((corners.max(axis=0) - size + room) / _STEP) * _STEP
+    padding = math.ceil((2 * (radius + mission.robot.margin) + _EXTRA_CLEARANCE) / grid.resolution)
+    corners = np.vstack([*outside, [0, 0], size])
+    before = np.ceil((padding - corners.min(axis=0)) / _PADDING_STEP) * _PADDING_STEP
+    after = np.ceil((corners.max(axis=0) - size + padding) / _PADDING_STEP) * _PADDING_STEP
     if np.prod(before + size + after) > limits.PIXELS:
         raise InvalidInput(
-            f"the mission leads so far off the grid that it would need over {limits.PIXELS} cells", ("map",)
+            f"the mission reaches so far off the grid that the grid would need over {limits.PIXELS} cells", ("map",)
         )
     (left, below), (right, above) = before.astype(int), after.astype(int)
     cells = np.pad(grid.cells, ((below, above), (left, right)), constant_values=UNKNOWN)

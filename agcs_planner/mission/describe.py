@@ -1,4 +1,4 @@
-"""A mission's rules in words and as a formula."""
+"""Describes the rules of a mission, both in English and as an LTL formula. `agcs check` prints both."""
 
 from collections.abc import Iterator
 
@@ -6,12 +6,12 @@ from agcs_planner import limits
 from agcs_planner.errors import listed
 from agcs_planner.mission.expression import Term, joined, negation
 from agcs_planner.mission.formula.normal_form import clauses_of
-from agcs_planner.mission.formula.wording import formula_in_words
+from agcs_planner.mission.formula.wording import describe_formula
 from agcs_planner.mission.model import Mission
 
 
 def in_words(mission: Mission) -> Iterator[str]:
-    """One sentence for each key, door, trigger and clause, and for the ends."""
+    """Yield one sentence for each key, door, trigger and clause, for `collect`, and for where the mission ends."""
     for name, key in mission.keys.items():
         rules = ["must be collected" if key.required else "may be collected"]
         rules += [f"after {listed(key.after)}"] if key.after else []
@@ -32,55 +32,57 @@ def in_words(mission: Mission) -> Iterator[str]:
         yield f"Trigger {name} {fires}{after}{obliges}."
     if quota := mission.collect:
         yield f"At least {quota.at_least} of {listed(quota.of)} must be collected."
-    yield from formula_in_words(mission)
-    in_time = "" if mission.deadline is None else f" within {mission.deadline:g} s"
-    yield f"The robot ends {'at the goal' if mission.goal else 'where it starts'}{in_time}."
+    yield from describe_formula(mission)
+    deadline_phrase = "" if mission.deadline is None else f" within {mission.deadline:g} s"
+    yield f"The robot ends {'at the goal' if mission.goal else 'where it starts'}{deadline_phrase}."
 
 
 def during(window: tuple[float, float]) -> str:
+    """Return a time window as a phrase, for example "from 5 s to 9 s" or "from 5 s on"."""
     return f"from {window[0]:g} s" + (f" to {window[1]:g} s" if window[1] < limits.SECONDS else " on")
 
 
 def as_formula(mission: Mission) -> tuple[str, list[str]]:
-    """The rules as formula text, and a phrase for each rule that the fragments cannot say."""
-    said = [*_keys_said(mission), *_doors_said(mission), *_duties_said(mission)]
-    clauses = [part for part in said if isinstance(part, Term)]
+    """Return the rules as LTL formula text, and a phrase for each rule that the paper's fragments cannot express."""
+    clauses_and_phrases = [*_key_clauses(mission), *_door_clauses(mission), *_obligation_clauses(mission)]
+    clauses = [part for part in clauses_and_phrases if isinstance(part, Term)]
     clauses += [clause.written for clause in clauses_of(mission.formula)]
     if mission.place("goal") is (mission.goal or mission.start):
         clauses.append(Term("F", (Term(name="goal"),)))
-    return str(joined("&", clauses)) if clauses else "", [part for part in said if isinstance(part, str)]
+    return str(joined("&", clauses)) if clauses else "", [part for part in clauses_and_phrases if isinstance(part, str)]
 
 
-def _keys_said(mission: Mission) -> Iterator[Term | str]:
-    """A clause for each rule, or else a phrase."""
+def _key_clauses(mission: Mission) -> Iterator[Term | str]:
+    """Yield a clause for each rule of a key, or a phrase if no clause can express the rule."""
     for name, key in mission.keys.items():
         if key.required:
-            ends_of_the_dwell = key.window and (min(key.window[0] + key.dwell, key.window[1]), key.window[1])
-            yield Term("F", (Term(name=name),), window=ends_of_the_dwell)
+            dwell_end_window = key.window and (min(key.window[0] + key.dwell, key.window[1]), key.window[1])
+            yield Term("F", (Term(name=name),), window=dwell_end_window)
         elif key.window:
             yield f"the window of {name}"
         if key.needs_a_stop:
             yield f"the stop in {name}"
         for earlier in key.after:
-            is_certain = key.required or mission.keys[earlier].required  # as U demands its right side
-            yield Term("U", (_not(name), Term(name=earlier))) if is_certain else f"{name} after {earlier}"
+            is_expressible = key.required or mission.keys[earlier].required  # U requires its right operand to hold.
+            yield Term("U", (_not(name), Term(name=earlier))) if is_expressible else f"{name} after {earlier}"
 
 
-def _doors_said(mission: Mission) -> Iterator[Term | str]:
+def _door_clauses(mission: Mission) -> Iterator[Term | str]:
     for name, door in mission.doors.items():
         if lock := mission.lock(name):
             release = Term("R", (lock, _not(name)), window=door.window)
-            yield from _once(mission, door.armed_by, release) if door.armed_by else [release]
+            yield from _after_trigger(mission, door.armed_by, release) if door.armed_by else [release]
         elif door.window:
             yield f"the window of {name}"
         if door.takes:
             yield f"the token that {name} takes"
 
 
-def _duties_said(mission: Mission) -> Iterator[Term | str]:
+def _obligation_clauses(mission: Mission) -> Iterator[Term | str]:
+    """Yield the clauses or phrases for the triggers' `obliges`, for `collect` and for the deadline."""
     for name, trigger in mission.triggers.items():
         for obliged in trigger.obliges:
-            yield from _once(mission, name, Term("F", (Term(name=obliged),)))
+            yield from _after_trigger(mission, name, Term("F", (Term(name=obliged),)))
     if (quota := mission.collect) and quota.at_least == 1:
         yield Term("F", (joined("|", [Term(name=name) for name in quota.of]),))
     elif quota and quota.at_least:
@@ -93,8 +95,11 @@ def _not(name: str) -> Term:
     return negation(Term(name=name))
 
 
-def _once(mission: Mission, trigger: str, rule: Term) -> list[Term]:
-    """`rule` under the trigger, nested in every trigger that must fire before it."""
+def _after_trigger(mission: Mission, trigger: str, rule: Term) -> list[Term]:
+    """Return the clauses which say that `rule` applies after the trigger has fired.
+
+    The rule is also nested inside an implication for each trigger that must fire before this trigger.
+    """
     earlier = [trigger]
     for name in earlier:
         earlier += [other for other in mission.triggers[name].after if other not in earlier]

@@ -1,4 +1,4 @@
-"""Mission files and their text."""
+"""Loads a mission from a file, from YAML text or from plain data, and runs all validation steps."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -14,15 +14,18 @@ from agcs_planner.mission.text import Document, read_text
 
 
 def load_mission(path: str | Path) -> Mission:
-    """Read a mission file, and the map file that it names. Raises InvalidInput with the file, line and field."""
+    """Read a mission file, and the map file that it names.
+
+    Raises InvalidInput, whose message names the file, the line and the field.
+    """
     path = Path(path)
     return from_document(Document(read_text(path), str(path)), path.parent)
 
 
 def parse_mission(source: str | Mapping[str, Any], folder: str | Path = ".") -> Mission:
-    """Make a mission from YAML text, or from the same fields as dicts and lists. Raises InvalidInput.
+    """Build a mission from YAML text, or from the same fields as dicts and lists. Raises InvalidInput.
 
-    A map file is looked for relative to `folder`.
+    The path of a map file is relative to `folder`.
     """
     if isinstance(source, str):
         return from_document(Document(source, "mission text"), Path(folder))
@@ -36,7 +39,10 @@ def parse_mission(source: str | Mapping[str, Any], folder: str | Path = ".") -> 
 
 
 def checked(mission: Mission) -> Mission:
-    """A mission whose formula is compiled, made ready to plan. Raises InvalidInput."""
+    """Check a mission whose formula is already compiled, and return it ready for planning. Raises InvalidInput.
+
+    The grid is padded if the mission needs that; see `pad_grid`.
+    """
     check_rules(mission)
     check_geometry(mission)
     check_formula(mission)
@@ -46,12 +52,15 @@ def checked(mission: Mission) -> Mission:
 def from_document(
     document: Document, folder: Path, complete: Callable[[dict[str, Any]], dict[str, Any]] = dict
 ) -> Mission:
-    """`complete` may add fields that the text leaves out."""
+    """Build a mission from a YAML document. Raises InvalidInput with the document's source and line.
+
+    The function `complete` may add fields that the document does not have.
+    """
     try:
         if not isinstance(document.data, dict):
             raise InvalidInput("a mission is a mapping with map, start and goal")
         if "image" in document.data:
-            raise InvalidInput("this is a map file; a mission names it as  map: {occupancy: FILE}")
+            raise InvalidInput("this is a map file; refer to it from a mission file with  map: {occupancy: FILE}")
         return parse_mission(complete(document.data), folder)
-    except InvalidInput as fault:
-        raise document.placed(fault) from None
+    except InvalidInput as error:
+        raise document.locate(error) from None

@@ -1,4 +1,4 @@
-"""The mission: what a file or a request says, field by field. Units are metres and seconds."""
+"""The pydantic models of a mission, with the fields of a mission file or a request. Units are metres and seconds."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -32,40 +32,41 @@ from agcs_planner.mission.fields import (
     clean_text,
 )
 from agcs_planner.mission.map_files import load_grid
-from agcs_planner.mission.shapes import Place, Region, Shape
+from agcs_planner.mission.shapes import PointOrShape, Region, Shape
 
 FORMAT_VERSION = 1
-SECTIONS = ("keys", "doors", "triggers", "regions")  # of named places
+SECTIONS = ("keys", "doors", "triggers", "regions")  # the fields that hold named places
 
 
-def _grid(value: Any, info: ValidationInfo) -> Grid:
+def _load_occupancy(value: Any, info: ValidationInfo) -> Grid:
     if isinstance(value, Grid):
         return value
     if not isinstance(value, str | Path):
         raise ValueError("must be the name of a Nav2 map file")
     try:
         return load_grid((info.context or {}).get("folder", Path()), str(value))
-    except InvalidInput as fault:
-        raise ValueError(str(fault)) from None
+    except InvalidInput as error:
+        raise ValueError(str(error)) from None
 
 
-def _distinct(regions: Any) -> Any:
+def _check_unique_names(regions: Any) -> Any:
+    """Raise ValueError if two names are equal after normalization."""
     seen = set()
     for name in regions if isinstance(regions, dict) else ():
-        if (spelling := clean_name(str(name))) in seen:
-            raise ValueError(f"'{spelling}' is given twice")
-        seen.add(spelling)
+        if (normalized := clean_name(str(name))) in seen:
+            raise ValueError(f"'{normalized}' is given twice")
+        seen.add(normalized)
     return regions
 
 
-def _known_version(version: Any) -> int:
+def _check_version(version: Any) -> int:
     if str(version) not in ("1", "1.0"):
         raise ValueError(f"this release reads format version {FORMAT_VERSION}, not '{version}'")
     return FORMAT_VERSION
 
 
 Occupancy = Annotated[
-    Grid, PlainValidator(_grid), PlainSerializer(lambda grid: grid.source), WithJsonSchema({"type": "string"})
+    Grid, PlainValidator(_load_occupancy), PlainSerializer(lambda grid: grid.source), WithJsonSchema({"type": "string"})
 ]
 Masks = Annotated[
     tuple[Occupancy, ...],
@@ -74,32 +75,37 @@ Masks = Annotated[
     WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "array", "items": {"type": "string"}}]}),
 ]
 Length = Annotated[Amount, Field(le=limits.EXTENT)]
-_REGIONS = (BeforeValidator(_distinct), Field(max_length=limits.REGIONS))
+_REGIONS = (BeforeValidator(_check_unique_names), Field(max_length=limits.REGIONS))
 
 
 class Map(Section):
-    """Without `bounds` and `occupancy`, the other fields add to the node's map, or to that of `--map`."""
+    """The space in which the robot moves.
+
+    Without `bounds` and `occupancy`, the other fields are added to the node's map, or to the map given with `--map`.
+    """
 
     bounds: Shape | None = Field(default=None, description="The robot stays inside this shape.")
     occupancy: Occupancy | None = Field(default=None, description="A Nav2 map file, relative to the mission file.")
     obstacles: tuple[Shape, ...] = ()
     tolerance: Amount | None = Field(
-        default=None, description="How far simplified outlines may grow; half a cell if absent."
+        default=None, description="How far simplified outlines may grow, in metres. The default is half a cell."
     )
     unknown: Literal["obstacle", "free"] = Field(
-        default="obstacle", description="What unknown cells of the map count as."
+        default="obstacle", description="Whether unknown cells of the map are obstacles or free space."
     )
-    keepout: Masks = Field(default=(), description="A Nav2 keepout mask, or several. Their occupied cells are walls.")
+    keepout: Masks = Field(
+        default=(), description="One or more Nav2 keepout masks. Their occupied cells are obstacles."
+    )
 
     @model_validator(mode="after")
-    def _masks_are_planar(self) -> "Map":
+    def _check_masks_are_planar(self) -> "Map":
         if self.keepout and self.dimension != 2:
             raise ValueError("a keepout mask needs a planar map")
         return self
 
     @property
     def is_overlay(self) -> bool:
-        """Whether it only adds to a base map. The map of a `Mission` never does; see `overlay.py`."""
+        """Whether this map only adds to a base map. The map of a `Mission` is never an overlay; see `overlay.py`."""
         return self.bounds is None and self.occupancy is None
 
     @property
@@ -107,7 +113,7 @@ class Map(Section):
         return self.bounds.dimension if self.bounds and not self.occupancy else 2
 
 
-def _with_extent(world_map: Map) -> Map:
+def _check_not_overlay(world_map: Map) -> Map:
     if world_map.is_overlay:
         raise ValueError(
             "needs bounds or occupancy, or a map to add to: give a Nav2 map with --map, or send the mission to the node"
@@ -117,21 +123,40 @@ def _with_extent(world_map: Map) -> Map:
 
 class Robot(Section):
     radius: Amount = 0.0
-    max_speed: Rate | None = Field(default=None, description="1 unless velocity_set is given.")
-    velocity_set: Shape | None = Field(default=None, description="A convex set of velocities with zero inside it.")
-    max_acceleration: Rate | None = Field(default=None, description="A hard limit on its norm.")
-    max_turn_rate: Rate | None = Field(default=None, description="Radians per second, in the plane: a hard limit.")
-    margin: Length = Field(default=0.0, description="Room to keep beyond the radius, where there is room.")
-    key_depth: Length = Field(default=0.0, description="How far to go into each key and goal region, if it allows.")
+    max_speed: Rate | None = Field(
+        default=None, description="The speed limit in m/s. The default is 1, unless velocity_set is given."
+    )
+    velocity_set: Shape | None = Field(
+        default=None, description="The convex set of allowed velocities. Zero must be inside it."
+    )
+    max_acceleration: Rate | None = Field(
+        default=None, description="A hard limit on the norm of the acceleration, in m/s^2."
+    )
+    max_turn_rate: Rate | None = Field(
+        default=None, description="A hard limit on the turn rate, in rad/s. It needs a planar map."
+    )
+    margin: Length = Field(
+        default=0.0, description="The clearance to keep in addition to the radius, where space allows."
+    )
+    key_depth: Length = Field(
+        default=0.0,
+        description="How far the robot drives into each key and goal region, if the region is large enough.",
+    )
 
 
 class Key(Shape):
-    required: bool = Field(default=False, description="Must be held at the goal.")
-    after: Names = Field(default=(), description="Keys that must be held first.")
-    window: Window | None = Field(default=None, description="When it can be collected.")
-    token: Name | None = Field(default=None, description="The kind of token that it gives, once.")
-    dwell: Seconds = Field(default=0.0, description="It counts once the robot has stood in it this long.")
-    heading: Number | None = Field(default=None, description="Radians: the robot stops in it and faces this way.")
+    required: bool = Field(default=False, description="Whether the robot must hold this key at the goal.")
+    after: Names = Field(default=(), description="The keys that the robot must collect before this key.")
+    window: Window | None = Field(default=None, description="The time window in which the key can be collected.")
+    token: Name | None = Field(
+        default=None, description="The kind of token that the key gives. It gives only one token."
+    )
+    dwell: Seconds = Field(
+        default=0.0, description="The robot must stop in the key for this many seconds to collect it."
+    )
+    heading: Number | None = Field(
+        default=None, description="The robot must stop in the key with this heading, in radians."
+    )
 
     @property
     def needs_a_stop(self) -> bool:
@@ -140,16 +165,22 @@ class Key(Shape):
 
 class Door(Shape):
     opens_with: Annotated[str, Field(min_length=1)] | None = Field(
-        default=None, description="Keys joined by &, | and ()."
+        default=None, description="The keys that open the door: names joined by &, | and brackets."
     )
-    window: Window | None = Field(default=None, description="The whole passage lies inside it.")
+    window: Window | None = Field(
+        default=None, description="The robot's whole passage through the door must lie in this time window."
+    )
     armed_by: Name | None = Field(default=None, description="The door is freely passable until this trigger has fired.")
-    takes: Name | None = Field(default=None, description="The kind of token that the first passage uses up.")
+    takes: Name | None = Field(
+        default=None, description="The kind of token that the first passage through the door uses up."
+    )
 
 
 class Trigger(Region):
-    obliges: Names = Field(default=(), description="Keys to visit after the last time in the trigger.")
-    after: Names = Field(default=(), description="Triggers that must have fired first.")
+    obliges: Names = Field(
+        default=(), description="The keys that the robot must visit after it was last in the trigger."
+    )
+    after: Names = Field(default=(), description="The triggers that must have fired before this trigger can fire.")
 
 
 class Collect(Section):
@@ -160,79 +191,91 @@ class Collect(Section):
 class Objective(Section):
     length: Amount = 1.0
     time: Amount = 0.0
-    smoothness: Amount = Field(default=0.0, description="Weight on the integral of the squared acceleration.")
+    smoothness: Amount = Field(default=0.0, description="The weight on the integral of the squared acceleration.")
 
     @model_validator(mode="after")
-    def _rewards_progress(self) -> "Objective":
+    def _check_nonzero_cost(self) -> "Objective":
         if not self.length and not self.time:
             raise ValueError("length and time cannot both be 0")
         return self
 
 
 class TrajectoryOptions(Section):
-    order: Annotated[int, Field(ge=1, le=limits.BEZIER_ORDER)] | None = Field(default=None, description="5 if absent.")
-    continuity: Annotated[int, Field(ge=0, le=4)] | None = Field(default=None, description="2 if the order allows.")
+    order: Annotated[int, Field(ge=1, le=limits.BEZIER_ORDER)] | None = Field(
+        default=None, description="The degree of the Bezier segments. The default is 5, or more if continuity needs it."
+    )
+    continuity: Annotated[int, Field(ge=0, le=4)] | None = Field(
+        default=None, description="The number of continuous derivatives. The default is 2, if the order allows it."
+    )
 
     @model_validator(mode="after")
-    def _can_turn(self) -> "TrajectoryOptions":
+    def _check_order_allows_continuity(self) -> "TrajectoryOptions":
         if self.derivatives >= self.degree:
             raise ValueError(f"continuity {self.continuity} needs an order of at least {self.derivatives + 1}")
         return self
 
     @property
     def degree(self) -> int:
-        """The order in force."""
+        """The degree of the Bezier segments: `order`, or its default."""
         return self.order or max(5, 2 * (self.continuity or 0) + 1)
 
     @property
     def derivatives(self) -> int:
-        """The continuity in force."""
+        """The number of continuous derivatives: `continuity`, or its default."""
         return min(2, self.degree // 2) if self.continuity is None else self.continuity
 
 
 class SolverOptions(Section):
     method: Literal["search", "relaxation"] = "search"
-    time_limit: Annotated[float, Field(gt=0, le=limits.SECONDS)] = Field(default=120.0, description="Seconds.")
+    time_limit: Annotated[float, Field(gt=0, le=limits.SECONDS)] = Field(
+        default=120.0, description="The limit on the planning time, in seconds."
+    )
     gap: Annotated[float, Field(ge=0, le=100)] = Field(
-        default=1e-3, description="Optimal means within this of the bound."
+        default=1e-3, description="A plan counts as optimal if its cost is within this fraction of the lower bound."
     )
 
 
-def _place_or_start(goal: Any) -> Any:
+def _parse_goal(goal: Any) -> Any:
     if isinstance(goal, str) and goal != "start":
         raise ValueError("must be a point, a shape, or the word start")
     return None if isinstance(goal, str) else goal
 
 
 class Mission(Section):
-    """A map, a robot, and the rules of getting from the start to the goal.
+    """A map, a robot, and the rules that the robot must follow from the start to the goal.
 
-    Make one with `load_mission` or `parse_mission`, which also check that its parts agree. They turn the clauses of
-    `formula` that match a rule into that rule, and leave the others there.
+    Create a mission with `load_mission` or `parse_mission`. These functions also check that its parts agree. They
+    convert each clause of `formula` that matches a rule into that rule. The other clauses stay in `formula`.
     """
 
-    version: Annotated[int, BeforeValidator(_known_version)] = FORMAT_VERSION
-    map: Annotated[Map, AfterValidator(_with_extent)]
+    version: Annotated[int, BeforeValidator(_check_version)] = FORMAT_VERSION
+    map: Annotated[Map, AfterValidator(_check_not_overlay)]
     robot: Robot = Robot()
-    start: Place = Field(description="A point, or a shape in which the planner picks the start.")
-    goal: Annotated[Place | None, BeforeValidator(_place_or_start), PlainSerializer(lambda goal: goal or "start")] = (
-        Field(description="A point, a shape, or `start` for a closed tour (None in Python).")
-    )
+    start: PointOrShape = Field(description="A point, or a shape in which the planner picks the start.")
+    goal: Annotated[
+        PointOrShape | None, BeforeValidator(_parse_goal), PlainSerializer(lambda goal: goal or "start")
+    ] = Field(description="A point, a shape, or `start` for a closed tour (None in Python).")
     start_velocity: Vector | None = None
     goal_velocity: Vector | None = None
     keys: Annotated[dict[Name, Key], _REGIONS[0], _REGIONS[1]] = Field(default_factory=dict)
     doors: Annotated[dict[Name, Door], _REGIONS[0], _REGIONS[1]] = Field(default_factory=dict)
     triggers: Annotated[dict[Name, Trigger], _REGIONS[0], _REGIONS[1]] = Field(default_factory=dict)
     collect: Collect | None = None
-    formula: str | None = Field(default=None, description="Temporal logic over the named regions, and `goal`.")
+    formula: str | None = Field(
+        default=None, description="A linear temporal logic (LTL) formula over the named places and `goal`."
+    )
     objective: Objective = Objective()
     trajectory: TrajectoryOptions = TrajectoryOptions()
     solver: SolverOptions = SolverOptions()
-    start_heading: Number | None = Field(default=None, description="Radians: how the robot faces at the start.")
-    goal_heading: Number | None = Field(default=None, description="Radians: how it is to face at the goal.")
-    deadline: Seconds | None = Field(default=None, description="The mission is over by then, on its own clock.")
+    start_heading: Number | None = Field(default=None, description="The robot's heading at the start, in radians.")
+    goal_heading: Number | None = Field(
+        default=None, description="The heading that the robot must have at the goal, in radians."
+    )
+    deadline: Seconds | None = Field(
+        default=None, description="The mission must be finished by this time, in seconds on the mission's clock."
+    )
     regions: Annotated[dict[Name, Shape], _REGIONS[0], _REGIONS[1]] = Field(
-        default_factory=dict, description="Places with no rule of their own, for the formula."
+        default_factory=dict, description="Named places for the formula. They have no rules of their own."
     )
 
     @property
@@ -241,30 +284,39 @@ class Mission(Section):
 
     @property
     def continuity(self) -> int:
-        """The derivatives that a plan keeps continuous. A velocity that jumps would break any acceleration limit."""
+        """The number of derivatives that a plan keeps continuous.
+
+        It is at least 1 with an acceleration limit, because a jump in velocity would break any such limit.
+        """
         return max(self.trajectory.derivatives, 1 if self.robot.max_acceleration else 0)
 
     @property
     def end_velocities(self) -> tuple[tuple[float, ...] | None, tuple[float, ...] | None]:
-        """At the start and at the goal; None where it is free. Under an acceleration limit that means at rest."""
+        """The velocities at the start and at the goal. None means that the planner may choose.
+
+        With an acceleration limit, a velocity that the mission does not give is zero.
+        """
         default = (0.0,) * self.dimension if self.robot.max_acceleration else None
         return self.start_velocity or default, self.goal_velocity or default
 
     def windows(self) -> dict[str, tuple[float, float]]:
-        """Of the keys and doors that have one, by name."""
+        """Return the time window of each key and door that has one, by name."""
         regions: dict[str, Key | Door] = {**self.keys, **self.doors}
         return {name: region.window for name, region in regions.items() if region.window}
 
     def place(self, name: str) -> Region:
-        """What a name in a formula stands for."""
+        """Return the key, door, trigger or region with this name. Any other name gives the goal.
+
+        In a closed tour, the goal is the start.
+        """
         found = self.keys.get(name) or self.doors.get(name) or self.triggers.get(name) or self.regions.get(name)
         return found or self.goal or self.start
 
     def as_key(self, name: str) -> Key:
-        """The rules for a visit to this place. Only a key has any."""
+        """Return the place as a key. A place that is not a key becomes a key without rules."""
         return self.keys.get(name) or Key.model_construct(**dict(self.place(name).shape))
 
     def lock(self, door: str) -> Term | None:
-        """The parsed `opens_with` of a door."""
+        """Return the door's lock, which is its parsed `opens_with`, or None. Raises ValueError for a syntax error."""
         text = self.doors[door].opens_with
         return parse_condition(clean_text(text), self.keys) if text else None

@@ -1,6 +1,7 @@
-"""An overlay is a `map` without `bounds` or `occupancy`. It adds its no-go areas to a base map.
+"""Map overlays. An overlay is a `map` without `bounds` or `occupancy`. It adds its no-go areas to a base map.
 
-The base map is the node's map, or that of `--map`. The command line, the node and the editor all come here.
+The base map is the node's map, or the map given with `--map`. The command line, the node and the editor all use this
+module.
 """
 
 from collections.abc import Mapping
@@ -13,34 +14,36 @@ from agcs_planner.mission.model import Map
 
 
 class _MapField(Section):
-    """Validating through this puts `map` in front of the location of a fault."""
+    """A wrapper for validating a map, so that the location of an error starts with `map`."""
 
     map: Map
 
 
 def has_own_map(fields: Mapping[str, Any]) -> bool:
-    """Whether a mission with these fields needs no base map. The fields need not be validated yet."""
+    """Return whether a mission with these fields needs no base map. The fields do not have to be validated yet."""
     world_map = fields.get("map")
     if isinstance(world_map, Map):
         return not world_map.is_overlay
     if isinstance(world_map, Mapping):
         return world_map.get("bounds") is not None or world_map.get("occupancy") is not None
-    return world_map is not None  # validation will say that it is no mapping
+    return world_map is not None  # Validation will report that the value is not a mapping.
 
 
 def overlay_of(fields: Mapping[str, Any], folder: Path) -> Map:
-    """The overlay of a mission that has no map of its own. It is empty if the mission has no `map` at all.
+    """Return the overlay of a mission that has no map of its own. Raises InvalidInput.
 
-    Its masks are read relative to `folder`. Raises InvalidInput.
+    The overlay is empty if the mission has no `map` field. The paths of its masks are relative to `folder`.
     """
     return validated(_MapField, {"map": fields.get("map") or {}}, folder=folder).map
 
 
 def overlaid(base: Map, overlay: Map) -> Map:
-    """The base map with the overlay's obstacles and masks. Raises InvalidInput for a mask on a map that is not planar.
+    """Return the base map with the overlay's obstacles and masks added.
 
-    `tolerance` and `unknown` are the overlay's where it sets them, and otherwise the base map's.
-    The overlay's entries come first, so that `map.obstacles[2]` in a message is the third obstacle of the user's file.
+    The overlay's `tolerance` and `unknown` override those of the base map, if the overlay sets them. The overlay's
+    entries come first, so that `map.obstacles[2]` in a message is the third obstacle of the user's file.
+
+    Raises InvalidInput for a mask on a map that is not planar.
     """
     changes = {name: getattr(overlay, name) for name in overlay.model_fields_set & {"tolerance", "unknown"}}
     for name in ("obstacles", "keepout"):

@@ -1,4 +1,4 @@
-"""Shapes as a mission gives them."""
+"""The shapes of a mission: box, polygon, circle, convex hull, half-spaces and point."""
 
 from typing import Annotated, Any
 
@@ -30,18 +30,20 @@ class Halfspaces(Section):
 
 
 class Region(Section):
-    """At most one of the kinds of shape."""
+    """An optional shape. At most one kind of shape may be given."""
 
-    box: tuple[Vector, Vector] | None = Field(default=None, description="Two opposite corners.")
-    polygon: Ring | None = Field(default=None, description="An outline in the plane; it may be concave.")
-    holes: tuple[Ring, ...] = Field(default=(), description="Outlines cut out of the polygon.")
+    box: tuple[Vector, Vector] | None = Field(
+        default=None, description="An axis-aligned box, given by two opposite corners."
+    )
+    polygon: Ring | None = Field(default=None, description="The vertices of a planar polygon. It may be concave.")
+    holes: tuple[Ring, ...] = Field(default=(), description="Polygons that are cut out of the polygon.")
     circle: Circle | None = None
     hull: Points | None = Field(default=None, description="The convex hull of these points.")
     halfspaces: Halfspaces | None = None
     point: Vector | None = None
 
     @model_validator(mode="after")
-    def _well_formed(self) -> "Region":
+    def _check_well_formed(self) -> "Region":
         kinds = [kind for kind in KINDS if getattr(self, kind) is not None]
         if len(kinds) > 1:
             raise ValueError(f"has both {kinds[0]} and {kinds[1]}; give one shape")
@@ -51,7 +53,7 @@ class Region(Section):
         if len(set(map(len, rows))) > 1:
             raise ValueError(f"the rows of {kinds[0]} differ in length")
         if self.hull and self.dimension != 2 and len(self.hull) > limits.SPATIAL_FACETS:
-            raise ValueError(f"a hull outside the plane takes at most {limits.SPATIAL_FACETS} points")
+            raise ValueError(f"a hull that is not planar takes at most {limits.SPATIAL_FACETS} points")
         if self.halfspaces:
             if len(self.halfspaces.b) != len(rows):
                 raise ValueError("halfspaces needs one b for each row of A")
@@ -63,7 +65,7 @@ class Region(Section):
 
     @property
     def placed(self) -> bool:
-        """Whether there is a shape at all: a trigger may have none."""
+        """Whether a shape is given. A trigger may have no shape, and then only events fire it."""
         return any(getattr(self, kind) is not None for kind in KINDS)
 
     @property
@@ -77,14 +79,14 @@ class Region(Section):
 
     @property
     def shape(self) -> "Shape":
-        """The bare shape, without the rules of the key, door or trigger that has it."""
+        """The shape alone, without the rules of its key, door or trigger."""
         return Shape.model_construct(**{name: getattr(self, name) for name in Region.model_fields})
 
     def corners(self, within: Polytope | None = None, outer: bool = False) -> Floats:
-        """Points whose hull is the shape's hull.
+        """Return points whose convex hull is the convex hull of the shape.
 
-        Half-spaces need not be bounded, so they are cut to `within`. A circle gives its inscribed polygon, or the
-        circumscribed one if `outer`.
+        Half-spaces may be unbounded, so they are clipped to `within`. A circle gives its inscribed polygon, or its
+        circumscribed polygon if `outer` is true.
         """
         if self.box:
             return Polytope.box(*np.sort(self.box, axis=0)).vertices
@@ -93,16 +95,16 @@ class Region(Section):
             radius = self.circle.radius / np.cos(outer * np.pi / CIRCLE_SIDES)
             return np.asarray(self.circle.center + radius * np.column_stack([np.cos(angles), np.sin(angles)]))
         if self.halfspaces:
-            found = Polytope.from_halfspaces(np.array(self.halfspaces.A), np.array(self.halfspaces.b), within)
-            return found.vertices if found else np.empty((0, self.dimension))
+            polytope = Polytope.from_halfspaces(np.array(self.halfspaces.A), np.array(self.halfspaces.b), within)
+            return polytope.vertices if polytope else np.empty((0, self.dimension))
         return np.array(self.polygon or self.hull or [self.point], float)
 
 
 class Shape(Region):
-    """Exactly one of the kinds of shape."""
+    """A shape. Exactly one kind of shape must be given."""
 
     @model_validator(mode="after")
-    def _present(self) -> "Shape":
+    def _check_has_shape(self) -> "Shape":
         if not self.placed:
             raise ValueError(f"needs a shape: one of {', '.join(KINDS)}")
         return self
@@ -110,15 +112,15 @@ class Shape(Region):
 
 def _check_outline(polygon: shapely.Polygon) -> None:
     if not polygon.is_valid:
-        reason, _, place = shapely.is_valid_reason(polygon).rstrip("]").partition("[")
+        reason, _, position = shapely.is_valid_reason(polygon).rstrip("]").partition("[")
         if polygon.convex_hull.area == 0:
             raise ValueError("the polygon has no area")
-        fault = "the outline crosses itself" if "intersection" in reason else reason.lower()
-        raise ValueError(f"{fault} at [{place.replace(' ', ', ')}]")
+        message = "the outline crosses itself" if "intersection" in reason else reason.lower()
+        raise ValueError(f"{message} at [{position.replace(' ', ', ')}]")
 
 
 def _point_or_shape(value: Any) -> Any:
     return {"point": value} if isinstance(value, list | tuple | np.ndarray) else value
 
 
-Place = Annotated[Shape, BeforeValidator(_point_or_shape)]
+PointOrShape = Annotated[Shape, BeforeValidator(_point_or_shape)]

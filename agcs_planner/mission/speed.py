@@ -1,4 +1,4 @@
-"""The velocities that the robot may have: the paper's convex set Q."""
+"""The speed limit: the convex set of allowed velocities, which the paper calls Q."""
 
 import numpy as np
 import shapely
@@ -9,13 +9,16 @@ from agcs_planner.mission.model import Mission, Robot
 
 
 class SpeedLimit:
-    """The velocities v with |v| <= `speed` and `rows` v <= 1. Raises ValueError for a set that cannot be Q."""
+    """The set of velocities v with |v| <= `speed` and `rows` v <= 1.
+
+    Raises ValueError if the robot's `velocity_set` is not convex, or does not have zero strictly inside it.
+    """
 
     def __init__(self, robot: Robot) -> None:
         shape = robot.velocity_set
         self.speed = robot.max_speed or (np.inf if shape else 1.0)
         self.rows: Floats | None = None
-        self.fastest = self.speed  # no allowed velocity is longer than this
+        self.fastest = self.speed  # No allowed velocity has a larger norm than this.
         if shape and shape.circle and not any(shape.circle.center) and shape.circle.radius:
             self.speed = self.fastest = min(self.speed, shape.circle.radius)
         elif shape:
@@ -32,15 +35,18 @@ class SpeedLimit:
 
     @property
     def slowest(self) -> float:
-        """The speed that is allowed in every direction."""
+        """The highest speed that is allowed in every direction."""
         return self.speed if self.rows is None else min(self.speed, 1 / float(np.linalg.norm(self.rows, axis=1).max()))
 
     def time_for(self, steps: Floats) -> Floats:
-        """The least time in which each step (the last axis) can be made."""
+        """Return the minimum time for each displacement in `steps`. The last axis holds the coordinates."""
         time = np.linalg.norm(steps, axis=-1) / self.speed
         return np.asarray(time if self.rows is None else np.maximum(time, (steps @ self.rows.T).max(axis=-1)))
 
 
 def cost_of_a_metre(mission: Mission) -> float:
-    """No metre costs less: it is priced as length, and it takes at least its time at the top speed."""
+    """Return a lower bound on the cost of driving one metre.
+
+    A metre costs the objective's length weight. It also takes at least the time that it needs at the top speed.
+    """
     return mission.objective.length + mission.objective.time / SpeedLimit(mission.robot).fastest

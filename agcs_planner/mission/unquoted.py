@@ -1,9 +1,10 @@
-"""Lets `formula` and `opens_with` be written without quotes.
+"""Allows `formula` and `opens_with` to be written in YAML without quotes.
 
-YAML gives some characters of an expression a meaning of its own. In `formula: !gate U badge`, `!gate` is a tag.
-In `{formula: F[0, 5] a}` it sees a list, `[0, 5]`. PyYAML has no setting for this. So these characters are *masked*
-before it reads the text: each is replaced by a character that means nothing to YAML. Every position in the text stays
-the same, which the editor relies on.
+Some characters of an expression have a special meaning in YAML. In `formula: !gate U badge`, YAML reads `!gate` as a
+tag. In `{formula: F[0, 5] a}`, it reads `[0, 5]` as a list. PyYAML has no setting that prevents this.
+
+So these characters are masked before PyYAML reads the text: each is replaced by a placeholder character that means
+nothing to YAML. Every position in the text stays the same. The editor relies on that.
 """
 
 import re
@@ -18,12 +19,14 @@ from agcs_planner import limits
 LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 _SPECIAL = "![]{},:#"
-_STAND_INS = "".join(chr(0xFDD0 + index) for index in range(len(_SPECIAL)))  # Unicode reserves these for internal use
-_MASK, _UNMASK = str.maketrans(_SPECIAL, _STAND_INS), str.maketrans(_STAND_INS, _SPECIAL)
-_MOST_ATTEMPTS = 8
+_PLACEHOLDERS = "".join(
+    chr(0xFDD0 + index) for index in range(len(_SPECIAL))
+)  # Unicode noncharacters, for internal use
+_MASK, _UNMASK = str.maketrans(_SPECIAL, _PLACEHOLDERS), str.maketrans(_PLACEHOLDERS, _SPECIAL)
+_MAX_ATTEMPTS = 8
 
-_GAP = r"(?:[ \n]|(?<=[ \n])#[^\n]*\n)*"  # blanks, line ends and comments
-_FIELD = re.compile(rf"""\b(?:formula|opens_with)["']? *:{_GAP}(?:&[\w-]+(?=[ \n]){_GAP})?""")
+_WHITESPACE = r"(?:[ \n]|(?<=[ \n])#[^\n]*\n)*"  # spaces, line ends and comments
+_FIELD = re.compile(rf"""\b(?:formula|opens_with)["']? *:{_WHITESPACE}(?:&[\w-]+(?=[ \n]){_WHITESPACE})?""")
 _BEGINS_UNQUOTED = re.compile(r"""\[\] *[^\s,}#]|[^\s"'|>{\[*&#]""")  # `[] a` is "always a", and `[]` is a list
 _PIECE = re.compile(
     r"""(?P<masked> "[^"\n]{0,400}"        # a name in quotes
@@ -35,26 +38,26 @@ _PIECE = re.compile(
 
 
 def masked(text: str) -> str:
-    """The text with its unquoted expressions masked. `unmasked` restores a value that was read from it.
+    """Return the text with its unquoted expressions masked. `unmask` restores a value that was read from it.
 
-    A pattern finds the values that may be expressions, and the YAML parser tells which of them really are. For example,
-    the shape of a key that is named `formula` is not.
+    A regular expression finds the values that may be expressions. The YAML parser then tells which of them really are
+    expressions. For example, the shape of a key that is named `formula` is not an expression.
     """
-    candidates = dict(_candidates(text))
-    first_attempt = _with_masks(text, candidates)
-    for _ in range(_MOST_ATTEMPTS):
+    candidates = dict(_find_candidates(text))
+    first_attempt = _apply_masks(text, candidates)
+    for _ in range(_MAX_ATTEMPTS):
         if not candidates:
             return text
-        attempt, confirmed = _with_masks(text, candidates), set[int]()
+        attempt, confirmed = _apply_masks(text, candidates), set[int]()
         try:
-            for event, is_expression in events_in(attempt):
+            for event, is_expression in parse_events(attempt):
                 if is_expression and isinstance(event, yaml.ScalarEvent):
                     confirmed.update(_candidates_in(event, candidates))
-        except yaml.YAMLError as fault:
-            mark = getattr(fault, "problem_mark", None)
+        except yaml.YAMLError as error:
+            mark = getattr(error, "problem_mark", None)
             suspects = [begin for begin in candidates.keys() - confirmed if mark and begin <= mark.index]
             if not suspects:
-                return attempt  # the fault is in the text itself, and the caller will report it
+                return attempt  # The error is in the user's text, and the caller will report it.
             del candidates[max(suspects)]
             continue
         if confirmed == candidates.keys():
@@ -68,11 +71,12 @@ def unmasked(value: str) -> str:
 
 
 def _candidates_in(scalar: Any, candidates: dict[int, str]) -> Iterator[int]:
+    """Yield the start index of each candidate that begins inside the YAML scalar."""
     return (index for index in range(scalar.start_mark.index, scalar.end_mark.index) if index in candidates)
 
 
-def _candidates(text: str) -> Iterator[tuple[int, str]]:
-    """Where each value that needs a mask begins, and its first line with the mask."""
+def _find_candidates(text: str) -> Iterator[tuple[int, str]]:
+    """Yield the start index and the masked first line of each value that may need a mask."""
     position = 0
     while field := _FIELD.search(text, position):
         begin = position = field.end()
@@ -88,27 +92,28 @@ def _candidates(text: str) -> Iterator[tuple[int, str]]:
             position = end
 
 
-def _with_masks(text: str, candidates: dict[int, str]) -> str:
-    parts, done = [], 0
+def _apply_masks(text: str, candidates: dict[int, str]) -> str:
+    parts, copied_up_to = [], 0
     for begin, line in candidates.items():
-        parts += [text[done:begin], line]
-        done = begin + len(line)
-    return "".join([*parts, text[done:]])
+        parts += [text[copied_up_to:begin], line]
+        copied_up_to = begin + len(line)
+    return "".join([*parts, text[copied_up_to:]])
 
 
 @dataclass
 class _Collection:
-    """One that the parser is inside."""
+    """A YAML list or mapping that the parser has entered and not yet left."""
 
     path: tuple[str, ...]  # the names that lead to it, without the merge key `<<`
     is_mapping: bool
     name: str | None = None  # in a mapping, the name whose value comes next
 
 
-def events_in(text: str) -> Iterator[tuple[Any, bool]]:
-    """The parser's events, each with whether it begins the value of `formula` or of a door's `opens_with`.
+def parse_events(text: str) -> Iterator[tuple[Any, bool]]:
+    """Yield each event of the YAML parser, and whether it begins an expression. Raises YAMLError.
 
-    They end after the first collection that is nested deeper than the limit. Raises YAMLError.
+    An expression is the value of `formula` or of a door's `opens_with`. The events end after the first collection that
+    is nested deeper than the limit.
     """
     stack = [_Collection((), is_mapping=False)]
     for event in iter(LOADER(text).get_event, None):

@@ -1,4 +1,4 @@
-"""Mission text, with a line for each shape."""
+"""Writes mission fields as YAML text, with one line for each shape."""
 
 import json
 from collections.abc import Mapping
@@ -9,17 +9,19 @@ import yaml
 from agcs_planner.errors import Location
 from agcs_planner.mission.model import SECTIONS
 
-SPREAD = {("map",), ("map", "obstacles"), *((section,) for section in SECTIONS)}  # with a line for each entry
+# These fields are written in block style, with one line for each entry.
+SPREAD = {("map",), ("map", "obstacles"), *((section,) for section in SECTIONS)}
 
 
 def dump_mission(fields: Mapping[str, Any], comment: str = "") -> str:
+    """Return the YAML text of the fields. A `comment` becomes the first line."""
     lines = [f"# {comment}"] if comment else []
     lines += [f"{flow(name)}:{after_a_name(value, (name,), 0)}" for name, value in fields.items()]
     return "".join(f"{line}\n" for line in lines)
 
 
 def after_a_name(value: Any, location: Location, indent: int) -> str:
-    """What follows the colon of a name that is indented so far."""
+    """Return the YAML text that follows the colon of a field name, which is indented by `indent` spaces."""
     if location not in SPREAD or not value or not isinstance(value, dict | list):
         return f" {flow(value)}"
     if isinstance(value, list):
@@ -30,7 +32,7 @@ def after_a_name(value: Any, location: Location, indent: int) -> str:
 
 
 def flow(value: Any) -> str:
-    """On one line."""
+    """Return the value as YAML in flow style, on one line."""
     if isinstance(value, str) and "\n" in value:
         return json.dumps(value, ensure_ascii=False)
     text = yaml.safe_dump([value], default_flow_style=True, sort_keys=False, allow_unicode=True, width=1 << 30)

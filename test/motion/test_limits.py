@@ -195,7 +195,7 @@ def test_many_keys_keep_their_stops_and_their_bound():
         ),
         (
             {"map": {"bounds": {"box": [[0, 0, 0], [2, 2, 2]]}}, "start": [1, 1, 1], "goal": "start"},
-            "robot.max_turn_rate: has a meaning only in the plane",
+            "robot.max_turn_rate: can be used only in the plane",
         ),
     ],
 )

@@ -119,9 +119,9 @@ def test_places_with_no_room_hold_together_with_others(formula, places):
         ("a & F b", r"first moment, which is not supported; write F\[0, 0\] a"),
         ("G F b", r"last moment, which is not supported; write F \(b & goal\)"),
         ("F (a & b)", "visits to a and b at one moment"),
-        ("a <-> b", "there is no <->"),
-        ("a W b", "there is no W"),
-        ("true U b", "there is no true or false"),
+        ("a <-> b", "the operator <-> is not supported"),
+        ("a W b", "the operator W is not supported"),
+        ("true U b", "true and false are not supported"),
     ],
 )
 def test_what_cannot_be_planned_is_refused_and_not_called_infeasible(formula, message):

@@ -1,20 +1,10 @@
-"""Formula text: which of it is rules, and what the rest asks of the map.
+"""Compiles a mission's LTL formula into rules, and finds what the remaining clauses need from the map.
 
-    text --> clauses --+--> `matching` --> rules, as fields of the mission       `compiling` decides for each clause
-                       |
-                       '--> `readings` --> the mission's `formula` --> `normal_form` --> `places`
+A clause is an operand of the formula's top-level &. `compiler` sends each clause along one of two paths:
 
-    wording    says a clause in words
+    clause --+--> `fragments` --> rules, stored in fields of the mission such as `required` or `opens_with`
+             |
+             '--> `paper_semantics` --> the mission's `formula` --> `negation_normal_form` --> `propositions`
 
-Terms:
-
-    clause      an operand of the top-level &
-    rule        what a field of the mission can say too, such as `required` or `opens_with`
-    reading     a meaning that is not the plain one of temporal logic, but the paper's
-    literal     a name, or its negation
-    sought      an operand that has to hold at some one moment: that of F, the right of U, the left of R
-    lasting     an operand that has to hold for a while: that of G, the left of U, the right of R
-    timed       F[a, b] or G[a, b] at the top level, on the mission's clock
-    stay        G[0, d] in a sought operand: for d seconds from that moment
-    momentary   a key that holds only at the moments of its visits
+`describe` translates a clause into English. The LTL parser is in `mission/expression.py`.
 """

@@ -1,4 +1,7 @@
-"""Turns the clauses of a formula into rules, wherever a rule allows exactly the plans that the clause does."""
+"""Compiles the clauses of an LTL formula into rules, which are stored in the fields of the mission.
+
+A clause becomes a rule only if the rule allows exactly the same plans as the clause.
+"""
 
 import re
 from collections import Counter
@@ -24,117 +27,128 @@ from agcs_planner.mission.formula.matching import (
     Required,
     Rule,
     TriggerOrder,
-    rules_of,
+    match_rules,
 )
 from agcs_planner.mission.formula.places import check_places, may_touch
-from agcs_planner.mission.formula.readings import clauses_in, in_plain_logic
+from agcs_planner.mission.formula.readings import split_clauses, to_standard_ltl
 from agcs_planner.mission.model import SECTIONS, Mission
 
-_Matches = dict[Term, list[Rule]]  # by clause
-_NOT_IN_THE_LANGUAGE = {  # by what the parser then takes for a name
+_Matches = dict[Term, list[Rule]]  # the rules of each clause that matches a fragment
+_UNSUPPORTED_SYNTAX = {  # The parser reads these as names. Each pattern maps to its error message.
     NEXT_OPERATOR: NO_NEXT_OPERATOR,
-    r"<$": "there is no <->; write (x -> y) & (y -> x)",
-    r"(^| )W( |$)": "there is no W; write (x U y) | G x",
-    r"^(?i:true|false)$": "there is no true or false; leave that part out",
+    r"<$": "the operator <-> is not supported; write (x -> y) & (y -> x)",
+    r"(^| )W( |$)": "the operator W is not supported; write (x U y) | G x",
+    r"^(?i:true|false)$": "the constants true and false are not supported; leave that part out",
 }
 
 
 def compile_formula(mission: Mission) -> Mission:
-    """The same mission with more rules in its fields, and the other clauses as its formula. Raises InvalidInput.
+    """Return the mission with the matching clauses turned into rules. Raises InvalidInput.
 
-    A plain region that only such rules name becomes a key or a door. A key that a clause cannot do without is
-    required even if the clause stays, which lets the search for many keys bound it.
+    The other clauses stay in `formula`. A plain region becomes a key or a door if only compiled clauses name it.
+
+    If a clause that stays in the formula matches a fragment and needs a key, the key is still marked as required. The
+    search for many keys can then use that key in its lower bound.
     """
     if not mission.formula:
         return mission
     try:
-        clauses = clauses_in(_parsed(mission), mission)
-        matches = {clause: rules for clause in clauses if (rules := rules_of(clause, mission)) is not None}
+        clauses = split_clauses(_parse_and_check_names(mission), mission)
+        matches = {clause: rules for clause in clauses if (rules := match_rules(clause, mission)) is not None}
         needed = [rule.key for rules in matches.values() for rule in rules if isinstance(rule, Required)]
-        while True:  # a clause that stays in the formula can make the rules of another inexact
-            staying = [clause for clause in clauses if clause not in matches]
-            fields = _Fields(mission)
-            misfits = set(_inexact(matches, {name for clause in staying for name in clause.names()}, mission))
-            misfits = misfits or {clause for clause, rules in matches.items() if not all(map(fields.add, rules))}
-            if not misfits:
+        while True:  # Repeat, because a clause that stays in the formula can make another clause's rules inexact.
+            remaining = [clause for clause in clauses if clause not in matches]
+            builder = _MissionBuilder(mission)
+            rejected = set(
+                _inexact_clauses(matches, {name for clause in remaining for name in clause.names()}, mission)
+            )
+            rejected = rejected or {clause for clause, rules in matches.items() if not all(map(builder.add, rules))}
+            if not rejected:
                 break
-            matches = {clause: rules for clause, rules in matches.items() if clause not in misfits}
+            matches = {clause: rules for clause, rules in matches.items() if clause not in rejected}
         for key in (key for key in needed if key in mission.keys):
-            fields.add(Required(key))
-        plain = [part for clause in staying for part in in_plain_logic(clause, mission).split("&")]
-        if sum(1 for clause in plain for _ in clause.walk()) > limits.FORMULA_TERMS:
+            builder.add(Required(key))
+        standard_clauses = [part for clause in remaining for part in to_standard_ltl(clause, mission).split("&")]
+        if sum(1 for clause in standard_clauses for _ in clause.walk()) > limits.FORMULA_TERMS:
             raise ValueError(
                 f"the clauses that match no rule are longer than the limit of {limits.FORMULA_TERMS} terms"
             )
-    except ValueError as fault:
-        raise InvalidInput(str(fault), ("formula",)) from None
-    return validated(Mission, fields.values | {"formula": str(joined("&", plain)) if plain else None})
+    except ValueError as error:
+        raise InvalidInput(str(error), ("formula",)) from None
+    return validated(
+        Mission, builder.values | {"formula": str(joined("&", standard_clauses)) if standard_clauses else None}
+    )
 
 
 def as_a_tour(mission: Mission, clauses: Iterable[Term], places: Iterable[str]) -> Mission:
-    """With no formula, but these keys and plain regions required, in the orders and windows that the clauses name.
+    """Return a mission without a formula, in which the keys and plain regions in `places` are required.
 
-    That may ask more than the clauses do, or less. Raises InvalidInput if it contradicts itself.
+    The new mission has the orders and the windows that `clauses` state. It may demand more than the clauses do, or
+    less. Raises InvalidInput if it contradicts itself.
     """
-    fields = _Fields(mission)
-    rules = [rule for clause in clauses for rule in rules_of(clause, mission) or ()]
+    builder = _MissionBuilder(mission)
+    rules = [rule for clause in clauses for rule in match_rules(clause, mission) or ()]
     for rule in [*map(Required, places), *rules]:
         if isinstance(rule, Required | Order):
-            fields.add(rule)
-    return validated(Mission, fields.values | {"formula": None})
+            builder.add(rule)
+    return validated(Mission, builder.values | {"formula": None})
 
 
 def check_formula(mission: Mission) -> None:
-    """Raise InvalidInput if what is left as its formula cannot be planned."""
+    """Raise InvalidInput if the clauses that stay in the formula cannot be planned."""
     try:
         check_places(mission)
-    except ValueError as fault:
-        raise InvalidInput(str(fault), ("formula",)) from None
+    except ValueError as error:
+        raise InvalidInput(str(error), ("formula",)) from None
 
 
-def _parsed(mission: Mission) -> Term:
+def _parse_and_check_names(mission: Mission) -> Term:
+    """Parse the mission's formula. Raises ValueError for a syntax error or an unknown name."""
     names = dict.fromkeys([*(name for section in SECTIONS for name in getattr(mission, section)), "goal"])
     formula = parse_formula(clean_text(mission.formula or ""), names)
     for name in formula.names():
         if name not in names:
-            lacking = (reason for pattern, reason in _NOT_IN_THE_LANGUAGE.items() if re.search(pattern, name))
-            raise ValueError(next(lacking, None) or unknown("region", name, names))
+            reasons = (reason for pattern, reason in _UNSUPPORTED_SYNTAX.items() if re.search(pattern, name))
+            raise ValueError(next(reasons, None) or unknown("region", name, names))
     return formula
 
 
-def _inexact(matches: _Matches, staying: set[str], mission: Mission) -> Iterator[Term]:
-    """The clauses whose rules would forbid more than they do, given the names in the clauses that stay.
+def _inexact_clauses(matches: _Matches, remaining_names: set[str], mission: Mission) -> Iterator[Term]:
+    """Yield the clauses whose rules would forbid more plans than the clause itself.
 
-    A window or an order on a key limits every visit to it, while a clause asks only for one such visit.
+    A window or an order on a key restricts every visit to that key. A clause asks only for one such visit.
+    `remaining_names` holds the names in the clauses that stay in the formula.
     """
-    rules = [rule for own in matches.values() for rule in own]
+    rules = [rule for clause_rules in matches.values() for rule in clause_rules]
     as_keys = {name for rule in rules for name in _keys_in(rule)}
     as_doors = {rule.door for rule in rules if isinstance(rule, Lock)}
     windows = Counter(rule.key for rule in rules if isinstance(rule, Required) and rule.window)
-    wanted_late = {rule.later for rule in rules if isinstance(rule, Order) and not rule.is_strict}
-    wanted_late |= {rule.key for rule in rules if isinstance(rule, Obligation)}
-    wanted_late |= {key for trigger in mission.triggers.values() for key in trigger.obliges}
-    early_uses = Counter(key for own in matches.values() for key in _wanted_early(own))
-    early_uses.update(_wanted_early_by_fields(mission))
+    needed_late = {rule.later for rule in rules if isinstance(rule, Order) and not rule.is_strict}
+    needed_late |= {rule.key for rule in rules if isinstance(rule, Obligation)}
+    needed_late |= {key for trigger in mission.triggers.values() for key in trigger.obliges}
+    early_uses = Counter(key for clause_rules in matches.values() for key in _prerequisite_keys(clause_rules))
+    early_uses.update(_prerequisite_keys_of_fields(mission))
 
     def cannot_change_kind(name: str) -> bool:
         if name not in mission.regions:
             return False
-        is_shut_on_the_robot = name in as_doors and may_touch(mission.regions[name], mission.start, mission)
-        return name in staying or (name in as_keys and name in as_doors) or is_shut_on_the_robot
+        is_door_at_start = name in as_doors and may_touch(mission.regions[name], mission.start, mission)
+        return name in remaining_names or (name in as_keys and name in as_doors) or is_door_at_start
 
     def forbids_more(rule: Rule, own_early_uses: set[str]) -> bool:
         match rule:
             case Required(key, (opens, _)):
-                is_wanted_early = opens > 0 and early_uses[key] > (key in own_early_uses)
-                return key in staying or windows[key] > 1 or key in wanted_late or is_wanted_early
+                is_needed_early = opens > 0 and early_uses[key] > (key in own_early_uses)
+                return key in remaining_names or windows[key] > 1 or key in needed_late or is_needed_early
             case Order(_, key, False):
-                return key in staying or windows[key] > 0 or early_uses[key] > (key in own_early_uses)
+                return key in remaining_names or windows[key] > 0 or early_uses[key] > (key in own_early_uses)
         return False
 
-    for clause, own in matches.items():
-        own_early_uses = _wanted_early(own)
-        if any(map(cannot_change_kind, clause.names())) or any(forbids_more(rule, own_early_uses) for rule in own):
+    for clause, clause_rules in matches.items():
+        own_early_uses = _prerequisite_keys(clause_rules)
+        if any(map(cannot_change_kind, clause.names())) or any(
+            forbids_more(rule, own_early_uses) for rule in clause_rules
+        ):
             yield clause
 
 
@@ -151,21 +165,22 @@ def _keys_in(rule: Rule) -> list[str]:
     return []
 
 
-def _wanted_early(rules: list[Rule]) -> set[str]:
-    """The keys that something else waits for."""
+def _prerequisite_keys(rules: list[Rule]) -> set[str]:
+    """Return the keys that another key or a door waits for under these rules."""
     awaited = {rule.earlier for rule in rules if isinstance(rule, Order)}
     return awaited | {key for rule in rules if isinstance(rule, Lock) for key in rule.keys.names()}
 
 
-def _wanted_early_by_fields(mission: Mission) -> set[str]:
+def _prerequisite_keys_of_fields(mission: Mission) -> set[str]:
+    """Return the keys that the mission's fields use in `after` or in a lock, or that give a token."""
     locks = filter(None, map(mission.lock, mission.doors))
     awaited = {earlier for key in mission.keys.values() for earlier in key.after}
-    givers = {name for name, key in mission.keys.items() if key.token}
-    return awaited | givers | {key for lock in locks for key in lock.names()}
+    token_keys = {name for name, key in mission.keys.items() if key.token}
+    return awaited | token_keys | {key for lock in locks for key in lock.names()}
 
 
-class _Fields:
-    """The fields of a mission, to which rules are added one by one."""
+class _MissionBuilder:
+    """A mutable copy of a mission's fields. Rules are added to it one at a time."""
 
     def __init__(self, mission: Mission) -> None:
         self.values: dict[str, Any] = {**vars(mission), "goal": mission.goal or "start"}
@@ -173,22 +188,22 @@ class _Fields:
             self.values[section] = {name: dict(region) for name, region in self.values[section].items()}
 
     def add(self, rule: Rule) -> bool:
-        """False if the fields cannot hold it beside what they have."""
+        """Add the rule. Return False if it conflicts with what the fields already hold."""
         for name in _keys_in(rule):
             self._entry("keys", name)
         keys, triggers = self.values["keys"], self.values["triggers"]
         match rule:
             case Lock():
-                return self._lock(rule)
+                return self._add_lock(rule)
             case Required(key, window):
                 keys[key]["required"] = True
-                return _narrow(keys[key], window)
+                return _intersect_window(keys[key], window)
             case Order(earlier, later):
-                return _put_after(keys, earlier, later)
+                return _add_order(keys, earlier, later)
             case TriggerOrder(earlier, later):
-                return _put_after(triggers, earlier, later)
+                return _add_order(triggers, earlier, later)
             case Obligation(trigger, key):
-                _extend(triggers[trigger], "obliges", key)
+                _append_unique(triggers[trigger], "obliges", key)
             case Choice(options):
                 if self.values["collect"]:
                     return False
@@ -196,13 +211,16 @@ class _Fields:
         return True
 
     def _entry(self, section: str, name: str) -> dict[str, Any]:
-        """A plain region moves to this section."""
+        """Return the fields of a place in `section`. A plain region with this name moves to that section first."""
         if name in self.values["regions"]:
             self.values[section][name] = self.values["regions"].pop(name)
         return self.values[section][name]
 
-    def _lock(self, rule: Lock) -> bool:
-        """A door has at most one trigger, for all its rules."""
+    def _add_lock(self, rule: Lock) -> bool:
+        """Add a lock to its door. Return False if the windows do not overlap, or if the triggers differ.
+
+        A door has at most one trigger, which applies to all its rules.
+        """
         door = self._entry("doors", rule.door)
         has_rules = any(door.get(field) for field in ("opens_with", "window", "takes", "armed_by"))
         if has_rules and door.get("armed_by") != rule.trigger:
@@ -211,27 +229,27 @@ class _Fields:
         earlier = parse_condition(clean_text(text), self.values["keys"]) if text else None
         door["opens_with"] = str(joined("&", dict.fromkeys(filter(None, [earlier, rule.keys]))))
         door["armed_by"] = rule.trigger
-        return _narrow(door, rule.window)
+        return _intersect_window(door, rule.window)
 
 
-def _put_after(regions: dict[str, Any], earlier: str, later: str) -> bool:
-    """False if that would close a cycle."""
-    before, waiting = set(), [earlier]
-    while waiting:
-        if (name := waiting.pop()) not in before:
-            before.add(name)
-            waiting += regions.get(name, {}).get("after", ())
-    if later not in before:
-        _extend(regions[later], "after", earlier)
-    return later not in before
+def _add_order(regions: dict[str, Any], earlier: str, later: str) -> bool:
+    """Add `earlier` to the `after` field of `later`. Return False, and add nothing, if that would make a cycle."""
+    predecessors, stack = set(), [earlier]
+    while stack:
+        if (name := stack.pop()) not in predecessors:
+            predecessors.add(name)
+            stack += regions.get(name, {}).get("after", ())
+    if later not in predecessors:
+        _append_unique(regions[later], "after", earlier)
+    return later not in predecessors
 
 
-def _extend(region: dict[str, Any], field: str, name: str) -> None:
+def _append_unique(region: dict[str, Any], field: str, name: str) -> None:
     region[field] = tuple(dict.fromkeys((*region.get(field, ()), name)))
 
 
-def _narrow(region: dict[str, Any], window: tuple[float, float] | None) -> bool:
-    """False if no time is left."""
+def _intersect_window(region: dict[str, Any], window: tuple[float, float] | None) -> bool:
+    """Intersect the region's window with `window`. Return False if the intersection is empty."""
     if not window:
         return True
     old = region.get("window") or window

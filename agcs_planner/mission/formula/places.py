@@ -1,8 +1,13 @@
-"""What the names in a formula ask of the map: which of their borders must be borders of cells too.
+"""The atomic propositions of the LTL formula, which are named places, and what they need from the map.
 
-The cells always follow a negated place, grown by the robot's radius. A place that is not negated is only visited, as a
-key is, for as long as it lies apart from the ends and from all other places of its clause: the other literals are then
-the same just outside it as in it, so one moment in it is as good as the whole passage. Otherwise it is *cut* too.
+This module decides which borders of places must also be borders of cells.
+
+The cells always follow the border of a negated place, grown by the robot's radius.
+
+A place that is not negated usually needs only a visit, like a key. That is enough if the place is separate from the
+start, the goal and all other places of its clause. The other literals then have the same values just outside the place
+as inside it. So one moment in the place is equivalent to the whole passage. Otherwise the cells follow the border of
+this place too.
 """
 
 import math
@@ -22,31 +27,42 @@ from agcs_planner.mission.shapes import Region, Shape
 
 
 class Zone(NamedTuple):
-    """Where the robot's body meets the shape; or with `is_outside`, where its centre is not in it."""
+    """A set of robot positions whose border the cells follow.
+
+    The zone is where the robot's body touches `shape`. With `is_outside`, it is where the robot's centre is outside
+    `shape`.
+    """
 
     shape: Shape
     is_outside: bool = False
 
 
 def zones_of(mission: Mission) -> tuple[Zone, ...]:
-    """The doors, the triggers, and then where each of the `zone_literals` does not hold."""
-    of_rules = (Zone(region.shape) for region in (*mission.doors.values(), *mission.triggers.values()))
+    """Return the zones in order: the doors, the triggers, and then one zone for each of the `zone_literals`.
+
+    The zone of a literal is where the literal is false.
+    """
+    rule_zones = (Zone(region.shape) for region in (*mission.doors.values(), *mission.triggers.values()))
     literals = zone_literals(mission)
-    return *of_rules, *(Zone(mission.place(name_of(one)).shape, is_outside=not one.operator) for one in literals)
+    return *rule_zones, *(
+        Zone(mission.place(name_of(literal)).shape, is_outside=not literal.operator) for literal in literals
+    )
 
 
 def zone_literals(mission: Mission) -> list[Term]:
-    """Those whose truth the cells tell."""
+    """Return the literals that have a zone. The label of a cell tells whether such a literal is true."""
     found: list[Term] = []
     momentary = momentary_keys(mission)
     for _, clause in clauses_of(mission.formula):
         literals = [one for one in literals_in([clause]) if mission.place(name_of(one)).placed]
         places = [*(mission.place(name_of(one)) for one in literals), mission.start, mission.goal or mission.start]
-        boxes = np.array([_box(place, mission) for place in places])
+        boxes = np.array([_bounding_box(place, mission) for place in places])
         is_timed = any(term.window and term.operator != "F" for term in clause.walk())
         for literal, place, box in zip(literals, places, boxes):
-            is_crowded = is_timed or np.count_nonzero(_overlap(box, boxes)) > 1
-            if name_of(literal) not in momentary and (literal.operator or (is_crowded and _has_room(place))):
+            needs_border = is_timed or np.count_nonzero(_boxes_overlap(box, boxes)) > 1
+            if name_of(literal) not in momentary and (
+                literal.operator or (needs_border and _is_full_dimensional(place))
+            ):
                 found.append(literal)
     return list(dict.fromkeys(found))
 
@@ -60,13 +76,13 @@ def formula_names(mission: Mission) -> set[str]:
 
 
 def places_to_visit(mission: Mission) -> dict[str, Key]:
-    """The keys, and the other places to which the formula may send the robot, as keys with no rules."""
+    """Return the keys, and the other places that the formula may ask the robot to visit, as keys without rules."""
     names = (literal.name for literal in formula_literals(mission) if not literal.operator)
     return mission.keys | {name: mission.as_key(name) for name in names if mission.place(name).placed}
 
 
 def closed_until(mission: Mission) -> dict[str, float]:
-    """The places that a G[a, b] may keep the robot out of, each with the latest such b."""
+    """Return the places that a G[a, b] may forbid. Each maps to the latest finite b of such an operator."""
     found: dict[str, float] = {}
     for term in (term for clause in clauses_of(mission.formula) for term in clause.normal.walk()):
         if term.operator == "G" and term.window and term.window[1] < limits.SECONDS:
@@ -76,7 +92,10 @@ def closed_until(mission: Mission) -> dict[str, float]:
 
 
 def last_opening(mission: Mission) -> float:
-    """The time of the mission's clock after which a robot cannot be too early for anything."""
+    """Return the time on the mission's clock after which the robot cannot be too early for anything.
+
+    The time is infinite if the formula has a stay.
+    """
     times = [opens for opens, _ in mission.windows().values()]
     for term in (term for clause in clauses_of(mission.formula) for term in clause.normal.walk()):
         if term.window:
@@ -85,110 +104,136 @@ def last_opening(mission: Mission) -> float:
 
 
 def negated_keys(mission: Mission) -> set[str]:
-    """Those whose collection can do harm, so that they count only where a plan means them to."""
-    return {name_of(one) for one in formula_literals(mission) if one.operator} & mission.keys.keys()
+    """Return the keys that the formula negates.
+
+    Collecting such a key can violate the formula. So it counts only where the plan intends to collect it.
+    """
+    return {name_of(literal) for literal in formula_literals(mission) if literal.operator} & mission.keys.keys()
 
 
 def momentary_keys(mission: Mission) -> set[str]:
-    """The formula's keys for which it is not enough that the robot is in them."""
-    keys = {name: mission.keys[name] for one in formula_literals(mission) if (name := name_of(one)) in mission.keys}
+    """Return the formula's momentary keys, which are true only at the moments of their visits.
+
+    Being inside such a key is not enough to make it true. A key is momentary if the formula negates it, if it has a
+    window or an `after`, or if it needs a stop.
+    """
+    keys = {
+        name: mission.keys[name] for literal in formula_literals(mission) if (name := name_of(literal)) in mission.keys
+    }
     return negated_keys(mission) | {name for name, key in keys.items() if key.window or key.after or key.needs_a_stop}
 
 
 def certain_at(end: Region, mission: Mission) -> set[str]:
-    """The formula's places that hold wherever the robot is in the start or the goal, though the cells may not tell."""
+    """Return the formula's places that are true at every position in `end`, which is the start or the goal.
+
+    The labels of the cells may not show this.
+    """
 
     def covers(place: Region) -> bool:
         if place.shape == end.shape:
             return True
-        is_flat = place.placed and not _has_room(place)
+        is_flat = place.placed and not _is_full_dimensional(place)
         return is_flat and end.point is not None and Polytope.hull(place.corners()).contains(np.array(end.point))
 
     return {name for name in formula_names(mission) - momentary_keys(mission) if covers(mission.place(name))}
 
 
 def check_places(mission: Mission) -> None:
-    """Raise ValueError if the formula asks of a place what it cannot give."""
+    """Raise ValueError if the formula uses a place in a way that is not supported."""
     momentary = momentary_keys(mission)
-    _check_visits_at_the_ends(mission)
+    _check_first_and_last_moment(mission)
     for written, clause in clauses_of(mission.formula):
-        for one, other in _asked_at_once(clause, momentary):
+        for one, other in _simultaneous_pairs(clause, momentary):
             if may_touch(mission.keys[one], mission.keys[other], mission):
                 raise ValueError(f"'{written}' has visits to {one} and {other} at one moment, which is not supported")
         for literal in literals_in([clause]):
             if (trigger := mission.triggers.get(literal.name)) and trigger.placed and trigger.after:
-                raise ValueError(f"'{written}' asks for {literal.name}, which fires only after another; use a region")
+                raise ValueError(
+                    f"'{written}' asks for {literal.name}, which fires only after another trigger; use a region"
+                )
         for term in clause.walk():
             for literal in literals_in(term.parts) if term.window and term.operator in ("G", STAY) else ():
-                name, is_direct = name_of(literal), literal in literals_in(_without_temporal_parts(term.parts[0]))
+                name, is_direct = name_of(literal), literal in literals_in(_immediate_literals(term.parts[0]))
                 if name in momentary and (literal.operator or is_direct):
-                    raise ValueError(f"'{term}' cannot time the key {name}; give that a window or a dwell instead")
-                if is_direct and not literal.operator and not _has_room(mission.place(name)):
+                    raise ValueError(f"'{term}' cannot time the key {name}; give the key a window or a dwell instead")
+                if is_direct and not literal.operator and not _is_full_dimensional(mission.place(name)):
                     raise ValueError(f"'{term}' needs room in {name}; give it an area, or make a key with a dwell")
 
 
-def _check_visits_at_the_ends(mission: Mission) -> None:
-    """A visit is never the run's first moment or its last, so a place that holds only at visits is not asked there."""
+def _check_first_and_last_moment(mission: Mission) -> None:
+    """Raise ValueError if a clause asks for a visit at the first or the last moment of the run.
+
+    A visit never happens at those moments. So a place that is true only at visits cannot be true there.
+    """
     if not mission.formula:
         return
-    told = set(zone_literals(mission))
+    with_zone = set(zone_literals(mission))
     ends = [
-        ("first", mission.start, _without_temporal_parts, "F[0, 0] {}"),
-        ("last", mission.goal or mission.start, _asked_at_the_end, "F ({} & goal)"),
+        ("first", mission.start, _immediate_literals, "F[0, 0] {}"),
+        ("last", mission.goal or mission.start, _literals_at_last_moment, "F ({} & goal)"),
     ]
-    for moment, end, asked_in, cure in ends:
+    for moment, end, literals_at_moment, suggestion in ends:
         certain = certain_at(end, mission)
         for written, clause in clauses_of(mission.formula):
-            for place in (one for one in asked_in(clause) if one.name and one not in told and one.name not in certain):
+            for place in (
+                literal
+                for literal in literals_at_moment(clause)
+                if literal.name and literal not in with_zone and literal.name not in certain
+            ):
                 if mission.place(place.name).placed and may_touch(mission.place(place.name), end, mission):
                     raise ValueError(
                         f"'{written}' asks for a visit to {place} as the run's {moment} moment, which is not "
-                        f"supported; write {cure.format(place)}"
+                        f"supported; write {suggestion.format(place)}"
                     )
 
 
-def _asked_at_the_end(clause: Term) -> list[Term]:
-    """The literals of x in each `G F x` and `F G x`."""
+def _literals_at_last_moment(clause: Term) -> list[Term]:
+    """Return the literals of x in each `G F x` and `F G x`. On a finite run, x must hold at the last moment."""
     outer = (term for term in clause.walk() if term.operator in ("F", "G"))
     inner = (
         part for term in outer for part in term.parts[0].split("&") if {term.operator, part.operator} == {"F", "G"}
     )
-    return [literal for term in inner for literal in _without_temporal_parts(term.parts[0])]
+    return [literal for term in inner for literal in _immediate_literals(term.parts[0])]
 
 
-def _asked_at_once(clause: Term, names: set[str]) -> Iterator[tuple[str, str]]:
-    """The pairs of these names that stand on two sides of an &."""
+def _simultaneous_pairs(clause: Term, names: set[str]) -> Iterator[tuple[str, str]]:
+    """Yield the pairs of `names` that appear in different operands of one &, and so must hold at the same moment."""
     for term in (term for term in clause.walk() if term.operator == "&"):
-        sides = [[one.name for one in _without_temporal_parts(part) if one.name in names] for part in term.parts]
+        sides = [[one.name for one in _immediate_literals(part) if one.name in names] for part in term.parts]
         for ones, others in combinations(filter(None, sides), 2):
             yield from ((one, other) for one in ones for other in others if one != other)
 
 
 def may_touch(one: Region, other: Region, mission: Mission) -> bool:
-    """False only if the robot cannot meet both at once."""
-    return bool(_overlap(_box(one, mission), _box(other, mission)))
+    """Return whether the robot may touch both regions at once. The test is conservative: False is always right."""
+    return bool(_boxes_overlap(_bounding_box(one, mission), _bounding_box(other, mission)))
 
 
-def _without_temporal_parts(term: Term) -> list[Term]:
+def _immediate_literals(term: Term) -> list[Term]:
+    """Return the literals of the term that are not inside a temporal operator."""
     if term.operator in ("&", "|"):
-        return [leaf for part in term.parts for leaf in _without_temporal_parts(part)]
+        return [leaf for part in term.parts for leaf in _immediate_literals(part)]
     return [term] if term.operator in ("", "!") else []
 
 
-def _has_room(place: Region) -> bool:
+def _is_full_dimensional(place: Region) -> bool:
+    """Return whether the place is full-dimensional. For example, a point is not. Half-spaces always count."""
     if place.halfspaces or not place.placed:
         return place.placed
     corners = place.corners()
     return bool(np.linalg.matrix_rank(corners - corners[0], tol=GAP) == place.dimension)
 
 
-def _box(place: Region, mission: Mission) -> Floats:
-    """As [low or high, axis], grown by more than half of what the cells grow a zone by."""
+def _bounding_box(place: Region, mission: Mission) -> Floats:
+    """Return the place's bounding box, indexed as [low or high, axis].
+
+    The box is grown by more than half of the distance by which the cells grow a zone.
+    """
     if place.halfspaces:
         return np.array([[-np.inf], [np.inf]]) * np.ones(mission.dimension)
-    corners, reach = place.corners(outer=True), 0.6 * mission.robot.radius + 10 * GAP
-    return np.array([corners.min(axis=0) - reach, corners.max(axis=0) + reach])
+    corners, padding = place.corners(outer=True), 0.6 * mission.robot.radius + 10 * GAP
+    return np.array([corners.min(axis=0) - padding, corners.max(axis=0) + padding])
 
 
-def _overlap(box: Floats, others: Floats) -> np.ndarray:
+def _boxes_overlap(box: Floats, others: Floats) -> np.ndarray:
     return np.asarray(((box[0] <= others[..., 1, :]) & (others[..., 0, :] <= box[1])).all(axis=-1))
