@@ -31,7 +31,7 @@ def agcs(capsys, tmp_path, monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("layout", [NO_GO, {"keepout": "mask.yaml"}])
+@pytest.mark.parametrize("world_map", [NO_GO, {"keepout": "mask.yaml"}])
 def test_no_go_areas_add_to_the_map_of_the_flag(agcs, world_map):
     mission = ERRAND | {"map": world_map | {"tolerance": 0}}
     assert json.loads(agcs("plan", mission, *FLAGS, "--json", "-o", "round.json")[1])["cost"] == pytest.approx(

@@ -102,7 +102,7 @@ def test_the_slips_of_savers_give_a_warning_and_the_obvious_reading(change, warn
 @pytest.mark.parametrize(
     ("image", "words"),
     [
-        (Image.new("LA", (4, 2), (255, 0)), "8 of 8 are unknown, as grey and transparent"),
+        (Image.new("LA", (4, 2), (255, 0)), "8 of 8 are unknown (grey and transparent"),
         (Image.new("L", (4, 2)), "negate"),
     ],
 )
