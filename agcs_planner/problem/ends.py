@@ -132,7 +132,8 @@ class _EndLocator:
         """Return an end with a lead from `point` to the nearest suitable point of a cell, or None if none is found.
 
         `is_usable` is given the zones of a cell, and says whether the lead may end there. The lead must keep the
-        robot's radius from the walls, or the clearance of `point` if that is less.
+        robot's radius from the walls, or the clearance of `point` if that is less. Walls are ignored if `point`
+        lies in one.
 
         `point` may be up to `depth` metres too near a wall. The lead may be `reach` metres longer than the margin by
         which the prepared map is smaller than the true free space.
@@ -154,13 +155,11 @@ class _EndLocator:
         cells = np.flatnonzero(is_usable_label[partition.label_of] & (box_distances <= reach))
         cells = cells[np.argsort(box_distances[cells], kind="stable")][: 8 * _MAX_TRIALS].tolist()
         projections = [(partition.cell(cell).nearest(local), cell) for cell in cells]
-        for projection, cell in sorted(projections, key=lambda pair: float(np.linalg.norm(pair[0] - local)))[
-            :_MAX_TRIALS
-        ]:
+        projections.sort(key=lambda pair: float(np.linalg.norm(pair[0] - local)))
+        for projection, cell in projections[:_MAX_TRIALS]:
             line = np.array([point, projection + self._frame.origin])
-            if np.linalg.norm(projection - local) <= reach and (
-                in_wall or checker.collision(line, clearance, []) is None
-            ):
+            is_within_reach = np.linalg.norm(projection - local) <= reach
+            if is_within_reach and (in_wall or checker.collision(line, clearance, []) is None):
                 lead_end = Polytope.box(projection, projection)
                 return End([Site(cell, lead_end, lead_end)], local)
         return None
