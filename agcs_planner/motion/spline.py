@@ -15,10 +15,10 @@ import numpy as np
 from pydrake.solvers import MathematicalProgram
 
 from agcs_planner.geometry.arrays import TOUCH, Floats, Ints
+from agcs_planner.motion.b_spline import Ends, Spans, bending_matrix, spans_of
 from agcs_planner.motion.conic import Rows, solve_lazily
 from agcs_planner.motion.pieces import Piece
 from agcs_planner.motion.polyline import Route
-from agcs_planner.motion.spans import Ends, Spans, bending_matrix, spans_of
 from agcs_planner.problem.corridor import stays_in
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory

@@ -8,7 +8,7 @@ import numpy as np
 from agcs_planner.geometry.angles import heading_of
 from agcs_planner.motion.candidate import Candidate
 from agcs_planner.motion.conic import Unsolved
-from agcs_planner.motion.kinodynamic.giving_way import driven
+from agcs_planner.motion.kinodynamic.generator import driven
 from agcs_planner.motion.kinodynamic.straight import BLINK
 from agcs_planner.motion.pieces import STRAIGHT, pieces_of
 from agcs_planner.motion.polyline import Route

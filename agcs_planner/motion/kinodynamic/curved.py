@@ -11,9 +11,9 @@ from agcs_planner.geometry.arrays import Floats, cumulative_lengths
 from agcs_planner.motion.candidate import Candidate
 from agcs_planner.motion.conic import Unsolved
 from agcs_planner.motion.kinodynamic.control_polyline import Joint, Place, led_out_place, places_of, point_between
-from agcs_planner.motion.kinodynamic.runs import Run, runs_of
 from agcs_planner.motion.kinodynamic.stops import NO_TIME, Stand, halts_of, headings_at, stands_at
 from agcs_planner.motion.kinodynamic.straight import straight_motion
+from agcs_planner.motion.kinodynamic.subpaths import Run, runs_of
 from agcs_planner.motion.kinodynamic.time_parameterization import Timing, paced
 from agcs_planner.motion.pieces import SHORTEST
 from agcs_planner.motion.polyline import Route

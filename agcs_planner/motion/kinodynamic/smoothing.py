@@ -7,9 +7,9 @@ import numpy as np
 from pydrake.solvers import MathematicalProgram
 
 from agcs_planner.geometry.arrays import TOUCH, Floats, Ints
+from agcs_planner.motion.b_spline import Ends, Spans, bending_matrix
 from agcs_planner.motion.conic import Rows, add_quadratic_costs, on_each_axis, solve_lazily
 from agcs_planner.motion.pieces import Piece
-from agcs_planner.motion.spans import Ends, Spans, bending_matrix
 from agcs_planner.problem.problem import Problem
 
 _RESERVE = 0.85  # of the acceleration; `pacing` keeps some back, and needs some to change the pace

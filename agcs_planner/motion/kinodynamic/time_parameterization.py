@@ -14,13 +14,13 @@ import numpy as np
 from pydrake.solvers import MathematicalProgram, SolutionResult
 
 from agcs_planner.geometry.arrays import Floats, Ints
+from agcs_planner.motion.b_spline import b_spline
 from agcs_planner.motion.candidate import Late
 from agcs_planner.motion.conic import Rows, Unsolved, add_quadratic_costs, solve
-from agcs_planner.motion.kinodynamic.runs import Run
 from agcs_planner.motion.kinodynamic.stops import Stand
+from agcs_planner.motion.kinodynamic.subpaths import Run
 from agcs_planner.motion.kinodynamic.time_constraints import Clockwork
 from agcs_planner.motion.kinodynamic.velocity_profile import Curve, Geometry, fine_curve, geometry_of, guessed_pace
-from agcs_planner.motion.spans import b_spline
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import bernstein
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.geometry.arrays import Floats, Ints
-from agcs_planner.motion.kinodynamic.runs import Run
+from agcs_planner.motion.kinodynamic.subpaths import Run
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import bernstein
 

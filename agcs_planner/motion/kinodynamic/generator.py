@@ -7,8 +7,8 @@ import numpy as np
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.motion.candidate import Candidate, Late
 from agcs_planner.motion.conic import Unsolved
-from agcs_planner.motion.kinodynamic.attempts import Attempts
-from agcs_planner.motion.kinodynamic.shaping import GIVE, shaped
+from agcs_planner.motion.kinodynamic.fallbacks import Attempts
+from agcs_planner.motion.kinodynamic.path_deformation import GIVE, shaped
 from agcs_planner.motion.kinodynamic.stops import with_shared_stops
 from agcs_planner.motion.pieces import STRAIGHT
 from agcs_planner.motion.polyline import Route, hurried

@@ -7,11 +7,11 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Floats, Ints
 from agcs_planner.geometry.polytope import Polytope
+from agcs_planner.motion.b_spline import Ends, spans_of
 from agcs_planner.motion.kinodynamic.control_polyline import Place, regions_of
-from agcs_planner.motion.kinodynamic.shaping import GIVE
+from agcs_planner.motion.kinodynamic.path_deformation import GIVE
 from agcs_planner.motion.kinodynamic.smoothing import rounded
 from agcs_planner.motion.pieces import Piece, widen_leads, without_short_pieces
-from agcs_planner.motion.spans import Ends, spans_of
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.walls import FreeRegion
 
