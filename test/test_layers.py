@@ -19,7 +19,8 @@ ORDERS = {
         drawing execution editor commands cli msg srv action ros""",
     "routing": """incumbent augmented structure search tsp straight_line_bound branch_and_bound relaxation strategy
         guidance""",
-    "motion": "conic candidate polyline pieces b_spline spline kinodynamic trajectories",
+    "motion": """conic candidate polyline generator pieces b_spline spline kinodynamic straight_generator
+        spline_generator trajectories""",
     "ros": "qos running local launching clocks parameters convert node runner demo",
 }
 

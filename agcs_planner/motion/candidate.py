@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from agcs_planner.problem.corridor import Waypoint, name_at
+from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.stops import Stop
 
@@ -23,3 +25,8 @@ class Late(Exception):
     def __init__(self, waypoint: int, seconds: float) -> None:
         super().__init__(f"{seconds:.3g} s late at waypoint {waypoint}")
         self.waypoint, self.seconds = waypoint, seconds
+
+
+def visit_times(problem: Problem, waypoints: list[Waypoint], departures: list[float]) -> tuple[tuple[str, float], ...]:
+    """Return the name and the time of each visit, given the time at which the robot leaves each waypoint."""
+    return tuple((name, time) for waypoint, time in zip(waypoints, departures) if (name := name_at(problem, waypoint)))

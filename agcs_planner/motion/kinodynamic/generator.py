@@ -19,33 +19,39 @@ _SOONER = (2.0, 1.0, 0.5, 0.25)  # times the lateness: by how much the route its
 _MOST_COURSES = 10
 
 
-def driven(
-    problem: Problem, route: Route, has_time: Callable[[], bool], *, with_preferences: bool
-) -> Iterator[Candidate]:
-    """Best first. Raises Late after the last one, if a window was among the reasons why there are no more.
+class KinodynamicGenerator:
+    """A `TrajectoryGenerator` for a robot with limits or preferences.
 
-    Once `has_time` is false, only the few attempts are made that are most likely to give a plan.
+    Once `has_time` returns false, the generator makes only the few attempts that are most likely to give a plan.
+    Without `with_preferences`, it ignores `margin` and `key_depth` when it deforms the path.
     """
-    shares = np.full(len(route.waypoints), float(with_preferences))  # of the preferences, by waypoint
-    urgent: set[int] = set()  # the waypoints that have been missed; `shaped` keeps them from straying
-    for courses_left in reversed(range(_MOST_COURSES)):
-        try:
-            spare_room = GIVE / 4 * problem.mission.robot.margin * shares.min()
-            joints = with_shared_stops(problem, route, shaped(problem, route, shares, urgent), spare_room)
-            for candidate in Attempts(problem, route, joints, shares, has_time).in_each_manner():
-                yield candidate._replace(least_share=float(shares.min()))
-            return
-        except Unsolved:
-            return
-        except Late as late:
-            if not (courses_left and has_time()):
-                raise
-            route, gained = _sooner(problem, route, late)
-            could_stray = late.waypoint not in urgent and route.waypoints[late.waypoint].key >= 0
-            gave_way = gained < late.seconds and _give_way(shares, route, late.waypoint)
-            if not (gained or could_stray or gave_way):
-                raise
-            urgent.add(late.waypoint)
+
+    def __init__(self, problem: Problem, has_time: Callable[[], bool], *, with_preferences: bool) -> None:
+        self._problem, self._has_time, self._with_preferences = problem, has_time, with_preferences
+
+    def candidates(self, route: Route) -> Iterator[Candidate]:
+        """Yield the candidates, best first. Raises `Late` as `TrajectoryGenerator.candidates` describes."""
+        problem, has_time = self._problem, self._has_time
+        shares = np.full(len(route.waypoints), float(self._with_preferences))  # of the preferences, by waypoint
+        urgent: set[int] = set()  # the waypoints that have been missed; `shaped` keeps them from straying
+        for courses_left in reversed(range(_MOST_COURSES)):
+            try:
+                spare_room = GIVE / 4 * problem.mission.robot.margin * shares.min()
+                joints = with_shared_stops(problem, route, shaped(problem, route, shares, urgent), spare_room)
+                for candidate in Attempts(problem, route, joints, shares, has_time).in_each_manner():
+                    yield candidate._replace(least_share=float(shares.min()))
+                return
+            except Unsolved:
+                return
+            except Late as late:
+                if not (courses_left and has_time()):
+                    raise
+                route, gained = _sooner(problem, route, late)
+                could_stray = late.waypoint not in urgent and route.waypoints[late.waypoint].key >= 0
+                gave_way = gained < late.seconds and _give_way(shares, route, late.waypoint)
+                if not (gained or could_stray or gave_way):
+                    raise
+                urgent.add(late.waypoint)
 
 
 def _sooner(problem: Problem, route: Route, late: Late) -> tuple[Route, float]:

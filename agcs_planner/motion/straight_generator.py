@@ -1,0 +1,72 @@
+"""The trajectory generator for straight motion without limits or preferences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from agcs_planner.geometry.angles import heading_of
+from agcs_planner.motion.candidate import Candidate, visit_times
+from agcs_planner.motion.kinodynamic.straight import BLINK
+from agcs_planner.motion.pieces import STRAIGHT
+from agcs_planner.motion.polyline import Route
+from agcs_planner.problem.corridor import awaited_door, name_at
+from agcs_planner.problem.problem import Problem
+from agcs_planner.trajectory.bezier import Trajectory
+from agcs_planner.trajectory.sampling import turning_points
+from agcs_planner.trajectory.stops import Stop
+
+
+class StraightGenerator:
+    """A `TrajectoryGenerator` that follows the route's own polyline, with the route's own timing."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    def candidates(self, route: Route) -> Iterator[Candidate]:
+        """Yield the only candidate, which is the route itself."""
+        yield _straight(self._problem, route)
+
+
+def _straight(problem: Problem, route: Route) -> Candidate:
+    """Without limits, the route itself is the trajectory."""
+    mission, waits = problem.mission, route.departures - route.arrivals > STRAIGHT
+    stops = [index for index, waypoint in enumerate(route.waypoints) if waypoint.is_target or waits[index]]
+    knots = [np.append(route.points[0], 0)]
+    for index in turning_points(route.points, stops, STRAIGHT)[1:]:
+        for time in (route.arrivals[index], route.departures[index]):
+            if time - knots[-1][-1] > STRAIGHT / max(1, problem.limit.fastest):
+                knots.append(np.append(route.points[index], time))
+    if len(knots) == 1:
+        knots.append(knots[0].copy())
+    knots[-1][:-1] = route.points[-1]
+    led_out = route.arrivals[1] if problem.start.point is not None else 0.0
+    for velocity, end, inward in ((mission.start_velocity, 0, 1), (mission.goal_velocity, -1, -1)):
+        if velocity is not None:
+            knot = knots[end] + inward * np.append(velocity, 1) * min(1e-5, BLINK / problem.limit.fastest)
+            knots.insert(1 if end == 0 else len(knots) - 1, knot)
+    track = np.array(knots)
+    # Leaving out tiny pieces and adding the blinks must not make any piece too fast.
+    ticks = np.maximum(np.diff(track[:, -1]), problem.limit.time_for(np.diff(track[:, :-1], axis=0)))
+    times = np.append(0, np.cumsum(ticks))
+    trajectory = Trajectory.straight(track[:, :-1], times, mission.trajectory.degree)
+    planned = visit_times(problem, route.waypoints, np.interp(route.departures, track[:, -1], times).tolist())
+    waits_made = tuple(_waits(problem, route, trajectory))
+    return Candidate(trajectory, float(led_out + times[-1] - track[-1, -1]), waits_made, planned)
+
+
+def _waits(problem: Problem, route: Route, trajectory: Trajectory) -> Iterator[Stop]:
+    """The segments that stand still, each for the waypoint whose wait ends nearest to its own end."""
+    waiting = [index for index in range(len(route.points)) if route.wait_at(index) > STRAIGHT]
+    ends, times = trajectory.points[:, [0, -1]], trajectory.times[:, [0, -1]]
+    is_standing = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) <= 2 * BLINK
+    for segment in np.flatnonzero(is_standing & (times[:, 1] - times[:, 0] > 2 * BLINK)) if waiting else ():
+        index = min(waiting, key=lambda index: abs(route.departures[index] - times[segment, 1]))
+        waypoint, onward = route.waypoints[index], np.diff(ends[segment:][~is_standing[segment:]], axis=1)
+        yield Stop(
+            time=times[segment, 0],
+            duration=times[segment, 1] - times[segment, 0],
+            position=ends[segment, 0].tolist(),
+            heading=heading_of(onward[0, 0]) if len(onward) and problem.mission.dimension == 2 else None,
+            key=name_at(problem, waypoint),
+            door=awaited_door(problem, waypoint),
+        )
