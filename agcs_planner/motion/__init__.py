@@ -1,25 +1,43 @@
-r"""From a corridor to a trajectory. The convex programs are here, and Drake solves them.
+r"""Trajectory generation: from a corridor of convex sets to a timed trajectory. Drake solves the convex programs.
 
-    corridor            route                  pieces                    spline
+    corridor            route                  safe corridor             B-spline
     |  |   |            S--.                   +-----+--+                S-.
     S  |   |     ->         \          ->      |S--. |  |        ->         `.
        |   G                 `--G              +--+-`+-G|                     `--G
     convex sets         the best polyline      wide convex regions       a curve that stays in them
 
-    polyline       the route of a corridor
-    pieces         its straight pieces, each in a region that is free of walls
-    spline         one curve of position and time through those regions
-    driving/       in place of those two, for a robot with limits or preferences
-    trajectories   what is tried for a route, best first
-    conic          the solver
+Start reading at `trajectories.py`. It chooses one of three generators, which share one interface.
 
-Terms:
+    trajectories         the entry point, and the choice of a generator
+    generator            the interface `TrajectoryGenerator`
+    candidate            what a generator yields
+    straight_generator   straight motion: the route itself is the trajectory
+    spline_generator     smooth motion: one convex program finds the curve and its timing
+    kinodynamic/         a robot with limits or preferences: elastic band, smoothing, time parameterization (TOPP)
 
-    piece           the way from one bend or target of the route to the next
-    target          a key or an end: a set that the curve must meet
-    span            one polynomial of the spline, and so one Bezier segment; a piece has a few
-    nominal clock   the spline's parameter: about the time that the straight route takes
-    scale           about the radius at which corners are rounded
+The generators are built from these modules:
+
+    polyline             the GCS convex restriction for straight motion (an SOCP), which gives the route
+    safe_corridor        a convex free region around each straight section of the route
+    b_spline             the knots of a B-spline over those sections, and its Bezier extraction
+    spline               the GCS convex restriction for smooth motion (an SOCP with a quadratic cost)
+    conic                the conic solver
+
+A new kind of stop, for example one before a door or one for a lift, touches these files:
+
+1. `problem/service_times.py` and `problem/corridor.py` give a waypoint the time that the stop takes. The route and the
+   lower bounds then include that time.
+2. `problem/problem.py`: `Problem.has_limits` must be true, so that the kinodynamic generator is chosen. The other two
+   generators only wait for windows and stays.
+3. `kinodynamic/control_polyline.py`: the stop needs a `Vertex`. A waypoint that is a target is always an anchor vertex.
+4. `kinodynamic/stops.py` has most of the work. `add_waits` shows how to insert a vertex some distance before a door.
+   `find_rest_points` decides where the robot is at rest. `plan_stops` gives each `PlannedStop` its duration, heading
+   and window.
+5. `trajectory/stops.py` has `Stop`, the record in the result, which `PlannedStop.to_stop` fills in. If the stop is a
+   hard rule, the verifier in `trajectory/` must check it too.
+
+The timing code knows a stop only through its `PlannedStop` and its rest point. That code needs a change only for a new
+kind of time constraint. Add such a constraint to both `kinodynamic/time_constraints.py` and `kinodynamic/straight.py`.
 """
 
 from agcs_planner.drake import import_drake

@@ -1,4 +1,4 @@
-"""What the motion stage hands to the verifier, and how it says that a route is too slow."""
+"""What a trajectory generator hands to the verifier, and how it reports that a route is too slow."""
 
 from typing import NamedTuple
 
@@ -9,18 +9,23 @@ from agcs_planner.trajectory.stops import Stop
 
 
 class Candidate(NamedTuple):
-    """A trajectory in the map's frame, not yet verified."""
+    """A trajectory in the problem's local frame that is not yet verified."""
 
     trajectory: Trajectory
-    led_out: float = 0.0  # the time at which the robot has been led out
+    led_out: float = 0.0  # the time at which the lead from the true start ends; 0 without such a lead
     stops: tuple[Stop, ...] = ()
-    planned: tuple[tuple[str, float], ...] = ()  # each key or place that it goes for, and when it is there
-    is_a_guess: bool = False  # it is not safe by construction, so the verifier may refuse it without any fault of ours
-    least_share: float = 0.0  # of the preferences, where most of them had to give way
+    planned: tuple[tuple[str, float], ...] = ()  # the name and the time of each planned visit to a key or a place
+    # True if the trajectory is not valid by construction. The verifier may then refuse it, and that is no fault of the
+    # planner.
+    is_a_guess: bool = False
+    least_share: float = 0.0  # The smallest share of the preferences that was asked for at any waypoint, from 0 to 1.
 
 
 class Late(Exception):
-    """The robot cannot be at this waypoint of a route in time. That proves nothing about the mission."""
+    """The robot cannot be at one waypoint of a route in time. This proves nothing about the mission.
+
+    `waypoint` is the index of that waypoint in the route, and `seconds` is the lateness.
+    """
 
     def __init__(self, waypoint: int, seconds: float) -> None:
         super().__init__(f"{seconds:.3g} s late at waypoint {waypoint}")

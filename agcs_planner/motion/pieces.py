@@ -1,4 +1,8 @@
-"""From a route to the straight pieces that matter, and to the convex regions in which a curve can replace them."""
+"""The safe corridor of a route: its straight sections, each with a convex free region in which a curve may lie.
+
+A section runs from one bend or target of the route to the next. A target is a set that the curve must meet, such as a
+key or an end. `geometry/safe_corridor.py` grows the regions.
+"""
 
 from dataclasses import dataclass, field
 from functools import cache
@@ -15,29 +19,37 @@ from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.sampling import turning_points
 
-STRAIGHT = 1e-6  # metres off a line that still count as on it; also seconds too few to be a wait
-_ASIDE = np.array([[0], [0.1], [-0.1], [0.25], [-0.25], [0.5], [-0.5]])  # in corner radii
-SHORTEST = 2e-5  # metres: a shorter piece is left out
+# A point this many metres off a line still counts as on it. A wait of this many seconds counts as no wait.
+STRAIGHT = 1e-6
+_LATERAL_OFFSETS = np.array([[0], [0.1], [-0.1], [0.25], [-0.25], [0.5], [-0.5]])  # in corner radii
+MIN_LENGTH = 2e-5  # metres: a shorter section is left out
 
 
 @dataclass
-class Piece:
-    """One stretch of the curve, which stays in A x <= b and ends in all of `targets` during `window`."""
+class CorridorSection:
+    """One section of a safe corridor.
+
+    The curve stays in the region `A x <= b`. It ends inside all of `targets`, at a time within `window`.
+    """
 
     A: Floats
     b: Floats
     begin: Floats
     end: Floats
-    duration: float  # of the straight route
+    duration: float  # the seconds that the straight route takes for this section
     targets: list[Polytope] = field(default_factory=list)
     window: Window = ALWAYS
     is_lead: bool = False
-    place: int = -1  # of a course, if it ends at one that must stay
-    reached: list[int] = field(default_factory=list)  # the route's targets that are left at its end
+    group: int = -1  # the index of the `VertexGroup` at its end, if that group must be kept; otherwise -1
+    # The indices of the target waypoints that the robot leaves at its end.
+    reached: list[int] = field(default_factory=list)
 
 
 def avoided_zones(problem: Problem, route: Route) -> list[int]:
-    """From each waypoint to the next: the zones that the robot is not in, and that are shut or change its state."""
+    """Return, for each waypoint, the bit mask of the zones to avoid on the way to the next waypoint.
+
+    The robot avoids a zone if the route is not in it there, and the zone is shut or would change the monitor's state.
+    """
     monitor, waypoints = problem.monitor, route.waypoints
     harmless, leeway, avoided = cache(monitor.harmless), cache(monitor.formula.leeway), []
     before = monitor.initial.formula
@@ -55,70 +67,87 @@ def avoided_zones(problem: Problem, route: Route) -> list[int]:
     return avoided
 
 
-def pieces_of(problem: Problem, route: Route, scale: float, *, wide: bool) -> list[Piece]:
-    """With `wide`, regions are grown by some `scale`s where that is possible; otherwise they are the route's cells."""
+def build_safe_corridor(problem: Problem, route: Route, corner_radius: float, *, wide: bool) -> list[CorridorSection]:
+    """Return the sections of the route's safe corridor. A wait is a section of zero length.
+
+    With `wide`, each region is grown by several times `corner_radius` where that is possible. Otherwise the regions are
+    the route's own cells.
+    """
     partition, waypoints, points = problem.partition, route.waypoints, route.points
     avoided = avoided_zones(problem, route)
-    joints = list(range(len(points)))
-    fat = wide and isinstance(partition, Mesh)
-    if fat:
+    breakpoints = list(range(len(points)))
+    grows_regions = wide and isinstance(partition, Mesh)
+    if grows_regions:
         fixed = [i for i, w in enumerate(waypoints) if w.is_target or avoided[i] != avoided[i - 1]]
-        joints = turning_points(points, fixed, STRAIGHT)
+        breakpoints = turning_points(points, fixed, STRAIGHT)
     borders = cache(lambda zones: border_edges(partition, zones))  # type: ignore[arg-type]
-    pieces: list[Piece] = []
-    for first, last in pairwise(joints):
+    sections: list[CorridorSection] = []
+    for first, last in pairwise(breakpoints):
         begin, end, cell = points[first], points[last], waypoints[first].cell
-        length, driving = np.linalg.norm(end - begin), route.arrivals[last] - route.departures[first]
+        length, driving_time = np.linalg.norm(end - begin), route.arrivals[last] - route.departures[first]
         if cell < 0:
             line = Polytope.hull(np.array([begin, end]))
-            pieces.append(Piece(line.A, line.b, begin, end, driving, is_lead=True))
-        elif fat and length > SHORTEST:
-            rows = convex_free_region(borders(avoided[first]), begin, end, max(0.25 * length, 10 * scale))
-            pieces.append(Piece(rows[:, :2], rows[:, 2], begin, end, driving))
-        elif not fat or (last == len(points) - 1 and not pieces):
-            pieces.append(Piece(partition.cell(cell).A, partition.cell(cell).b, begin, end, driving))
+            sections.append(CorridorSection(line.A, line.b, begin, end, driving_time, is_lead=True))
+        elif grows_regions and length > MIN_LENGTH:
+            rows = convex_free_region(borders(avoided[first]), begin, end, max(0.25 * length, 10 * corner_radius))
+            sections.append(CorridorSection(rows[:, :2], rows[:, 2], begin, end, driving_time))
+        elif not grows_regions or (last == len(points) - 1 and not sections):
+            sections.append(CorridorSection(partition.cell(cell).A, partition.cell(cell).b, begin, end, driving_time))
         if (wait := route.departures[last] - route.arrivals[last]) > STRAIGHT:
-            room = partition.cell(waypoints[last - 1].cell) if cell >= 0 else Polytope.box(end, end)
-            pieces.append(Piece(room.A, room.b, end, end, wait))
-        if pieces:
-            pieces[-1].window = overlap(pieces[-1].window, waypoints[last].window)
-            if waypoints[last].is_target and not (wide and _beside_lead(problem, route, last)):
-                pieces[-1].targets.append(waypoints[last].region)
-                pieces[-1].reached.append(last)
+            wait_region = partition.cell(waypoints[last - 1].cell) if cell >= 0 else Polytope.box(end, end)
+            sections.append(CorridorSection(wait_region.A, wait_region.b, end, end, wait))
+        if sections:
+            sections[-1].window = overlap(sections[-1].window, waypoints[last].window)
+            if waypoints[last].is_target and not (wide and _is_next_to_lead(problem, route, last)):
+                sections[-1].targets.append(waypoints[last].region)
+                sections[-1].reached.append(last)
     if wide:
-        widen_leads(pieces, scale)
-    return without_short_pieces(pieces, scale) if fat else pieces
+        widen_leads(sections, corner_radius)
+    return drop_short_sections(sections, corner_radius) if grows_regions else sections
 
 
-def without_short_pieces(pieces: list[Piece], scale: float) -> list[Piece]:
-    """Round a corner the route has many short pieces. One can go if its neighbours meet just outside it."""
-    kept = pieces[:1]
-    for piece, after in pairwise([*pieces[1:], None]):
-        assert piece is not None
-        before, step = kept[-1], piece.end - piece.begin
-        plain = not any(one.targets or one.is_lead or one.window != ALWAYS or one.place >= 0 for one in (before, piece))
-        if after and plain and not after.is_lead and 0 < (length := np.hypot(*step)) < 2 * scale:
-            trials = (piece.begin + piece.end) / 2 + _ASIDE * scale * step[::-1] * [1, -1] / length
-            inside = [(trials @ one.A.T <= one.b).all(axis=1) for one in (before, after)]
-            if (meeting := trials[inside[0] & inside[1]]).size:
+def drop_short_sections(sections: list[CorridorSection], corner_radius: float) -> list[CorridorSection]:
+    """Return the sections without the short ones that the corridor does not need. Changes their neighbours in place.
+
+    A route has many short sections where it goes around a corner. We drop such a section if the regions of its two
+    neighbours share a point on it or just beside it. The neighbours then meet at that point.
+    """
+    kept = sections[:1]
+    for section, after in pairwise([*sections[1:], None]):
+        assert section is not None
+        before, step = kept[-1], section.end - section.begin
+        is_unconstrained = not any(
+            one.targets or one.is_lead or one.window != ALWAYS or one.group >= 0 for one in (before, section)
+        )
+        if after and is_unconstrained and not after.is_lead and 0 < (length := np.hypot(*step)) < 2 * corner_radius:
+            test_points = (section.begin + section.end) / 2 + _LATERAL_OFFSETS * corner_radius * step[::-1] * [
+                1,
+                -1,
+            ] / length
+            inside = [(test_points @ one.A.T <= one.b).all(axis=1) for one in (before, after)]
+            if (meeting := test_points[inside[0] & inside[1]]).size:
                 before.end = after.begin = meeting[0]
-                before.duration += piece.duration / 2
-                after.duration += piece.duration / 2
+                before.duration += section.duration / 2
+                after.duration += section.duration / 2
                 continue
-        kept.append(piece)
+        kept.append(section)
     return kept
 
 
-def _beside_lead(problem: Problem, route: Route, index: int) -> bool:
-    led_out = index == 1 and problem.start.point is not None
-    return led_out or (index == len(route.points) - 2 and problem.goal.point is not None)
+def _is_next_to_lead(problem: Problem, route: Route, index: int) -> bool:
+    ends_first_lead = index == 1 and problem.start.point is not None
+    return ends_first_lead or (index == len(route.points) - 2 and problem.goal.point is not None)
 
 
-def widen_leads(pieces: list[Piece], scale: float) -> None:
-    """A lead may curve in its neighbour's region, pushed out just far enough to hold the true start or goal."""
-    for lead, neighbour in ((pieces[0], pieces[:2][-1]), (pieces[-1], pieces[-2:][0])):
+def widen_leads(sections: list[CorridorSection], corner_radius: float) -> None:
+    """Give each lead a region in which it can curve. Changes the sections in place.
+
+    The region is that of the neighbouring section, with its faces moved out just far enough to hold the true start or
+    goal.
+    """
+    for lead, neighbour in ((sections[0], sections[:2][-1]), (sections[-1], sections[-2:][0])):
         if lead.is_lead and not neighbour.is_lead:
             ends = np.array([lead.begin, lead.end])
-            box = Polytope.box(ends.min(axis=0) - 2 * scale, ends.max(axis=0) + 2 * scale)
+            box = Polytope.box(ends.min(axis=0) - 2 * corner_radius, ends.max(axis=0) + 2 * corner_radius)
             lead.A = np.vstack([neighbour.A, box.A])
             lead.b = np.append(np.maximum(neighbour.b, (ends @ neighbour.A.T).max(axis=0)), box.b)

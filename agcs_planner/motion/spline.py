@@ -1,11 +1,13 @@
-"""The convex restriction for smooth motion: problem (1) along one corridor.
+"""The GCS convex restriction for smooth motion: problem (1) along one safe corridor.
 
-Position r and time h are splines over a nominal clock, the timing of the straight route. As B-splines they are
-continuous by construction, and their Bezier control points are linear in the variables. Then
+The program is a second-order cone program (SOCP) with a quadratic cost. The position r and the time h are B-splines
+over the nominal time, which is the timing of the straight route. B-splines are continuous by construction, and their
+Bezier control points are linear in the variables. A step is the difference of two consecutive control points. Then:
 
-    length         <= the sum of |step| over the control polygon,
-    velocity in Q  <=  every step of r is in Q times the step of h,
-    acceleration    =  (r'' - velocity h'') / h'^2, which the cost takes as |r''|^2 + (speed h'')^2, as h' is near 1.
+- The length is at most the sum of |step| over the control polygon.
+- The velocity is in the velocity set Q if every step of r is in Q times the step of h.
+- The acceleration is (r'' - velocity h'') / h'^2. Because h' is near 1, the cost approximates its square by |r''|^2 +
+  (speed h'')^2.
 """
 
 import math
@@ -15,137 +17,167 @@ import numpy as np
 from pydrake.solvers import MathematicalProgram
 
 from agcs_planner.geometry.arrays import TOUCH, Floats, Ints
-from agcs_planner.motion.b_spline import Ends, Spans, bending_matrix, spans_of
-from agcs_planner.motion.conic import Rows, solve_lazily
-from agcs_planner.motion.pieces import Piece
+from agcs_planner.motion.b_spline import BoundaryConditions, KnotSpans, bending_matrix, build_knot_spans
+from agcs_planner.motion.conic import LinearConstraints, solve_lazily
+from agcs_planner.motion.pieces import CorridorSection
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.corridor import stays_in
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory
 
 _TOLERANCES = {"tol_gap_rel": 1e-5, "tol_gap_abs": 1e-5}
-_LATE = 1e-5  # seconds by which a window may be missed, so that one which the route only just meets stays feasible
-HURRY = 0.3  # with no weight on time, a second still costs this share of what driving for a second does
+# A window may be missed by this many seconds. A window that the route only just meets then stays feasible.
+_WINDOW_TOLERANCE = 1e-5
+# If the mission has no weight on time, a second still costs this fraction of the cost of driving for a second.
+DEFAULT_TIME_WEIGHT = 0.3
 
 
-class Style(NamedTuple):
-    smoothness: float  # the weight in force
-    scale: float  # metres: about the radius at which rounding a corner further stops paying
-    clock: float = 0.6  # the least h'; below about this, the cost no longer tells the true acceleration
+class SmoothingParameters(NamedTuple):
+    """How strongly a curve is smoothed."""
+
+    smoothness: float  # the weight of the smoothness cost that is used
+    corner_radius: float  # metres: about the radius beyond which a rounder corner no longer lowers the cost
+    # The minimum of h'; below about this value, the cost no longer reflects the acceleration.
+    min_time_scale: float = 0.6
 
 
-def style_of(problem: Problem, length: float) -> Style:
-    """With no smoothness weight, sharp corners would be optimal. A light one makes them curves that can be driven."""
+def smoothing_parameters(problem: Problem, length: float) -> SmoothingParameters:
+    """Return the smoothing parameters for a route of this length.
+
+    If the mission has no smoothness weight, sharp corners would be optimal. We then use a small weight, which turns the
+    corners into curves that a robot can drive.
+    """
     weight, speed = problem.mission.objective.smoothness, problem.limit.fastest
     extent = max(length, 0.1 * float((problem.frame.high - problem.frame.low).max()))
     if weight:
-        return Style(weight, min(max(math.sqrt(weight * speed**3 / problem.rate), 1e-3 * extent), 0.05 * extent))
-    scale = min(0.15, 0.01 * extent)
-    return Style(problem.rate * scale**2 / speed**3, scale)
+        return SmoothingParameters(
+            weight, min(max(math.sqrt(weight * speed**3 / problem.rate), 1e-3 * extent), 0.05 * extent)
+        )
+    corner_radius = min(0.15, 0.01 * extent)
+    return SmoothingParameters(problem.rate * corner_radius**2 / speed**3, corner_radius)
 
 
-class Spline(NamedTuple):
+class SplineSolution(NamedTuple):
     trajectory: Trajectory
-    led_out: float  # the time at which the robot has been
-    left: dict[int, float]  # by target of the route: when the robot leaves it, unless that is at the start
+    led_out: float  # the time at which the lead from the true start ends
+    # The departure time from each target waypoint, except those that are left at the start.
+    departure_at: dict[int, float]
 
 
-def best_spline(problem: Problem, route: Route, pieces: list[Piece], style: Style, repeats: int) -> Spline:
-    """See `spans_of` for `repeats`. Raises Unsolved."""
-    ends = Ends(problem.mission.end_velocities)
-    spans = spans_of(problem, pieces, ends, style.scale, least_length=2 * style.scale, repeats=repeats)
-    control = spans.control_points(_Program(problem, route, pieces, spans, style).solve())
-    ends = control[np.diff(spans.piece, append=-1) != 0, -1, -1].tolist()  # by piece
-    left = {waypoint: time for piece, time in zip(pieces, ends) for waypoint in piece.reached}
-    led_out = ends[0] if problem.start.point is not None else 0.0
-    return Spline(Trajectory(control[..., :-1], control[..., -1]), led_out, left)
+def optimize_spline(
+    problem: Problem, route: Route, sections: list[CorridorSection], parameters: SmoothingParameters, repeats: int
+) -> SplineSolution:
+    """Return the best spline of position and time through `sections`. Raises `Unsolved`.
+
+    `build_knot_spans` explains `repeats`.
+    """
+    boundary = BoundaryConditions(problem.mission.end_velocities)
+    spans = build_knot_spans(
+        problem, sections, boundary, parameters.corner_radius, min_length=2 * parameters.corner_radius, repeats=repeats
+    )
+    control = spans.control_points(_Program(problem, route, sections, spans, parameters).solve())
+    end_times = control[np.diff(spans.section, append=-1) != 0, -1, -1].tolist()  # one for each section
+    departure_at = {waypoint: time for section, time in zip(sections, end_times) for waypoint in section.reached}
+    led_out = end_times[0] if problem.start.point is not None else 0.0
+    return SplineSolution(Trajectory(control[..., :-1], control[..., -1]), led_out, departure_at)
 
 
 class _Span(NamedTuple):
-    """One span as the program sees it. The last axis of a point is time."""
+    """One knot span with its variables. The last coordinate of each point is time."""
 
     duration: float
-    variables: Ints  # by B-spline point and axis
-    lengths: Ints  # the variables that bound the steps of its control polygon
-    to_control: Floats  # from its B-spline points to its control points
-    to_steps: Floats  # and to the steps between those
-    control: Floats  # the control points of the guess
+    variables: Ints  # indexed by B-spline control point and coordinate
+    lengths: Ints  # the variables that bound the lengths of the steps of its control polygon
+    to_control: Floats  # maps its B-spline control points to its Bezier control points
+    to_steps: Floats  # maps its B-spline control points to the steps between its Bezier control points
+    control: Floats  # the Bezier control points of the guess
     steps: Floats
 
     @property
-    def position(self) -> Ints:
+    def position_variables(self) -> Ints:
         return self.variables[:, :-1].ravel()
 
     @property
-    def clock(self) -> Ints:
+    def time_variables(self) -> Ints:
         return self.variables[:, -1]
 
 
 class _Program:
-    """The variables are how far each B-spline point moves from the guess, then the lengths of steps."""
+    """The convex program of the spline.
 
-    def __init__(self, problem: Problem, route: Route, pieces: list[Piece], spans: Spans, style: Style) -> None:
-        self._problem, self._style, self._guess = problem, style, spans.guess
+    The first variables are the displacements of the B-spline's control points from the guess. The others are upper
+    bounds on the lengths of the steps.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        route: Route,
+        sections: list[CorridorSection],
+        spans: KnotSpans,
+        parameters: SmoothingParameters,
+    ) -> None:
+        self._problem, self._parameters, self._guess = problem, parameters, spans.guess
         self._dimension, self._degree = problem.mission.dimension, problem.mission.trajectory.degree
         self._points = np.arange(spans.guess.size).reshape(spans.guess.shape)
-        self._lengths = self._points.size + np.arange(len(spans.piece) * self._degree).reshape(-1, self._degree)
-        self._program, self._rows, self._far_rows = MathematicalProgram(), Rows(), Rows()
+        self._lengths = self._points.size + np.arange(len(spans.section) * self._degree).reshape(-1, self._degree)
+        self._program, self._rows, self._lazy_rows = MathematicalProgram(), LinearConstraints(), LinearConstraints()
         self._z = self._program.NewContinuousVariables(self._points.size + self._lengths.size)
         per_axis = np.append(np.ones(self._dimension), problem.limit.fastest**2)
-        self._bending_weights = 2 * style.smoothness / problem.rate * per_axis
+        self._bending_weights = 2 * parameters.smoothness / problem.rate * per_axis
 
         control = spans.extraction @ spans.guess[spans.columns]
         fields = (spans.durations, self._points[spans.columns], self._lengths, spans.extraction)
         views = map(_Span, *fields, np.diff(spans.extraction, axis=1), control, np.diff(control, axis=1))
-        ends_a_piece = np.diff(spans.piece, append=-1) != 0
-        reaching: dict[int, _Span] = {}  # by waypoint
-        for span, number, is_last in zip(views, spans.piece, ends_a_piece):
-            self._keep_off_the_walls(span, pieces[number])
-            self._keep_the_clock_running(span)
-            self._keep_the_speed_limit(span)
-            self._measure_steps(span)
-            self._price_bending(span)
+        ends_a_section = np.diff(spans.section, append=-1) != 0
+        span_ending_at: dict[int, _Span] = {}  # the key is a waypoint's index
+        for span, index, is_last in zip(views, spans.section, ends_a_section):
+            self._add_region_constraints(span, sections[index])
+            self._add_min_time_scale(span)
+            self._add_speed_limit(span)
+            self._add_length_cones(span)
+            self._add_bending_cost(span)
             if is_last:
-                self._meet_targets(span, pieces[number])
-                self._keep_the_window(span, pieces[number])
-                reaching |= dict.fromkeys(pieces[number].reached, span)
+                self._add_target_constraints(span, sections[index])
+                self._add_time_window(span, sections[index])
+                span_ending_at |= dict.fromkeys(sections[index].reached, span)
         for end, (begin, seconds) in stays_in(route.waypoints).items():
-            self._stay(reaching.get(begin), reaching[end], seconds)
-        self._fix_the_ends()
-        self._meet_velocities()
+            self._add_stay_constraint(span_ending_at.get(begin), span_ending_at[end], seconds)
+        self._add_end_constraints()
+        self._add_velocity_constraints()
         self._rows.apply(self._program, self._z)
-        self._price_length_and_time()
+        self._add_length_and_time_costs()
 
     def solve(self) -> Floats:
-        """How far each B-spline point moves."""
-        # Most walls are too far to matter, and would double the solver's time.
-        return solve_lazily(self._program, self._z, self._far_rows, **_TOLERANCES)[self._points]
+        """Return the displacement of each control point of the B-spline. Raises `Unsolved`."""
+        # Most walls are too far away to matter, and they would double the solver's time. So they are lazy constraints.
+        return solve_lazily(self._program, self._z, self._lazy_rows, **_TOLERANCES)[self._points]
 
-    def _keep_off_the_walls(self, span: _Span, piece: Piece) -> None:
-        """A Bezier curve lies in the hull of its control points, so it is enough that those are in the region."""
-        walls = _kron(span.to_control, piece.A)
-        room = (piece.b + TOUCH - span.control[:, :-1] @ piece.A.T).ravel()
-        near = room < 6 * self._style.scale + 0.2 * span.duration * self._problem.limit.fastest
-        self._rows.add(walls[near], span.position, room[near])
-        self._far_rows.add(walls[~near], span.position, room[~near])
+    def _add_region_constraints(self, span: _Span, section: CorridorSection) -> None:
+        """Keep the control points in the region. A Bezier curve lies in their convex hull, so that is enough."""
+        walls = _kron(span.to_control, section.A)
+        slack = (section.b + TOUCH - span.control[:, :-1] @ section.A.T).ravel()
+        near = slack < 6 * self._parameters.corner_radius + 0.2 * span.duration * self._problem.limit.fastest
+        self._rows.add(walls[near], span.position_variables, slack[near])
+        self._lazy_rows.add(walls[~near], span.position_variables, slack[~near])
 
-    def _keep_the_clock_running(self, span: _Span) -> None:
-        least_tick = self._style.clock * span.duration / self._degree
-        self._rows.add(-span.to_steps, span.clock, span.steps[:, -1] - least_tick)
+    def _add_min_time_scale(self, span: _Span) -> None:
+        min_time_step = self._parameters.min_time_scale * span.duration / self._degree
+        self._rows.add(-span.to_steps, span.time_variables, span.steps[:, -1] - min_time_step)
 
-    def _keep_the_speed_limit(self, span: _Span) -> None:
+    def _add_speed_limit(self, span: _Span) -> None:
         limit = self._problem.limit
         if limit.speed < math.inf:
-            needed_less_taken = np.hstack([np.eye(self._degree) / limit.speed, -span.to_steps])
-            self._rows.add(needed_less_taken, np.append(span.lengths, span.clock), span.steps[:, -1])
+            time_deficit = np.hstack([np.eye(self._degree) / limit.speed, -span.to_steps])
+            self._rows.add(time_deficit, np.append(span.lengths, span.time_variables), span.steps[:, -1])
         if limit.rows is not None:
-            excess = np.hstack([limit.rows, -np.ones((len(limit.rows), 1))])  # of a step with its tick
+            excess = np.hstack([limit.rows, -np.ones((len(limit.rows), 1))])  # acts on a step of position and time
             self._rows.add(_kron(span.to_steps, excess), span.variables.ravel(), -(span.steps @ excess.T).ravel())
 
-    def _measure_steps(self, span: _Span) -> None:
-        """length >= |step|, as one cone for each step, over that length and the span's positions."""
+    def _add_length_cones(self, span: _Span) -> None:
+        """Add one cone constraint length >= |step| for each step. It involves that length and the span's positions."""
         degree, dimension = self._degree, self._dimension
-        variables = self._z[np.append(0, span.position)]
+        variables = self._z[np.append(0, span.position_variables)]
         cones = np.zeros((degree, 1 + dimension, len(variables)))
         cones[:, 0, 0] = 1
         cones[:, 1:, 1:] = _kron(span.to_steps, np.eye(dimension)).reshape(degree, dimension, -1)
@@ -154,60 +186,68 @@ class _Program:
             variables[0] = length
             self._program.AddLorentzConeConstraint(cone, shift, variables)
 
-    def _price_bending(self, span: _Span) -> None:
+    def _add_bending_cost(self, span: _Span) -> None:
         bending = span.to_control.T @ bending_matrix(self._degree) / span.duration**3
         hessian = _kron(bending @ span.to_control, np.diag(self._bending_weights))
-        slope = bending @ (span.control - span.control[0]) * self._bending_weights
-        self._program.AddQuadraticCost(hessian, slope.ravel(), 0.0, self._z[span.variables.ravel()], True)
+        gradient = bending @ (span.control - span.control[0]) * self._bending_weights
+        self._program.AddQuadraticCost(hessian, gradient.ravel(), 0.0, self._z[span.variables.ravel()], True)
 
-    def _meet_targets(self, span: _Span, piece: Piece) -> None:
+    def _add_target_constraints(self, span: _Span, section: CorridorSection) -> None:
         to_end, end = span.to_control[-1:], span.control[-1, :-1]
-        for target in piece.targets:
+        for target in section.targets:
             if len(target.basis):
-                self._rows.add(_kron(to_end, target.A), span.position, target.b + TOUCH - target.A @ end)
+                self._rows.add(_kron(to_end, target.A), span.position_variables, target.b + TOUCH - target.A @ end)
             else:
-                self._rows.add(_kron(to_end, np.eye(len(end))), span.position, target.centre - end, equal=True)
+                self._rows.add(
+                    _kron(to_end, np.eye(len(end))), span.position_variables, target.centre - end, equal=True
+                )
 
-    def _keep_the_window(self, span: _Span, piece: Piece) -> None:
+    def _add_time_window(self, span: _Span, section: CorridorSection) -> None:
         to_end, time = span.to_control[-1:], span.control[-1, -1]
-        opens, closes = piece.window
+        opens, closes = section.window
         if opens > 0:
-            self._rows.add(-to_end, span.clock, np.array([time - opens + _LATE]))
+            self._rows.add(-to_end, span.time_variables, np.array([time - opens + _WINDOW_TOLERANCE]))
         if closes < math.inf:
-            self._rows.add(to_end, span.clock, np.array([closes - time + _LATE]))
+            self._rows.add(to_end, span.time_variables, np.array([closes - time + _WINDOW_TOLERANCE]))
 
-    def _stay(self, first: _Span | None, last: _Span, seconds: float) -> None:
-        """So long from the end of the first span, or from the start, to the end of the last."""
-        row, variables, guessed = -last.to_control[-1], last.clock, last.control[-1, -1]
+    def _add_stay_constraint(self, first: _Span | None, last: _Span, seconds: float) -> None:
+        """Require at least `seconds` from the end of the span `first` to the end of the span `last`.
+
+        If `first` is None, the time counts from the start.
+        """
+        row, variables, guessed = -last.to_control[-1], last.time_variables, last.control[-1, -1]
         if first:
-            row, variables = np.append(row, first.to_control[-1]), np.append(variables, first.clock)
+            row, variables = np.append(row, first.to_control[-1]), np.append(variables, first.time_variables)
             guessed -= first.control[-1, -1]
-        self._rows.add(row[None], variables, np.array([guessed - seconds + _LATE]))
+        self._rows.add(row[None], variables, np.array([guessed - seconds + _WINDOW_TOLERANCE]))
 
-    def _fix_the_ends(self) -> None:
-        """The curve begins where and when the route does, and a closed tour ends there too."""
+    def _add_end_constraints(self) -> None:
+        """Make the curve begin where and when the route does. A closed tour also ends at that position."""
         self._rows.add(np.eye(self._dimension + 1), self._points[0], np.zeros(self._dimension + 1), equal=True)
         if self._problem.closed:
             self._rows.add(np.eye(self._dimension), self._points[-1, :-1], np.zeros(self._dimension), equal=True)
 
-    def _meet_velocities(self) -> None:
-        """The first step is the start velocity times its tick; likewise the last."""
+    def _add_velocity_constraints(self) -> None:
+        """Make the first step equal the start velocity times its time step. The same holds for the goal velocity."""
         for velocity, pair in zip(self._problem.mission.end_velocities, ([0, 1], [-2, -1])):
             if velocity is not None:
                 within_the_limit = np.array(velocity) * (1 - 1e-6)
-                miss = np.column_stack([np.eye(self._dimension), -within_the_limit])  # of a step with its tick
+                # Acts on a step of position and time.
+                to_error = np.column_stack([np.eye(self._dimension), -within_the_limit])
                 guessed_step = np.diff(self._guess[pair], axis=0)[0]
-                self._rows.add(np.hstack([-miss, miss]), self._points[pair].ravel(), -miss @ guessed_step, equal=True)
+                self._rows.add(
+                    np.hstack([-to_error, to_error]), self._points[pair].ravel(), -to_error @ guessed_step, equal=True
+                )
 
-    def _price_length_and_time(self) -> None:
-        """In metres: the cost over the problem's rate."""
+    def _add_length_and_time_costs(self) -> None:
+        """Add the costs of length and time. They are divided by the cost per metre, so their unit is metres."""
         problem, objective = self._problem, self._problem.mission.objective
         per_metre = max(objective.length / problem.rate, 1e-4)
-        per_second = objective.time / problem.rate or HURRY * problem.limit.fastest
+        per_second = objective.time / problem.rate or DEFAULT_TIME_WEIGHT * problem.limit.fastest
         self._program.AddLinearCost(np.full(self._lengths.size, per_metre), 0.0, self._z[self._lengths.ravel()])
         self._program.AddLinearCost(np.array([per_second]), 0.0, self._z[self._points[-1, -1:]])
 
 
 def _kron(left: Floats, right: Floats) -> Floats:
-    """numpy's own is several times slower on blocks this small."""
+    """Return the Kronecker product. `np.kron` is several times slower on blocks this small."""
     return (left[:, None, :, None] * right[:, None]).reshape(len(left) * len(right), -1)

@@ -7,20 +7,22 @@ import numpy as np
 
 from agcs_planner.motion.candidate import Candidate, visit_times
 from agcs_planner.motion.conic import Unsolved
-from agcs_planner.motion.pieces import pieces_of
+from agcs_planner.motion.pieces import build_safe_corridor
 from agcs_planner.motion.polyline import Route
-from agcs_planner.motion.spline import Style, best_spline, style_of
+from agcs_planner.motion.spline import SmoothingParameters, optimize_spline, smoothing_parameters
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.verifier import missed_velocity
 
-_TIGHTENINGS = (2, 4, 8, 16)  # the factors by which corners shrink, one after the other, until the windows are met
+_CORNER_SHRINK_FACTORS = (2, 4, 8, 16)  # we divide the corner radius by each in turn, until the windows are met
 
 
 class _Trial(NamedTuple):
-    style: Style
-    wide: bool = True  # see `pieces_of`
-    repeats: int = 1  # see `spans_of`
+    """The settings for one solve of the spline program."""
+
+    parameters: SmoothingParameters
+    wide: bool = True  # see `build_safe_corridor`
+    repeats: int = 1  # see `build_knot_spans`
 
 
 class SplineGenerator:
@@ -32,42 +34,52 @@ class SplineGenerator:
     def candidates(self, route: Route) -> Iterator[Candidate]:
         """Yield one candidate for each trial whose program has a solution that meets the given velocities."""
         problem = self._problem
-        for style, wide, repeats in _trials(problem, route):
+        for parameters, wide, repeats in _trials(problem, route):
             try:
-                pieces = pieces_of(problem, route, style.scale, wide=wide)
-                trajectory, led_out, left = best_spline(problem, route, pieces, style, repeats)
+                sections = build_safe_corridor(problem, route, parameters.corner_radius, wide=wide)
+                trajectory, led_out, departure_at = optimize_spline(problem, route, sections, parameters, repeats)
             except Unsolved:
                 continue
             # The solver can hide a velocity that it cannot meet in a knot span so short that the error is within its
             # tolerance. So we check the velocities again.
             if not missed_velocity(problem.mission, trajectory):
-                slower = _slowing(problem, trajectory)
-                departures = [slower * left.get(index, 0.0) for index in range(len(route.points))]
+                slowdown = _best_slowdown(problem, trajectory)
+                departures = [slowdown * departure_at.get(index, 0.0) for index in range(len(route.points))]
                 planned = visit_times(problem, route.waypoints, departures)
-                slowed = Trajectory(trajectory.points, trajectory.times * slower)
-                yield Candidate(slowed, led_out * slower, (), planned, is_a_guess=_may_be_too_fast(problem, slowed))
+                slowed = Trajectory(trajectory.points, trajectory.times * slowdown)
+                yield Candidate(slowed, led_out * slowdown, (), planned, is_a_guess=_may_be_too_fast(problem, slowed))
 
 
 def _may_be_too_fast(problem: Problem, trajectory: Trajectory) -> bool:
-    """Where a window can only just not be met, the solver may settle for a curve that nearly keeps its constraints."""
+    """Return whether a step of the control polygon exceeds the speed limit.
+
+    If a window is only just infeasible, the solver may return a curve that violates its constraints slightly.
+    """
     steps = np.diff(trajectory.points, axis=1).reshape(-1, problem.mission.dimension)
     return bool((problem.limit.time_for(steps) > np.diff(trajectory.times, axis=1).ravel() * (1 + 1e-4)).any())
 
 
 def _trials(problem: Problem, route: Route) -> Iterator[_Trial]:
-    """Tight windows can leave time only for tight corners, and tight places room only for more spans."""
-    style = style_of(problem, route.length)
-    yield _Trial(style)
-    for factor in _TIGHTENINGS if problem.timed else ():
-        yield _Trial(style._replace(scale=style.scale / factor))
-    tightest = Style(style.smoothness / 900, style.scale / 30, clock=0.02)
+    """Yield the settings to try, best first.
+
+    A tight window may leave time only for tight corners. A narrow passage may need more knot spans.
+    """
+    parameters = smoothing_parameters(problem, route.length)
+    yield _Trial(parameters)
+    for factor in _CORNER_SHRINK_FACTORS if problem.timed else ():
+        yield _Trial(parameters._replace(corner_radius=parameters.corner_radius / factor))
+    tightest = SmoothingParameters(parameters.smoothness / 900, parameters.corner_radius / 30, min_time_scale=0.02)
     yield _Trial(tightest, repeats=2)
-    yield _Trial(style, wide=False)
+    yield _Trial(parameters, wide=False)
     yield _Trial(tightest, wide=False, repeats=2)
 
 
-def _slowing(problem: Problem, trajectory: Trajectory) -> float:
-    """The best factor on all times: it multiplies the time's cost, and divides the smoothness cost three times."""
+def _best_slowdown(problem: Problem, trajectory: Trajectory) -> float:
+    """Return the best factor by which to multiply all times. It is at least 1.
+
+    The factor multiplies the cost of time, and its cube divides the cost of smoothness. With windows or a moving start
+    or goal, the times cannot be scaled, and the factor is 1.
+    """
     mission, objective = problem.mission, problem.mission.objective
     if problem.timed or not objective.time or any((*(mission.start_velocity or ()), *(mission.goal_velocity or ()))):
         return 1.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from agcs_planner.geometry.angles import heading_of
 from agcs_planner.motion.candidate import Candidate, visit_times
-from agcs_planner.motion.kinodynamic.straight import BLINK
+from agcs_planner.motion.kinodynamic.straight import VELOCITY_STUB
 from agcs_planner.motion.pieces import STRAIGHT
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.corridor import awaited_door, name_at
@@ -24,15 +24,18 @@ class StraightGenerator:
 
     def candidates(self, route: Route) -> Iterator[Candidate]:
         """Yield the only candidate, which is the route itself."""
-        yield _straight(self._problem, route)
+        yield _straight_candidate(self._problem, route)
 
 
-def _straight(problem: Problem, route: Route) -> Candidate:
-    """Without limits, the route itself is the trajectory."""
-    mission, waits = problem.mission, route.departures - route.arrivals > STRAIGHT
-    stops = [index for index, waypoint in enumerate(route.waypoints) if waypoint.is_target or waits[index]]
+def _straight_candidate(problem: Problem, route: Route) -> Candidate:
+    """Return the route as a trajectory of straight segments.
+
+    A given start or goal velocity holds only on a very short segment at that end (see `VELOCITY_STUB`).
+    """
+    mission, is_waiting = problem.mission, route.departures - route.arrivals > STRAIGHT
+    kept = [index for index, waypoint in enumerate(route.waypoints) if waypoint.is_target or is_waiting[index]]
     knots = [np.append(route.points[0], 0)]
-    for index in turning_points(route.points, stops, STRAIGHT)[1:]:
+    for index in turning_points(route.points, kept, STRAIGHT)[1:]:
         for time in (route.arrivals[index], route.departures[index]):
             if time - knots[-1][-1] > STRAIGHT / max(1, problem.limit.fastest):
                 knots.append(np.append(route.points[index], time))
@@ -42,24 +45,27 @@ def _straight(problem: Problem, route: Route) -> Candidate:
     led_out = route.arrivals[1] if problem.start.point is not None else 0.0
     for velocity, end, inward in ((mission.start_velocity, 0, 1), (mission.goal_velocity, -1, -1)):
         if velocity is not None:
-            knot = knots[end] + inward * np.append(velocity, 1) * min(1e-5, BLINK / problem.limit.fastest)
+            knot = knots[end] + inward * np.append(velocity, 1) * min(1e-5, VELOCITY_STUB / problem.limit.fastest)
             knots.insert(1 if end == 0 else len(knots) - 1, knot)
-    track = np.array(knots)
-    # Leaving out tiny pieces and adding the blinks must not make any piece too fast.
-    ticks = np.maximum(np.diff(track[:, -1]), problem.limit.time_for(np.diff(track[:, :-1], axis=0)))
-    times = np.append(0, np.cumsum(ticks))
-    trajectory = Trajectory.straight(track[:, :-1], times, mission.trajectory.degree)
-    planned = visit_times(problem, route.waypoints, np.interp(route.departures, track[:, -1], times).tolist())
-    waits_made = tuple(_waits(problem, route, trajectory))
-    return Candidate(trajectory, float(led_out + times[-1] - track[-1, -1]), waits_made, planned)
+    timed_points = np.array(knots)
+    # We left out tiny segments and added the velocity stubs. That must not make any segment too fast.
+    time_steps = np.maximum(np.diff(timed_points[:, -1]), problem.limit.time_for(np.diff(timed_points[:, :-1], axis=0)))
+    times = np.append(0, np.cumsum(time_steps))
+    trajectory = Trajectory.straight(timed_points[:, :-1], times, mission.trajectory.degree)
+    planned = visit_times(problem, route.waypoints, np.interp(route.departures, timed_points[:, -1], times).tolist())
+    stops = tuple(_stops_for_waits(problem, route, trajectory))
+    return Candidate(trajectory, float(led_out + times[-1] - timed_points[-1, -1]), stops, planned)
 
 
-def _waits(problem: Problem, route: Route, trajectory: Trajectory) -> Iterator[Stop]:
-    """The segments that stand still, each for the waypoint whose wait ends nearest to its own end."""
+def _stops_for_waits(problem: Problem, route: Route, trajectory: Trajectory) -> Iterator[Stop]:
+    """Yield a `Stop` for each segment on which the robot stands still.
+
+    The stop belongs to the waypoint whose wait ends nearest in time to the end of the segment.
+    """
     waiting = [index for index in range(len(route.points)) if route.wait_at(index) > STRAIGHT]
     ends, times = trajectory.points[:, [0, -1]], trajectory.times[:, [0, -1]]
-    is_standing = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) <= 2 * BLINK
-    for segment in np.flatnonzero(is_standing & (times[:, 1] - times[:, 0] > 2 * BLINK)) if waiting else ():
+    is_standing = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) <= 2 * VELOCITY_STUB
+    for segment in np.flatnonzero(is_standing & (times[:, 1] - times[:, 0] > 2 * VELOCITY_STUB)) if waiting else ():
         index = min(waiting, key=lambda index: abs(route.departures[index] - times[segment, 1]))
         waypoint, onward = route.waypoints[index], np.diff(ends[segment:][~is_standing[segment:]], axis=1)
         yield Stop(

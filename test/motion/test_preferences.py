@@ -1,4 +1,4 @@
-"""Room to the walls, and depth in keys."""
+"""Clearance to the walls, and depth in keys."""
 
 import numpy as np
 import pytest
@@ -18,11 +18,11 @@ def track_of(result):
     return shapely.linestrings(trajectory_of(result).track[0][:, :2])
 
 
-def room(result, *boxes):
+def clearance(result, *boxes):
     return min(track_of(result).distance(shapely.box(*low, *high)) for low, high in boxes) - 0.25
 
 
-def place_at(result, time):
+def position_at(result, time):
     return shapely.Point(trajectory_of(result).state_at(time)[0])
 
 
@@ -45,7 +45,7 @@ def in_a_tall_slab(fields):
 )
 def test_the_margin_is_kept_where_there_is_room_and_the_middle_elsewhere(walls, expected, lift, trajectory):
     result = solve(lift(field(*walls) | ACROSS), trajectory=trajectory)
-    assert 0.85 * expected < room(result, *walls) < 1.45 * expected
+    assert 0.85 * expected < clearance(result, *walls) < 1.45 * expected
 
 
 @pytest.mark.parametrize("method", ["search", "relaxation"])
@@ -61,7 +61,8 @@ def test_the_tighter_and_longer_a_passage_the_longer_the_detour_it_is_worth(gap,
 def test_the_margin_holds_to_shut_doors_and_avoided_triggers(section):
     zone, rule = [[4, 4], [6, 6.5]], {"opens_with": "k"} if section == "doors" else {"obliges": "k"}
     assert (
-        room(solve(field() | ACROSS | {"keys": {"k": at(0.5, 9.5)}, section: {"z": {"box": zone} | rule}}), zone) > 0.28
+        clearance(solve(field() | ACROSS | {"keys": {"k": at(0.5, 9.5)}, section: {"z": {"box": zone} | rule}}), zone)
+        > 0.28
     )
 
 
@@ -69,7 +70,7 @@ def test_a_timed_doorway_is_awaited_a_margin_away_and_passed_in_its_middle():
     walls, door = [[[5, 0], [5.5, 7]], [[5, 7.8], [5.5, 10]]], [[5, 7], [5.5, 7.8]]
     result = solve(field(*walls) | ACROSS, doors={"gate": {"box": door, "window": [20, 30]}})
     (wait,) = result.stops
-    assert (wait.door, wait.end, room(result, *walls)) == (
+    assert (wait.door, wait.end, clearance(result, *walls)) == (
         "gate",
         pytest.approx(20, abs=1e-3),
         pytest.approx(0.14, abs=0.02),
@@ -89,14 +90,14 @@ def test_a_timed_doorway_is_awaited_a_margin_away_and_passed_in_its_middle():
 def test_a_key_counts_where_the_robot_is_deepest_and_a_goal_region_is_entered(outline, depth, trajectory):
     keys, goal = {"k": {"polygon": outline, "required": True}}, {"box": [[8, 4], [9.5, 6]]}
     result = solve(field() | ACROSS, keys=keys, goal=goal, trajectory=trajectory)
-    key, place = shapely.Polygon(outline), place_at(result, result.key_times[0])
-    assert (key.contains(place), key.boundary.distance(place) > 0.93 * depth) == (True, True)
+    key, position = shapely.Polygon(outline), position_at(result, result.key_times[0])
+    assert (key.contains(position), key.boundary.distance(position) > 0.93 * depth) == (True, True)
     assert result.segments[-1].control_points[-1][0] == pytest.approx(8.35, abs=0.015)
 
 
 def test_a_key_that_is_only_grazed_ends_no_leg():
     result = solve(field() | ACROSS, keys={"coin": {"box": [[4, 4.98], [5, 6]]}, "mat": {"box": [[6, 4], [7, 6]]}})
-    assert (result.key_order, place_at(result, result.key_times[0]).x) == (["mat"], pytest.approx(6.5, abs=0.02))
+    assert (result.key_order, position_at(result, result.key_times[0]).x) == (["mat"], pytest.approx(6.5, abs=0.02))
 
 
 def test_preferences_give_way_to_a_window_and_return_after_it():
@@ -104,8 +105,8 @@ def test_preferences_give_way_to_a_window_and_return_after_it():
     fields = field(*walls) | ACROSS | {"start": [1, 1], "goal": [9, 9]}
     soonest = solve(fields, robot={"radius": 0.25}, goal=[5, 5], trajectory={"order": 1}).duration
     result = solve(fields, keys={"k": at(5, 5, required=True, window=[0, soonest + 0.35])})
-    assert room(result, walls[0]) < 0.2
-    assert room(result, walls[1]) > 0.28
+    assert clearance(result, walls[0]) < 0.2
+    assert clearance(result, walls[1]) > 0.28
 
 
 @pytest.mark.parametrize("x", [4.74, 4.8])
@@ -130,4 +131,4 @@ def test_visits_to_keys_that_overlap_are_listed_in_the_order_of_time():
 def test_a_keys_visit_comes_before_the_door_that_it_opens():
     keys, doors = {"k": {"box": [[2, 0], [9, 10]]}}, {"d": {"box": [[3, 0], [3.4, 10]], "opens_with": "k"}}
     result = solve(field(start=[1, 5], goal=[9.5, 5], robot={"key_depth": 0.3}, keys=keys, doors=doors))
-    assert 2.29 < place_at(result, result.key_times[0]).x <= 3.001
+    assert 2.29 < position_at(result, result.key_times[0]).x <= 3.001

@@ -17,7 +17,7 @@ def key(low, high, **rules):
     return {"box": [low, high], "required": True, **rules}
 
 
-def room_to_the_wall(result):
+def clearance_to_the_wall(result):
     return shapely.linestrings(trajectory_of(result).track[0]).distance(shapely.box(*WALL[0], *WALL[1])) - 0.25
 
 
@@ -34,7 +34,7 @@ def test_a_wide_key_is_entered_sooner_if_that_is_what_it_takes(robot, closes, mo
 def test_the_preferences_return_after_a_tight_window_and_the_message_tells(closes):
     result = solve(HALL, keys={"early": key([3, 2], [4, 4], window=[0, closes]), "late": key([18, 0], [20, 2])})
     place = shapely.Point(trajectory_of(result).state_at(result.key_times[1])[0])
-    assert room_to_the_wall(result) > 0.28
+    assert clearance_to_the_wall(result) > 0.28
     assert shapely.box(18, 0, 20, 2).exterior.distance(place) > 0.33
     assert "had to give way" in result.message
 
@@ -43,22 +43,22 @@ def test_nothing_gives_way_before_a_wait():
     keys = {"first": key([14, 1], [15, 2], window=[80, 90]), "second": key([20, 1], [21, 2], window=[0, 91.2])}
     result = solve(HALL, keys=keys)
     assert "had to give way" in result.message
-    assert room_to_the_wall(result) > 0.28
+    assert clearance_to_the_wall(result) > 0.28
 
 
-def test_for_a_door_that_is_open_briefly_the_robot_waits_a_run_up_before_it():
+def test_for_a_door_that_is_open_briefly_the_robot_waits_far_enough_back_to_pass_at_speed():
     result = solve(HALL, doors={"gate": {"box": [[20, 0], [20.2, 7]], "window": [300, 301.8]}})
     assert [stop.door for stop in result.stops] == ["gate"]
     assert 18.5 < result.stops[0].position[0] < 19.4
     assert 295 < result.stops[0].end < 300
-    assert room_to_the_wall(result) > 0.28
+    assert clearance_to_the_wall(result) > 0.28
 
 
 def test_tight_corners_keep_the_margin_to_a_wall_that_is_just_out_of_their_reach():
     posts = [{"box": box} for box in (WALL, [[20, 0], [20.2, 2]], [[20, 4], [20.2, 7]])]
     doors = {"gate": {"box": [[20, 2], [20.2, 4]], "window": [300, 301.6]}}
     result = solve(HALL, map=HALL["map"] | {"obstacles": posts}, doors=doors, keys={"k": key([5, 5], [7, 7])})
-    assert room_to_the_wall(result) > 0.28
+    assert clearance_to_the_wall(result) > 0.28
 
 
 @pytest.mark.parametrize("opens", [1e5, 1e7])
@@ -80,7 +80,7 @@ def test_keys_that_overlap_share_a_stop():
 
 @pytest.mark.parametrize("limits", [{"max_acceleration": 1e4}, {"max_speed": 1e-3}])
 def test_a_robot_that_is_at_its_top_speed_at_once_keeps_its_margin(limits):
-    assert room_to_the_wall(solve(HALL, robot=REAL | limits, keys={"k": key([3, 5], [4, 6], dwell=5)})) > 0.28
+    assert clearance_to_the_wall(solve(HALL, robot=REAL | limits, keys={"k": key([3, 5], [4, 6], dwell=5)})) > 0.28
 
 
 def test_two_waits_on_a_straight_way_need_no_other_stop():

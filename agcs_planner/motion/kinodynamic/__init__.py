@@ -1,29 +1,29 @@
-r"""A route made fit for a real robot: room to the walls, depth in keys, stops, and limits on acceleration and turning.
+r"""Kinodynamic trajectory generation, for a robot with limits or preferences.
 
-        route                  shaped                   runs                     paced
+The limits are hard rules: acceleration, turn rate, and stops at keys. The preferences are the clearance to the walls
+(`margin`) and the depth in keys (`key_depth`). We first choose the path and then its timing (path-velocity
+decomposition):
+
+        route                  elastic band             smoothing                time parameterization
      S-.   ####             S-.    ####              S-.    ####              speed  ___      ____
         `--####                 \  ####                 \   ####                    /   \    /    \
           kk`--G               kKk-----G                 [K]------G             ___/     \__/      \_
-     hugs the wall,          keeps the margin,        a curve from each         as fast as the limits
-     touches the key         goes into the key        halt to the next          and the windows allow
+     follows the wall,       keeps the margin,        a curve from each         as fast as the limits
+     touches the key         goes into the key        stop to the next          and the windows allow
 
-    course     the route as joints
-    shaping    moves the joints away from walls and into keys, in rounds of `band`
-    halts      where the robot stops, for how long, and when it may go on
-    runs       the curves between halts, each from the program in `rounding`
-    pacing     the times along those curves; `profile` prepares them for it, and `clockwork` keeps the windows
-    curved     puts the last three together
-    straight   in place of that, for trajectories of straight pieces
-    attempts   the manners in which a course is tried
-    giving_way what changes about the course when the robot is late in all of them; the way in
+The modules, from the entry point down:
 
-Terms:
-
-    joint    a point of the course. An anchor is one that stands for a waypoint: a key, an end, or a zone's border.
-    room     the distance from the robot's body to the nearest wall or avoided zone
-    place    the joints that lie on one spot
-    halt     a place at which the robot comes to rest
-    stand    what the robot does for one joint of a place: turn, wait, dwell. One that takes time is a stop.
-    run      the curve from one halt to the next
-    pace     seconds of real time for each second of a curve's nominal clock
+    generator               the entry point; it relaxes the route and the preferences if the robot is late
+    control_polyline        the route as vertices that can be moved
+    path_deformation        moves the vertices away from walls and into keys
+    elastic_band            the quadratic program of one iteration of that deformation
+    fallbacks               the settings with which one control polyline is tried
+    stops                   where the robot stops, for how long, and when it may go on
+    straight                makes a trajectory of straight segments
+    curved                  makes a smooth trajectory, with the modules below
+    subpaths                the curves from each stop to the next
+    smoothing               the convex program of one such curve
+    velocity_profile        a first guess of the timing, and the subdivision of the curves
+    time_parameterization   the timing along the curves (TOPP)
+    time_constraints        the stops and the windows in that program
 """

@@ -1,4 +1,4 @@
-"""A course driven in curves: its runs and its stands, joined into one trajectory."""
+"""Makes a smooth trajectory from a control polyline: it smooths the subpaths, times them, and joins them with stops."""
 
 import math
 from itertools import dropwhile
@@ -10,128 +10,164 @@ from pydrake.solvers import SolutionResult
 from agcs_planner.geometry.arrays import Floats, cumulative_lengths
 from agcs_planner.motion.candidate import Candidate
 from agcs_planner.motion.conic import Unsolved
-from agcs_planner.motion.kinodynamic.control_polyline import Joint, Place, led_out_place, places_of, point_between
-from agcs_planner.motion.kinodynamic.stops import NO_TIME, Stand, halts_of, headings_at, stands_at
+from agcs_planner.motion.kinodynamic.control_polyline import (
+    Vertex,
+    VertexGroup,
+    first_group_on_cells,
+    group_vertices,
+    point_between,
+)
+from agcs_planner.motion.kinodynamic.stops import (
+    MIN_STOP_DURATION,
+    PlannedStop,
+    find_rest_points,
+    headings_at,
+    plan_stops,
+)
 from agcs_planner.motion.kinodynamic.straight import straight_motion
-from agcs_planner.motion.kinodynamic.subpaths import Run, runs_of
-from agcs_planner.motion.kinodynamic.time_parameterization import Timing, paced
-from agcs_planner.motion.pieces import SHORTEST
+from agcs_planner.motion.kinodynamic.subpaths import Subpath, smooth_subpaths
+from agcs_planner.motion.kinodynamic.time_parameterization import Timing, parameterize_time
+from agcs_planner.motion.pieces import MIN_LENGTH
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory
 
-_NOISE = 5e-5  # seconds of standing that the solver leaves where none are needed
+_SOLVER_NOISE = 5e-5  # the solver can leave a stop of this many seconds where none is needed
 
 
-class Manner(NamedTuple):
-    """How to drive a course."""
+class MotionSettings(NamedTuple):
+    """The settings for one attempt to drive a control polyline."""
 
-    scale: float
+    corner_radius: float
     acceleration: float  # the hard limit, or less for comfort
-    eases_leads: bool = True  # a lead joins the course at a slant, and not by the shortest way
-    braking: float = 0.0  # if set, a given velocity is shed in a straight line, of this many times the least length
-    halts_at_bends: bool = False
+    smooths_leads: bool = True  # a lead joins the path at a slant, and not by the shortest way
+    # If this is not 0, the robot brakes from a given velocity in a straight line. The line is this many times the
+    # minimum braking distance.
+    braking_factor: float = 0.0
+    stops_at_bends: bool = False
 
 
-def curved_motion(problem: Problem, route: Route, joints: list[Joint], margins: Floats, manner: Manner) -> Candidate:
-    """`margins` has the room that is wanted at each waypoint. Raises Late or Unsolved."""
+def curved_motion(
+    problem: Problem, route: Route, vertices: list[Vertex], margins: Floats, settings: MotionSettings
+) -> Candidate:
+    """Return a smooth candidate along `vertices`. Raises `Late` or `Unsolved`.
+
+    `margins` gives the wanted clearance at each waypoint.
+    """
     mission = problem.mission
     is_moving = [any(velocity or ()) for velocity in mission.end_velocities]
-    if manner.eases_leads:
-        joints = _with_eased_leads(joints, 2 * manner.scale)
-    if manner.braking:
-        joints = _with_braking(problem, joints, manner)
-    places = places_of(joints)
-    halts = halts_of(problem, route, places, at_every_bend=manner.halts_at_bends)
+    if settings.smooths_leads:
+        vertices = _smooth_leads(vertices, 2 * settings.corner_radius)
+    if settings.braking_factor:
+        vertices = _add_braking_vertices(problem, vertices, settings)
+    groups = group_vertices(vertices)
+    at_rest = find_rest_points(problem, route, groups, at_every_bend=settings.stops_at_bends)
     for end, inward in ((0, 1), (-1, -1)):
-        if is_moving[end] and (halts[end] or len(places) == 1):
+        if is_moving[end] and (at_rest[end] or len(groups) == 1):
             raise Unsolved(SolutionResult.kInfeasibleConstraints)
-        if is_moving[end] and manner.braking:
-            halts[end + inward] = True
-    if len(places) == 1:
-        return straight_motion(problem, route, joints)
+        if is_moving[end] and settings.braking_factor:
+            at_rest[end + inward] = True
+    if len(groups) == 1:
+        return straight_motion(problem, route, vertices)
 
-    wanted = margins[[place.joints[-1].origin for place in places[:-1]]] * ~_near_a_moving_end(problem, places, manner)
-    runs = runs_of(problem, places, halts, wanted, manner.scale, problem.limit.fastest / manner.acceleration)
-    stands = _stands(problem, route, places, halts, runs)
-    return _joined(places, stands, paced(problem, runs, stands, halts, manner.acceleration))
-
-
-def _with_eased_leads(joints: list[Joint], reach: float) -> list[Joint]:
-    """The foot of a lead moves some way along the piece next to it, or the robot would turn twice in a centimetre."""
-    joints = list(joints)
-    for lead, foot, beyond in ((0, 1, 2), (-2, -2, -3)) if len(joints) > 2 else ():
-        length = float(np.linalg.norm(joints[beyond].point - joints[foot].point))
-        if joints[lead].is_lead and not joints[min(foot, beyond)].is_lead and length > SHORTEST:
-            moved = point_between(joints[foot], joints[beyond], min(0.4, reach / length))
-            joints[foot] = joints[foot]._replace(point=moved, target=None)
-    return joints
+    edge_margins = margins[[group.vertices[-1].waypoint_index for group in groups[:-1]]]
+    wanted = edge_margins * ~_near_a_moving_end(problem, groups, settings)
+    ramp_time = problem.limit.fastest / settings.acceleration
+    subpaths = smooth_subpaths(problem, groups, at_rest, wanted, settings.corner_radius, ramp_time)
+    planned_stops = _plan_all_stops(problem, route, groups, at_rest, subpaths)
+    timing = parameterize_time(problem, subpaths, planned_stops, at_rest, settings.acceleration)
+    return _assemble_candidate(groups, planned_stops, timing)
 
 
-def _with_braking(problem: Problem, joints: list[Joint], manner: Manner) -> list[Joint]:
-    """The robot stops straight ahead; likewise, backward in time, for the goal. The verifier tells if there is room.
+def _smooth_leads(vertices: list[Vertex], reach: float) -> list[Vertex]:
+    """Move the vertex where a lead joins the path some way along the neighbouring edge.
 
-    From there it heads for the next joint that is not behind it. If it halts at bends, it goes back to the start.
+    Otherwise the robot would turn twice within a centimetre.
+    """
+    vertices = list(vertices)
+    for lead, junction, neighbour in ((0, 1, 2), (-2, -2, -3)) if len(vertices) > 2 else ():
+        length = float(np.linalg.norm(vertices[neighbour].point - vertices[junction].point))
+        if vertices[lead].is_lead and not vertices[min(junction, neighbour)].is_lead and length > MIN_LENGTH:
+            moved = point_between(vertices[junction], vertices[neighbour], min(0.4, reach / length))
+            vertices[junction] = vertices[junction]._replace(point=moved, target=None)
+    return vertices
+
+
+def _add_braking_vertices(problem: Problem, vertices: list[Vertex], settings: MotionSettings) -> list[Vertex]:
+    """Add a vertex straight ahead of a moving start, at which the robot comes to rest.
+
+    From there the robot heads for the next vertex that it has not passed. With `stops_at_bends`, it returns to the
+    start first. A moving goal is treated in the same way, backward in time. This function does not check for walls, so
+    the verifier decides whether the braking path is free.
     """
     start_velocity, goal_velocity = (np.array(velocity or [0.0]) for velocity in problem.mission.end_velocities)
 
-    def way_for(velocity: Floats) -> Floats:
+    def braking_step_for(velocity: Floats) -> Floats:
         speed = math.hypot(*velocity)
-        return velocity / speed * max(manner.braking * speed**2 / (2 * manner.acceleration), 50 * SHORTEST)
+        return velocity / speed * max(settings.braking_factor * speed**2 / (2 * settings.acceleration), 50 * MIN_LENGTH)
 
-    def beyond(joints: list[Joint], end: Floats, way: Floats) -> list[Joint]:
-        """Without the plain joints at the front of the list that the braking way passes."""
-        reach = 0.0 if manner.halts_at_bends else np.linalg.norm(way)
-        return list(dropwhile(lambda joint: not joint.is_anchor and np.linalg.norm(joint.point - end) < reach, joints))
+    def drop_passed(vertices: list[Vertex], end: Floats, braking_step: Floats) -> list[Vertex]:
+        """Drop the intermediate vertices at the front of the list that lie within the braking distance."""
+        reach = 0.0 if settings.stops_at_bends else np.linalg.norm(braking_step)
+        return list(
+            dropwhile(lambda vertex: not vertex.is_anchor and np.linalg.norm(vertex.point - end) < reach, vertices)
+        )
 
     if start_velocity.any():
-        first, way = joints[0], way_for(start_velocity)
-        onward = beyond([first.plain_at(first.point), *joints[1:]], first.point, way)
-        joints = [first, first.plain_at(first.point + way), *onward]
+        first, braking_step = vertices[0], braking_step_for(start_velocity)
+        onward = drop_passed([first.intermediate_at(first.point), *vertices[1:]], first.point, braking_step)
+        vertices = [first, first.intermediate_at(first.point + braking_step), *onward]
     if goal_velocity.any():
-        last, way, before = joints[-1], way_for(goal_velocity), joints[-2]
-        earlier = beyond([before.plain_at(last.point), *joints[-2::-1]], last.point, way)[::-1]
-        joints = [*earlier, before.plain_at(last.point - way), last]
-    return joints
+        last, braking_step, before = vertices[-1], braking_step_for(goal_velocity), vertices[-2]
+        earlier = drop_passed([before.intermediate_at(last.point), *vertices[-2::-1]], last.point, braking_step)[::-1]
+        vertices = [*earlier, before.intermediate_at(last.point - braking_step), last]
+    return vertices
 
 
-def _near_a_moving_end(problem: Problem, places: list[Place], manner: Manner) -> np.ndarray:
-    """By piece. There the robot cannot slow down for a tight curve, so the curve may use the margin."""
-    along = cumulative_lengths(np.array([place.point for place in places]))
+def _near_a_moving_end(problem: Problem, groups: list[VertexGroup], settings: MotionSettings) -> np.ndarray:
+    """Return, for each edge, whether it is short and near a moving start or goal.
+
+    The robot cannot slow down there for a tight curve, so the curve may use up the margin.
+    """
+    along = cumulative_lengths(np.array([group.point for group in groups]))
     start, goal = (
-        math.hypot(*(velocity or ())) ** 2 / manner.acceleration for velocity in problem.mission.end_velocities
+        math.hypot(*(velocity or ())) ** 2 / settings.acceleration for velocity in problem.mission.end_velocities
     )
-    is_short = np.diff(along) < 3 * max(start, goal)  # a long piece has room for the curve, and keeps its margin
+    is_short = np.diff(along) < 3 * max(start, goal)  # A long edge has space for the curve, and keeps its margin.
     return np.asarray(is_short & ((along[:-1] < start) | (along[-1] - along[1:] < goal)))
 
 
-def _stands(
-    problem: Problem, route: Route, places: list[Place], halts: list[bool], runs: list[Run]
-) -> list[list[Stand]]:
-    between_runs = [0, *(int(run.places[-1]) for run in runs)]
-    headings = headings_at(problem, [run.last_direction for run in runs], [run.first_direction for run in runs])
-    at_halts = {number: pair for number, pair in zip(between_runs, headings) if halts[number]}
+def _plan_all_stops(
+    problem: Problem, route: Route, groups: list[VertexGroup], at_rest: list[bool], subpaths: list[Subpath]
+) -> list[list[PlannedStop]]:
+    subpath_ends = [0, *(int(subpath.groups[-1]) for subpath in subpaths)]
+    headings = headings_at(
+        problem, [subpath.last_direction for subpath in subpaths], [subpath.first_direction for subpath in subpaths]
+    )
+    headings_at_rest = {index: pair for index, pair in zip(subpath_ends, headings) if at_rest[index]}
     return [
-        stands_at(problem, route, place, *at_halts.get(number, (None, None))) for number, place in enumerate(places)
+        plan_stops(problem, route, group, *headings_at_rest.get(index, (None, None)))
+        for index, group in enumerate(groups)
     ]
 
 
-def _joined(places: list[Place], stands: list[list[Stand]], timing: Timing) -> Candidate:
-    curve = timing.curve
+def _assemble_candidate(groups: list[VertexGroup], planned_stops: list[list[PlannedStop]], timing: Timing) -> Candidate:
+    """Join the timed curves and the stops into one candidate."""
+    path = timing.path
     points, times, stops, planned, arrivals = [], [], [], [], {0: 0.0}
-    clock, even = 0.0, np.linspace(0, 1, curve.control.shape[1])
-    for segment, place in enumerate([0, *curve.places.tolist()], -1):
+    time, even_fractions = 0.0, np.linspace(0, 1, path.control.shape[1])
+    for segment, group in enumerate([0, *path.groups.tolist()], -1):
         if segment >= 0:
-            points.append(curve.control[segment])
-            times.append(clock + np.append(0, np.cumsum(timing.ticks[segment])))
-            clock = arrivals[place] = float(times[-1][-1])
-        for stand, duration in zip(stands[place], timing.standing[place]) if place >= 0 else ():
-            arrival, duration = clock, max(duration, stand.least) if duration else 0.0
-            if duration > _NOISE or (duration and stand.least > NO_TIME):
-                points.append(np.tile(places[place].point, (len(even), 1)))
-                times.append(clock + even * duration)
-                stops.append(stand.stop(places[place], clock, duration))
-                clock += duration
-            planned += [(stand.key, stand.visit_time(arrival, clock))] if stand.key else []
+            points.append(path.control[segment])
+            times.append(time + np.append(0, np.cumsum(timing.time_steps[segment])))
+            time = arrivals[group] = float(times[-1][-1])
+        for planned_stop, duration in zip(planned_stops[group], timing.stop_durations[group]) if group >= 0 else ():
+            arrival, duration = time, max(duration, planned_stop.min_duration) if duration else 0.0
+            if duration > _SOLVER_NOISE or (duration and planned_stop.min_duration > MIN_STOP_DURATION):
+                points.append(np.tile(groups[group].point, (len(even_fractions), 1)))
+                times.append(time + even_fractions * duration)
+                stops.append(planned_stop.to_stop(groups[group], time, duration))
+                time += duration
+            planned += [(planned_stop.key, planned_stop.visit_time(arrival, time))] if planned_stop.key else []
     trajectory = Trajectory(np.array(points), np.array(times))
-    return Candidate(trajectory, arrivals[led_out_place(places)], tuple(stops), tuple(planned))
+    return Candidate(trajectory, arrivals[first_group_on_cells(groups)], tuple(stops), tuple(planned))

@@ -1,4 +1,8 @@
-"""What gives way when no manner of driving a course is in time: first the route's length, then the preferences."""
+"""The trajectory generator for a robot with limits or preferences.
+
+If the robot is late with all settings, we relax the problem and try again. We first accept a longer route that arrives
+earlier. Then we reduce the preferences.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -7,16 +11,16 @@ import numpy as np
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.motion.candidate import Candidate, Late
 from agcs_planner.motion.conic import Unsolved
-from agcs_planner.motion.kinodynamic.fallbacks import Attempts
-from agcs_planner.motion.kinodynamic.path_deformation import GIVE, shaped
-from agcs_planner.motion.kinodynamic.stops import with_shared_stops
+from agcs_planner.motion.kinodynamic.fallbacks import FallbackSequence
+from agcs_planner.motion.kinodynamic.path_deformation import MARGIN_TOLERANCE, deform_path
+from agcs_planner.motion.kinodynamic.stops import merge_stops
 from agcs_planner.motion.pieces import STRAIGHT
-from agcs_planner.motion.polyline import Route, hurried
+from agcs_planner.motion.polyline import Route, route_with_earlier_departure
 from agcs_planner.problem.problem import Problem
 
-_GIVING_WAY = (0.5, 0.2, 0.0)  # the shares of the preferences that are left, up to a waypoint that is missed
-_SOONER = (2.0, 1.0, 0.5, 0.25)  # times the lateness: by how much the route itself is asked to be earlier
-_MOST_COURSES = 10
+_REDUCED_SHARES = (0.5, 0.2, 0.0)  # the shares of the preferences to try in turn, on the way to a missed waypoint
+_LATENESS_FACTORS = (2.0, 1.0, 0.5, 0.25)  # we ask the route to be earlier by these multiples of the lateness
+_MAX_ATTEMPTS = 10
 
 
 class KinodynamicGenerator:
@@ -32,45 +36,53 @@ class KinodynamicGenerator:
     def candidates(self, route: Route) -> Iterator[Candidate]:
         """Yield the candidates, best first. Raises `Late` as `TrajectoryGenerator.candidates` describes."""
         problem, has_time = self._problem, self._has_time
-        shares = np.full(len(route.waypoints), float(self._with_preferences))  # of the preferences, by waypoint
-        urgent: set[int] = set()  # the waypoints that have been missed; `shaped` keeps them from straying
-        for courses_left in reversed(range(_MOST_COURSES)):
+        # The share of the preferences that we ask for at each waypoint, from 0 to 1.
+        preference_shares = np.full(len(route.waypoints), float(self._with_preferences))
+        urgent: set[int] = set()  # the missed waypoints; `deform_path` keeps them near the route's points
+        for attempts_left in reversed(range(_MAX_ATTEMPTS)):
             try:
-                spare_room = GIVE / 4 * problem.mission.robot.margin * shares.min()
-                joints = with_shared_stops(problem, route, shaped(problem, route, shares, urgent), spare_room)
-                for candidate in Attempts(problem, route, joints, shares, has_time).in_each_manner():
-                    yield candidate._replace(least_share=float(shares.min()))
+                tolerance = MARGIN_TOLERANCE / 4 * problem.mission.robot.margin * preference_shares.min()
+                deformed = deform_path(problem, route, preference_shares, urgent)
+                vertices = merge_stops(problem, route, deformed, tolerance)
+                for candidate in FallbackSequence(problem, route, vertices, preference_shares, has_time).candidates():
+                    yield candidate._replace(least_share=float(preference_shares.min()))
                 return
             except Unsolved:
                 return
             except Late as late:
-                if not (courses_left and has_time()):
+                if not (attempts_left and has_time()):
                     raise
-                route, gained = _sooner(problem, route, late)
-                could_stray = late.waypoint not in urgent and route.waypoints[late.waypoint].key >= 0
-                gave_way = gained < late.seconds and _give_way(shares, route, late.waypoint)
-                if not (gained or could_stray or gave_way):
+                route, gained = _earlier_route(problem, route, late)
+                can_pin = late.waypoint not in urgent and route.waypoints[late.waypoint].key >= 0
+                has_reduced = gained < late.seconds and _reduce_preferences(preference_shares, route, late.waypoint)
+                if not (gained or can_pin or has_reduced):
                     raise
                 urgent.add(late.waypoint)
 
 
-def _sooner(problem: Problem, route: Route, late: Late) -> tuple[Route, float]:
-    """The route, made earlier if it can be, and by how many seconds.
+def _earlier_route(problem: Problem, route: Route, late: Late) -> tuple[Route, float]:
+    """Return a route that leaves the missed waypoint earlier, and the seconds gained.
 
-    The cheapest one meets a window at its last moment, say far along a wide key, if that saves some length.
+    If there is no such route, return `route` and 0.
+
+    The cheapest route meets a window at its last moment if that saves length. For example, it enters a wide key far
+    along its side, although it could enter the key sooner.
     """
-    for factor in _SOONER:
-        if sooner := hurried(problem, route, late.waypoint, factor * late.seconds):
-            return sooner, factor * late.seconds
+    for factor in _LATENESS_FACTORS:
+        if earlier := route_with_earlier_departure(problem, route, late.waypoint, factor * late.seconds):
+            return earlier, factor * late.seconds
     return route, 0.0
 
 
-def _give_way(shares: Floats, route: Route, missed: int) -> bool:
-    """Lower the shares on the way to a waypoint, if any are left. What is gained before a wait is seldom of use."""
+def _reduce_preferences(preference_shares: Floats, route: Route, missed: int) -> bool:
+    """Reduce the preference shares on the way to the waypoint `missed`, in place. Return whether any were left.
+
+    We begin with the part after the last wait, because time that is gained before a wait seldom helps.
+    """
     last_wait = max((index for index in range(missed + 1) if route.wait_at(index) > STRAIGHT), default=0)
     for first in (last_wait, 0):
-        on_the_way = shares[first : missed + 1]  # a view
+        on_the_way = preference_shares[first : missed + 1]  # a view, so the assignment below changes the array
         if on_the_way.any():
-            on_the_way[:] = np.minimum(on_the_way, next(share for share in _GIVING_WAY if share < on_the_way.max()))
+            on_the_way[:] = np.minimum(on_the_way, next(share for share in _REDUCED_SHARES if share < on_the_way.max()))
             return True
     return False

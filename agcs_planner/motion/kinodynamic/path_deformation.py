@@ -1,7 +1,7 @@
-"""Moves a course away from the walls and into its keys, as far as there is room.
+"""Path deformation: moves a control polyline away from the walls and into its keys, as far as free space allows.
 
-The course is an elastic band. In each round every piece gets a free convex region, and `band` moves all joints within
-their regions, so the course cannot cross a wall.
+The polyline is treated as an elastic band. In each iteration, every edge gets a convex free region. Then
+`elastic_band.py` moves all vertices within their regions, so the polyline cannot cross a wall.
 """
 
 import numpy as np
@@ -11,69 +11,86 @@ from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.geometry.safe_corridor import BOX_ROWS, convex_free_region
 from agcs_planner.motion.kinodynamic.control_polyline import (
-    Joint,
-    approaching_zones,
+    Vertex,
     clearance_at,
-    course_of,
+    control_polyline_of,
     distances_along,
-    pinned,
+    free_regions,
+    pin_target,
     points_of,
-    regions_of,
+    waive_margin_at_crossings,
 )
-from agcs_planner.motion.kinodynamic.elastic_band import relaxed
-from agcs_planner.motion.pieces import SHORTEST, STRAIGHT
+from agcs_planner.motion.kinodynamic.elastic_band import relax_band
+from agcs_planner.motion.pieces import MIN_LENGTH, STRAIGHT
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.sampling import turning_points
 
-GIVE = 0.04  # of the margin: what dropping joints may cost of it, and then again what the curve may
-_ROUNDS = 3
-_STRAY = 0.01  # metres that an urgent anchor may move beyond what its depth takes
-_MOST_JOINTS = 1_500  # near walls; past this they stand further apart than a margin
+# Simplifying the polyline may lose this fraction of the margin. Smoothing may lose the same fraction again.
+MARGIN_TOLERANCE = 0.04
+_ITERATIONS = 3
+_MAX_URGENT_SHIFT = 0.01  # the metres that an urgent anchor may move, beyond what its depth needs
+_MAX_VERTICES = 1_500  # near walls; if a path would need more, its vertices are more than a margin apart
 
 
-def shaped(problem: Problem, route: Route, shares: Floats, urgent: set[int]) -> list[Joint]:
-    """The route's course. Raises Unsolved.
+def deform_path(problem: Problem, route: Route, preference_shares: Floats, urgent: set[int]) -> list[Vertex]:
+    """Return the deformed control polyline of a route. Raises `Unsolved`.
 
-    `shares` says for each waypoint how much of the margin and the depth is wanted there; where nothing is, the course
-    stays as it is. The `urgent` waypoints stay near the route's own points.
+    `preference_shares` gives the share of the margin and of the key depth that is wanted at each waypoint. Where the
+    share is 0, the polyline does not move. The waypoints in `urgent` stay near the route's own points.
     """
     robot = problem.mission.robot
-    room = (1 + GIVE) * robot.margin * shares  # a little more, for what later steps give up
-    depth = robot.key_depth * shares * [waypoint.key >= 0 for waypoint in route.waypoints]
-    depth[-1] = 0 if problem.closed else robot.key_depth * shares[-1]
-    joints = _with_wide_targets(problem, route, course_of(problem, route))
-    joints = [pinned(j, 2 * depth[j.origin] + _STRAY) if j.origin in urgent else j for j in joints]
-    if not shares.any():
-        return joints
+    # A little more than the margin, because later steps lose some.
+    clearance = (1 + MARGIN_TOLERANCE) * robot.margin * preference_shares
+    depth = robot.key_depth * preference_shares * [waypoint.key >= 0 for waypoint in route.waypoints]
+    depth[-1] = 0 if problem.closed else robot.key_depth * preference_shares[-1]
+    vertices = _widen_targets(problem, route, control_polyline_of(problem, route))
+    vertices = [
+        pin_target(vertex, 2 * depth[vertex.waypoint_index] + _MAX_URGENT_SHIFT)
+        if vertex.waypoint_index in urgent
+        else vertex
+        for vertex in vertices
+    ]
+    if not preference_shares.any():
+        return vertices
     if robot.margin:
-        joints = approaching_zones(problem, route, joints)
-    for _ in range(_ROUNDS):
+        vertices = waive_margin_at_crossings(problem, route, vertices)
+    for _ in range(_ITERATIONS):
         if robot.margin:
-            joints = _divided(problem, joints)
-        origins, is_anchor = [joint.origin for joint in joints], [joint.is_anchor for joint in joints]
-        stays = (shares[origins] == 0) & (is_anchor | (np.append(shares[origins][1:], 0) == 0))
-        points = relaxed(problem, joints, room[origins], depth[origins] * is_anchor, stays)
-        joints = [joint._replace(point=point) for joint, point in zip(joints, points)]
-    return [_held_at_depth(joint, robot.key_depth) for joint in _thinned(problem, joints)]
+            vertices = _subdivide_near_walls(problem, vertices)
+        waypoint_indices, is_anchor = (
+            [vertex.waypoint_index for vertex in vertices],
+            [vertex.is_anchor for vertex in vertices],
+        )
+        is_pinned = (preference_shares[waypoint_indices] == 0) & (
+            is_anchor | (np.append(preference_shares[waypoint_indices][1:], 0) == 0)
+        )
+        points = relax_band(
+            problem, vertices, clearance[waypoint_indices], depth[waypoint_indices] * is_anchor, is_pinned
+        )
+        vertices = [vertex._replace(point=point) for vertex, point in zip(vertices, points)]
+    return [_shrink_target(vertex, robot.key_depth) for vertex in _simplify(problem, vertices)]
 
 
-def _with_wide_targets(problem: Problem, route: Route, joints: list[Joint]) -> list[Joint]:
-    """A concave key is cut into triangles, whose depth is not the key's. A wide convex part of it takes their place."""
+def _widen_targets(problem: Problem, route: Route, vertices: list[Vertex]) -> list[Vertex]:
+    """Return the vertices with a wide convex part of each polygonal key or goal as the target.
+
+    A concave key is cut into triangles. The depth in such a triangle is not the depth in the key.
+    """
     mission, widened = problem.mission, []
-    for joint in joints:
-        waypoint = route.waypoints[joint.origin]
-        at_the_end = mission.goal if joint is joints[-1] else None
+    for vertex in vertices:
+        waypoint = route.waypoints[vertex.waypoint_index]
+        at_the_end = mission.goal if vertex is vertices[-1] else None
         shape = problem.monitor.places[waypoint.key] if waypoint.key >= 0 else at_the_end
-        if shape and shape.polygon and joint.target and len(joint.target.basis) == 2:
-            joint = joint._replace(target=_convex_part(problem.frame.planar(shape), joint.point, joint.target))
-        widened.append(joint)
+        if shape and shape.polygon and vertex.target and len(vertex.target.basis) == 2:
+            vertex = vertex._replace(target=_convex_part(problem.frame.planar(shape), vertex.point, vertex.target))
+        widened.append(vertex)
     return widened
 
 
 def _convex_part(outline: shapely.Polygon, point: Floats, triangle: Polytope) -> Polytope:
-    """Grown round the way from a point of the triangle to its centre."""
-    if np.linalg.norm(triangle.centre - point) <= SHORTEST:
+    """Return a convex part of `outline`, grown around the line from `point` to the centre of its `triangle`."""
+    if np.linalg.norm(triangle.centre - point) <= MIN_LENGTH:
         return triangle
     rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.orient_polygons(outline))]
     edges = np.vstack([np.hstack([ring[:-1], ring[1:]]) for ring in rings])
@@ -83,46 +100,52 @@ def _convex_part(outline: shapely.Polygon, point: Floats, triangle: Polytope) ->
     return whole.cut(rows[:, :2], rows[:, 2]) or triangle
 
 
-def _divided(problem: Problem, joints: list[Joint]) -> list[Joint]:
-    """With joints about a margin apart wherever a wall is near, so that the band can follow it."""
-    margin, points = problem.mission.robot.margin, points_of(joints)
-    lengths = np.diff(distances_along(joints))
-    spacing = max(margin, lengths.sum() / _MOST_JOINTS)
+def _subdivide_near_walls(problem: Problem, vertices: list[Vertex]) -> list[Vertex]:
+    """Insert vertices about one margin apart wherever a wall is near, so that the band can follow the wall."""
+    margin, points = problem.mission.robot.margin, points_of(vertices)
+    lengths = np.diff(distances_along(vertices))
+    spacing = max(margin, lengths.sum() / _MAX_VERTICES)
     counts = np.ceil(lengths / spacing - 0.3).clip(min=1).astype(int)
-    counts[[joint.is_lead for joint in joints[:-1]]] = 1
-    piece = np.repeat(np.arange(len(counts)), counts)
-    part = np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]
-    samples = points[piece] + (part / counts[piece])[:, None] * np.diff(points, axis=0)[piece]
+    counts[[vertex.is_lead for vertex in vertices[:-1]]] = 1
+    edge = np.repeat(np.arange(len(counts)), counts)
+    part = np.arange(len(edge)) - (np.cumsum(counts) - counts)[edge]
+    samples = points[edge] + (part / counts[edge])[:, None] * np.diff(points, axis=0)[edge]
     near = 1.2 * margin + spacing / 2
-    is_near = clearance_at(problem, samples, [joints[index] for index in piece], near) < near
+    is_near = clearance_at(problem, samples, [vertices[index] for index in edge], near) < near
     divided = [
-        joints[i].plain_at(point) if k else joints[i]
-        for i, k, point, keep in zip(piece, part, samples, is_near)
+        vertices[i].intermediate_at(point) if k else vertices[i]
+        for i, k, point, keep in zip(edge, part, samples, is_near)
         if keep or not k
     ]
-    return [*divided, joints[-1]]
+    return [*divided, vertices[-1]]
 
 
-def _thinned(problem: Problem, joints: list[Joint]) -> list[Joint]:
-    """Without the joints that are nearly in line with their neighbours, where there is room for the difference."""
-    tolerance, points = GIVE * problem.mission.robot.margin, points_of(joints)
-    fixed = [i for i, joint in enumerate(joints) if joint.is_anchor or joint.shunned != joints[i - 1].shunned]
+def _simplify(problem: Problem, vertices: list[Vertex]) -> list[Vertex]:
+    """Drop the vertices that are nearly collinear with their neighbours, where the clearance allows the change."""
+    tolerance, points = MARGIN_TOLERANCE * problem.mission.robot.margin, points_of(vertices)
+    fixed = [
+        i
+        for i, vertex in enumerate(vertices)
+        if vertex.is_anchor or vertex.margin_zones != vertices[i - 1].margin_zones
+    ]
     if tolerance:
-        lengths, bends = np.diff(distances_along(joints)), np.array(turning_points(points, fixed, STRAIGHT))
-        free = [piece for piece, joint in enumerate(joints[:-1]) if lengths[piece] > SHORTEST and not joint.is_lead]
-        regions = regions_of(problem, [joints[i] for i in free], points[1:][free], np.full(len(free), 3 * tolerance))
-        for piece, region in zip(free, regions):
-            if (region.b - points[piece : piece + 2] @ region.A.T).min() < 2 * tolerance:
-                after = np.searchsorted(bends, piece + 1)  # the whole straight that it is part of stays as it is
+        lengths, bends = np.diff(distances_along(vertices)), np.array(turning_points(points, fixed, STRAIGHT))
+        free = [edge for edge, vertex in enumerate(vertices[:-1]) if lengths[edge] > MIN_LENGTH and not vertex.is_lead]
+        regions = free_regions(
+            problem, [vertices[i] for i in free], points[1:][free], np.full(len(free), 3 * tolerance)
+        )
+        for edge, region in zip(free, regions):
+            if (region.b - points[edge : edge + 2] @ region.A.T).min() < 2 * tolerance:
+                after = np.searchsorted(bends, edge + 1)  # Keep the whole straight stretch that this edge belongs to.
                 fixed += bends[after - 1 : after + 1].tolist()
-    return [joints[index] for index in turning_points(points, fixed, max(tolerance, STRAIGHT))]
+    return [vertices[index] for index in turning_points(points, fixed, max(tolerance, STRAIGHT))]
 
 
-def _held_at_depth(joint: Joint, depth: float) -> Joint:
-    """With its target shrunk to the depth that it has reached, so that the curve keeps that."""
-    target = joint.target
+def _shrink_target(vertex: Vertex, depth: float) -> Vertex:
+    """Return the vertex with its target shrunk by the depth that it has reached, so that the curve keeps that depth."""
+    target = vertex.target
     if target is None or not depth:
-        return joint
-    reached = np.clip((target.b - target.A @ joint.point).min(), 0, depth)
-    core = target.cut(target.A, target.b - (1 - GIVE / 2) * reached)
-    return joint._replace(target=core or Polytope.box(joint.point, joint.point))
+        return vertex
+    reached = np.clip((target.b - target.A @ vertex.point).min(), 0, depth)
+    core = target.cut(target.A, target.b - (1 - MARGIN_TOLERANCE / 2) * reached)
+    return vertex._replace(target=core or Polytope.box(vertex.point, vertex.point))

@@ -1,4 +1,8 @@
-"""Where the robot comes to rest, what it does there, and when it may go on."""
+"""Stop planning: where the robot comes to rest, what it does there, and when it may go on.
+
+A `PlannedStop` holds the constraints on a stop before the timing is known. A `Stop` (`trajectory/stops.py`) is the
+record of the finished stop in the result.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,7 +13,13 @@ from agcs_planner.geometry.angles import heading_of, turn_between
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.monitor import ALWAYS, Window
 from agcs_planner.mission.model import Key
-from agcs_planner.motion.kinodynamic.control_polyline import Joint, Place, distances_along, point_between, points_of
+from agcs_planner.motion.kinodynamic.control_polyline import (
+    Vertex,
+    VertexGroup,
+    distances_along,
+    point_between,
+    points_of,
+)
 from agcs_planner.motion.pieces import STRAIGHT
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.corridor import Waypoint, awaited_door, name_at, stays_in
@@ -17,200 +27,233 @@ from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.sampling import turning_points
 from agcs_planner.trajectory.stops import Stop
 
-NO_TIME = 1e-6  # seconds that are too few to be a stop
-_TURN_BACK = math.radians(120)  # a sharper bend is a stop and a turn on the spot
-_UNHURRIED = 2.5  # the time that a run-up may take, over that at the top speed
-_BRIEFEST = 0.01  # seconds in a key that needs a stop, however little there is to do
+MIN_STOP_DURATION = 1e-6  # seconds: standing for less than this is not a stop
+_MAX_BEND = math.radians(120)  # at a sharper bend, the robot stops and turns on the spot
+_HEAD_START_FACTOR = 2.5  # The acceleration distance may take this many times as long as it does at the top speed.
+_MIN_KEY_STOP = 0.01  # the minimum seconds in a key that needs a stop, even if there is nothing to do
 
 
-class Stand(NamedTuple):
-    """The robot arrives, stands for at least `least` seconds if this is a halt, and leaves."""
+class PlannedStop(NamedTuple):
+    """What the robot must do at one vertex: arrive in time, turn, dwell or wait, and leave within a window.
+
+    If the robot is at rest at the vertex, it stands for at least `min_duration` seconds. Otherwise it drives through,
+    and only the time constraints apply. Only a planned stop that takes time becomes a `Stop`.
+    """
 
     waypoint: int
-    least: float
+    min_duration: float
     arrive_by: float
-    leave: Window
+    departure_window: Window
     heading: float | None
     key: str | None
     door: str | None
-    stay: tuple[int, float] | None  # it leaves no sooner than so many seconds after it left this waypoint
-    dwell_ends: tuple[float, float] | None  # so many seconds after the arrival, and no sooner than the second time
+    # (waypoint, seconds): the robot leaves here at least that many seconds after it left that waypoint.
+    min_stay: tuple[int, float] | None
+    # (seconds, earliest): the dwell ends that many seconds after the arrival, but not before `earliest`.
+    dwell_ends: tuple[float, float] | None
 
     def visit_time(self, arrival: float, departure: float) -> float:
-        """When the key counts: at the end of its dwell, or else as the robot leaves."""
+        """Return the time at which the key counts: the end of its dwell, or else the departure."""
         if self.dwell_ends is None:
             return departure
         seconds, earliest = self.dwell_ends
         return min(max(arrival + seconds, earliest), departure)
 
-    def stop(self, place: Place, arrival: float, duration: float) -> Stop:
-        position = place.point.tolist()
+    def to_stop(self, group: VertexGroup, arrival: float, duration: float) -> Stop:
+        position = group.point.tolist()
         return Stop(
             time=arrival, duration=duration, position=position, heading=self.heading, key=self.key, door=self.door
         )
 
 
-def with_waits(
-    problem: Problem, route: Route, joints: list[Joint], awaited: frozenset[int], run_up: float = 0.0
-) -> list[Joint]:
-    """Mark where the robot stops for these waypoints: in a key, or a margin before a door.
+def add_waits(
+    problem: Problem, route: Route, vertices: list[Vertex], awaited: frozenset[int], acceleration_distance: float = 0.0
+) -> list[Vertex]:
+    """Return the vertices, with a mark where the robot waits for each waypoint in `awaited`.
 
-    With a `run_up` it stops so many metres sooner, and sets off in time to come by at speed.
+    The robot waits inside a key, or one margin before a door. With an `acceleration_distance`, it waits that many
+    metres further back. It then leaves early, so that it passes the waypoint at speed.
     """
-    joints, is_moving = list(joints), any(problem.mission.start_velocity or ())
+    vertices, is_moving = list(vertices), any(problem.mission.start_velocity or ())
     for waypoint in sorted(awaited):
-        index = next((i for i, joint in enumerate(joints) if joint.is_anchor and joint.origin == waypoint), 0)
+        index = next(
+            (i for i, vertex in enumerate(vertices) if vertex.is_anchor and vertex.waypoint_index == waypoint), 0
+        )
         if not index:
             continue
         stay = stays_in(route.waypoints).get(waypoint)
-        way = 0.0 if stay or _key_at(problem, route, joints[index]) else problem.mission.robot.margin
-        takes_a_run_up = run_up > 0 and not _needs_a_stop(problem, route, joints[index])
-        way += run_up * takes_a_run_up
-        if stay:  # the robot brakes on the first half of its way through the region, and speeds up on the second
-            way = min(way, _way_since(joints, stay[0], index) / 2)
-        head_start = _UNHURRIED * way / problem.limit.slowest * takes_a_run_up
-        index = _joint_before(joints, index, way, may_be_the_start=not is_moving)
-        joints[index] = joints[index]._replace(waits_for=waypoint, head_start=head_start)
-    return joints
+        distance = 0.0 if stay or _key_at(problem, route, vertices[index]) else problem.mission.robot.margin
+        passes_at_speed = acceleration_distance > 0 and not _needs_a_stop(problem, route, vertices[index])
+        distance += acceleration_distance * passes_at_speed
+        # The robot brakes on the first half of its way through the region, and accelerates on the second half.
+        if stay:
+            distance = min(distance, _distance_since(vertices, stay[0], index) / 2)
+        head_start = _HEAD_START_FACTOR * distance / problem.limit.slowest * passes_at_speed
+        index = _vertex_before(vertices, index, distance, may_be_the_start=not is_moving)
+        vertices[index] = vertices[index]._replace(waits_for=waypoint, head_start=head_start)
+    return vertices
 
 
-def _way_since(joints: list[Joint], waypoint: int, index: int) -> float:
-    """The metres from a waypoint's joint to the joint of this number."""
-    first = next(i for i, joint in enumerate(joints) if joint.origin >= waypoint)
-    along = distances_along(joints)
+def _distance_since(vertices: list[Vertex], waypoint: int, index: int) -> float:
+    """Return the arc length from the vertex of `waypoint` to the vertex `index`."""
+    first = next(i for i, vertex in enumerate(vertices) if vertex.waypoint_index >= waypoint)
+    along = distances_along(vertices)
     return float(along[index] - along[first])
 
 
-def _joint_before(joints: list[Joint], index: int, way: float, *, may_be_the_start: bool) -> int:
-    """The number of a joint so many metres before this one, which is inserted; or of an anchor that is nearer."""
-    along = distances_along(joints)
-    wanted = along[index] - way
+def _vertex_before(vertices: list[Vertex], index: int, distance: float, *, may_be_the_start: bool) -> int:
+    """Insert a vertex `distance` metres before the vertex `index`, and return its index.
+
+    If an anchor is nearer than that, insert nothing and return the index of the anchor.
+    """
+    along = distances_along(vertices)
+    wanted = along[index] - distance
     while along[index] > wanted:
         index -= 1
-        before = joints[index]
+        before = vertices[index]
         if along[index] < wanted and not before.is_lead:
-            share = (wanted - along[index]) / (along[index + 1] - along[index])
-            joints.insert(index + 1, before.plain_at(point_between(before, joints[index + 1], share)))
+            fraction = (wanted - along[index]) / (along[index + 1] - along[index])
+            vertices.insert(index + 1, before.intermediate_at(point_between(before, vertices[index + 1], fraction)))
             return index + 1
         if before.is_anchor:
             return index if index or may_be_the_start else 1
     return index
 
 
-def with_shared_stops(problem: Problem, route: Route, joints: list[Joint], give: float) -> list[Joint]:
-    """A key that needs a stop is served at the stop before it or after it, if that lies in the key too.
+def merge_stops(problem: Problem, route: Route, vertices: list[Vertex], tolerance: float) -> list[Vertex]:
+    """Move the stop for a key to the previous or the next stop, if that stop lies in the key too.
 
-    The course itself stays as it is, to within `give` metres, so a key at which it bends keeps its own stop.
+    The path changes by at most `tolerance` metres. So a key at which the path bends keeps its own stop.
     """
-    at_rest = [velocity is not None and not any(velocity) for velocity in problem.mission.end_velocities]
-    ends_at_rest = [joint for joint, rests in zip((joints[0], joints[-1]), at_rest) if rests]
+    is_end_at_rest = [velocity is not None and not any(velocity) for velocity in problem.mission.end_velocities]
+    ends_at_rest = [vertex for vertex, rests in zip((vertices[0], vertices[-1]), is_end_at_rest) if rests]
 
-    def can_join(joint: Joint, stop: Joint) -> bool:
-        key, target = _key_at(problem, route, joint), joint.target
+    def can_join(vertex: Vertex, stop: Vertex) -> bool:
+        key, target = _key_at(problem, route, vertex), vertex.target
         is_a_stop = _needs_a_stop(problem, route, stop) or any(stop is end for end in ends_at_rest)
-        if not (key and route.waypoints[joint.origin].service_time.window == ALWAYS and target and is_a_stop):
+        if not (key and route.waypoints[vertex.waypoint_index].service_time.window == ALWAYS and target and is_a_stop):
             return False
         return bool((target.A @ stop.point <= target.b).all())
 
-    shared = list(joints)
+    shared = list(vertices)
     for index in range(1, len(shared) - 1):
-        before, joint, after = shared[index - 1 : index + 2]
-        if not _needs_a_stop(problem, route, joint) or before.is_lead or joint.is_lead:
+        before, vertex, after = shared[index - 1 : index + 2]
+        if not _needs_a_stop(problem, route, vertex) or before.is_lead or vertex.is_lead:
             continue
-        is_a_bend = 1 in turning_points(points_of([before, joint, after]), [0, 2], max(give, STRAIGHT))
+        is_a_bend = 1 in turning_points(points_of([before, vertex, after]), [0, 2], max(tolerance, STRAIGHT))
         if is_a_bend:
             continue
-        if can_join(joint, before) and not joint.avoided & ~before.avoided:
-            shared[index] = joint._replace(point=before.point)
-        elif can_join(joint, after) and joint.avoided == before.avoided:
-            shared[index] = joint._replace(point=after.point)
+        if can_join(vertex, before) and not vertex.avoided & ~before.avoided:
+            shared[index] = vertex._replace(point=before.point)
+        elif can_join(vertex, after) and vertex.avoided == before.avoided:
+            shared[index] = vertex._replace(point=after.point)
     return shared
 
 
-def halts_of(problem: Problem, route: Route, places: list[Place], *, at_every_bend: bool) -> list[bool]:
-    """For each place, whether the robot is at rest there."""
+def find_rest_points(problem: Problem, route: Route, groups: list[VertexGroup], *, at_every_bend: bool) -> list[bool]:
+    """Return, for each vertex group, whether the robot is at rest there."""
     mission = problem.mission
-    halts = [any(joint.waits_for >= 0 or _needs_a_stop(problem, route, joint) for joint in p.joints) for p in places]
-    steps = np.diff([place.point for place in places], axis=0)
-    for index in range(1, len(places) - 1):
+    at_rest = [
+        any(vertex.waits_for >= 0 or _needs_a_stop(problem, route, vertex) for vertex in group.vertices)
+        for group in groups
+    ]
+    steps = np.diff([group.point for group in groups], axis=0)
+    for index in range(1, len(groups) - 1):
         bend = turn_between(*map(heading_of, steps[index - 1 : index + 1])) if mission.dimension == 2 else 0.0
-        halts[index] |= at_every_bend or bend > _TURN_BACK
+        at_rest[index] |= at_every_bend or bend > _MAX_BEND
     for end, velocity, heading in zip((0, -1), mission.end_velocities, (mission.start_heading, mission.goal_heading)):
         must_turn = bool(mission.robot.max_turn_rate) and heading is not None
-        halts[end] |= must_turn if velocity is None else not any(velocity)
-    return halts
+        at_rest[end] |= must_turn if velocity is None else not any(velocity)
+    return at_rest
 
 
-def stands_at(problem: Problem, route: Route, place: Place, facing: float | None, onward: float | None) -> list[Stand]:
-    """For a robot that arrives with one heading and leaves with another; None where that is free or has no meaning.
+def plan_stops(
+    problem: Problem, route: Route, group: VertexGroup, facing: float | None, onward: float | None
+) -> list[PlannedStop]:
+    """Return the planned stops of one vertex group, in order.
 
-    It turns to a key's heading before it dwells, and on from it afterwards. Where a key has none, it turns meanwhile.
+    The robot arrives with the heading `facing` and leaves with the heading `onward`. Each is None if it is free or has
+    no meaning. If a key has a heading, the robot turns to it, dwells, and then turns on. If the key has none, the robot
+    turns while it dwells.
     """
-    rate = problem.mission.robot.max_turn_rate or math.inf
-    joints = [joint for joint in place.joints if joint.is_anchor or joint.waits_for >= 0] or place.joints[:1]
-    keys = [_key_at(problem, route, joint) for joint in joints]
+    turn_rate = problem.mission.robot.max_turn_rate or math.inf
+    vertices = [vertex for vertex in group.vertices if vertex.is_anchor or vertex.waits_for >= 0] or group.vertices[:1]
+    keys = [_key_at(problem, route, vertex) for vertex in vertices]
     last_to_turn = max((i for i, key in enumerate(keys) if key and key.needs_a_stop), default=None)
     if last_to_turn is None:
-        last_to_turn = next((i for i, joint in enumerate(joints) if joint.waits_for >= 0 or keys[i]), 0)
-    is_the_start = place.joints[0].is_anchor and place.joints[0].origin == 0
+        last_to_turn = next((i for i, vertex in enumerate(vertices) if vertex.waits_for >= 0 or keys[i]), 0)
+    is_the_start = group.vertices[0].is_anchor and group.vertices[0].waypoint_index == 0
     dwells_left = dict(problem.dwells_left) if is_the_start else {}
-    stands = []
-    for index, (joint, key) in enumerate(zip(joints, keys)):
-        waypoint = route.waypoints[joint.origin]
+    planned_stops = []
+    for index, (vertex, key) in enumerate(zip(vertices, keys)):
+        waypoint = route.waypoints[vertex.waypoint_index]
         dwell, wanted = (dwells_left.pop(waypoint.key, key.dwell), key.heading) if key else (0.0, None)
         leaving = onward if index == last_to_turn else None
-        turn_in, turn_out = turn_between(facing, wanted) / rate, turn_between(wanted, leaving) / rate
-        least = turn_in + dwell + turn_out if wanted is not None else max(dwell, turn_between(facing, leaving) / rate)
+        turn_in, turn_out = turn_between(facing, wanted) / turn_rate, turn_between(wanted, leaving) / turn_rate
+        min_duration = (
+            turn_in + dwell + turn_out if wanted is not None else max(dwell, turn_between(facing, leaving) / turn_rate)
+        )
         heading = next((one for one in (wanted, leaving, facing) if one is not None), None)
         facing = heading if leaving is None else leaving
         if key and key.needs_a_stop:
-            least = max(least, _BRIEFEST)
+            min_duration = max(min_duration, _MIN_KEY_STOP)
 
-        counts = problem.monitor.key_windows[waypoint.key] if joint.is_anchor and waypoint.key >= 0 else ALWAYS
-        opens, closes = _leaving_window(problem, route, joint)
-        earliest_visit = problem.monitor.earliest_visit(waypoint.key, dwell) if counts[0] > 0 else 0.0
+        key_window = problem.monitor.key_windows[waypoint.key] if vertex.is_anchor and waypoint.key >= 0 else ALWAYS
+        opens, closes = _departure_window(problem, route, vertex)
+        earliest_visit = problem.monitor.earliest_visit(waypoint.key, dwell) if key_window[0] > 0 else 0.0
         if earliest_visit:
             opens = max(opens, earliest_visit + turn_out)
-        awaited = route.waypoints[joint.waits_for] if joint.waits_for >= 0 else waypoint
-        stand = Stand(
-            waypoint=joint.origin,
-            least=least,
-            arrive_by=counts[1] - dwell - turn_in,
-            leave=(opens, closes),
+        awaited = route.waypoints[vertex.waits_for] if vertex.waits_for >= 0 else waypoint
+        planned_stop = PlannedStop(
+            waypoint=vertex.waypoint_index,
+            min_duration=min_duration,
+            arrive_by=key_window[1] - dwell - turn_in,
+            departure_window=(opens, closes),
             heading=heading,
             key=name_at(problem, waypoint) if key else None,
-            door=awaited_door(problem, awaited) if joint.is_anchor or joint.waits_for >= 0 else None,
-            stay=_stay_at(route, joint),
+            door=awaited_door(problem, awaited) if vertex.is_anchor or vertex.waits_for >= 0 else None,
+            min_stay=_stay_at(route, vertex),
             dwell_ends=(turn_in + dwell, earliest_visit) if key and key.needs_a_stop else None,
         )
-        stands.append(stand)
-    return stands
+        planned_stops.append(planned_stop)
+    return planned_stops
 
 
-def _stay_at(route: Route, joint: Joint) -> tuple[int, float] | None:
-    """See `Stand.stay`. A robot that takes a run-up to the end of a stay sets off by its head start sooner."""
-    if joint.is_anchor and route.waypoints[joint.origin].service_time.timer:
-        return stays_in(route.waypoints).get(joint.origin)
-    if joint.head_start and (stay := stays_in(route.waypoints).get(joint.waits_for)):
-        return stay[0], stay[1] - joint.head_start
+def _stay_at(route: Route, vertex: Vertex) -> tuple[int, float] | None:
+    """Return the value of `PlannedStop.min_stay` for a vertex.
+
+    A robot that waits further back, to pass the end of a stay at speed, may leave earlier by its head start.
+    """
+    if vertex.is_anchor and route.waypoints[vertex.waypoint_index].service_time.timer:
+        return stays_in(route.waypoints).get(vertex.waypoint_index)
+    if vertex.head_start and (stay := stays_in(route.waypoints).get(vertex.waits_for)):
+        return stay[0], stay[1] - vertex.head_start
     return None
 
 
-def _leaving_window(problem: Problem, route: Route, joint: Joint) -> Window:
-    """By its own waypoint and the one that it waits for, the windows of keys aside."""
-    opens, closes = _window_but_for_keys(problem, route.waypoints[joint.origin]) if joint.is_anchor else ALWAYS
-    if joint.waits_for < 0:
+def _departure_window(problem: Problem, route: Route, vertex: Vertex) -> Window:
+    """Return when the robot may leave a vertex, given its own waypoint and the waypoint that it waits for.
+
+    The windows of keys are left to `plan_stops`.
+    """
+    opens, closes = (
+        _window_ignoring_keys(problem, route.waypoints[vertex.waypoint_index]) if vertex.is_anchor else ALWAYS
+    )
+    if vertex.waits_for < 0:
         return opens, closes
-    awaited = route.waypoints[joint.waits_for]
-    if joint.head_start:
-        return max(opens, awaited.window[0] - joint.head_start), closes
-    return max(opens, _window_but_for_keys(problem, awaited)[0]), closes
+    awaited = route.waypoints[vertex.waits_for]
+    if vertex.head_start:
+        return max(opens, awaited.window[0] - vertex.head_start), closes
+    return max(opens, _window_ignoring_keys(problem, awaited)[0]), closes
 
 
 def headings_at(
     problem: Problem, arriving: list[Floats], leaving: list[Floats]
 ) -> list[tuple[float | None, float | None]]:
-    """With which the robot comes to each place and goes on, from its directions after the first and before the last."""
+    """Return the heading on arrival and the heading on departure at each point. Outside the plane both are None.
+
+    `arriving` has a direction for each point but the first. `leaving` has one for each point but the last.
+    """
     mission = problem.mission
     if mission.dimension != 2:
         return [(None, None)] * (len(arriving) + 1)
@@ -221,13 +264,16 @@ def headings_at(
     return list(zip([first, *map(heading_of, arriving)], [*map(heading_of, leaving), last]))
 
 
-def _key_at(problem: Problem, route: Route, joint: Joint) -> Key | None:
-    key = route.waypoints[joint.origin].key
-    return problem.monitor.places[key] if joint.is_anchor and key >= 0 else None
+def _key_at(problem: Problem, route: Route, vertex: Vertex) -> Key | None:
+    key = route.waypoints[vertex.waypoint_index].key
+    return problem.monitor.places[key] if vertex.is_anchor and key >= 0 else None
 
 
-def _window_but_for_keys(problem: Problem, waypoint: Waypoint) -> Window:
-    """When the robot may leave. A key's own window is for its dwell, and the end of a mark's is for arriving."""
+def _window_ignoring_keys(problem: Problem, waypoint: Waypoint) -> Window:
+    """Return when the robot may leave a waypoint, without the parts of its window that do not limit the departure.
+
+    A key's own window limits its dwell. The end of a formula waypoint's window limits the arrival.
+    """
     if waypoint.key < 0:
         return waypoint.window
     if problem.monitor.places[waypoint.key]:
@@ -235,6 +281,6 @@ def _window_but_for_keys(problem: Problem, waypoint: Waypoint) -> Window:
     return waypoint.window[0], waypoint.zone_window[1]
 
 
-def _needs_a_stop(problem: Problem, route: Route, joint: Joint) -> bool:
-    key = _key_at(problem, route, joint)
+def _needs_a_stop(problem: Problem, route: Route, vertex: Vertex) -> bool:
+    key = _key_at(problem, route, vertex)
     return bool(key and key.needs_a_stop)

@@ -1,53 +1,59 @@
-"""A course driven in straight pieces: at the top speed between places, and standing at them for as long as it must."""
+"""Times a control polyline as straight segments. The robot drives at its top speed, and stops as long as it must."""
 
 import numpy as np
 
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.motion.candidate import Candidate, Late
-from agcs_planner.motion.kinodynamic.control_polyline import Joint, led_out_place, places_of
-from agcs_planner.motion.kinodynamic.stops import NO_TIME, headings_at, stands_at
+from agcs_planner.motion.kinodynamic.control_polyline import Vertex, first_group_on_cells, group_vertices
+from agcs_planner.motion.kinodynamic.stops import MIN_STOP_DURATION, headings_at, plan_stops
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory
 
-BLINK = 1e-5  # metres or seconds driven at a given start or goal velocity, when the velocity may jump
-_LATE = 5e-5  # seconds by which a window may be missed; the blinks take some of them
+# If the velocity may jump, a given start or goal velocity holds only for this many metres or seconds.
+VELOCITY_STUB = 1e-5
+_WINDOW_TOLERANCE = 5e-5  # the seconds by which a window may be missed; the velocity stubs use some of them
 
 
-def straight_motion(problem: Problem, route: Route, joints: list[Joint]) -> Candidate:
-    """Everything happens as early as it can. Raises Late."""
-    places, (start_velocity, goal_velocity) = places_of(joints), problem.mission.end_velocities
-    knots = [np.append(places[0].point, 0.0)]  # a point and its time
+def straight_motion(problem: Problem, route: Route, vertices: list[Vertex]) -> Candidate:
+    """Return the candidate in which everything happens as early as possible. Raises `Late`."""
+    groups, (start_velocity, goal_velocity) = group_vertices(vertices), problem.mission.end_velocities
+    knots = [np.append(groups[0].point, 0.0)]  # each knot is a point followed by its time
     if start_velocity is not None:
-        knots.append(knots[0] + _blink(problem, start_velocity))
-        places[0] = places[0]._replace(point=knots[-1][:-1])
-    steps = list(np.diff([place.point for place in places], axis=0))
+        knots.append(knots[0] + _velocity_stub(problem, start_velocity))
+        groups[0] = groups[0]._replace(point=knots[-1][:-1])
+    steps = list(np.diff([group.point for group in groups], axis=0))
 
     stops, arrivals, planned = [], [], []
-    left: dict[int, float] = {}  # by waypoint
-    for number, (place, headings) in enumerate(zip(places, headings_at(problem, steps, steps))):
-        if number:
-            knots.append(np.append(place.point, knots[-1][-1] + problem.limit.time_for(steps[number - 1])))
+    departure_at: dict[int, float] = {}  # the key is a waypoint's index
+    for index, (group, headings) in enumerate(zip(groups, headings_at(problem, steps, steps))):
+        if index:
+            knots.append(np.append(group.point, knots[-1][-1] + problem.limit.time_for(steps[index - 1])))
         arrivals.append(float(knots[-1][-1]))
-        for stand in stands_at(problem, route, place, *headings):
+        for planned_stop in plan_stops(problem, route, group, *headings):
             arrival = float(knots[-1][-1])
             departure = max(
-                arrival + stand.least, stand.leave[0], left[stand.stay[0]] + stand.stay[1] if stand.stay else 0
+                arrival + planned_stop.min_duration,
+                planned_stop.departure_window[0],
+                departure_at[planned_stop.min_stay[0]] + planned_stop.min_stay[1] if planned_stop.min_stay else 0,
             )
-            left.setdefault(stand.waypoint, departure)
-            if (lateness := max(arrival - stand.arrive_by, departure - stand.leave[1])) > _LATE:
-                raise Late(stand.waypoint, lateness)
-            planned += [(stand.key, stand.visit_time(arrival, departure))] if stand.key else []
-            if departure - arrival > NO_TIME:
-                knots.append(np.append(place.point, departure))
-                stops.append(stand.stop(place, arrival, departure - arrival))
+            departure_at.setdefault(planned_stop.waypoint, departure)
+            if (
+                lateness := max(arrival - planned_stop.arrive_by, departure - planned_stop.departure_window[1])
+            ) > _WINDOW_TOLERANCE:
+                raise Late(planned_stop.waypoint, lateness)
+            planned += [(planned_stop.key, planned_stop.visit_time(arrival, departure))] if planned_stop.key else []
+            if departure - arrival > MIN_STOP_DURATION:
+                knots.append(np.append(group.point, departure))
+                stops.append(planned_stop.to_stop(group, arrival, departure - arrival))
 
     if goal_velocity is not None:
-        knots.append(knots[-1] + _blink(problem, goal_velocity))
-    track = np.array(knots if len(knots) > 1 else knots * 2)
-    trajectory = Trajectory.straight(track[:, :-1], track[:, -1], problem.mission.trajectory.degree)
-    return Candidate(trajectory, arrivals[led_out_place(places)], tuple(stops), tuple(planned))
+        knots.append(knots[-1] + _velocity_stub(problem, goal_velocity))
+    timed_points = np.array(knots if len(knots) > 1 else knots * 2)
+    trajectory = Trajectory.straight(timed_points[:, :-1], timed_points[:, -1], problem.mission.trajectory.degree)
+    return Candidate(trajectory, arrivals[first_group_on_cells(groups)], tuple(stops), tuple(planned))
 
 
-def _blink(problem: Problem, velocity: tuple[float, ...]) -> Floats:
-    return np.append(velocity, 1) * BLINK / max(1.0, problem.limit.fastest)
+def _velocity_stub(problem: Problem, velocity: tuple[float, ...]) -> Floats:
+    """Return the step of position and time of a very short segment that has the given velocity."""
+    return np.append(velocity, 1) * VELOCITY_STUB / max(1.0, problem.limit.fastest)

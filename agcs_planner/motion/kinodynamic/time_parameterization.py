@@ -1,10 +1,16 @@
-"""The times along a fixed curve: as early as the limits and the windows allow.
+"""Time parameterization of a fixed path (TOPP), by sequential convex programming.
 
-The pace is a spline on each run, and time is its integral, so windows, speed and turning are linear in its
-coefficients. The acceleration limit |r'' p - r' p'| <= a p^3 is not convex. With the tangent of p^3 at an earlier pace
-in its place it is, and it only gets stricter, as the tangent lies below. A few such programs, each from the pace of the
-last, come close to the quickest timing. They hold the limit at a few samples; many more then check it, and
-the next program holds it at the worst of those too.
+The robot drives as early as the limits and the windows allow. The time scale p is the number of real seconds for each
+nominal second (see `velocity_profile.py`). It is a B-spline on each subpath, and time is its integral. The windows, the
+speed limit and the turn rate limit are therefore linear in its coefficients.
+
+The acceleration limit |r'' p - r' p'| <= a p^3 is not convex. We replace p^3 by its tangent at a previous time scale,
+which makes the limit convex. The tangent lies below p^3, so the new limit is only stricter. We solve a few such
+programs, each linearized at the previous solution. The result is close to the time-optimal one, but it is not proved
+optimal.
+
+Each program enforces the acceleration limit at a few samples of each segment. We then check the limit at many more
+samples. The next program also enforces it at the worst sample that failed in each segment.
 """
 
 import math
@@ -16,215 +22,268 @@ from pydrake.solvers import MathematicalProgram, SolutionResult
 from agcs_planner.geometry.arrays import Floats, Ints
 from agcs_planner.motion.b_spline import b_spline
 from agcs_planner.motion.candidate import Late
-from agcs_planner.motion.conic import Rows, Unsolved, add_quadratic_costs, solve
-from agcs_planner.motion.kinodynamic.stops import Stand
-from agcs_planner.motion.kinodynamic.subpaths import Run
-from agcs_planner.motion.kinodynamic.time_constraints import Clockwork
-from agcs_planner.motion.kinodynamic.velocity_profile import Curve, Geometry, fine_curve, geometry_of, guessed_pace
+from agcs_planner.motion.conic import LinearConstraints, Unsolved, add_quadratic_costs, solve
+from agcs_planner.motion.kinodynamic.stops import PlannedStop
+from agcs_planner.motion.kinodynamic.subpaths import Subpath
+from agcs_planner.motion.kinodynamic.time_constraints import TimeConstraints
+from agcs_planner.motion.kinodynamic.velocity_profile import (
+    PathDerivatives,
+    SubdividedPath,
+    guess_time_scale,
+    path_derivatives,
+    subdivide_path,
+)
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import bernstein
 
-_HELD = np.linspace(0, 1, 5)  # the parameters of each segment at which the program holds the limits
-_CHECKED = np.linspace(0, 1, 97)
-_RESERVE = 0.98  # the share of a limit that is used at those, for what lies between them
-_FACETS = np.radians([22.5, 67.5, 112.5, 157.5])  # of a polygon inside the limit on (along, across)
-_CALM = 0.02  # full acceleration costs this share of the time that it lasts, so that the speed does not chase ripples
-_LATE = 1e3  # what a second of lateness costs, in seconds
-_IN_TIME = 2e-5  # seconds
-_SLOW = 1e5  # what it costs to take twice the pace that a given velocity asks for
-_FAST_ENOUGH = 1e-4  # as a share of that pace
-_MOST_PROGRAMS = 8
-_WORTHWHILE = 0.01  # the share of the duration that one more program must promise
+_CONSTRAINT_SAMPLES = np.linspace(0, 1, 5)  # the Bezier parameters of each segment at which the limits are enforced
+_DENSE_SAMPLES = np.linspace(0, 1, 97)
+_USABLE_FRACTION = 0.98  # the fraction of a limit that the samples may use; the rest is a reserve for between them
+# The facet normals of a polygon inside the circular limit on (tangential, normal) acceleration.
+_FACETS = np.radians([22.5, 67.5, 112.5, 157.5])
+# Full acceleration costs this fraction of the time that it lasts. The speed then does not follow small ripples of the
+# path.
+_ACCELERATION_WEIGHT = 0.02
+_LATENESS_WEIGHT = 1e3  # the cost of one second of lateness, in seconds
+_WINDOW_TOLERANCE = 2e-5  # seconds
+_SHORTFALL_WEIGHT = 1e5  # the cost of twice the time scale that a given velocity needs
+_SHORTFALL_TOLERANCE = 1e-4  # as a fraction of that time scale
+_MAX_ITERATIONS = 8
+_MIN_IMPROVEMENT = 0.01  # we iterate again only if we expect to save this fraction of the duration
 
 
 class Timing(NamedTuple):
-    curve: Curve
-    ticks: Floats  # by segment: the steps between its control points of time
-    standing: list[list[float]]  # by place and stand: for how long
+    path: SubdividedPath
+    time_steps: Floats  # for each segment, the differences between its control points of time
+    stop_durations: list[list[float]]  # the seconds of each planned stop, with one list for each vertex group
 
 
-def paced(
-    problem: Problem, runs: list[Run], stands: list[list[Stand]], halts: list[bool], acceleration: float
+def parameterize_time(
+    problem: Problem,
+    subpaths: list[Subpath],
+    planned_stops: list[list[PlannedStop]],
+    at_rest: list[bool],
+    acceleration: float,
 ) -> Timing:
-    """`stands` and `halts` are by place. Raises Late, or Unsolved if a given velocity cannot be met."""
+    """Return the timing of `subpaths` and of the stops between them.
+
+    `planned_stops` and `at_rest` have one entry for each vertex group. Raises `Late` if a window is missed. Raises
+    `Unsolved` if a given velocity cannot be met, or if no program gives a valid timing.
+    """
     mission = problem.mission
     degree = min(max(2, mission.continuity), mission.trajectory.degree - 1)
-    pacer = _Pacer(problem, fine_curve(problem, runs, acceleration, degree), degree, stands, halts, acceleration)
-    earlier, earlier_miss, best = guessed_pace(problem, pacer.curve, _HELD, acceleration), math.inf, None
-    for _ in range(_MOST_PROGRAMS):
-        values = pacer.solve(earlier)
-        pace, lateness, shortfall = pacer.pace_at(values, _HELD), pacer.lateness(values), pacer.shortfall(values)
-        holds, in_time = pacer.check(values), lateness.max(initial=0) <= _IN_TIME
-        miss = 0.0 if in_time and shortfall <= _FAST_ENOUGH else lateness.sum() + shortfall
-        if holds and not miss:
+    path = subdivide_path(problem, subpaths, acceleration, degree)
+    scaling = _TimeScalingProgram(problem, path, degree, planned_stops, at_rest, acceleration)
+    previous = guess_time_scale(problem, path, _CONSTRAINT_SAMPLES, acceleration)
+    previous_violation, best = math.inf, None
+    for _ in range(_MAX_ITERATIONS):
+        values = scaling.solve(previous)
+        time_scale = scaling.time_scale_at(values, _CONSTRAINT_SAMPLES)
+        lateness, shortfall = scaling.lateness(values), scaling.shortfall(values)
+        keeps_limit, in_time = scaling.check_acceleration(values), lateness.max(initial=0) <= _WINDOW_TOLERANCE
+        violation = 0.0 if in_time and shortfall <= _SHORTFALL_TOLERANCE else lateness.sum() + shortfall
+        if keeps_limit and not violation:
             best = values
-            if pacer.promise(earlier, pace) < _WORTHWHILE:
+            if scaling.expected_improvement(previous, time_scale) < _MIN_IMPROVEMENT:
                 break
-        elif best is not None or miss > 0.9 * earlier_miss:
+        elif best is not None or violation > 0.9 * previous_violation:
             break
-        earlier, earlier_miss = pace, miss or math.inf
+        previous, previous_violation = time_scale, violation or math.inf
     if best is not None:
-        return pacer.timing(best)
-    if not in_time and shortfall <= _FAST_ENOUGH:
-        raise Late(pacer.clockwork.deadlines[int((lateness > _IN_TIME).argmax())], float(lateness.max()))
+        return scaling.timing(best)
+    if not in_time and shortfall <= _SHORTFALL_TOLERANCE:
+        first_missed = int((lateness > _WINDOW_TOLERANCE).argmax())
+        raise Late(scaling.time_constraints.deadlines[first_missed], float(lateness.max()))
     raise Unsolved(SolutionResult.kIterationLimit)
 
 
-class _Pacer:
-    """The variables are the pace's coefficients, the duration of each stand at a halt, and each miss.
+class _TimeScalingProgram:
+    """The convex program for the time scale, which is solved once in each iteration.
 
-    A window or a given velocity may be missed at a high price, so that a poor first guess does not end the search.
+    The variables are the coefficients of the time scale, the duration of each stop, and slack variables. A slack
+    variable lets a window or a given velocity be missed at a high cost. A poor first guess therefore does not end the
+    search.
     """
 
     def __init__(
         self,
         problem: Problem,
-        curve: Curve,
+        path: SubdividedPath,
         degree: int,
-        stands: list[list[Stand]],
-        halts: list[bool],
+        planned_stops: list[list[PlannedStop]],
+        at_rest: list[bool],
         acceleration: float,
     ) -> None:
-        self._problem, self.curve, self._degree, self._acceleration = problem, curve, degree, acceleration
-        self._columns, self._to_control = _pace_spline(curve, degree)
+        self._problem, self.path, self._degree, self._acceleration = problem, path, degree, acceleration
+        self._columns, self._to_control = _time_scale_spline(path, degree)
         self._variables = int(self._columns.max()) + 1
-        self._shape = geometry_of(problem, curve, _HELD)
-        self._dense = geometry_of(problem, curve, _CHECKED)
-        self._watched = np.zeros(self._dense.speed.shape, bool)  # the checked samples at which the limit was passed
-        self._checked_pace = np.ones(self._dense.speed.shape)
+        self._derivatives = path_derivatives(problem, path, _CONSTRAINT_SAMPLES)
+        self._dense_derivatives = path_derivatives(problem, path, _DENSE_SAMPLES)
+        # The dense samples at which the acceleration exceeded its limit.
+        self._violated = np.zeros(self._dense_derivatives.speed.shape, bool)
+        self._dense_time_scale = np.ones(self._dense_derivatives.speed.shape)
 
-        order = curve.control.shape[1] - 1
+        order = path.control.shape[1] - 1
         nodes = np.linspace(0, 1, order)
-        raised = np.linalg.solve(bernstein(order - 1, nodes), bernstein(degree, nodes)) @ self._to_control
-        self._to_ticks = raised * (curve.durations / order)[:, None, None]
+        elevated = np.linalg.solve(bernstein(order - 1, nodes), bernstein(degree, nodes)) @ self._to_control
+        self._to_time_steps = elevated * (path.durations / order)[:, None, None]
 
-        self._rows = Rows()
-        self._keep_speed_and_turning(raised)
-        self._too_slow = self._meet_velocities()
-        self.clockwork = Clockwork(self._rows, self._new_variable, stands, halts, self._busy_time(stands))
-        self._prices = self.clockwork.walk(self._variables, curve.places, self._columns, self._to_ticks.sum(axis=1))
+        self._rows = LinearConstraints()
+        self._add_speed_and_turn_limits(elevated)
+        self._shortfall_variables = self._add_velocity_constraints()
+        self.time_constraints = TimeConstraints(
+            self._rows, self._new_variable, planned_stops, at_rest, self._busy_time(planned_stops)
+        )
+        self._costs = self.time_constraints.add_constraints(
+            self._variables, path.groups, self._columns, self._to_time_steps.sum(axis=1)
+        )
 
-    def solve(self, earlier: Floats) -> Floats:
-        program, rows = MathematicalProgram(), Rows()
+    def solve(self, previous: Floats) -> Floats:
+        """Return the values of all variables, with the acceleration limit linearized at the time scale `previous`."""
+        program, rows = MathematicalProgram(), LinearConstraints()
         z = program.NewContinuousVariables(self._variables)
-        self._keep_acceleration(rows, self._shape, _HELD, earlier, np.ones(earlier.shape, bool))
-        if self._watched.any():
-            self._keep_acceleration(rows, self._dense, _CHECKED, self._checked_pace, self._watched)
+        self._add_acceleration_limit(
+            rows, self._derivatives, _CONSTRAINT_SAMPLES, previous, np.ones(previous.shape, bool)
+        )
+        if self._violated.any():
+            self._add_acceleration_limit(
+                rows, self._dense_derivatives, _DENSE_SAMPLES, self._dense_time_scale, self._violated
+            )
         self._rows.apply(program, z)
         rows.apply(program, z)
-        prices = np.pad(self._prices, (0, len(self.clockwork.lateness)))
-        prices[self.clockwork.lateness], prices[self._too_slow] = _LATE, _SLOW
-        program.AddLinearCost(prices, 0.0, z)
-        self._price_acceleration(program, z, earlier)
+        costs = np.pad(self._costs, (0, len(self.time_constraints.lateness)))
+        costs[self.time_constraints.lateness], costs[self._shortfall_variables] = _LATENESS_WEIGHT, _SHORTFALL_WEIGHT
+        program.AddLinearCost(costs, 0.0, z)
+        self._add_acceleration_cost(program, z, previous)
         return solve(program, tol_gap_rel=1e-6, tol_gap_abs=1e-6)
 
-    def pace_at(self, values: Floats, s: Floats) -> Floats:
+    def time_scale_at(self, values: Floats, s: Floats) -> Floats:
         return np.einsum("ijk,ik->ij", self._value_at(s), values[self._columns])
 
     def lateness(self, values: Floats) -> Floats:
-        return values[self.clockwork.lateness]
+        return values[self.time_constraints.lateness]
 
     def shortfall(self, values: Floats) -> float:
-        """By what share the pace at the ends is slower than their given velocities ask for."""
-        return float(values[self._too_slow].sum())
+        """Return the fraction by which the time scale at the ends is slower than their given velocities need."""
+        return float(values[self._shortfall_variables].sum())
 
-    def check(self, values: Floats) -> bool:
-        """Whether the acceleration keeps its limit between the samples. Where not, the next program holds it."""
-        shape, pace = self._dense, self.pace_at(values, _CHECKED)
-        slope = np.einsum("ijk,ik->ij", self._slope_at(_CHECKED), values[self._columns])
-        used = np.hypot(shape.along * pace - shape.speed * slope, shape.across * pace) / pace**3 / self._acceleration
-        is_too_much = used > 0.999
-        self._watched |= is_too_much & (used == used.max(axis=1, keepdims=True))
-        self._checked_pace = pace
-        return not is_too_much.any() or self._acceleration != self._problem.mission.robot.max_acceleration
+    def check_acceleration(self, values: Floats) -> bool:
+        """Return whether the acceleration keeps the hard limit at the dense samples.
 
-    def promise(self, earlier: Floats, pace: Floats) -> float:
-        """About the share of the time that was lost because the tangent lay below p^3."""
-        shortfall = 1 - (3 * earlier**2 * pace - 2 * earlier**3) / pace**3
-        lost = (shortfall / 3 * pace).mean(axis=1) @ self.curve.durations
-        return float(lost / (pace.mean(axis=1) @ self.curve.durations))
+        The worst sample that fails in each segment is remembered, and the next program enforces the limit there. If
+        this program's acceleration is only a comfortable one, and not the hard limit, the answer is always true.
+        """
+        derivatives, time_scale = self._dense_derivatives, self.time_scale_at(values, _DENSE_SAMPLES)
+        slope = np.einsum("ijk,ik->ij", self._slope_at(_DENSE_SAMPLES), values[self._columns])
+        forward = derivatives.tangential * time_scale - derivatives.speed * slope
+        used = np.hypot(forward, derivatives.normal * time_scale) / time_scale**3 / self._acceleration
+        exceeds_limit = used > 0.999
+        self._violated |= exceeds_limit & (used == used.max(axis=1, keepdims=True))
+        self._dense_time_scale = time_scale
+        return not exceeds_limit.any() or self._acceleration != self._problem.mission.robot.max_acceleration
+
+    def expected_improvement(self, previous: Floats, time_scale: Floats) -> float:
+        """Estimate the fraction of the duration that was lost because the tangent lies below p^3."""
+        shortfall = 1 - (3 * previous**2 * time_scale - 2 * previous**3) / time_scale**3
+        lost = (shortfall / 3 * time_scale).mean(axis=1) @ self.path.durations
+        return float(lost / (time_scale.mean(axis=1) @ self.path.durations))
 
     def timing(self, values: Floats) -> Timing:
-        ticks = np.einsum("ijk,ik->ij", self._to_ticks, values[self._columns])
-        return Timing(self.curve, ticks, self.clockwork.standing(values))
+        time_steps = np.einsum("ijk,ik->ij", self._to_time_steps, values[self._columns])
+        return Timing(self.path, time_steps, self.time_constraints.stop_durations(values))
 
     def _new_variable(self) -> int:
         self._variables += 1
         return self._variables - 1
 
     def _value_at(self, s: Floats) -> Floats:
-        """From each segment's coefficients to the pace at these parameters."""
+        """Return the matrices that map each segment's coefficients to the time scale at the Bezier parameters `s`."""
         return bernstein(self._degree, s) @ self._to_control
 
     def _slope_at(self, s: Floats) -> Floats:
-        steps = np.diff(self._to_control, axis=1) / self.curve.durations[:, None, None]
+        steps = np.diff(self._to_control, axis=1) / self.path.durations[:, None, None]
         return np.asarray(self._degree * bernstein(self._degree - 1, s) @ steps)
 
-    def _keep_speed_and_turning(self, raised: Floats) -> None:
-        """The speed holds everywhere if each step of the control polygon has its time.
+    def _add_speed_and_turn_limits(self, elevated: Floats) -> None:
+        """Add the limits on the speed and on the turn rate.
 
-        Each sample takes the sharpest turning of the stretch round it, up to its neighbours.
+        The speed limit holds everywhere if each step of the control polygon gets enough time. For the turn rate, each
+        sample takes the sharpest turning in the interval around it, which reaches toward the neighbouring samples.
         """
-        curve, order = self.curve, raised.shape[1]
-        for_speed = self._problem.limit.time_for(np.diff(curve.control, axis=1)) * order / curve.durations[:, None]
-        for_speed = np.maximum(for_speed * (1 + 1e-6), 0.05 * for_speed.max(axis=1, keepdims=True))
-        for_turning = self._dense.turning / (_RESERVE * (self._problem.mission.robot.max_turn_rate or math.inf))
-        is_round = np.abs(_CHECKED - _HELD[:, None]) <= 0.75 * _HELD[1]
-        for_turning = (for_turning[:, None] * is_round).max(axis=2)
-        matters = for_turning > 0.9 * self._shape.for_speed
-        value = self._value_at(_HELD)
-        self._add_by_segment(self._rows, -raised, -for_speed, np.ones(for_speed.shape, bool))
-        self._add_by_segment(self._rows, -value, -for_turning, matters & (for_turning > 0))
+        path, order = self.path, elevated.shape[1]
+        min_scale_for_speed = (
+            self._problem.limit.time_for(np.diff(path.control, axis=1)) * order / path.durations[:, None]
+        )
+        min_scale_for_speed = np.maximum(
+            min_scale_for_speed * (1 + 1e-6), 0.05 * min_scale_for_speed.max(axis=1, keepdims=True)
+        )
+        min_scale_for_turning = self._dense_derivatives.turn_rate / (
+            _USABLE_FRACTION * (self._problem.mission.robot.max_turn_rate or math.inf)
+        )
+        is_nearby = np.abs(_DENSE_SAMPLES - _CONSTRAINT_SAMPLES[:, None]) <= 0.75 * _CONSTRAINT_SAMPLES[1]
+        min_scale_for_turning = (min_scale_for_turning[:, None] * is_nearby).max(axis=2)
+        matters = min_scale_for_turning > 0.9 * self._derivatives.min_scale_for_speed
+        value = self._value_at(_CONSTRAINT_SAMPLES)
+        self._add_by_segment(self._rows, -elevated, -min_scale_for_speed, np.ones(min_scale_for_speed.shape, bool))
+        self._add_by_segment(self._rows, -value, -min_scale_for_turning, matters & (min_scale_for_turning > 0))
 
-    def _add_by_segment(self, rows: Rows, A: Floats, b: Floats, chosen: np.ndarray) -> None:
-        """The chosen ones of some rows for each segment, over its coefficients."""
+    def _add_by_segment(self, rows: LinearConstraints, A: Floats, b: Floats, chosen: np.ndarray) -> None:
+        """Add the `chosen` rows of `A x <= b`, where each segment has its own rows over its own coefficients x."""
         rows.add(A[chosen], self._columns[np.nonzero(chosen)[0]], b[chosen])
 
-    def _meet_velocities(self) -> list[int]:
-        """Returns the variables for their shortfall."""
+    def _add_velocity_constraints(self) -> list[int]:
+        """Add the constraints for a moving start or goal, and return their slack variables."""
         shortfalls = []
         for end, velocity in zip((0, -1), self._problem.mission.end_velocities):
             if velocity and any(velocity):
-                pace = self._shape.speed[end, end] / (math.hypot(*velocity) * (1 - 1e-5))
+                time_scale = self._derivatives.speed[end, end] / (math.hypot(*velocity) * (1 - 1e-5))
                 shortfalls.append(self._new_variable())
                 variables = np.array([self._columns[end, end], shortfalls[-1]])
-                self._rows.add(np.array([[1 / pace, -1]]), variables, np.ones(1), equal=True)
+                self._rows.add(np.array([[1 / time_scale, -1]]), variables, np.ones(1), equal=True)
                 self._rows.bounds.append((shortfalls[-1], 0.0, math.inf))
         return shortfalls
 
-    def _busy_time(self, stands: list[list[Stand]]) -> float:
-        """Roughly the time of all driving, speeding up and dwelling."""
-        speeding_up = len(stands) * self._problem.limit.fastest / self._acceleration
-        return float(self.curve.durations.sum() + speeding_up + sum(stand.least for own in stands for stand in own))
+    def _busy_time(self, planned_stops: list[list[PlannedStop]]) -> float:
+        """Estimate the time of all driving, accelerating and dwelling."""
+        speeding_up = len(planned_stops) * self._problem.limit.fastest / self._acceleration
+        stopped = sum(planned_stop.min_duration for group_stops in planned_stops for planned_stop in group_stops)
+        return float(self.path.durations.sum() + speeding_up + stopped)
 
-    def _forward_acceleration(self, shape: Geometry, s: Floats, earlier: Floats) -> Floats:
-        """From each segment's coefficients to (r'' p - r' p') along r', over the earlier p^3."""
-        forward = shape.along[..., None] * self._value_at(s) - shape.speed[..., None] * self._slope_at(s)
-        return np.asarray(forward / earlier[..., None] ** 3)
+    def _forward_acceleration(self, derivatives: PathDerivatives, s: Floats, previous: Floats) -> Floats:
+        """Return the map from each segment's coefficients to the tangential part of (r'' p - r' p') / previous^3."""
+        value, slope = self._value_at(s), self._slope_at(s)
+        forward = derivatives.tangential[..., None] * value - derivatives.speed[..., None] * slope
+        return np.asarray(forward / previous[..., None] ** 3)
 
-    def _keep_acceleration(self, rows: Rows, shape: Geometry, s: Floats, earlier: Floats, chosen: np.ndarray) -> None:
-        """For chosen samples and each facet (cos, sin): cos forward + sin sideways <= allowed (3 p / earlier - 2)."""
-        ratio = self._value_at(s) / earlier[..., None]
-        allowed = _RESERVE * self._acceleration * math.cos(_FACETS[0])
-        forward = self._forward_acceleration(shape, s, earlier) / allowed
-        sideways = shape.across / earlier**2 / allowed
+    def _add_acceleration_limit(
+        self, rows: LinearConstraints, derivatives: PathDerivatives, s: Floats, previous: Floats, chosen: np.ndarray
+    ) -> None:
+        """Add the linearized acceleration limit at the `chosen` samples.
+
+        For each facet with the normal (cos, sin): cos forward + sin sideways <= allowed (3 p / previous - 2).
+        """
+        ratio = self._value_at(s) / previous[..., None]
+        allowed = _USABLE_FRACTION * self._acceleration * math.cos(_FACETS[0])
+        forward = self._forward_acceleration(derivatives, s, previous) / allowed
+        sideways = derivatives.normal / previous**2 / allowed
         facets = np.stack([math.cos(a) * forward + (math.sin(a) * sideways - 3)[..., None] * ratio for a in _FACETS], 2)
-        matters = (sideways[..., None] > 0.4) | (np.abs(np.cos(_FACETS)) > 0.5)  # the steep facets only in curves
+        # The steep facets matter only in curves.
+        matters = (sideways[..., None] > 0.4) | (np.abs(np.cos(_FACETS)) > 0.5)
         self._add_by_segment(rows, facets, np.full(matters.shape, -2.0), matters & chosen[..., None])
 
-    def _price_acceleration(self, program: MathematicalProgram, z: np.ndarray, earlier: Floats) -> None:
-        forward = self._forward_acceleration(self._shape, _HELD, earlier) / self._acceleration
-        seconds = earlier * self.curve.durations[:, None] / len(_HELD)
-        hessians = 2 * _CALM * np.einsum("ij,ijk,ijl->ikl", seconds, forward, forward)
+    def _add_acceleration_cost(self, program: MathematicalProgram, z: np.ndarray, previous: Floats) -> None:
+        forward = self._forward_acceleration(self._derivatives, _CONSTRAINT_SAMPLES, previous) / self._acceleration
+        seconds = previous * self.path.durations[:, None] / len(_CONSTRAINT_SAMPLES)
+        hessians = 2 * _ACCELERATION_WEIGHT * np.einsum("ij,ijk,ijl->ikl", seconds, forward, forward)
         add_quadratic_costs(program, hessians, np.zeros(self._columns.shape), z[self._columns])
 
 
-def _pace_spline(curve: Curve, degree: int) -> tuple[Ints, Floats]:
-    """For each segment, its coefficients, and the matrix from those to its Bezier control points."""
-    columns, to_control, known = [], [], 0
-    for run in range(curve.runs[-1] + 1):
-        _, own, extraction = b_spline(curve.durations[curve.runs == run], degree, degree - 1)
-        columns.append(own + known)
+def _time_scale_spline(path: SubdividedPath, degree: int) -> tuple[Ints, Floats]:
+    """Return each segment's coefficient indices, and the matrix that maps them to its Bezier control points."""
+    columns, to_control, count = [], [], 0
+    for subpath in range(path.subpaths[-1] + 1):
+        _, subpath_columns, extraction = b_spline(path.durations[path.subpaths == subpath], degree, degree - 1)
+        columns.append(subpath_columns + count)
         to_control.append(extraction)
-        known += int(own.max()) + 1
+        count += int(subpath_columns.max()) + 1
     return np.concatenate(columns), np.concatenate(to_control)
