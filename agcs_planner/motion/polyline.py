@@ -36,7 +36,7 @@ class Route(NamedTuple):
 
     def wait_at(self, index: int) -> float:
         """Return the seconds that the robot waits at this waypoint, beyond the service time."""
-        return float(self.departures[index] - self.arrivals[index] - self.waypoints[index].service_time.stay)
+        return float(self.departures[index] - self.arrivals[index] - self.waypoints[index].service_time.duration)
 
 
 def best_polyline(problem: Problem, waypoints: list[Waypoint]) -> Route:
@@ -47,7 +47,7 @@ def best_polyline(problem: Problem, waypoints: list[Waypoint]) -> Route:
     points = _best_points(problem, waypoints)
     if problem.closed:
         points[-1] = points[0]
-    service_durations = np.array([waypoint.service_time.stay for waypoint in waypoints])
+    service_durations = np.array([waypoint.service_time.duration for waypoint in waypoints])
     busy_time = np.cumsum(np.append(0, problem.limit.time_for(np.diff(points, axis=0))) + service_durations)
     waited = np.maximum.accumulate((opens - busy_time).clip(min=0))
     for end, (begin, seconds) in stays_in(waypoints).items():
@@ -112,7 +112,7 @@ class _Program:
 
     def __init__(self, problem: Problem, waypoints: list[Waypoint]) -> None:
         self._problem, self._regions = problem, [waypoint.region for waypoint in waypoints]
-        self._service_durations = [waypoint.service_time.stay for waypoint in waypoints]
+        self._service_durations = [waypoint.service_time.duration for waypoint in waypoints]
         # These waypoints may have no window, even if the mission has windows elsewhere.
         self._has_time_variables = problem.directed or any(
             w.window != ALWAYS or w.service_time.timer for w in waypoints

@@ -179,11 +179,11 @@ class Problem:
     def out_of_time(self) -> Infeasible:
         """Return the error to raise when it is proved that no plan meets the windows."""
         *at_keys, at_goal = (
-            self.service_times.start.stay + min_distance_between_sites(self.start.sites, sites) / self.limit.fastest
+            self.service_times.start.duration + min_distance_between_sites(self.start.sites, sites) / self.limit.fastest
             for sites in (*self.sites, self.goal.sites)
         )
         return Infeasible(
-            too_late(self.mission, self.monitor, at_keys, at_goal + self.service_times.goal.stay),
+            too_late(self.mission, self.monitor, at_keys, at_goal + self.service_times.goal.duration),
             reason=Reason.TOO_LATE,
         )
 

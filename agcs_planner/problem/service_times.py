@@ -49,11 +49,11 @@ class Timer(NamedTuple):
 class ServiceTime(NamedTuple):
     """The time that the solvers' robot must spend at rest at a visit, at the start or at the goal.
 
-    The robot rests for at least `stay` seconds, and finishes at some time within `window`. `timer` is set if a stay of
-    the formula begins or ends here.
+    The robot rests for at least `duration` seconds, and finishes at some time within `window`. `timer` is set if a stay
+    of the formula begins or ends here.
     """
 
-    stay: float = 0.0
+    duration: float = 0.0
     window: Window = ALWAYS
     timer: Timer | None = None
 

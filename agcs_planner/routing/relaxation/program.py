@@ -149,7 +149,7 @@ class GcsProgram:
                 self._source,
                 vertices[index],
                 SiteVisit(site),
-                (service_times.start.stay, service_times.start.stay),
+                (service_times.start.duration, service_times.start.duration),
                 service_times.start,
             )
         sites = dict.fromkeys(site for _, site in goals)
@@ -220,10 +220,10 @@ class GcsProgram:
         if tail is not self._source:
             pair = np.concatenate([tail.x()[-self._size :], beginning])
             if len(tail.x()) == self._size:
-                self._add_motion(edge, pair, service_time.stay)
+                self._add_motion(edge, pair, service_time.duration)
             else:
-                edge.AddConstraint(Binding[Constraint](self._continuity(service_time.stay), pair))
-        if service_cost := self._problem.mission.objective.time * service_time.stay:
+                edge.AddConstraint(Binding[Constraint](self._continuity(service_time.duration), pair))
+        if service_cost := self._problem.mission.objective.time * service_time.duration:
             edge.AddCost(Binding[Cost](LinearCost(np.zeros(1), service_cost), beginning[:1]))
         window = overlap(window, service_time.window)
         if self._clocked and window != ALWAYS:
@@ -245,14 +245,15 @@ class GcsProgram:
         drive_time = sizes[[vertex.cell for vertex in graph.vertices]].sum() / limit.slowest
         at_sites = [problem.service_time_at(SiteVisit(vertex.site)) for vertex in graph.vertices if vertex.site]
         stop_time = sum(
-            service_time.stay + (service_time.timer.seconds if service_time.timer else 0.0) for service_time in at_sites
+            service_time.duration + (service_time.timer.seconds if service_time.timer else 0.0)
+            for service_time in at_sites
         )
         return float(
             max(opens for opens, _ in windows)
             + drive_time
-            + service_times.start.stay
+            + service_times.start.duration
             + stop_time
-            + service_times.goal.stay
+            + service_times.goal.duration
         )
 
 

@@ -100,7 +100,7 @@ class ProductGraph:
 
         # The cost-to-go also includes penalties and service times, because a path is certain to pay them. We convert
         # them to the length that has the same cost.
-        service_durations = np.array([service_time.stay for service_time in _service_times_by_role(problem)])
+        service_durations = np.array([service_time.duration for service_time in _service_times_by_role(problem)])
         as_metres = (
             graph.length + self._penalties + service_durations[graph.role[graph.head]] * (objective.time / problem.rate)
         )
@@ -235,7 +235,7 @@ def _rule_tables(
     service_times = _service_times_by_role(problem)
     delays = penalties.key_delays([state_graph.states[state] for state in states.tolist()], len(problem.sites))
     service_durations, windows = (
-        delays + [service_time.stay for service_time in service_times],
+        delays + [service_time.duration for service_time in service_times],
         np.array([service_time.window for service_time in service_times], float),
     )
     numbers: dict[Term, int] = {}

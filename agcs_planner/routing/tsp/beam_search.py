@@ -103,7 +103,7 @@ def _build_rules(distances: Distances, subproblem: SubproblemData) -> Rules:
         counts=counts,
         quota=quota,
         walk_lengths=_shortest_walks(subproblem.min_distance, counts, quota),
-        timing=np.array([(*service.window, service.stay) for service in distances.service_times], float),
+        timing=np.array([(*service.window, service.duration) for service in distances.service_times], float),
         per_metre=float(objective.length),
         per_second=float(objective.time),
         speed=float(problem.limit.fastest),

@@ -54,7 +54,7 @@ def build_instance(distances: Distances, required: list[int], pool: list[int], q
     ordered = np.array([(number[earlier], number[later]) for earlier, later in pairs], np.int64).reshape(-1, 2)
 
     timing = (
-        np.array([(*distances.service_times[node].window, distances.service_times[node].stay) for node in nodes])
+        np.array([(*distances.service_times[node].window, distances.service_times[node].duration) for node in nodes])
         * speed
     )
     _narrow_windows_by_doors(distances, nodes, held, timing, speed)

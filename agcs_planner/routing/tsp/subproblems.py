@@ -178,7 +178,7 @@ class Subproblem:
     def _cost_of(self, length: float) -> float:
         """Convert a lower bound on the length into one on the cost, which includes service times and leads."""
         problem, distances = self._problem, self._distances
-        service_time = sum(distances.service_times[node].stay for node in distances.nodes(self._needed))
+        service_time = sum(distances.service_times[node].duration for node in distances.nodes(self._needed))
         return problem.rate * length + problem.mission.objective.time * service_time + problem.lead_cost
 
     def _node_mask(self, keys: list[int]) -> Bools:
