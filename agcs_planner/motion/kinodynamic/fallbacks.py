@@ -160,9 +160,11 @@ class FallbackSequence:
     def _curved_candidate(
         self, settings: MotionSettings, awaited: frozenset[int], acceleration_distance: float = 0.0
     ) -> Candidate:
-        """Return a smooth candidate that stops to wait for each waypoint in `awaited`. Raises `Late` or `Unsolved`.
+        """Return a smooth candidate that stops to wait for each waypoint in `awaited`.
 
         The stop is left out if the robot, with its limits, arrives so late that it need not wait.
+
+        Raises `Late` or `Unsolved`.
         """
         problem = self._problem
         vertices = add_waits(problem, self._route, self._vertices, awaited, acceleration_distance)

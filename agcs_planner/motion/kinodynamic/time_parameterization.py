@@ -67,8 +67,10 @@ def parameterize_time(
 ) -> Timing:
     """Return the timing of `subpaths` and of the stops between them.
 
-    `planned_stops` and `at_rest` have one entry for each vertex group. Raises `Late` if a window is missed. Raises
-    `Unsolved` if a given velocity cannot be met, or if no program gives a valid timing.
+    `planned_stops` and `at_rest` have one entry for each vertex group.
+
+    Raises `Late` if a window is missed.
+    Raises `Unsolved` if a given velocity cannot be met, or if no program gives a valid timing.
     """
     mission = problem.mission
     degree = min(max(2, mission.continuity), mission.trajectory.degree - 1)
