@@ -1,4 +1,8 @@
-"""How far a track brings a mission: what it leaves of the formula, and for a plan, all its progress."""
+"""Update the progress of a mission along a track, which is a list of timed points.
+
+`follow_formula` applies LTL formula progression along any track. `progress_along` returns the whole `Progress` at a
+given time of a plan.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +12,7 @@ import numpy as np
 
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import Floats, interpolate_polyline
-from agcs_planner.logic.ltl.progression import Use, may_end, rest_of
+from agcs_planner.logic.ltl.progression import Role, holds_at_end, to_dnf
 from agcs_planner.logic.ltl.residual import ResidualFormula, running_stay
 from agcs_planner.logic.progress import Progress, residual_formula
 from agcs_planner.mission.expression import Term, negation
@@ -17,34 +21,36 @@ from agcs_planner.mission.model import Mission
 from agcs_planner.previous_plan import rest_of_plan
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
-from agcs_planner.trajectory.moments import Moments, Visit, moments_along
+from agcs_planner.trajectory.moments import Trace, Visit, moments_along
 from agcs_planner.trajectory.replay import Replay
 
 
-class Followed(NamedTuple):
-    formula: str  # for `Progress`
-    broken: list[tuple[Term, float]]  # clauses, each with the time
+class FormulaProgress(NamedTuple):
+    """The result of formula progression along a track."""
+
+    formula: str  # the residual formula, for `Progress.formula`
+    broken: list[tuple[Term, float]]  # each violated clause, with the time of the violation
 
 
-class _Seen(NamedTuple):
-    """One of the moments of a track."""
+class _TraceObservation(NamedTuple):
+    """The observation at one position of a trace, in the form that formula progression reads."""
 
-    moments: Moments
-    number: int
+    trace: Trace
+    position: int
 
     @property
     def begins(self) -> float:
-        return float(self.moments.begins[self.number])
+        return float(self.trace.begins[self.position])
 
     @property
     def ends(self) -> float:
-        return float(self.moments.ends[self.number])
+        return float(self.trace.ends[self.position])
 
-    def holds(self, literal: Term, use: Use) -> bool:
+    def holds(self, literal: Term, role: Role) -> bool:
         if literal.operator:
-            return bool(self.moments.negation_holds[name_of(literal)][self.number])
+            return bool(self.trace.negation_holds[name_of(literal)][self.position])
         return bool(
-            (self.moments.holds_firmly if use is Use.WAITING else self.moments.holds)[literal.name][self.number]
+            (self.trace.holds_firmly if role is Role.DEFERRABLE else self.trace.holds)[literal.name][self.position]
         )
 
     def is_during(self, timed: Term) -> bool:
@@ -58,7 +64,7 @@ class _Seen(NamedTuple):
             return self.begins > timed.window[1] + TIME_TOLERANCE
         return self.ends >= timed.window[1] - TIME_TOLERANCE
 
-    def running(self, stay: Term) -> Term:
+    def start_stay(self, stay: Term) -> Term:
         return running_stay(stay, self.ends)
 
 
@@ -71,74 +77,89 @@ def follow_formula(
     slack: float = TOLERANCE,
     firm_slack: Mapping[str, float] | None = None,
     unheard: Collection[str] = (),
-) -> Followed:
-    """See `moments_along`. A place that is sought counts once it holds firmly, and one that is `unheard` never."""
+) -> FormulaProgress:
+    """Progress the residual formula along a track, and return the new formula and the violated clauses.
+
+    Times are on the mission's clock. `trace_along` describes `visits`, `slack` and `firm_slack`. A place that is a
+    deferrable eventuality, such as the `a` in `F a`, counts only once it holds firmly. A place in `unheard` never holds
+    firmly.
+    """
     if not mission.formula:
-        return Followed(progress.formula, [])
+        return FormulaProgress(progress.formula, [])
     residual = residual_formula(mission, progress)
     clauses = [clause.written for clause in residual.clauses]
-    moments = moments_along(mission, checker, clauses, track, visits, slack, firm_slack)
-    moments.holds_firmly.update(dict.fromkeys(unheard, np.zeros(len(moments.begins), bool)))
+    trace = moments_along(mission, checker, clauses, track, visits, slack, firm_slack)
+    trace.holds_firmly.update(dict.fromkeys(unheard, np.zeros(len(trace.begins), bool)))
     broken = []
-    for seen in (_Seen(moments, number) for number in range(len(moments.begins))):
-        residual, clauses = residual.after(seen)
-        broken += [(clause, seen.begins) for clause in clauses]
-    return Followed(residual.text, broken)
+    for observation in (_TraceObservation(trace, position) for position in range(len(trace.begins))):
+        residual, clauses = residual.after(observation)
+        broken += [(clause, observation.begins) for clause in clauses]
+    return FormulaProgress(residual.text, broken)
 
 
 def with_formula_begun(mission: Mission, checker: Callable[[], CollisionChecker], progress: Progress) -> Progress:
-    """Apply the triggers that `progress` has as fired to a formula that has not begun. Raises InvalidInput.
+    """Return `progress` with its fired triggers applied to the formula, if the formula has not begun.
 
-    Each trigger is an event at the start. So `G ((alarm & hall) -> F shelter)` applies if the robot starts in the hall.
+    Each trigger counts as firing at the start. For example, `G ((alarm & hall) -> F shelter)` applies if the robot
+    starts in the hall. Raises InvalidInput if the progress does not fit the mission.
     """
     progress.check(mission)
     if progress.formula or not (mission.formula and progress.fired and mission.start.point):
         return progress
     known = literals_at(mission, checker(), mission.start.point, TOLERANCE)
-    return replace(progress, formula=ResidualFormula.at_first(mission, progress.held, progress.fired, known).text)
+    return replace(progress, formula=ResidualFormula.initial(mission, progress.held, progress.fired, known).text)
 
 
 def literals_at(
     mission: Mission, checker: CollisionChecker, point: Floats | Sequence[float], slack: float
 ) -> frozenset[Term]:
-    """Those of the formula that hold for a robot here, which visits no momentary key."""
-    moments = _standing_at(mission, checker, np.asarray(point), 0.0, slack)
-    holding = [Term(name=name) for name, flags in moments.holds.items() if flags[0]]
-    return frozenset([*holding, *(negation(Term(name=n)) for n, flags in moments.negation_holds.items() if flags[0])])
+    """Return the literals of the formula that hold for a robot at this point that visits no momentary key."""
+    trace = _trace_at_point(mission, checker, np.asarray(point), 0.0, slack)
+    holding = [Term(name=name) for name, flags in trace.holds.items() if flags[0]]
+    return frozenset(
+        [*holding, *(negation(Term(name=name)) for name, flags in trace.negation_holds.items() if flags[0])]
+    )
 
 
 def may_end_at(mission: Mission, checker: CollisionChecker, progress: Progress, point: Floats, slack: float) -> bool:
-    """Whether the formula is met if the run ends here and now."""
+    """Return whether the formula is satisfied if the mission ends at this point, at the time of `progress`."""
     if not mission.formula:
         return True
-    last = _Seen(_standing_at(mission, checker, point, progress.time, slack), 0)
-    return all(may_end(rest_of(clause.normal), last) for clause in residual_formula(mission, progress).clauses)
+    last = _TraceObservation(_trace_at_point(mission, checker, point, progress.time, slack), 0)
+    return all(holds_at_end(to_dnf(clause.normal), last) for clause in residual_formula(mission, progress).clauses)
 
 
 def progress_along(
     mission: Mission, checker: CollisionChecker, plan: Result, until: float, progress: Progress
 ) -> Progress:
-    """See `Planner.progress_along`."""
+    """Return the progress after the robot has followed the plan for `until` seconds. See `Planner.progress_along`."""
     progress = with_formula_begun(mission, lambda: checker, progress)
     if not 0 <= until < np.inf:
-        raise InvalidInput("must be a finite number of seconds from 0 on", ("until",))
+        raise InvalidInput("must be a finite number of seconds, 0 or more", ("until",))
     points, times = trajectory_of(plan).track
-    so_far = max(1, int(np.searchsorted(times, until)))
-    points = np.vstack([points[:so_far], interpolate_polyline(np.array([until]), times, points)])
-    times = np.append(times[:so_far], until)
+    passed_count = max(1, int(np.searchsorted(times, until)))
+    points = np.vstack([points[:passed_count], interpolate_polyline(np.array([until]), times, points)])
+    times = np.append(times[:passed_count], until)
     visits = [(name, time) for name, time in zip(plan.key_order, plan.key_times) if time <= until]
 
     replay = Replay(mission, checker, progress)
     replay.follow(points, times, [visit for visit in visits if visit[0] in mission.keys])
-    on_the_clock = [(name, progress.time + time) for name, time in visits]
-    followed = follow_formula(mission, checker, progress, (points, progress.time + times), on_the_clock)
-    dwelt = _dwelt_at(mission, plan, until)
-    later = replace(replay.progress, time=progress.time + until, formula=followed.formula, dwelt=dwelt, rest=None)
+    visits_in_mission_time = [(name, progress.time + time) for name, time in visits]
+    formula_progress = follow_formula(
+        mission, checker, progress, (points, progress.time + times), visits_in_mission_time
+    )
+    dwelt = _dwell_progress(mission, plan, until)
+    later = replace(
+        replay.progress, time=progress.time + until, formula=formula_progress.formula, dwelt=dwelt, rest=None
+    )
     return replace(later, rest=rest_of_plan(mission, checker, plan, until, later))
 
 
-def _dwelt_at(mission: Mission, plan: Result, time: float) -> dict[str, float]:
-    """By key: the seconds of its dwell that the plan has stood by this time. A visit is the end of a dwell."""
+def _dwell_progress(mission: Mission, plan: Result, time: float) -> dict[str, float]:
+    """Return, for each key whose dwell is under way at this time of the plan, the seconds that have passed.
+
+    The time of a visit is the end of its dwell.
+    """
     dwelt = {}
     for name, visited in zip(plan.key_order, plan.key_times):
         dwell = mission.as_key(name).dwell
@@ -147,6 +168,7 @@ def _dwelt_at(mission: Mission, plan: Result, time: float) -> dict[str, float]:
     return dwelt
 
 
-def _standing_at(mission: Mission, checker: CollisionChecker, point: Floats, time: float, slack: float) -> Moments:
+def _trace_at_point(mission: Mission, checker: CollisionChecker, point: Floats, time: float, slack: float) -> Trace:
+    """Return the trace of a robot that is at this point for one instant."""
     clauses = [clause.written for clause in clauses_of(mission.formula)]
     return moments_along(mission, checker, clauses, (np.array([point, point]), np.full(2, time)), (), slack)

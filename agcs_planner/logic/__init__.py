@@ -1,17 +1,14 @@
-"""The progress monitor, its lattice of states, and why a mission is impossible.
+"""The logic of a mission: its automaton (the monitor), its reachable states, and the reasons why it is infeasible.
 
-    {} --visit a--> {a} --visit b--> {a, b}      the lattice of two keys, if b lies behind a door that needs a
+    {} --visit a--> {a} --visit b--> {a, b}      the state graph of two keys, if b lies behind a door that needs a
 
-It sees of the map only which rooms there are and what is in them. So what it proves impossible is so for any motion,
-and windows are left to the solvers.
+    progress.py      `Progress`: what has happened before a plan begins
+    monitor.py       the product automaton of the mission's rules and its LTL formula
+    ltl/             the LTLf automaton, built by formula progression
+    state_graph.py   the states that the robot can reach on a map, and the transitions between them
+    diagnosis.py     names the keys and doors that make a mission infeasible
+    conflicts.py     finds a small set of clauses that cannot be satisfied together
 
-Terms:
-
-    progress   what has happened before a plan begins, by name
-    state      the same within a plan, as bit masks; each is one subgraph of the paper's augmented graph
-    owed       a key that a trigger has obliged, and that has not been visited since
-    paid       a door that has taken its token
-    visit      collecting a key, or coming to a mark of the formula
-    room       a connected set of cells that lie in the same zones
-    lattice    the states that the robot can reach, and the steps between them
+This package sees only the topology of the map: which components exist, which are adjacent, and what lies in them. So a
+mission that it proves infeasible is infeasible for every motion. The solvers handle the windows.
 """

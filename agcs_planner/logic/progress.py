@@ -1,4 +1,4 @@
-"""How far a mission has come."""
+"""The progress of a mission: what has happened before a plan begins."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from agcs_planner.errors import InvalidInput, unknown
 from agcs_planner.logic.ltl.residual import ResidualFormula
 from agcs_planner.mission.model import Mission
 
-# What the names in each of its sets stand for.
+# For each set of names in `Progress`, the kind of thing that the names refer to.
 KINDS = {
     "held": "key",
     "fired": "trigger",
@@ -23,20 +23,21 @@ KINDS = {
 
 @dataclass(frozen=True)
 class Progress:
-    """What has happened before a plan begins, by name. Replanning is planning from a later Progress."""
+    """What has happened before a plan begins, given by name. To replan, plan again from a later Progress."""
 
     time: float = 0.0  # seconds of the mission's clock that have passed; the plan's own times start at 0
     held: frozenset[str] = frozenset()  # keys
     fired: frozenset[str] = frozenset()  # triggers
     owed: frozenset[str] = frozenset()  # keys that must be visited again or for the first time
     spent: frozenset[str] = frozenset()  # keys whose token is used up
-    paid: frozenset[str] = frozenset()  # doors that have had their token
+    paid: frozenset[str] = frozenset()  # doors that have taken their token
     opened: frozenset[str] = frozenset()  # doors that are passable whatever their rules say
     blocked: frozenset[str] = frozenset()  # doors that are shut whatever their rules say
-    formula: str = ""  # what is left of the mission's formula: "true" if nothing, and empty before it has begun
-    # By key: the seconds of its dwell that the robot has already stood, where it stands now.
+    # The residual formula. It is "true" once the formula is satisfied, and empty before the formula has begun.
+    formula: str = ""
+    # For each key in which the robot is stopped now: the seconds of its dwell that have already passed.
     dwelt: Mapping[str, float] = dataclasses.field(default_factory=dict, hash=False)
-    # What is left of the plan that has come this far. Only `Planner.progress_along` makes it, and its type is internal.
+    # The remaining part of the plan that led here. Only `Planner.progress_along` sets it, and its type is internal.
     rest: Any = dataclasses.field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -45,9 +46,13 @@ class Progress:
         object.__setattr__(self, "dwelt", dict(self.dwelt))
 
     def check(self, mission: Mission) -> None:
-        """Raise InvalidInput for a name that the mission does not have."""
+        """Raise InvalidInput if this progress does not fit the mission.
+
+        The causes are an unknown name, a time that is negative or not finite, and a formula that is not made of parts
+        of the mission's formula.
+        """
         if not 0 <= self.time < float("inf"):
-            raise InvalidInput("must be a finite number of seconds from 0 on", ("progress", "time"))
+            raise InvalidInput("must be a finite number of seconds, 0 or more", ("progress", "time"))
         for field, kind in KINDS.items():
             known = getattr(mission, f"{kind}s")
             for name in sorted(getattr(self, field) - known.keys()):
@@ -56,27 +61,33 @@ class Progress:
             if name not in mission.keys:
                 raise InvalidInput(unknown("key", name, mission.keys), ("progress", "dwelt"))
             if not 0 <= seconds < float("inf"):
-                raise InvalidInput("must be a finite number of seconds from 0 on", ("progress", "dwelt", name))
+                raise InvalidInput("must be a finite number of seconds, 0 or more", ("progress", "dwelt", name))
         if self.formula:
             ResidualFormula(self.formula).check(mission)
 
 
 def residual_formula(mission: Mission, progress: Progress) -> ResidualFormula:
-    """Before the formula has begun, it is given the triggers that have fired and the keys that are held."""
+    """Return the part of the mission's formula that the robot must still satisfy.
+
+    If the formula has not begun, the fired triggers and the held keys are applied to it first.
+    """
     return (
         ResidualFormula(progress.formula)
         if progress.formula
-        else ResidualFormula.at_first(mission, progress.held, progress.fired)
+        else ResidualFormula.initial(mission, progress.held, progress.fired)
     )
 
 
 def lacks(progress: Progress, key: str) -> bool:
-    """Whether a visit to this key would still count."""
+    """Return whether a visit to this key would still count, because the key is not held or is owed."""
     return key not in progress.held or key in progress.owed
 
 
 def carried_over(earlier: Progress, given: Progress, mission: Mission) -> Progress:
-    """`given`, and what an earlier mission knew of the regions that this one has too. A door is as `given` says."""
+    """Return `given`, plus the progress of an earlier mission for the names that this mission also has.
+
+    If one says that a door is opened and the other that it is blocked, `given` wins.
+    """
     sets = {field: getattr(earlier, field).intersection(getattr(mission, f"{kind}s")) for field, kind in KINDS.items()}
     sets["opened"] -= given.blocked
     sets["blocked"] -= given.opened

@@ -1,4 +1,8 @@
-"""The monitor's reachable states: the subgraphs of the paper's Algorithm 2, found on the graph of rooms."""
+"""The state graph: the states of the monitor that the robot can reach on a map.
+
+We find the states by searching the product of the monitor and the adjacency graph of the map's components. They are the
+subgraphs of Algorithm 2 in the paper.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,53 +19,61 @@ from agcs_planner.logic.monitor import ALWAYS, Monitor, State
 
 
 class Topology(NamedTuple):
-    """A map as far as the rules can see it."""
+    """The part of a map that matters to the rules. A component is a connected set of cells with the same label."""
 
-    labels: list[int]  # sets of zones
-    components: list[tuple[int, list[int]]]  # each room's label and neighbours
-    keys: list[int]  # the keys in each room
-    starts: set[int]
-    goals: set[int]
+    labels: list[int]  # each label is a mask of zones
+    components: list[tuple[int, list[int]]]  # for each component, the index of its label and its neighbours
+    keys: list[int]  # for each component, the mask of the visits that can be made in it
+    starts: set[int]  # the components in which the robot can start
+    goals: set[int]  # the components in which the robot can end
 
 
 @dataclass(frozen=True)
 class StateGraph:
-    """`step[s, x]` is the state after entering label x, or for x = labels + k after collecting key k; -1 if barred."""
+    """The reachable states of the monitor, and the transitions between them.
+
+    `step` is the transition table. `step[s, x]` is the state after the robot enters label x in state s. With n labels,
+    `step[s, n + k]` is the state after visit k. An entry is -1 if there is no such transition.
+    """
 
     states: list[State]
     step: Ints
-    components: list[set[int]]  # those that each state reaches
+    components: list[set[int]]  # for each state, the components that the robot can reach in it
     accepting: Bools
-    windows: Floats  # by state and label
-    solvable: bool  # windows aside
+    windows: Floats  # for each state and label, when the robot may be in that label
+    solvable: bool  # whether a route exists if the windows are ignored
 
     @cached_property
     def layers(self) -> Ints:
-        """By state. No step leads to a lower layer, and none within a layer unless the lattice `has_cycles`."""
+        """The layer of each state.
+
+        No transition leads to a lower layer. A transition to another state of the same layer exists only if the graph
+        `has_cycles`.
+        """
         if not self.states[0].formula:
             return np.array([layer(state) for state in self.states])
-        tails, heads = self._changes
-        parts = connected_components(
+        tails, heads = self._transitions
+        strong_components = connected_components(
             sparse_graph(np.ones(len(tails)), tails, heads, len(self.states)), connection="strong"
         )[1]
-        tails, heads = np.unique([parts[tails], parts[heads]], axis=1)
+        tails, heads = np.unique([strong_components[tails], strong_components[heads]], axis=1)
         tails, heads = tails[tails != heads], heads[tails != heads]
-        heights = np.zeros(parts.max() + 1, np.int64)
-        while (is_too_low := heights[heads] <= heights[tails]).any():
-            np.maximum.at(heights, heads[is_too_low], heights[tails[is_too_low]] + 1)
-        return np.asarray(heights[parts])
+        levels = np.zeros(strong_components.max() + 1, np.int64)
+        while (is_too_low := levels[heads] <= levels[tails]).any():
+            np.maximum.at(levels, heads[is_too_low], levels[tails[is_too_low]] + 1)
+        return np.asarray(levels[strong_components])
 
     @cached_property
     def has_cycles(self) -> bool:
-        """Owed visits make them, and so can a formula."""
+        """Whether the graph may have cycles. Owed visits create cycles, and so can a formula."""
         if not self.states[0].formula:
             return any(state.owed for state in self.states)
-        tails, heads = self._changes
+        tails, heads = self._transitions
         return bool((self.layers[tails] == self.layers[heads]).any())
 
     @property
-    def _changes(self) -> tuple[Ints, Ints]:
-        """The states before and after each step that leads to another."""
+    def _transitions(self) -> tuple[Ints, Ints]:
+        """The tail and the head of each transition that changes the state."""
         tails, symbols = np.nonzero((self.step >= 0) & (self.step != np.arange(len(self.step))[:, None]))
         return tails, self.step[tails, symbols]
 
@@ -70,6 +82,8 @@ class StateGraph:
 
 
 class TooManyStates(OutOfBudget):
+    """The state graph would have more states than the limit allows."""
+
     def __init__(self, limit: int, monitor: Monitor) -> None:
         subject = "the formula and the rules have" if monitor.initial.formula else "the mission has"
         super().__init__(f"{subject} more than {limit} states of progress, too many to hold")
@@ -78,23 +92,38 @@ class TooManyStates(OutOfBudget):
 def explore(
     monitor: Monitor, topology: Topology, wanted: Callable[[State], int], limit: int, check: Callable[[], None]
 ) -> StateGraph:
-    """Find every state that the robot can reach if it makes only the `wanted` visits. The initial state is number 0."""
-    found = _Exploration(monitor, topology, wanted, limit, check)
-    todo = [(found.number(monitor.initial), component) for component in sorted(topology.starts)]
-    while todo:
-        before, component = todo.pop()
-        index = found.enter(before, component)
-        if index >= 0 and component not in found.reached[index]:
-            todo += found.arrive(index, component)
+    """Return the graph of all states that the robot can reach if it makes only the `wanted` visits.
 
-    step = _as_a_table(found.rows, found.states, len(topology.labels) + len(monitor.formula_waypoints))
-    accepting = np.array([monitor.accepts(state) for state in found.states])
-    solvable = any(accepts and components & topology.goals for accepts, components in zip(accepting, found.reached))
-    return StateGraph(found.states, step, found.reached, accepting, _windows(monitor, topology, found.states), solvable)
+    The initial state has number 0. `check` is called for each new state, and may raise to end the search. Raises
+    TooManyStates if there are more than `limit` states.
+    """
+    exploration = _Exploration(monitor, topology, wanted, limit, check)
+    pending = [(exploration.number(monitor.initial), component) for component in sorted(topology.starts)]
+    while pending:
+        before, component = pending.pop()
+        index = exploration.enter(before, component)
+        if index >= 0 and component not in exploration.reached[index]:
+            pending += exploration.arrive(index, component)
+
+    step = _transition_table(
+        exploration.rows, exploration.states, len(topology.labels) + len(monitor.formula_waypoints)
+    )
+    accepting = np.array([monitor.accepts(state) for state in exploration.states])
+    solvable = any(
+        accepts and components & topology.goals for accepts, components in zip(accepting, exploration.reached)
+    )
+    return StateGraph(
+        exploration.states,
+        step,
+        exploration.reached,
+        accepting,
+        _window_table(monitor, topology, exploration.states),
+        solvable,
+    )
 
 
 class _Exploration:
-    """The states found so far, numbered as they come. The lists are by that number."""
+    """The states found so far, numbered in the order of discovery. Each list is indexed by that number."""
 
     def __init__(
         self,
@@ -109,10 +138,11 @@ class _Exploration:
         self._numbers: dict[State, int] = {}
         self._wants: list[int] = []
         self.states: list[State] = []
-        self.rows: list[dict[int, int]] = []  # what is known of `StateGraph.step`
+        self.rows: list[dict[int, int]] = []  # the entries of `StateGraph.step` that are known so far
         self.reached: list[set[int]] = []
 
     def number(self, state: State | None) -> int:
+        """Return the number of a state, and add the state if it is new. None has the number -1."""
         if state is None:
             return -1
         if state not in self._numbers:
@@ -127,7 +157,7 @@ class _Exploration:
         return self._numbers[state]
 
     def enter(self, index: int, component: int) -> int:
-        """The number of the state after entering the room, or -1."""
+        """Return the number of the state after the robot enters the component, or -1 if it may not enter."""
         label, state, row = self._topology.components[component][0], self.states[index], self.rows[index]
         if label not in row:
             matters = label or state.formula
@@ -135,41 +165,47 @@ class _Exploration:
         return row[label]
 
     def arrive(self, index: int, component: int) -> list[tuple[int, int]]:
-        """Note that a state reaches the room. Returns where a step or a visit leads on, as (number, room)."""
+        """Record that the robot reaches the component in this state.
+
+        Returns the pairs (state number, component) that follow from one move or one visit.
+        """
         topology, state, row = self._topology, self.states[index], self.rows[index]
         label, neighbours = topology.components[component]
         self.reached[index].add(component)
         row[label] = index
-        onward = [(index, other) for other in neighbours if other not in self.reached[index]]
+        successors = [(index, neighbour) for neighbour in neighbours if neighbour not in self.reached[index]]
 
         visits = []
         for key in bits(topology.keys[component] & self._wants[index]):
             if (after := self._monitor.visit(state, key)) != state:
                 row[len(topology.labels) + key] = number = self.number(after)
-                onward.append((number, component))
+                successors.append((number, component))
                 visits.append((key, after))
-        if _least_states(self._monitor, state, visits) > self._limit:
+        if _state_count_lower_bound(self._monitor, state, visits) > self._limit:
             raise TooManyStates(self._limit, self._monitor)
-        return onward
+        return successors
 
 
-def _least_states(monitor: Monitor, state: State, visits: list[tuple[int, State]]) -> int:
-    """How many are sure to follow from these visits in one room: each subset of those that are independent is one."""
-    lasting = counting = 0
-    clauses: set[int] = set()  # that the visits so far have brought on
+def _state_count_lower_bound(monitor: Monitor, state: State, visits: list[tuple[int, State]]) -> int:
+    """Return a lower bound on the number of states that follow from these visits in one component.
+
+    Each subset of the independent visits gives a different state.
+    """
+    independent = for_quota = 0
+    clauses: set[int] = set()  # the clauses that the visits so far affect
     for key, after in visits:
         if (after.held, after.owed) != (state.held, state.owed):
-            lasting += monitor.lasting_keys >> key & 1
-            counting += monitor.quota[0] >> key & 1
+            independent += monitor.lasting_keys >> key & 1
+            for_quota += monitor.quota[0] >> key & 1
         else:
-            lasting += clauses.isdisjoint(heeding := monitor.formula.heeding(monitor.formula_waypoints[key]))
-            clauses.update(heeding)
-    short = max(monitor.quota[1] - (state.held & monitor.quota[0]).bit_count(), 0)
-    return max(1 << lasting, math.comb(counting, min(short, counting // 2)))
+            independent += clauses.isdisjoint(affected := monitor.formula.heeding(monitor.formula_waypoints[key]))
+            clauses.update(affected)
+    missing_for_quota = max(monitor.quota[1] - (state.held & monitor.quota[0]).bit_count(), 0)
+    return max(1 << independent, math.comb(for_quota, min(missing_for_quota, for_quota // 2)))
 
 
-def _as_a_table(rows: list[dict[int, int]], states: list[State], width: int) -> Ints:
-    """See `StateGraph.step`. Open floor changes nothing but a formula."""
+def _transition_table(rows: list[dict[int, int]], states: list[State], width: int) -> Ints:
+    """Return `StateGraph.step`. Entering label 0, which has no zones, can change only the state of a formula."""
     step = np.full((len(states), width), -1)
     for index, row in enumerate(rows):
         step[index, list(row)] = list(row.values())
@@ -178,7 +214,7 @@ def _as_a_table(rows: list[dict[int, int]], states: list[State], width: int) -> 
     return step
 
 
-def _windows(monitor: Monitor, topology: Topology, states: list[State]) -> Floats:
+def _window_table(monitor: Monitor, topology: Topology, states: list[State]) -> Floats:
     windows = np.empty((len(states), len(topology.labels), 2))
     windows[:] = 0, np.inf
     for label, zones in enumerate(topology.labels):
@@ -188,50 +224,54 @@ def _windows(monitor: Monitor, topology: Topology, states: list[State]) -> Float
 
 
 def layer(state: State) -> int:
-    """How many things that cannot be undone have happened. No transition leads to a lower layer."""
+    """Return the number of irreversible changes that have happened. No transition lowers this number."""
     return state.held.bit_count() + state.fired.bit_count() + state.paid.bit_count()
 
 
 def roam(monitor: Monitor, topology: Topology, sources: list[tuple[State, int]]) -> Iterator[tuple[State, int]]:
-    """Where the robot can get by the rules without collecting anything, nearest first, as (state, room)."""
-    todo, seen = [(state.of_the_rules, component) for state, component in sources], set()
-    for before, component in todo:
+    """Yield each pair (state, component) that the rules let the robot reach without a visit.
+
+    The search is breadth-first, so the nearest components come first. The formula is ignored.
+    """
+    pending, seen = [(state.of_the_rules, component) for state, component in sources], set()
+    for before, component in pending:
         state = monitor.enter(before, topology.labels[topology.components[component][0]])
         if state is not None and (state, component) not in seen:
             seen.add((state, component))
             yield state, component
-            todo += [(state, other) for other in topology.components[component][1]]
+            pending += [(state, neighbour) for neighbour in topology.components[component][1]]
 
 
 def closure(
     monitor: Monitor, topology: Topology, without: int = 0, state: State | None = None
 ) -> tuple[State, set[int]]:
-    """The most that the robot could hold and reach, never collecting `without`, if nothing fired or was used up.
+    """Return the state with all keys that the robot could collect, and all components that it could reach.
 
-    It begins in this state, or else in the initial one. Of the formula, only the lasting bans count.
+    This is a relaxation: no trigger fires, no token is used up, and only the permanent bans of the formula apply. The
+    robot never collects the keys in the mask `without`. It begins in `state`, or by default in the initial state.
     """
     state = (state or monitor.initial).of_the_rules
     reached: set[int] = set()
-    barred, near = set(topology.starts), 0
+    blocked, reachable_keys = set(topology.starts), 0
     while True:
-        todo, barred = list(barred), set()
-        for component in todo:
-            if component in reached or component in barred:
+        pending, blocked = list(blocked), set()
+        for component in pending:
+            if component in reached or component in blocked:
                 continue
             if not monitor.may_pass(state, topology.labels[topology.components[component][0]]):
-                barred.add(component)
+                blocked.add(component)
             else:
                 reached.add(component)
-                near |= topology.keys[component]
-                todo += topology.components[component][1]
+                reachable_keys |= topology.keys[component]
+                pending += topology.components[component][1]
         before = state
-        for key in bits(near & ~without & (1 << len(monitor.keys)) - 1 & (~state.held | state.owed)):
+        for key in bits(reachable_keys & ~without & (1 << len(monitor.keys)) - 1 & (~state.held | state.owed)):
             state = monitor.visit(state, key)
         if state == before:
             return state, reached
 
 
 def could_finish(monitor: Monitor, topology: Topology, without: int = 0, state: State | None = None) -> bool:
-    """False proves that no plan exists without those keys."""
+    """Run a quick test of feasibility. False proves that no plan exists without the keys in the mask `without`."""
     state, reached = closure(monitor, topology, without, state)
     return monitor.accepts(state) and bool(reached & topology.goals)

@@ -1,16 +1,12 @@
-"""Bezier curves, their sampling, and the verifier.
+"""Bezier trajectories, their sampling into poses, and the verifier with its collision checkers.
 
-    Trajectory --> track --+--> `replay`     keys, doors, triggers and tokens
-         |                 +--> `checker`      walls
-         |                 '--> `moments` --> `formula`
-         '--> `limits`     acceleration, turning and stops
+`verifier.verify` runs these checks. A track is a trajectory flattened to timed points (see `Trajectory.track`).
 
-The verifier reads the mission's original shapes and pixels, and imports neither the cells nor the monitor. A fault in
-those therefore shows as a refused plan, and not as a wrong one.
+    Trajectory --> track --+--> `replay`                       keys, doors, triggers and tokens
+         |                 +--> `collision_checker`            walls
+         |                 '--> `trace` --> `ltl_evaluation`   the LTL formula
+         '--> `limits`                                         acceleration, turning and stops
 
-Terms:
-
-    track     a trajectory flattened to timed points, with straight pieces between them
-    probe     what answers questions about shapes and walls, for one map and radius
-    stretch   a part of a track on which no rule changes its mind
+The verifier reads the mission's original shapes and pixels. It imports neither the cells nor the monitor. A bug in the
+cells or the monitor therefore causes a refused plan, and not a wrong plan.
 """

@@ -1,4 +1,8 @@
-"""What the verifier asks of shapes."""
+"""The interface of the collision checker, which answers the verifier's questions about shapes and walls.
+
+`PlanarChecker` implements it in the plane, and `SpatialChecker` in other dimensions. `verifier.make_checker` chooses
+between them.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -10,12 +14,15 @@ from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.mission.model import Map
 from agcs_planner.mission.shapes import Region
 
-TOLERANCE = 5e-5  # metres by which a verified track may be off
+TOLERANCE = 5e-5  # metres by which a verified track may violate a constraint
 TIME_TOLERANCE = 2e-4  # seconds
 
 
 class CollisionChecker(ABC):
-    """Tests points and tracks, in world coordinates, against the shapes of one map and its missions."""
+    """Tests points and tracks against the shapes of one map and its missions, for one robot radius.
+
+    All points are in world coordinates.
+    """
 
     def __init__(self, world_map: Map, radius: float) -> None:
         self.world_map, self.radius = world_map, radius
@@ -27,19 +34,22 @@ class CollisionChecker(ABC):
 
     @abstractmethod
     def contains(self, shape: Region, margin: float, points: Floats) -> Bools:
-        """Which points are within `margin` of the shape; for a negative margin, that deep inside it."""
+        """Return which points are within `margin` of the shape. A negative margin asks for that depth inside it."""
 
     @abstractmethod
     def crossings(self, shape: Region, margin: float, points: Floats) -> Floats:
-        """Where `contains` may change along a track: the number of a piece plus the share of it."""
+        """Return the track parameters at which the result of `contains` may change along a track.
+
+        A track parameter is the index of a piece of the track plus a fraction of that piece.
+        """
 
     @abstractmethod
     def depths(self, shape: Region, points: Floats) -> Floats:
-        """How far inside the shape each of these points of it is."""
+        """Return the distance from each point to the border of the shape. The points must lie in the shape."""
 
     @abstractmethod
     def clearances(self, points: Floats, reach: float = math.inf) -> Floats:
-        """The distance from each point to the nearest wall, or `reach` if that is less; 0 inside one."""
+        """Return the distance from each point to the nearest wall, limited to `reach`. It is 0 inside a wall."""
 
     def clearance(self, point: Floats, reach: float = math.inf) -> float:
         return float(self.clearances(point[None], reach)[0])
@@ -49,4 +59,8 @@ class CollisionChecker(ABC):
 
     @abstractmethod
     def collision(self, points: Floats, radius: float, doors: list[Region]) -> Floats | None:
-        """A place where a ball on this track enters a wall, or slips through a seam of walls and shut doors."""
+        """Return a point at which a ball of this radius collides on the track, or None if the track is free.
+
+        The ball collides if it enters a wall. It also collides if it slips through a seam, where walls or the shut
+        `doors` touch each other.
+        """

@@ -1,4 +1,4 @@
-"""The verifier's check of acceleration, turning, stops and the deadline, from the finished curve alone."""
+"""The verifier's check of acceleration, turn rate, stops and the deadline. It reads only the finished trajectory."""
 
 import math
 from collections.abc import Sequence
@@ -16,119 +16,135 @@ from agcs_planner.trajectory.bezier import Samples, Trajectory
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE
 from agcs_planner.trajectory.stops import Stop
 
-_SAMPLES = 49  # of each segment
-_EXCESS = 1.001  # the factor by which a limit may be passed
-_STANDING = 1e-4  # of the top speed: the direction of a slower velocity is rounding
-_VELOCITY_NOISE = 1e-4  # of the top speed
+_SAMPLES = 49  # samples of each Bezier segment
+_LIMIT_FACTOR = 1.001  # the factor by which a limit may be exceeded
+_STOPPED_SPEED = 1e-4  # A fraction of the top speed. The direction of a slower velocity is rounding noise.
+_VELOCITY_NOISE = 1e-4  # a fraction of the top speed
 
 
-class _Facing(NamedTuple):
-    """Moments at which the robot's heading is known, in the order of time. Between two it turns the shorter way."""
+class _HeadingProfile(NamedTuple):
+    """The times at which the robot's heading is known, in order. Between two of them it turns the shorter way."""
 
     times: Floats
     headings: Floats
 
     def last_before(self, time: float) -> tuple[float, float | None]:
+        """Return the last known time and heading up to this time, or `(time, None)` if there is none."""
         index = int(np.searchsorted(self.times, time + 1e-9)) - 1
         return (float(self.times[index]), float(self.headings[index])) if index >= 0 else (time, None)
 
-    def holding(self, heading: float, begin: float, end: float) -> "_Facing":
+    def with_held_heading(self, heading: float, begin: float, end: float) -> "_HeadingProfile":
+        """Return a copy in which the robot keeps this heading from `begin` to `end`."""
         index = int(np.searchsorted(self.times, begin + 1e-9))
-        return _Facing(np.insert(self.times, index, [begin, end]), np.insert(self.headings, index, [heading] * 2))
+        return _HeadingProfile(
+            np.insert(self.times, index, [begin, end]), np.insert(self.headings, index, [heading] * 2)
+        )
 
 
 def check_limits(
     mission: Mission, trajectory: Trajectory, stops: Sequence[Stop], progress: Progress
 ) -> list[tuple[str, float]]:
-    """Raise BrokenRule, or return each key whose stop was made in full, with the time at which it was."""
+    """Return each key whose stop is complete, with the time at which its dwell ends.
+
+    Raises BrokenRule if the trajectory exceeds a limit, misses the deadline, or does not make one of its stops.
+    """
     robot, clock = mission.robot, progress.time
     if mission.deadline is not None and clock + trajectory.duration > mission.deadline + TIME_TOLERANCE:
         raise BrokenRule(f"ends at {clock + trajectory.duration:.3f} s, after the deadline")
     for stop in stops:
-        _check_standing(trajectory, stop)
+        _check_stop_position(trajectory, stop)
         if (key := mission.keys.get(stop.key or "")) and key.needs_a_stop:
-            _check_rest(trajectory, stop, SpeedLimit(robot).fastest)
-    facing = _Facing(np.empty(0), np.empty(0))
+            _check_zero_velocity(trajectory, stop, SpeedLimit(robot).fastest)
+    profile = _HeadingProfile(np.empty(0), np.empty(0))
     if robot.max_acceleration or robot.max_turn_rate:
         samples = trajectory.sampled(_SAMPLES)
         if robot.max_acceleration:
             _check_acceleration(samples, robot.max_acceleration, SpeedLimit(robot).fastest)
         if robot.max_turn_rate:
-            facing = _facing_while_driving(mission, samples)
-    served, facing = _served_keys(mission, trajectory, stops, facing, progress)
+            profile = _headings_while_driving(mission, samples)
+    served, profile = _check_service_times(mission, trajectory, stops, profile, progress)
     if robot.max_turn_rate:
         if mission.goal_heading is not None:
-            facing = facing.holding(mission.goal_heading, trajectory.duration, trajectory.duration)
-        _check_turning(facing, robot.max_turn_rate)
+            profile = profile.with_held_heading(mission.goal_heading, trajectory.duration, trajectory.duration)
+        _check_turning(profile, robot.max_turn_rate)
     return served
 
 
-def _check_standing(trajectory: Trajectory, stop: Stop) -> None:
+def _check_stop_position(trajectory: Trajectory, stop: Stop) -> None:
     points, times = trajectory.track
-    moments = np.append(times[(times > stop.time) & (times < stop.end)], [stop.time, stop.end])
-    places = np.column_stack([np.interp(moments, times, axis) for axis in points.T])
+    sample_times = np.append(times[(times > stop.time) & (times < stop.end)], [stop.time, stop.end])
+    positions = np.column_stack([np.interp(sample_times, times, axis) for axis in points.T])
     is_within_the_plan = -TIME_TOLERANCE <= stop.time <= stop.end <= times[-1] + TIME_TOLERANCE
     if (
         not is_within_the_plan
         or len(stop.position) != points.shape[1]
-        or np.abs(places - stop.position).max() > TOLERANCE
+        or np.abs(positions - stop.position).max() > TOLERANCE
     ):
         raise BrokenRule(f"does not stand still for its stop at {stop.time:.3f} s")
 
 
-def _check_rest(trajectory: Trajectory, stop: Stop, top_speed: float) -> None:
-    """In a brief enough stop, even a robot that drives on stays within the tolerance of one place."""
+def _check_zero_velocity(trajectory: Trajectory, stop: Stop, top_speed: float) -> None:
+    """Check the velocity in the middle of the stop.
+
+    The position alone is not enough. In a very short stop, even a moving robot stays within the tolerance of one point.
+    """
     velocity = trajectory.state_at((stop.time + stop.end) / 2)[1]
-    if np.linalg.norm(velocity) > _STANDING * top_speed:
+    if np.linalg.norm(velocity) > _STOPPED_SPEED * top_speed:
         raise BrokenRule(f"does not come to rest in {stop.key}")
 
 
 def _check_acceleration(samples: Samples, limit: float, top_speed: float) -> None:
-    """At each sample, and on average between two, which also shows a velocity that jumps at a joint."""
-    at_samples = np.linalg.norm(samples.accelerations, axis=1) > _EXCESS * limit
+    """Check the acceleration at each sample, and its average between consecutive samples.
+
+    The average also reveals a jump in velocity between two Bezier segments.
+    """
+    at_samples = np.linalg.norm(samples.accelerations, axis=1) > _LIMIT_FACTOR * limit
     changes = np.linalg.norm(np.diff(samples.velocities, axis=0), axis=1)
-    between = changes > _EXCESS * limit * np.diff(samples.times) + _VELOCITY_NOISE * top_speed
-    if (broken := at_samples | np.append(between, False)).any():
-        raise BrokenRule(f"exceeds max_acceleration at {samples.times[broken.argmax()]:.3f} s")
+    between = changes > _LIMIT_FACTOR * limit * np.diff(samples.times) + _VELOCITY_NOISE * top_speed
+    if (violated := at_samples | np.append(between, False)).any():
+        raise BrokenRule(f"exceeds max_acceleration at {samples.times[violated.argmax()]:.3f} s")
 
 
-def _facing_while_driving(mission: Mission, samples: Samples) -> _Facing:
-    """The robot faces the way that it drives, and at first as `start_heading` says."""
-    moving = np.linalg.norm(samples.velocities, axis=1) > _STANDING * SpeedLimit(mission.robot).fastest
+def _headings_while_driving(mission: Mission, samples: Samples) -> _HeadingProfile:
+    """Return the headings of the moving robot. It begins at `start_heading`, and then faces along its velocity."""
+    moving = np.linalg.norm(samples.velocities, axis=1) > _STOPPED_SPEED * SpeedLimit(mission.robot).fastest
     times, headings = samples.times[moving], np.arctan2(samples.velocities[moving, 1], samples.velocities[moving, 0])
     if mission.start_heading is None:
-        return _Facing(times, headings)
-    return _Facing(np.append(0.0, times), np.append(mission.start_heading, headings))
+        return _HeadingProfile(times, headings)
+    return _HeadingProfile(np.append(0.0, times), np.append(mission.start_heading, headings))
 
 
-def _served_keys(
-    mission: Mission, trajectory: Trajectory, stops: Sequence[Stop], facing: _Facing, progress: Progress
-) -> tuple[list[tuple[str, float]], _Facing]:
-    """At its stop in a key the robot turns to the key's heading, waits for the window, and dwells.
+def _check_service_times(
+    mission: Mission, trajectory: Trajectory, stops: Sequence[Stop], profile: _HeadingProfile, progress: Progress
+) -> tuple[list[tuple[str, float]], _HeadingProfile]:
+    """Check each stop in a key. Return the keys with the ends of their dwells, and the updated heading profile.
 
-    A dwell that began before the plan goes on, if the robot has not moved since.
+    At such a stop the robot turns to the key's heading, waits for the window, and then dwells. A dwell that began
+    before the plan continues if the robot has not moved since. Raises BrokenRule if a stop is too short.
     """
     served, rate, dwelt = [], mission.robot.max_turn_rate or math.inf, dict(progress.dwelt)
-    holds: list[tuple[float, float]] = []  # each heading that a key has asked for, and until when
+    held_headings: list[tuple[float, float]] = []  # each heading that a key has required, and until when
     for stop in sorted(stops, key=lambda stop: stop.time):
         key = mission.keys.get(stop.key or "")
         if stop.key is None or key is None or not key.needs_a_stop:
             continue
-        since, heading = facing.last_before(stop.time)
+        since, heading = profile.last_before(stop.time)
         opens, closes = np.subtract(key.window or (0, math.inf), progress.time)
-        faces_another_way = [until for held, until in holds if turn_between(held, key.heading) > SAME_HEADING]
-        begins = max(stop.time, since + turn_between(heading, key.heading) / rate, opens, *faces_another_way)
-        goes_on = stop.key in dwelt and not faces_another_way and _has_not_moved(trajectory, stop.time)
-        ends = begins + max(key.dwell - (dwelt.pop(stop.key) if goes_on else 0.0), 0.0)
+        other_headings_until = [
+            until for held, until in held_headings if turn_between(held, key.heading) > SAME_HEADING
+        ]
+        begins = max(stop.time, since + turn_between(heading, key.heading) / rate, opens, *other_headings_until)
+        continues_dwell = stop.key in dwelt and not other_headings_until and _has_not_moved(trajectory, stop.time)
+        ends = begins + max(key.dwell - (dwelt.pop(stop.key) if continues_dwell else 0.0), 0.0)
         if ends > min(stop.end, closes) + TIME_TOLERANCE:
             raise BrokenRule(
                 f"does not stand in {stop.key} for long enough{' inside its window' if key.window else ''}"
             )
         served.append((stop.key, float(min(ends, stop.end, closes))))
         if key.heading is not None:
-            holds.append((key.heading, ends))
-            facing = facing.holding(key.heading, min(begins, stop.end), min(ends, stop.end))
-    return served, facing
+            held_headings.append((key.heading, ends))
+            profile = profile.with_held_heading(key.heading, min(begins, stop.end), min(ends, stop.end))
+    return served, profile
 
 
 def _has_not_moved(trajectory: Trajectory, until: float) -> bool:
@@ -136,10 +152,13 @@ def _has_not_moved(trajectory: Trajectory, until: float) -> bool:
     return bool(np.abs(points[times <= until + 1e-9] - points[0]).max(initial=0.0) <= TOLERANCE)
 
 
-def _check_turning(facing: _Facing, rate: float) -> None:
-    """Over every stretch of time, not only from sample to sample, so that the tolerance cannot add up."""
-    turned = np.append(0, np.cumsum(wrap_angle(np.diff(facing.headings))))[: len(facing.times)]
-    for leftward in (turned, -turned):
-        ahead = leftward - _EXCESS * rate * facing.times
-        if (broken := ahead - np.minimum.accumulate(ahead) > 2 * SAME_HEADING).any():
-            raise BrokenRule(f"exceeds max_turn_rate at {facing.times[broken.argmax()]:.3f} s")
+def _check_turning(profile: _HeadingProfile, rate: float) -> None:
+    """Check the turn rate over every time interval.
+
+    A check of only consecutive samples would let the tolerance add up.
+    """
+    turned = np.append(0, np.cumsum(wrap_angle(np.diff(profile.headings))))[: len(profile.times)]
+    for signed_turn in (turned, -turned):
+        excess_turn = signed_turn - _LIMIT_FACTOR * rate * profile.times
+        if (violated := excess_turn - np.minimum.accumulate(excess_turn) > 2 * SAME_HEADING).any():
+            raise BrokenRule(f"exceeds max_turn_rate at {profile.times[violated.argmax()]:.3f} s")

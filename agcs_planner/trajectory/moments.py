@@ -1,4 +1,4 @@
-"""A timed track as the moments between which a name in the formula begins or ceases to hold."""
+"""Turn a track into a finite trace for LTL: a sequence of observations, during each of which no name changes."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
@@ -17,23 +17,26 @@ from agcs_planner.trajectory.replay import along
 Visit = tuple[str, float]  # a name and a time
 
 
-class Moments(NamedTuple):
-    """Each lasts from its time in `begins` to that in `ends`. The mappings are by name."""
+class Trace(NamedTuple):
+    """A sequence of observations. Observation i lasts from `begins[i]` to `ends[i]`.
+
+    Each mapping gives, for a name in the formula, one truth value for each observation.
+    """
 
     begins: Floats
     ends: Floats
-    holds: dict[str, Bools]
-    negation_holds: dict[str, Bools]
-    holds_firmly: dict[str, Bools]
+    holds: dict[str, Bools]  # whether the name holds
+    negation_holds: dict[str, Bools]  # whether the robot's body is clear of the place, and does not visit it
+    holds_firmly: dict[str, Bools]  # whether the name holds with its `firm_slack`
 
 
 class _Span(NamedTuple):
-    """A moment, by places on the track: the number of a piece plus a share of it."""
+    """The extent of one observation, in track parameters (see `Trajectory.track`)."""
 
     begin: float
     end: float
-    sample: float  # at which the names are looked at
-    visited: str
+    sample: float  # the track parameter at which the names are evaluated
+    visited: str  # the place that is visited, or an empty string
 
 
 def moments_along(
@@ -44,11 +47,14 @@ def moments_along(
     visits: Sequence[Visit],
     slack: float,
     firm_slack: Mapping[str, float] | None = None,
-) -> Moments:
-    """Times are on the mission's clock. A momentary key holds only at its `visits`, which are taken on trust.
+) -> Trace:
+    """Return the trace of a track for the names in these clauses. Times are on the mission's clock.
 
-    `slack` is in favour of each literal, but no negation holds at a visit.
-    A name in `firm_slack` holds firmly where it does with that slack instead.
+    A momentary key holds only at its `visits`, which this function does not check.
+
+    `slack` is a distance in favour of each literal: it grows a place for the name, and shrinks it for the negation. The
+    negation of a name never holds at a visit to it. `firm_slack` gives, by name, the slack to use for `holds_firmly`
+    instead.
     """
     points, times = track
     terms = [term for clause in clauses for term in clause.walk()]
@@ -60,33 +66,41 @@ def moments_along(
         if name not in momentary and mission.place(name).placed
     }
 
-    numbers = np.arange(len(points), dtype=float)
+    point_indices = np.arange(len(points), dtype=float)
     window_edges = [edge for term in terms for edge in term.window or () if edge < limits.SECONDS]
-    cuts = [numbers[[0, -1]], np.interp(window_edges, times, numbers)]
-    cuts += [checker.crossings(mission.place(name), one, points) for name in margins for one in set(margins[name])]
+    cuts = [point_indices[[0, -1]], np.interp(window_edges, times, point_indices)]
+    cuts += [
+        checker.crossings(mission.place(name), margin, points) for name in margins for margin in set(margins[name])
+    ]
     visits = [visit for visit in visits if visit[0] in momentary or visit[0] in names]
-    at_visits = np.interp([time for _, time in visits], times, numbers)
-    spans = _spans(np.concatenate(cuts), [name for name, _ in visits], at_visits)
+    at_visits = np.interp([time for _, time in visits], times, point_indices)
+    spans = _split_into_spans(np.concatenate(cuts), [name for name, _ in visits], at_visits)
     begins, ends, middles, visited = map(np.array, zip(*spans))
     samples = along(points, middles)
 
-    moments = Moments(np.interp(begins, numbers, times), np.interp(ends, numbers, times), {}, {}, {})
+    trace = Trace(np.interp(begins, point_indices, times), np.interp(ends, point_indices, times), {}, {}, {})
     for name in names:
-        holds = is_met = firmly = visited == name
+        holds = is_touched = firmly = visited == name
         if name in margins:
-            holds, is_met, firmly = (checker.contains(mission.place(name), one, samples) for one in margins[name])
-        moments.holds[name], moments.holds_firmly[name] = holds, firmly
-        moments.negation_holds[name] = ~is_met & (visited != name)
-    return moments
+            holds, is_touched, firmly = (
+                checker.contains(mission.place(name), margin, samples) for margin in margins[name]
+            )
+        trace.holds[name], trace.holds_firmly[name] = holds, firmly
+        trace.negation_holds[name] = ~is_touched & (visited != name)
+    return trace
 
 
-def _spans(cuts: Floats, visited: list[str], at_visits: Floats) -> list[_Span]:
-    """The moments, in order, of a track that is cut into stretches at these places and at its visits.
+def _split_into_spans(cuts: Floats, visited: list[str], at_visits: Floats) -> list[_Span]:
+    """Return the observations, in order, of a track that is cut at the track parameters `cuts` and at its visits.
 
-    A visit is a moment of no length, with a plain one on either side. So is the first instant of each stretch, at which
-    a stay can begin.
+    A visit is an observation of zero length, with an observation without a visit on each side. The first instant after
+    each cut is also an observation of zero length, because a stay can begin there.
     """
-    spans = [_Span(at, at, at, key) for name, at in zip(visited, at_visits) for key in ("", name, "")]
+    spans = [
+        _Span(parameter, parameter, parameter, key)
+        for name, parameter in zip(visited, at_visits)
+        for key in ("", name, "")
+    ]
     for begin, end in pairwise(np.union1d(cuts, at_visits).tolist()):
         middle = (begin + end) / 2
         spans += [_Span(begin, begin, middle, ""), _Span(begin, end, middle, "")]

@@ -1,4 +1,7 @@
-"""The blocked pixels near some points, as polygons. The cost follows the points, and not the size of the grid."""
+"""Convert the blocked pixels near some points to polygons, for the collision checker.
+
+The cost depends on the points, and not on the size of the grid.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,38 +13,43 @@ from scipy.spatial import cKDTree
 from agcs_planner.geometry.arrays import Bools, Floats
 from agcs_planner.geometry.grid import Grid, runs
 
-_TILE = 8  # cells along each side
+_TILE = 8  # pixels along each side of a tile
 
 
 def pixels_near(
     grid: Grid, blocks: Callable[[np.ndarray], Bools], points: Floats, reach: float, origin: Floats
 ) -> np.ndarray:
-    """Every pixel within `reach` of a point whose kind `blocks`, and some more, in metres from `origin`.
+    """Return polygons that cover every blocked pixel within `reach` of a point, and possibly some more.
 
-    Each polygon is a run of pixels in one row of one tile.
+    `blocks` says which kinds of pixel are blocked. Each polygon is a run of pixels in one row of one tile. Its
+    coordinates are in metres from `origin`.
     """
-    places, reach = grid.to_cells(points), reach / grid.resolution
-    tile_rows, tile_columns = _tiles_near(places, reach, grid.cells.shape)
-    within = np.arange(_TILE)
-    rows, columns = tile_rows[:, None] * _TILE + within, tile_columns[:, None] * _TILE + within
+    grid_points, reach = grid.to_cells(points), reach / grid.resolution
+    tile_rows, tile_columns = _tiles_near(grid_points, reach, grid.cells.shape)
+    offsets = np.arange(_TILE)
+    rows, columns = tile_rows[:, None] * _TILE + offsets, tile_columns[:, None] * _TILE + offsets
     is_on_the_grid = (rows < grid.cells.shape[0])[:, :, None] & (columns < grid.cells.shape[1])[:, None]
     kinds = grid.cells[
         rows.clip(max=grid.cells.shape[0] - 1)[:, :, None], columns.clip(max=grid.cells.shape[1] - 1)[:, None]
     ]
-    line, first, end = runs((blocks(kinds) & is_on_the_grid).reshape(-1, _TILE))
-    row, first, end = rows.ravel()[line], first + columns[line // _TILE, 0], end + columns[line // _TILE, 0]
+    tile_line, first, end = runs((blocks(kinds) & is_on_the_grid).reshape(-1, _TILE))
+    row, first, end = (
+        rows.ravel()[tile_line],
+        first + columns[tile_line // _TILE, 0],
+        end + columns[tile_line // _TILE, 0],
+    )
 
     middles = np.column_stack([(first + end) / 2, row + 0.5])
-    apart = cKDTree(places, balanced_tree=False).query(middles, distance_upper_bound=reach + _TILE)[0]
-    is_near = apart <= reach + np.hypot((end - first) / 2, 0.5)
+    distances = cKDTree(grid_points, balanced_tree=False).query(middles, distance_upper_bound=reach + _TILE)[0]
+    is_near = distances <= reach + np.hypot((end - first) / 2, 0.5)
     corners = np.column_stack([first, row, end, row, end, row + 1, first, row + 1])[is_near].reshape(-1, 4, 2)
     return np.asarray(shapely.polygons(grid.to_world(corners, origin)))
 
 
-def _tiles_near(places: Floats, reach: float, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """The rows and columns of all tiles that come within reach of a place."""
+def _tiles_near(grid_points: Floats, reach: float, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows and columns of all tiles within `reach` of a point. The points and `reach` are in pixels."""
     counts = np.array([math.ceil(size / _TILE) for size in shape[::-1]])
-    low, high = (np.floor((places + side * reach) / _TILE).clip(-1, counts).astype(np.int64) for side in (-1, 1))
+    low, high = (np.floor((grid_points + side * reach) / _TILE).clip(-1, counts).astype(np.int64) for side in (-1, 1))
     boxes = np.column_stack([low.clip(min=0), (high + 1).clip(max=counts)])
     boxes = boxes[np.append(True, np.diff(boxes, axis=0).any(axis=1))]
     is_near = np.zeros(counts[::-1], bool)

@@ -1,19 +1,22 @@
-"""The times at which the robot stands."""
+"""The stops of a trajectory."""
 
 from pydantic import BaseModel, ConfigDict
 
 
 class Stop(BaseModel):
-    """The robot stands at `position` from `time` on. A curve has no heading while it stands, so this gives it."""
+    """The robot stays at `position` for `duration` seconds, beginning at `time`.
+
+    A curve has no heading while its velocity is zero, so the stop gives the heading.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     time: float
-    duration: float  # with all turning on the spot
+    duration: float  # includes all turning on the spot
     position: list[float]
-    heading: float | None = None  # its key's, or else the one that it turns to; None outside the plane
-    key: str | None = None  # that it stands in
-    door: str | None = None  # that it waits for
+    heading: float | None = None  # the key's heading, or else the one the robot turns to; None if not planar
+    key: str | None = None  # the key in which the robot stops
+    door: str | None = None  # the door for which the robot waits
 
     @property
     def end(self) -> float:

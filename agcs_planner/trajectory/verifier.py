@@ -1,4 +1,4 @@
-"""Replays a finished trajectory against the mission's original shapes and rules."""
+"""The verifier: check a finished trajectory against the mission's original shapes, rules and LTL formula."""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -21,10 +21,11 @@ from agcs_planner.trajectory.replay import Replay, Stretch, along
 from agcs_planner.trajectory.spatial_checker import SpatialChecker
 from agcs_planner.trajectory.stops import Stop
 
-_VELOCITY_TOLERANCE = 1e-3  # of the top speed
+_VELOCITY_TOLERANCE = 1e-3  # a fraction of the top speed
 
 
 def make_checker(world_map: Map, radius: float) -> CollisionChecker:
+    """Return the collision checker for a map of this dimension and a robot of this radius."""
     return (PlanarChecker if world_map.dimension == 2 else SpatialChecker)(world_map, radius)
 
 
@@ -37,27 +38,31 @@ def verify(
     stops: Sequence[Stop] = (),
     planned: Sequence[Visit] = (),
 ) -> list[Visit]:
-    """Return each key that the trajectory collects or revisits, with the time, or raise BrokenRule.
+    """Check the trajectory, and return each key that it collects or revisits, with the time.
 
-    For its first `lead_time` seconds the robot is being led out: it may stay in the doors that it starts in, and as
-    near to the walls as it starts. A key that needs a stop counts only if one of `stops` names it and bears checking.
-    Of the places that the formula names, the visits that are `planned` are checked and returned.
+    The first `lead_time` seconds are the lead. During the lead, the robot may stay in the doors that it starts in, and
+    may stay as near to the walls as it starts.
+
+    A key that needs a stop counts only if one of the `stops` names it and passes the checks. For the places that the
+    formula names, the `planned` visits are checked and returned.
+
+    Raises BrokenRule for the first check that fails.
     """
     if not (np.isfinite(trajectory.points).all() and np.isfinite(trajectory.times).all()):
-        raise BrokenRule("holds a NaN or an infinity")
-    _check_joints(mission, trajectory)
+        raise BrokenRule("contains a NaN or an infinity")
+    _check_continuity(mission, trajectory)
     points, times = trajectory.track
-    _check_motion(mission, points, times)
+    _check_time_and_speed(mission, points, times)
     _check_ends(mission, checker, points)
     served = check_limits(mission, trajectory, stops, progress)
     replay = Replay(mission, checker, progress)
     named = formula_names(mission)
     planned = list(dict.fromkeys(visit for visit in planned if visit[0] in named))
-    by_choice = {name for name in negated_keys(mission) if not mission.keys[name].needs_a_stop}
-    stretches = replay.follow(points, times, [*served, *(visit for visit in planned if visit[0] in by_choice)])
-    led_out = int(np.searchsorted(times, lead_time - 1e-9))
-    _check_doors(stretches, led_out, excused=stretches[0].trespassed if lead_time else [])
-    _check_walls(mission, checker, points, stretches, led_out)
+    only_if_planned = {name for name in negated_keys(mission) if not mission.keys[name].needs_a_stop}
+    stretches = replay.follow(points, times, [*served, *(visit for visit in planned if visit[0] in only_if_planned)])
+    lead_end = int(np.searchsorted(times, lead_time - 1e-9))
+    _check_doors(stretches, lead_end, excused=stretches[0].trespassed if lead_time else [])
+    _check_walls(mission, checker, points, stretches, lead_end)
     if missing := replay.unmet():
         raise BrokenRule(missing)
     collected = [(name, stretch.time) for stretch in stretches for name in stretch.visited]
@@ -66,18 +71,21 @@ def verify(
     check_visits(mission, checker, (points, times), progress, planned, collected, stops, served)
     _check_formula(mission, checker, (points, times), progress, [*served, *planned], lead_time)
     unnamed = [visit for visit in collected if visit[0] not in named]
-    return sorted([*unnamed, *_without_repeats(planned)], key=lambda visit: visit[1])
+    return sorted([*unnamed, *_drop_repeated_visits(planned)], key=lambda visit: visit[1])
 
 
 def cost_of(mission: Mission, trajectory: Trajectory) -> float:
-    """The objective's value. Where the velocity may jump, all pieces are straight and smoothness costs nothing."""
+    """Return the value of the mission's objective for the trajectory.
+
+    If the mission lets the velocity jump, all segments are straight and the smoothness term is zero.
+    """
     weights = mission.objective
     roughness = trajectory.roughness if weights.smoothness and mission.trajectory.derivatives else 0.0
     return weights.length * trajectory.length + weights.time * trajectory.duration + weights.smoothness * roughness
 
 
 def missed_velocity(mission: Mission, trajectory: Trajectory) -> str | None:
-    """The field of a given velocity that the trajectory does not have."""
+    """Return "start_velocity" or "goal_velocity" if the trajectory does not meet that field, or else None."""
     velocity, allowed = trajectory.at_ends()[0], _VELOCITY_TOLERANCE * SpeedLimit(mission.robot).fastest
     ends = zip(("start_velocity", "goal_velocity"), mission.end_velocities, (velocity[0, 0], velocity[-1, 1]))
     for field, wanted, found in ends:
@@ -86,13 +94,20 @@ def missed_velocity(mission: Mission, trajectory: Trajectory) -> str | None:
     return None
 
 
-def _without_repeats(visits: Sequence[Visit]) -> list[Visit]:
-    """One visit can serve several clauses, each by a mark of its own."""
+def _drop_repeated_visits(visits: Sequence[Visit]) -> list[Visit]:
+    """Merge consecutive visits to one place at the same time.
+
+    One visit can serve several clauses, each with a formula waypoint of its own.
+    """
     pairs = zip(visits, [("", 0.0), *visits])
-    return [(name, time) for (name, time), (last, then) in pairs if name != last or time - then > TIME_TOLERANCE]
+    return [
+        (name, time)
+        for (name, time), (last_name, last_time) in pairs
+        if name != last_name or time - last_time > TIME_TOLERANCE
+    ]
 
 
-def _check_joints(mission: Mission, trajectory: Trajectory) -> None:
+def _check_continuity(mission: Mission, trajectory: Trajectory) -> None:
     velocity, acceleration = trajectory.at_ends()
     fastest = SpeedLimit(mission.robot).fastest
     ends = {"position": trajectory.points[:, [0, -1]], "time": trajectory.times[:, [0, -1], None]}
@@ -106,12 +121,12 @@ def _check_joints(mission: Mission, trajectory: Trajectory) -> None:
         raise BrokenRule(f"does not meet {field}")
 
 
-def _check_motion(mission: Mission, points: Floats, times: Floats) -> None:
-    limit, ticks = SpeedLimit(mission.robot), np.diff(times)
-    if abs(times[0]) > TIME_TOLERANCE or ticks.min() < -1e-9:
+def _check_time_and_speed(mission: Mission, points: Floats, times: Floats) -> None:
+    limit, time_steps = SpeedLimit(mission.robot), np.diff(times)
+    if abs(times[0]) > TIME_TOLERANCE or time_steps.min() < -1e-9:
         raise BrokenRule("does not run forward in time from 0")
-    if (late := limit.time_for(np.diff(points, axis=0)) > ticks * (1 + 1e-4) + 1e-7 / limit.fastest).any():
-        raise BrokenRule(f"is too fast at {times[late.argmax()]:.3f} s")
+    if (too_fast := limit.time_for(np.diff(points, axis=0)) > time_steps * (1 + 1e-4) + 1e-7 / limit.fastest).any():
+        raise BrokenRule(f"is too fast at {times[too_fast.argmax()]:.3f} s")
 
 
 def _check_ends(mission: Mission, checker: CollisionChecker, points: Floats) -> None:
@@ -122,11 +137,11 @@ def _check_ends(mission: Mission, checker: CollisionChecker, points: Floats) -> 
         raise BrokenRule("does not end at the goal")
 
 
-def _check_doors(stretches: list[Stretch], led_out: int, excused: list[str]) -> None:
-    """The robot may be in the `excused` ones up to the track's point `led_out`."""
+def _check_doors(stretches: list[Stretch], lead_end: int, excused: list[str]) -> None:
+    """Check that the robot enters no shut door. It may be in the `excused` doors up to the track point `lead_end`."""
     for stretch in stretches:
         for door in stretch.trespassed:
-            if door not in excused or stretch.end > led_out + 1e-6:
+            if door not in excused or stretch.end > lead_end + 1e-6:
                 raise BrokenRule(f"enters {door} at {stretch.time:.3f} s, while it is shut")
 
 
@@ -138,40 +153,45 @@ def _check_formula(
     visits: list[Visit],
     lead: float,
 ) -> None:
-    """While the robot is being led out, a clause may begin to hold at any moment."""
+    """Check that each clause of the residual formula holds. It may begin to hold at any time during the lead."""
     clauses = [clause.written for clause in residual_formula(mission, progress).clauses]
-    on_the_clock = [(name, progress.time + time) for name, time in visits]
-    moments = moments_along(mission, checker, clauses, (track[0], progress.time + track[1]), on_the_clock, TOLERANCE)
-    at_first = max(1, np.count_nonzero(moments.begins < progress.time + lead))
+    visits_in_mission_time = [(name, progress.time + time) for name, time in visits]
+    trace = moments_along(
+        mission, checker, clauses, (track[0], progress.time + track[1]), visits_in_mission_time, TOLERANCE
+    )
+    initial_count = max(1, np.count_nonzero(trace.begins < progress.time + lead))
     for clause in clauses:
-        if not holds_from(clause, moments)[:at_first].any():
+        if not holds_from(clause, trace)[:initial_count].any():
             raise BrokenRule(f"does not meet '{clause}'")
 
 
 def _check_walls(
-    mission: Mission, checker: CollisionChecker, points: Floats, stretches: list[Stretch], led_out: int
+    mission: Mission, checker: CollisionChecker, points: Floats, stretches: list[Stretch], lead_end: int
 ) -> None:
     def check(track: Floats, radius: float, shut: list[str]) -> None:
-        if (place := checker.collision(track, radius, [mission.doors[name] for name in shut])) is not None:
-            raise BrokenRule(f"hits a wall{' or a shut door' * bool(shut)} near {place.round(3).tolist()}")
+        if (position := checker.collision(track, radius, [mission.doors[name] for name in shut])) is not None:
+            raise BrokenRule(f"hits a wall{' or a shut door' * bool(shut)} near {position.round(3).tolist()}")
 
-    if led_out and (clearance := checker.clearance(points[0])) > 0:
-        check(points[: led_out + 1], min(checker.radius, clearance), [])
+    if lead_end and (clearance := checker.clearance(points[0])) > 0:
+        check(points[: lead_end + 1], min(checker.radius, clearance), [])
     # Only a point robot can slip along a shut door without entering it.
-    begins, shut_doors = _while_the_same_are_shut(points, stretches) if checker.radius < GAP else ([0.0], [[]])
-    for begin, end, shut in zip(np.maximum(begins, led_out), [*begins[1:], len(points) - 1], shut_doors):
+    begins, shut_doors = _split_by_shut_doors(points, stretches) if checker.radius < GAP else ([0.0], [[]])
+    for begin, end, shut in zip(np.maximum(begins, lead_end), [*begins[1:], len(points) - 1], shut_doors):
         if begin < end:
             first, last = along(points, np.array([begin, end], float))
             check(np.vstack([first, points[int(begin) + 1 : int(np.ceil(end))], last]), checker.radius, shut)
 
 
-def _while_the_same_are_shut(points: Floats, stretches: list[Stretch]) -> tuple[list[float], list[list[str]]]:
-    """The places on the track from which other doors are shut, and those doors."""
+def _split_by_shut_doors(points: Floats, stretches: list[Stretch]) -> tuple[list[float], list[list[str]]]:
+    """Return the track parameters at which the set of shut doors changes, and the doors that are shut from each on."""
     firsts = [next(group) for _, group in groupby(stretches, lambda stretch: stretch.shut)]
     begins, shut_doors = [first.begin for first in firsts], [first.shut for first in firsts]
-    numbers, driven = np.arange(len(points)), cumulative_lengths(points)
+    point_indices, arc_lengths = np.arange(len(points)), cumulative_lengths(points)
     for index in range(1, len(begins)):
-        if set(shut_doors[index]) < set(shut_doors[index - 1]):  # a token is seen to be paid just inside its door
-            earlier = np.interp(np.interp(begins[index], numbers, driven) - 20 * GAP, driven, numbers)
+        # The replay pays a token only just inside its door. So count a door that opens as open slightly earlier.
+        if set(shut_doors[index]) < set(shut_doors[index - 1]):
+            earlier = np.interp(
+                np.interp(begins[index], point_indices, arc_lengths) - 20 * GAP, arc_lengths, point_indices
+            )
             begins[index] = max(begins[index - 1], min(begins[index], float(earlier)))
     return begins, shut_doors

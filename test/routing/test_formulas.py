@@ -239,7 +239,7 @@ def test_progress_begins_from_what_is_held_and_fired_and_must_fit_the_formula():
     assert planner.plan(mission, begun).key_order == ["a", "b"]
     assert planner.plan(mission, replace(begun, fired={"alarm"})).message == "no route meets 'G !wide'"
     assert planner.plan(mission, Progress(formula="true")).cost == pytest.approx(9)
-    for text, message in (("F wide", "'wide' is no part"), ("G a", "'G a' is no part"), ("F (", "a name is missing")):
+    for text, message in (("F wide", "'wide' is not part"), ("G a", "'G a' is not part"), ("F (", "a name is missing")):
         assert f"progress.formula: {message}" in planner.plan(mission, Progress(formula=text)).message
 
 

@@ -1,24 +1,23 @@
-"""The clauses that are no rules, followed along a run by rewriting them (Bacchus and Kabanza's progression).
+"""An automaton for linear temporal logic on finite traces (LTL, LTLf), built by formula progression.
+
+This package handles the clauses of a formula that could not be turned into rules of the mission. Formula progression
+(Bacchus and Kabanza) rewrites a clause after each observation into what the remaining trace must satisfy:
 
     G (mud -> F wash)  --in mud-->  G (mud -> F wash) & F wash  --visit wash-->  G (mud -> F wash)
 
-What is left of a clause is its state. Only the states that a run can reach are ever made.
+The rewritten clause is a state of the automaton. States are created on demand, so only reachable states ever exist.
 
-    progression   what one moment leaves of a clause
-    remainder     what is left of the whole formula, as text: that is how far a mission has come
-    marks         the visits that can bring a clause on
-    automaton     the states as numbers, for the monitor
+    progression.py   rewrites one clause for one observation
+    residual.py      the residual formula: what remains of the whole formula, as text for `Progress.formula`
+    waypoints.py     the formula waypoints: the visits that can advance a clause
+    automaton.py     the automaton with numbered states, which the monitor uses
 
-The solvers take it that entering a zone never helps, and that a key can be driven over. That stays true. A zone of the
-formula is where a literal is false, so it only ever adds to what is left. All that a path would bend for is a mark,
-which is collected as a key is, at the planner's choice. Time enters only through the windows of marks and, for a stay,
-through the least time between two of them.
+The solvers assume that entering a zone never helps, and that the robot may drive over a key without collecting it. Both
+assumptions also hold with a formula:
 
-Terms, beside those of `mission.formula`:
+- A zone of the formula is the area where a literal is false. Entering it can only add obligations.
+- Everything that is worth a detour is a formula waypoint. The planner chooses when to visit one, as it does for a key.
 
-    moment       a point or a stretch of the run on which no literal changes
-    obligation   a term that must hold from now on
-    option       obligations that together meet a clause
-    rest         the options that are left
-    guard        what must hold at one moment for a sought operand to be met there
+Time affects the automaton in only two ways. A formula waypoint can have a window, and a stay sets a minimum time
+between two formula waypoints.
 """

@@ -1,4 +1,4 @@
-"""What is left of a mission's formula, as the text that `Progress.formula` holds."""
+"""The residual formula: the part of a mission's LTL formula that the robot must still satisfy."""
 
 from collections.abc import Callable, Collection
 from typing import NamedTuple
@@ -6,112 +6,124 @@ from typing import NamedTuple
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput
 from agcs_planner.logic.ltl.progression import (
-    BROKEN,
-    MET,
-    Moment,
-    Rest,
-    TooManyOptions,
-    Use,
-    either,
-    rest_after,
-    rest_after_a_breach,
-    rest_of,
+    FALSE,
+    TRUE,
+    Dnf,
+    Observation,
+    Role,
+    TooManyConjunctions,
+    disjoin,
+    progress_after_violation,
+    progress_dnf,
+    to_dnf,
 )
 from agcs_planner.mission.expression import Term, joined
 from agcs_planner.mission.formula.normal_form import STAY, TEMPORAL, Clause, clauses_of, literals_in, name_of
 from agcs_planner.mission.model import Mission
 
-NOTHING_LEFT = "true"
+SATISFIED_TEXT = "true"
 
 
 class ResidualFormula(NamedTuple):
+    """A formula after progression, as the text that `Progress.formula` holds."""
+
     text: str
 
     @staticmethod
-    def at_first(
+    def initial(
         mission: Mission, held: Collection[str], fired: Collection[str], known: frozenset[Term] | None = None
     ) -> "ResidualFormula":
-        """For a mission that begins with these triggers fired, and then these keys collected in the best order.
+        """Return the residual formula of a mission that begins with triggers already fired and keys already held.
 
-        `known` are the literals that hold where the triggers fire; see `Event`.
+        The triggers are applied first. The keys are then applied in the order that is best for the formula. `known`
+        holds the literals that are true where the triggers fire (see `InstantObservation`).
         """
-        residual = ResidualFormula(mission.formula or NOTHING_LEFT)
+        residual = ResidualFormula(mission.formula or SATISFIED_TEXT)
         named = dict.fromkeys(name for clause in residual.clauses for name in clause.written.names())
         for trigger in (name for name in named if name in fired):
             residual = residual.after(Event(trigger, known=known))[0]
         keys = [name for name in named if name in held]
         for key in keys * len(keys):
-            residual = residual._rewritten(lambda rest, k=key: either([rest, rest_after(rest, Event(k))]))[0]  # type: ignore[misc]
+            residual = residual._rewrite_clauses(lambda dnf, k=key: disjoin([dnf, progress_dnf(dnf, Event(k))]))[0]  # type: ignore[misc]
         return residual
 
     @property
     def clauses(self) -> tuple[Clause, ...]:
-        return clauses_of(None if self.text == NOTHING_LEFT else self.text)
+        return clauses_of(None if self.text == SATISFIED_TEXT else self.text)
 
     @property
     def lasting_places(self) -> set[str]:
-        """Those that a G[a, b] with an end, such as a running stay, may still keep the robot in.
+        """The places in which a G[a, b] with a finite b, such as a running stay, may still keep the robot.
 
-        One that is not about a single place gives an empty name.
+        The set contains an empty name if the operand of such a term is not a single place.
         """
         timed = (term for clause in self.clauses for term in clause.normal.walk() if term.operator == "G")
         return {term.parts[0].name for term in timed if term.window and term.window[1] < limits.SECONDS}
 
-    def after(self, moment: Moment) -> tuple["ResidualFormula", list[Term]]:
-        """Also returns the clauses that the moment breaks.
+    def after(self, observation: Observation) -> tuple["ResidualFormula", list[Term]]:
+        """Return the residual formula after the observation, and the clauses that the observation violates.
 
-        A broken clause still takes up what the moment asks of the future. If an alarm fires while the robot is in the
-        hall, `G (alarm -> G !hall)` is broken, and the hall is banned from then on all the same.
+        A violated clause still gains the obligations that the observation creates. For example, an alarm fires while
+        the robot is in the hall. That violates `G (alarm -> G !hall)`, and the hall is still banned from then on.
         """
-        return self._rewritten(lambda rest: rest_after(rest, moment), lambda rest: rest_after_a_breach(rest, moment))
+        return self._rewrite_clauses(
+            lambda dnf: progress_dnf(dnf, observation), lambda dnf: progress_after_violation(dnf, observation)
+        )
 
     def check(self, mission: Mission) -> None:
-        """Raise InvalidInput unless it is made of parts of the mission's formula, for which the cells are cut."""
-        whole = [clause.normal for clause in clauses_of(mission.formula)]
-        parts = {part for clause in whole for part in clause.walk()}
-        staying = {part.parts for part in parts if part.operator == STAY}
-        try:
-            own = [clause.normal for clause in self.clauses]
-        except ValueError as fault:
-            raise InvalidInput(str(fault), ("progress", "formula")) from None
-        strange = [literal for literal in literals_in(own) if literal not in literals_in(whole)]
-        for part in (part for clause in own for part in clause.walk()):
-            is_a_running_stay = part.operator == "G" and part.window and part.parts in staying
-            strange += [part] if part.operator in TEMPORAL and part not in parts and not is_a_running_stay else []
-        if strange:
-            raise InvalidInput(f"'{strange[0]}' is no part of the mission's formula", ("progress", "formula"))
+        """Raise InvalidInput unless this formula consists of parts of the mission's formula.
 
-    def _rewritten(
-        self, step: Callable[[Rest], Rest], step_if_broken: Callable[[Rest], Rest] = lambda rest: rest
+        The cells are cut for the mission's formula, so the planner cannot follow any other.
+        """
+        mission_clauses = [clause.normal for clause in clauses_of(mission.formula)]
+        parts = {part for clause in mission_clauses for part in clause.walk()}
+        stay_operands = {part.parts for part in parts if part.operator == STAY}
+        try:
+            residual_clauses = [clause.normal for clause in self.clauses]
+        except ValueError as error:
+            raise InvalidInput(str(error), ("progress", "formula")) from None
+        foreign = [literal for literal in literals_in(residual_clauses) if literal not in literals_in(mission_clauses)]
+        for part in (part for clause in residual_clauses for part in clause.walk()):
+            is_a_running_stay = part.operator == "G" and part.window and part.parts in stay_operands
+            foreign += [part] if part.operator in TEMPORAL and part not in parts and not is_a_running_stay else []
+        if foreign:
+            raise InvalidInput(f"'{foreign[0]}' is not part of the mission's formula", ("progress", "formula"))
+
+    def _rewrite_clauses(
+        self, step: Callable[[Dnf], Dnf], step_if_violated: Callable[[Dnf], Dnf] = lambda dnf: dnf
     ) -> tuple["ResidualFormula", list[Term]]:
-        """A clause that stays as it is keeps its wording."""
-        left, broken = [], []
+        """Apply `step` to each clause, and return the new formula and the violated clauses.
+
+        A clause that does not change keeps its original text.
+        """
+        remaining, violated = [], []
         for written, normal in self.clauses:
             try:
-                after = step(before := rest_of(normal))
-                if after == BROKEN:
-                    broken.append(written)
-                    after = step_if_broken(before)
-            except TooManyOptions:  # the next plan will say so
-                before = after = MET
-            left += [written] if after in (before, BROKEN) else _clauses_for(after)
-        return ResidualFormula(str(joined("&", dict.fromkeys(left))) if left else NOTHING_LEFT), broken
+                after = step(before := to_dnf(normal))
+                if after == FALSE:
+                    violated.append(written)
+                    after = step_if_violated(before)
+            except TooManyConjunctions:  # The next plan reports this error.
+                before = after = TRUE
+            remaining += [written] if after in (before, FALSE) else _dnf_to_clauses(after)
+        return ResidualFormula(str(joined("&", dict.fromkeys(remaining))) if remaining else SATISFIED_TEXT), violated
 
 
 class Event(NamedTuple):
-    """A moment at which `name` holds, together with the `known` literals, which hold where the robot is.
+    """An observation of one instant at which `name` holds, for example when a trigger fires.
 
-    If the robot's position is not known, no other literal helps the formula at that moment, and none breaks it.
+    `known` holds the other literals that are true at the robot's position. It is None if the position is unknown. In
+    that case no other literal satisfies an eventuality, and no other literal violates an invariant.
     """
 
     name: str
     time: float = 0.0  # on the mission's clock
     known: frozenset[Term] | None = None
 
-    def holds(self, literal: Term, use: Use) -> bool:
+    def holds(self, literal: Term, role: Role) -> bool:
         if name_of(literal) == self.name:
             return not literal.operator
-        return use is Use.LASTING if self.known is None else literal in self.known
+        return role is Role.INVARIANT if self.known is None else literal in self.known
 
     def is_during(self, timed: Term) -> bool:
         return timed.window is None or timed.window[0] <= self.time <= timed.window[1]
@@ -119,19 +131,22 @@ class Event(NamedTuple):
     def is_after(self, timed: Term) -> bool:
         return False
 
-    def running(self, stay: Term) -> Term | None:
+    def start_stay(self, stay: Term) -> Term | None:
         return running_stay(stay, self.time)
 
 
 def running_stay(stay: Term, time: float) -> Term:
-    """The obligation of a stay that has begun at this time of the mission's clock."""
+    """Return the obligation of a stay that began at this time on the mission's clock."""
     assert stay.window is not None
     return Term("G", stay.parts, window=(0.0, round(time + stay.window[1], 4)))
 
 
-def _clauses_for(rest: Rest) -> list[Term]:
-    if rest == MET:
+def _dnf_to_clauses(dnf: Dnf) -> list[Term]:
+    """Return the DNF as clauses: one for each obligation that all conjunctions share, and one for the alternatives."""
+    if dnf == TRUE:
         return []
-    shared = frozenset.intersection(*rest)
-    options = sorted((joined("&", sorted(option - shared, key=str)) for option in rest if option != shared), key=str)
-    return [*sorted(shared, key=str), *([joined("|", options)] if options else [])]
+    shared = frozenset.intersection(*dnf)
+    alternatives = sorted(
+        (joined("&", sorted(conjunction - shared, key=str)) for conjunction in dnf if conjunction != shared), key=str
+    )
+    return [*sorted(shared, key=str), *([joined("|", alternatives)] if alternatives else [])]
