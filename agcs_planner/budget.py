@@ -5,10 +5,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from agcs_planner.errors import OutOfBudget
+from agcs_planner.reasons import Reason
 
-_CANCELLED = "the work was cancelled"
 _SHORT = 0.25  # seconds that an unbroken step may take without harm
 _LONG_SHARE = 0.02  # of the time limit: a step seldom takes 50 times as long as all before it
+
+
+def cancelled_error() -> OutOfBudget:
+    return OutOfBudget("the work was cancelled", reason=Reason.CANCELLED)
 
 
 class Budget:
@@ -40,7 +44,7 @@ class Budget:
     def check(self) -> None:
         """Raise OutOfBudget if the work must stop."""
         if self.cancelled():
-            raise OutOfBudget(_CANCELLED)
+            raise cancelled_error()
         if self.left <= 0:
             raise self.why_stopped()
         self.expect(0.0)
@@ -53,7 +57,9 @@ class Budget:
             prepare()
 
     def why_stopped(self) -> OutOfBudget:
-        return OutOfBudget(_CANCELLED if self.left > 0 else f"the time limit of {self._seconds:.3g} s ran out")
+        if self.left > 0:
+            return cancelled_error()
+        return OutOfBudget(f"the time limit of {self._seconds:.3g} s ran out", reason=Reason.TIME_LIMIT)
 
     def has_time(self) -> bool:
         """Whether the work may go on."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.speed import cost_of_a_metre
+from agcs_planner.reasons import Reason
 from agcs_planner.result import Result, segments_of
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.collision_checker import CollisionChecker
@@ -39,17 +40,18 @@ def verified_plan(
     )
 
 
-def with_bound(plan: Result, bound: float, mission: Mission, remark: str) -> Result:
+def with_bound(plan: Result, bound: float, mission: Mission, reason: Reason, remark: str) -> Result:
     """The plan is `optimal` if it is within the mission's gap of this lower bound.
 
-    Otherwise its message says how far above the bound it is, and then the `remark`.
+    Otherwise it is `feasible` for the given `reason`. Its message then says how far above the bound it is, and the
+    `remark`.
     """
     assert plan.cost is not None
     bound = min(bound, plan.cost)
     if plan.cost <= bound * (1 + mission.solver.gap) + 2e-6 * (plan.cost + cost_of_a_metre(mission)):
-        return plan.model_copy(update={"status": "optimal", "lower_bound": bound})
+        return plan.model_copy(update={"status": "optimal", "reason": Reason.WITHIN_GAP, "lower_bound": bound})
     above = (
         f"at most {plan.cost / bound - 1:.2%} above the optimum" if bound > plan.cost / 100 else "not proved optimal"
     )
     message = "; ".join(filter(None, (above, remark, plan.message)))
-    return plan.model_copy(update={"lower_bound": bound, "message": message})
+    return plan.model_copy(update={"reason": reason, "lower_bound": bound, "message": message})

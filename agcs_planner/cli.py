@@ -43,15 +43,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except Exception as fault:
-        status = fault.status if isinstance(fault, AgcsError) else "error"
-        message = str(fault) if isinstance(fault, AgcsError) else f"{type(fault).__name__}: {fault}"
+        error = fault if isinstance(fault, AgcsError) else AgcsError(f"{type(fault).__name__}: {fault}")
         if "--json" in words:
-            from agcs_planner.result import Result
+            from agcs_planner.result import result_of_error
 
-            print(json.dumps(Result.model_validate({"status": status, "message": message}).model_dump()))
+            print(json.dumps(result_of_error(error).model_dump()))
         else:
-            print(f"{status}: {message}", file=sys.stderr)
-        return EXIT_CODES[status]
+            print(f"{error.status}: {error}", file=sys.stderr)
+        return EXIT_CODES[error.status]
 
 
 def _build_parser() -> argparse.ArgumentParser:

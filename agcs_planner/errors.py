@@ -54,9 +54,6 @@ class OutOfMemory(OutOfBudget):
         super().__init__(message)
 
 
-OUT_OF_MEMORY = "the memory ran out"
-
-
 class BrokenRule(AgcsError):
     """The verifier refuses a trajectory."""
 

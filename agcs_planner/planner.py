@@ -6,7 +6,7 @@ from functools import cache
 
 from agcs_planner import limits
 from agcs_planner.budget import Budget
-from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget, is_out_of_memory
+from agcs_planner.errors import AgcsError, OutOfBudget, OutOfMemory, is_out_of_memory
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.files import parse_mission
@@ -15,7 +15,7 @@ from agcs_planner.partition.prepared import PreparedMap
 from agcs_planner.previous_plan import PreviousPlan
 from agcs_planner.problem.ends import place_in_key, place_near_goal
 from agcs_planner.problem.maps import MapCache
-from agcs_planner.result import Result
+from agcs_planner.result import Result, result_of_error
 from agcs_planner.result_builder import ResultBuilder
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.relaxation.method import relax
@@ -120,13 +120,14 @@ def _answer(
     try:
         return _solve(maps, mission, progress, lead_out, budget, watchdog)
     except AgcsError as fault:
-        status, message = fault.status, str(fault)
+        result = result_of_error(fault)
     except Exception as fault:
         _log.debug("planning failed", exc_info=True)
-        status, message = "error", f"{type(fault).__name__}: {fault}; please report this mission"
         if is_out_of_memory(fault):
-            status, message = "timeout", f"no plan was found: {OUT_OF_MEMORY}"
-    return Result(status=status, message=message, planning_time=budget.elapsed, timings=budget.timings)  # type: ignore[arg-type]
+            result = result_of_error(OutOfMemory(f"no plan was found: {OutOfMemory()}"))
+        else:
+            result = result_of_error(AgcsError(f"{type(fault).__name__}: {fault}; please report this mission"))
+    return result.model_copy(update={"planning_time": budget.elapsed, "timings": budget.timings})
 
 
 def _solve(
@@ -148,7 +149,7 @@ def _solve(
     except OutOfBudget as fault:
         stopped = fault
     except MemoryError:
-        stopped = OutOfBudget(OUT_OF_MEMORY)
+        stopped = OutOfMemory()
     return builder.final(incumbent, stopped)
 
 

@@ -18,6 +18,7 @@ from agcs_planner.geometry.arrays import Floats, resample_polyline
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission, Robot
 from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.reasons import Reason
 from agcs_planner.result import Result, segments_of, trajectory_of
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, CollisionChecker
@@ -102,7 +103,8 @@ class PreviousPlan:
         if (new.segments and self._is_as_good(new)) or self._verified is None:
             return new
         why = "no other plan is better" if new.segments else f"no other plan was found ({new.message})"
-        kept = with_bound(self._verified, new.lower_bound or 0.0, self._mission, f"the last plan goes on: {why}")
+        bound, remark = new.lower_bound or 0.0, f"the last plan goes on: {why}"
+        kept = with_bound(self._verified, bound, self._mission, Reason.PLAN_KEPT, remark)
         return kept.model_copy(update={"planning_time": new.planning_time, "timings": new.timings})
 
     def _is_as_good(self, new: Result) -> bool:

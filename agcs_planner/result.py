@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer
 
 from agcs_planner import limits
-from agcs_planner.errors import InvalidInput
+from agcs_planner.errors import AgcsError, InvalidInput
 from agcs_planner.mission.fields import validated
 from agcs_planner.mission.text import read_text
+from agcs_planner.reasons import Reason
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.stops import Stop
 
@@ -48,6 +49,11 @@ class Result(BaseModel):
     planning_time: float = 0.0
     timings: dict[str, float] = {}
     stops: list[Stop] = []
+    reason: Annotated[Reason, PlainSerializer(str)] = Reason.NONE  # why the status is what it is
+
+
+def result_of_error(fault: AgcsError) -> Result:
+    return Result.model_validate({"status": fault.status, "reason": fault.reason, "message": str(fault)})
 
 
 def with_remark(result: Result, remark: str) -> Result:

@@ -13,6 +13,7 @@ from agcs_planner.motion.candidate import Candidate, Late
 from agcs_planner.motion.polyline import Route
 from agcs_planner.motion.trajectories import trajectories
 from agcs_planner.problem.problem import Problem
+from agcs_planner.reasons import Reason
 from agcs_planner.result import Result
 from agcs_planner.routing.guidance import Guide
 from agcs_planner.routing.incumbent import Incumbent
@@ -62,8 +63,8 @@ class ResultBuilder:
             seconds = budget.elapsed - began
             self._next_attempt = budget.elapsed + _BETWEEN_ATTEMPTS * seconds
             budget.reserve_at_least(seconds)  # the last route will take as long
-        plan = self._best() or Result(status="timeout", message="no plan yet")
-        self._watchdog.report(self._certified(plan, incumbent.bound, ""))
+        plan = self._best() or Result(status="timeout", reason=Reason.TIME_LIMIT, message="no plan yet")
+        self._watchdog.report(self._certified(plan, incumbent.bound, None))
         self._unreported = incumbent if has_a_new_route else None
         if incumbent.routes:
             self._next_report = budget.elapsed + _QUIET
@@ -74,20 +75,24 @@ class ResultBuilder:
         has_no_time_for_a_curve = stopped and self._budget.left < 0 and self._problem.mission.continuity
         plan = self._best() if has_no_time_for_a_curve else None
         if plan := plan or next(filter(None, self._plans_in_turn(incumbent)), None) or self._best():
-            return self._certified(plan, incumbent.bound, str(stopped or ""))
+            return self._certified(plan, incumbent.bound, stopped)
         if self._fault:
             raise BrokenRule(f"the verifier refused the plan, which {self._fault}; please report this mission")
         if any(attempt.missed is not None for attempt in self._attempts):
             raise OutOfBudget(
                 f"no route that was tried is in time for {time_limits(self._problem.mission)} once the robot's "
-                "limits and stops apply, though it is not proved that none is"
+                "limits and stops apply, though it is not proved that none is",
+                reason=Reason.LATE_UNDER_LIMITS,
             )
         if incumbent.routes:
             raise OutOfBudget(
                 "a route exists, but none that was tried admits the continuity asked for together with "
-                "the windows and the start and goal velocities"
+                "the windows and the start and goal velocities",
+                reason=Reason.NO_TRAJECTORY,
             )
-        raise OutOfBudget(f"no plan was found: {stopped or 'no corridor that was tried could be driven'}")
+        if stopped:
+            raise OutOfBudget(f"no plan was found: {stopped}", reason=stopped.reason)
+        raise OutOfBudget("no plan was found: no corridor that was tried could be driven", reason=Reason.NO_TRAJECTORY)
 
     def _plans_in_turn(self, incumbent: Incumbent) -> Iterator[Result | None]:
         """The route with the most room, then the cheapest ones, then others for as long as they are only late."""
@@ -152,7 +157,7 @@ class ResultBuilder:
         # Far from the origin, the map's own frame gives these two more digits.
         return plan.model_copy(update={"message": message, "cost": cost_of(mission, local), "length": local.length})
 
-    def _certified(self, plan: Result, bound: float, reason: str) -> Result:
+    def _certified(self, plan: Result, bound: float, stopped: OutOfBudget | None) -> Result:
         problem = self._problem
         bound = max(0.0, bound - problem.allowance)
         if bound > (plan.cost or math.inf) * (1 + 1e-4) + 1e-3 * problem.rate:
@@ -160,4 +165,5 @@ class ResultBuilder:
         timed = plan.model_copy(update={"planning_time": self._budget.elapsed, "timings": dict(self._budget.timings)})
         if plan.cost is None:
             return timed.model_copy(update={"lower_bound": bound if bound < math.inf else None})
-        return with_bound(timed, bound, problem.mission, reason)
+        reason = stopped.reason if stopped else Reason.GAP_REMAINS
+        return with_bound(timed, bound, problem.mission, reason, str(stopped or ""))

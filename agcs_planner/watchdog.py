@@ -21,13 +21,15 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any, NoReturn
 
 from agcs_planner.budget import Budget
-from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, OutOfBudget
-from agcs_planner.result import Result, with_remark
+from agcs_planner.errors import AgcsError, OutOfMemory
+from agcs_planner.reasons import Reason
+from agcs_planner.result import Result
+from agcs_planner.time_limit import WatchedSolve
 
 CAN_FORK = sys.platform == "linux"  # elsewhere the system's numerical libraries do not survive it
 _GRACE = 0.7  # seconds past the limit for the child to give its own answer
 _GRACE_AFTER_A_CANCEL = 5.0  # a curve for the best route may take this long
-_LOOK = 0.02  # seconds between two looks at the clock and at `cancelled`
+_POLL_PERIOD = 0.02  # seconds between two looks at the clock and at `cancelled`
 _REPORT, _KEEP, _ANSWER = range(3)
 _RUNNING: set["Watchdog"] = set()
 
@@ -110,13 +112,14 @@ class Watchdog:
         signal.alarm(math.ceil(max(self._budget.until_the_limit, 0)) + 3)  # should the parent be killed
 
     def _wait_for(self, child: int, from_child: Connection, is_cancelled: mmap.mmap) -> NoReturn:
-        budget, best, status = self._budget, None, 0
-        give_up_at = budget.elapsed + budget.until_the_limit + _GRACE
+        budget, status = self._budget, 0
+        solve = WatchedSolve(budget.elapsed + budget.until_the_limit, _GRACE, _GRACE_AFTER_A_CANCEL)
         try:
-            while budget.elapsed < give_up_at:
+            while not solve.is_overdue(budget.elapsed):
                 if not is_cancelled[0] and budget.cancelled():
-                    is_cancelled[0], give_up_at = 1, min(give_up_at, budget.elapsed + _GRACE_AFTER_A_CANCEL)
-                if not from_child.poll(_LOOK):
+                    is_cancelled[0] = 1
+                    solve.cancel(budget.elapsed)
+                if not from_child.poll(_POLL_PERIOD):
                     continue
                 try:
                     kind, content = from_child.recv()
@@ -127,18 +130,17 @@ class Watchdog:
                 if kind == _KEEP:
                     self._keep(content)
                 else:
-                    best = content
-                    self.report(best)
-            has_died = budget.elapsed < give_up_at
+                    solve.note(content)
+                    self.report(content)
+            has_died = not solve.is_overdue(budget.elapsed)
         finally:
             with suppress(ProcessLookupError, ChildProcessError):
                 os.kill(child, signal.SIGKILL)
                 status = os.waitpid(child, 0)[1]
 
-        fault = _cause_of_death(status) if has_died else budget.why_stopped()
-        if best is None or best.cost is None:
-            best = Result(status=fault.status, timings=budget.timings)  # type: ignore[arg-type]
-        raise _Answered(with_remark(best, str(fault)).model_copy(update={"planning_time": budget.elapsed}))
+        result = solve.result_after(_cause_of_death(status) if has_died else budget.why_stopped())
+        timings = result.timings or budget.timings
+        raise _Answered(result.model_copy(update={"planning_time": budget.elapsed, "timings": timings}))
 
 
 def _is_safe_to_fork() -> bool:
@@ -152,7 +154,8 @@ def _cause_of_death(status: int) -> AgcsError:
     """The system kills a process for lack of memory, and Clarabel aborts."""
     code = os.waitstatus_to_exitcode(status)
     if code in (-signal.SIGKILL, -signal.SIGABRT):
-        return OutOfBudget(
-            f"the planning process was ended by {signal.Signals(-code).name}, most likely as {OUT_OF_MEMORY}"
-        )
-    return AgcsError(f"the planning process ended with code {code}; please report this mission")
+        name = signal.Signals(-code).name
+        return OutOfMemory(f"the planning process was ended by {name}, most likely as the memory ran out")
+    return AgcsError(
+        f"the planning process ended with code {code}; please report this mission", reason=Reason.SOLVER_DIED
+    )

@@ -63,7 +63,7 @@ def _dungeons(seed: int, quick: bool) -> Iterator[Case]:
 
 def _columns(result: dict[str, Any]) -> list[str]:
     if result["cost"] is None:
-        return ["refused" if "to hold" in result["message"] else result["status"], "", "", ""]
+        return ["refused" if result["reason"] == "too_large" else result["status"], "", "", ""]
     gap = result["cost"] / result["lower_bound"] - 1
     return [f"{result['planning_time']:.3g}", f"{result['cost']:.5g}", f"{gap:.2%}", f"{result['megabytes']:.0f}"]
 

@@ -23,7 +23,6 @@ from client import Client, connected
 from rclpy.action import ActionClient
 from rclpy.logging import LoggingSeverity
 
-from agcs_planner.execution.coordinator import WAS_CANCELLED
 from agcs_planner.execution.runner.terms import Ending
 from agcs_planner.geometry.grid import FREE, Grid
 from agcs_planner.mission.map_files import load_grid
@@ -143,7 +142,7 @@ def main() -> None:
 
 
 def _status_of(reply: Any) -> str:
-    return "cancelled" if reply.message == WAS_CANCELLED else _STATUSES.get(reply.status, "other")
+    return "cancelled" if reply.reason == "cancelled" else _STATUSES.get(reply.status, "other")
 
 
 def _overrun_with_hung_workers(client: Client, rules: dict[str, Any]) -> float:

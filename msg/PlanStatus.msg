@@ -31,3 +31,4 @@ uint8 phase
 string[] violations  # each rule that the robot was seen to break in this mission
 string mission_id
 string formula  # what is left of it; see Progress
+string reason  # a stable word for why the status is what it is; see docs/mission.md

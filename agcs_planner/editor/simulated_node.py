@@ -1,11 +1,13 @@
 """The node's own replanning, for a robot that has driven a plan exactly up to one moment."""
 
 from agcs_planner.editor.timeline import Leg
-from agcs_planner.execution.active import ActiveMission, Request
 from agcs_planner.execution.dispatcher import Dispatcher
 from agcs_planner.execution.events import Event
+from agcs_planner.execution.mission_record import Request
 from agcs_planner.execution.orders import Answer, Job
+from agcs_planner.execution.ports import Refusal
 from agcs_planner.execution.settings import Settings
+from agcs_planner.execution.snapshot import MissionSnapshot
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.geometry.angles import heading_of
 from agcs_planner.geometry.arrays import Floats
@@ -31,7 +33,9 @@ class SimulatedNode:
 
         trajectory = trajectory_of(leg.plan)
         position, velocity = trajectory.state_at(time)
+        heading = _heading_at(leg, time, velocity)
         ends = {
+            "start_heading": heading,
             "start": Shape(point=tuple(position.tolist())),
             "goal": leg.mission.goal or Shape(point=tuple(trajectory.points[0, 0].tolist())),
         }
@@ -39,7 +43,7 @@ class SimulatedNode:
         self.leg = Leg(mission, progress, progress.rest.plan, None)
         self._dispatcher.begin(Request(mission, {"map": mission.map}, progress=progress))
         self.jobs.pop().on_answer(Answer(progress.rest.plan))
-        self._dispatcher.move("odom", RobotPose(position, _heading_at(leg, time, velocity), velocity))
+        self._dispatcher.move("odom", RobotPose(position, heading, velocity))
 
     def hear(self, event: Event) -> None:
         """Raises InvalidInput for an event that the node would refuse."""
@@ -64,17 +68,16 @@ class SimulatedNode:
     def needs_cells(self, mission: Mission) -> bool:
         return False
 
-    def show_plan(self, state: ActiveMission, answer: Answer, cause: str, began: float) -> None:
-        mission, progress = state.remaining(_NOW)
-        self.leg = Leg(mission, progress, answer.result, self._event)
+    def show_plan(self, snapshot: MissionSnapshot, answer: Answer, cause: str, began: float) -> None:
+        self.leg = Leg(snapshot.mission, snapshot.progress, answer.result, self._event)
 
-    def show_progress(self, state: ActiveMission, cause: str) -> None:
+    def show_progress(self, snapshot: MissionSnapshot, cause: str) -> None:
         """The plan stays as it is."""
 
-    def show_kept(self, state: ActiveMission, answer: Answer, cause: str) -> None:
+    def show_kept(self, snapshot: MissionSnapshot, answer: Answer, cause: str) -> None:
         """The plan stays as it is."""
 
-    def show_refusal(self, status: str, message: str, cause: str, frame: str, state: ActiveMission | None) -> None:
+    def show_refusal(self, refusal: Refusal, cause: str, frame: str, active: MissionSnapshot | None) -> None:
         """Only a request can be refused in this way, and the one request here has its plan."""
 
 

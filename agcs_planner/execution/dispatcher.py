@@ -1,17 +1,20 @@
-"""Takes all that is heard of the world, keeps what outlasts a mission, and passes the rest on to the missions."""
+"""Passes all that is heard of the world to the missions' state machines, and carries out their commands."""
 
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import takewhile
+from typing import NamedTuple
 
 from agcs_planner.errors import AgcsError, InvalidInput
-from agcs_planner.execution.active import ActiveMission, Request
-from agcs_planner.execution.coordinator import Coordinator
-from agcs_planner.execution.events import Event, EventType
-from agcs_planner.execution.lifecycle import Intent
-from agcs_planner.execution.ports import Clock, Display, Solver, Store
+from agcs_planner.execution.events import Event
+from agcs_planner.execution.lifecycle import commands, inputs
+from agcs_planner.execution.lifecycle.state_machine import MissionStateMachine
+from agcs_planner.execution.lifecycle.states import Intent
+from agcs_planner.execution.mission_record import MissionRecord, Request
+from agcs_planner.execution.orders import Answer, Job, Order
+from agcs_planner.execution.ports import Clock, Display, Refusal, Solver, Store
 from agcs_planner.execution.report import Report, report_of
 from agcs_planner.execution.settings import Settings
-from agcs_planner.execution.tasks import Reply, Task, Workshop
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.execution.tracking.staleness import Freshness, PoseWatchdog
 from agcs_planner.execution.world import World
@@ -20,86 +23,108 @@ from agcs_planner.geometry.grid import Grid
 from agcs_planner.logic.progress import carried_over
 from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.model import Map
+from agcs_planner.reasons import Reason
 from agcs_planner.result import Result
 
 NO_POSE = "no pose has been heard yet: the robot must be localised in the map, by TF or on amcl_pose"
-_TIME_TO_HEAR = 1.0  # seconds after a restart, in which the newest map and pose arrive
 
 
 class NoMap(AgcsError):
     status = "no_map"
+    reason = Reason.NO_MAP
+
+
+class Client(NamedTuple):
+    """Whoever waits for the first plan of a mission."""
+
+    on_reply: Callable[[commands.Reply], None] = lambda _: None
+    on_progress: Callable[[Result], None] | None = None
 
 
 class Dispatcher:
-    """Its methods raise InvalidInput or NoMap for input that comes to nothing, and the missions stay as they were."""
+    """It keeps what outlasts a mission: the map, the masks, the robot's pose and the settings.
+
+    One mission is active. A requested mission replaces it only once the request has its answer.
+    The methods raise InvalidInput or NoMap for input that comes to nothing, and the missions then stay as they were.
+    """
 
     def __init__(
         self, settings: Settings, clock: Clock, solver: Solver, display: Display, store: Store | None = None
     ) -> None:
-        self._clock, self._solver, self._display = clock, solver, display
-        self._workshop = Workshop(settings, clock, solver, display)
-        self.coordinator = Coordinator(self._workshop, display, store)
+        self._clock, self._solver, self._display, self._store = clock, solver, display, store
+        self.settings = settings
         self.world = World(None, settings.frame_id.lstrip("/"))
         self.robot: RobotPose | None = None  # where it was last seen
+        self.active: MissionStateMachine | None = None
+        self._requests: dict[MissionStateMachine, Client] = {}  # that have no reply yet, oldest first
+        self._jobs: dict[int, Job] = {}  # that the solver has, by the identity of the machine's order
         self._watchdog = PoseWatchdog()
         self._masks: dict[str, dict[str, Grid | None]] = {}  # by frame and source
         self._missions = 0
 
     @property
-    def settings(self) -> Settings:
-        return self._workshop.settings
-
-    @property
     def freshness(self) -> Freshness:
         return self._watchdog.freshness
 
-    def begin(
-        self,
-        request: Request,
-        received: float | None = None,
-        reply: Reply = lambda *_: None,
-        on_progress: Callable[[Result], None] | None = None,
-    ) -> Task:
-        """Plan a new mission. Its time limit runs from `received`, on the steady clock."""
-        if request.carry_over and (last := self.coordinator.active):
-            request = request._replace(progress=carried_over(last.progress, request.progress, request.mission))
-        state = ActiveMission(request, self.world.frame, self._clock.now())
-        state.change_map(self.world)
-        state.tracker.note_freshness(self.freshness)
-        state.id = state.id or self._new_id()
-        deadline = (received or self._clock.steady()) + state.mission.solver.time_limit
-        task = Task(state, "request", deadline, on_progress=on_progress)
-        self.coordinator.request(task, reply)
-        if request.starts_at_robot and self.robot:  # a parked robot will not be heard of again
-            state.move(self.robot._replace(velocity=None), self._clock.now(), self.settings)
-        return task
+    @property
+    def newest(self) -> MissionStateMachine | None:
+        """The mission that will be the active one if all goes well."""
+        return next(reversed(self._live_requests()), self.active)
 
-    def restore(self, state: ActiveMission) -> None:
+    @property
+    def is_solving(self) -> bool:
+        return bool(self._requests or (self.active and self.active.is_solving))
+
+    def begin(
+        self, request: Request, received: float | None = None, client: Client | None = None
+    ) -> MissionStateMachine:
+        """Plan a new mission. Its time limit runs from `received`, on the steady clock."""
+        if request.carry_over and self.active:
+            progress = carried_over(self.active.record.progress, request.progress, request.mission)
+            request = request._replace(progress=progress)
+        request = request._replace(mission_id=request.mission_id or self._new_id())
+        mission = MissionStateMachine(MissionRecord(request, self.world.frame, self._clock.now()))
+        self._send(mission, inputs.WorldChanged("map", self.world))
+        self._send(mission, inputs.FreshnessChanged("pose_timeout", self.freshness))
+        deadline = (received or self._clock.steady()) + request.mission.solver.time_limit
+        self._request(mission, inputs.Requested("request", deadline), client or Client())
+        if request.starts_at_robot and self.robot:  # a parked robot will not be heard of again
+            pose = self.robot._replace(velocity=None)
+            self._send(mission, inputs.RobotMoved("request", pose, self.world.frame, self.freshness))
+        return mission
+
+    def cancel_request(self, mission: MissionStateMachine) -> None:
+        self._send(mission, inputs.RequestCancelled())
+
+    def restore(self, record: MissionRecord) -> None:
         """Go on with a mission from before a restart."""
-        with suppress(InvalidInput):  # it then keeps what it had
-            state.change_settings(self.settings)
+        mission = MissionStateMachine(record)
+        with suppress(InvalidInput):  # the mission then keeps the defaults that it had
+            self._send(mission, inputs.SettingsChanged())
         if self.world.world_map is None:
-            self.world = World(None, state.frame)
-        elif self.world.frame == state.frame:
-            state.change_map(self.world)
-        self.coordinator.activate(state).resume(_TIME_TO_HEAR)
+            self.world = World(None, record.frame)
+        elif self.world.frame == record.frame:
+            self._send(mission, inputs.WorldChanged("map", self.world))
+        self._send(mission, inputs.Restored())
 
     def watch(self) -> None:
-        """To be called several times a second."""
+        """Call this several times a second."""
         before = self.freshness
         self._watchdog.check(self._clock.now(), self.settings.pose_timeout)
         if self.freshness != before:
-            self.coordinator.change("pose_timeout", self._note_freshness)
-        if self.coordinator.supervisor:
-            self.coordinator.supervisor.watch()
+            self._broadcast(inputs.FreshnessChanged("pose_timeout", self.freshness))
+        if self.active:
+            self._send(self.active, inputs.Tick())
 
     def overview(self) -> Report:
-        state = self.coordinator.active
-        report = report_of(state, self._workshop.situation(state)) if state else Report()
-        return report._replace(robot=self.robot, has_requests=bool(self.coordinator.requests))
+        report = Report(robot=self.robot, has_requests=bool(self._requests))
+        if (active := self.active) is None:
+            return report
+        report = report._replace(phase=active.state.phase, message=active.blocked_by)
+        return report_of(active.record, active.record.situation(self._clock.now(), self.settings), report)
 
     def change_map(self, world_map: Map, frame: str) -> bool:
-        """False if this is the map in use."""
+        """Return False if this is the map in use."""
         if (world_map, frame) == self.world[:2]:
             return False
         self.robot = self.robot if frame == self.world.frame else None
@@ -107,84 +132,157 @@ class Dispatcher:
         return True
 
     def change_mask(self, source: str, mask: Grid, frame: str) -> None:
-        """Its occupied cells are walls until the same source says otherwise, for as long as the map is in its frame."""
+        """The mask's occupied cells are walls until the same source sends another, while the map is in its frame."""
         self._masks.setdefault(frame, {})[source] = mask.as_mask()
         self._change_world(source, self.world.world_map, self.world.frame)
         if frame != self.world.frame and self.world.world_map:
             raise InvalidInput(f"{source} is in frame '{frame}', but the map is in '{self.world.frame}'")
 
     def change_settings(self, settings: Settings) -> None:
-        self.coordinator.change("parameters", lambda state: state.change_settings(settings))
-        self._workshop.settings = settings
+        before, self.settings = self.settings, settings
+        try:
+            self._broadcast(inputs.SettingsChanged())
+        except InvalidInput:
+            self.settings = before
+            raise
 
     def report(self, event: Event) -> None:
-        if self.coordinator.newest is None:
+        if self.newest is None:
             raise InvalidInput(f"{event} was ignored: there is no active mission")
-        self.coordinator.change(str(event), lambda state: state.apply(event, self.settings))
-        supervisor = self.coordinator.supervisor
-        if event.type is EventType.REPLAN and supervisor and event.mission_id in ("", supervisor.state.id):
-            supervisor.replan(str(event))
+        self._broadcast(inputs.EventHeard(event))
 
-    def move(self, cause: str, pose: RobotPose) -> None:
-        """The robot has driven here. `cause` is the source of the pose."""
+    def move(self, source: str, pose: RobotPose) -> None:
+        """The robot has driven to this pose."""
         self.robot = pose
-        self._watchdog.hear(cause, self._clock.now())
+        self._watchdog.hear(source, self._clock.now())
+        self._broadcast(inputs.RobotMoved(source, pose, self.world.frame, self.freshness))
 
-        def follow(state: ActiveMission) -> bool:
-            self._note_freshness(state)
-            return state.frame == self.world.frame and state.move(pose, self._clock.now(), self.settings)
-
-        self.coordinator.change(cause, follow)
-
-    def place(self, cause: str, pose: RobotPose) -> None:
-        """The robot stands here, wherever it was thought to be."""
-        self.robot, frame = pose, self.world.frame
-        self.coordinator.change(
-            cause, lambda state: state.frame == frame and state.place(pose, self._clock.now(), self.settings)
-        )
+    def place(self, source: str, pose: RobotPose) -> None:
+        """The robot stands at this pose, wherever it was thought to be."""
+        self.robot = pose
+        self._broadcast(inputs.RobotPlaced(source, pose, self.world.frame))
 
     def send_to(self, cause: str, goal: Floats, yaw: float | None) -> None:
         """Move the goal of the mission, once there is a plan for that. With no mission, begin one that has no rules."""
-        world_map, last = self.world.world_map, self.coordinator.newest
-        if last and not (last.intent.is_over and last.frame != self.world.frame):
+        world_map, last = self.world.world_map, self.newest
+        if last and not (last.record.intent.is_over and last.record.frame != self.world.frame):
             self._redirect(last, cause, goal, yaw)
         elif world_map is None:
             raise NoMap("a goal came before any map")
         elif self.robot is None:
             raise InvalidInput(f"{NO_POSE}; or set one with 2D Pose Estimate")
         else:
-            ends = self.robot.as_end("start", world_map.dimension) | RobotPose(goal, yaw).as_end(
-                "goal", world_map.dimension
-            )
-            mission = parse_mission(self.settings.completed({"map": world_map, **ends}))
-            self.begin(Request(mission, {}, yaw, starts_at_robot=True))
+            fields = {"map": world_map} | self.robot.as_end("start", world_map.dimension)
+            fields |= RobotPose(goal, yaw).as_end("goal", world_map.dimension)
+            self.begin(Request(parse_mission(self.settings.completed(fields)), {}, yaw, starts_at_robot=True))
 
-    def refuse(self, status: str, message: str, cause: str) -> None:
-        self._display.show_refusal(status, message, cause, self.world.frame, self.coordinator.active)
+    def refuse(self, fault: AgcsError, cause: str) -> Refusal:
+        """Publish that an input came to nothing."""
+        refusal = Refusal(fault.status, fault.reason, str(fault))
+        self._show_refusal(refusal, cause, self.world.frame)
+        return refusal
 
-    def _note_freshness(self, state: ActiveMission) -> bool:
-        """A change that spoils no plan."""
-        state.tracker.note_freshness(self.freshness)
-        return False
-
-    def _redirect(self, last: ActiveMission, cause: str, goal: Floats, yaw: float | None) -> None:
-        state = last.with_goal(goal, yaw)
-        if last.intent.is_over:
-            state.id = self._new_id()
-            if self.robot:
-                state.place(self.robot, self._clock.now(), self.settings)
-        deadline = self._clock.steady() + state.mission.solver.time_limit
-        self.coordinator.request(Task(state, cause, deadline, needs_a_plan=not last.hindrance), lambda *_: None)
+    def _redirect(self, last: MissionStateMachine, cause: str, goal: Floats, yaw: float | None) -> None:
+        is_a_new_mission = last.record.intent.is_over
+        record = last.record.with_goal(goal, yaw, self._new_id() if is_a_new_mission else last.record.id)
+        mission = MissionStateMachine(record)
+        if is_a_new_mission and self.robot:
+            self._send(mission, inputs.RobotPlaced(cause, self.robot, record.frame))
+        deadline = self._clock.steady() + record.mission.solver.time_limit
+        self._request(mission, inputs.Requested(cause, deadline, needs_a_plan=not last.blocked_by), Client())
 
     def _change_world(self, cause: str, world_map: Map | None, frame: str) -> None:
         masks = tuple(mask for _, mask in sorted(self._masks.get(frame, {}).items()) if mask)
         before, self.world = self.world, World(world_map, frame, masks)
         if self.world != before:
-            self.coordinator.change(cause, lambda state: state.change_map(self.world))
-        state = self.coordinator.newest
-        if world_map and world_map is not before.world_map and (state is None or state.intent is not Intent.GO):
-            self._solver.prepare(world_map, state.mission.robot.radius if state else self.settings.robot_radius)
+            self._broadcast(inputs.WorldChanged(cause, self.world))
+        record = self.newest.record if self.newest else None
+        if world_map and world_map is not before.world_map and (record is None or record.intent is not Intent.GO):
+            self._solver.prepare(world_map, record.mission.robot.radius if record else self.settings.robot_radius)
 
     def _new_id(self) -> str:
         self._missions += 1
         return f"{self._clock.now():.0f}-{self._missions}"
+
+    def _request(self, mission: MissionStateMachine, requested: inputs.Requested, client: Client) -> None:
+        commands_to_run = mission.handle(requested, self._context())  # a request that raises must not be kept
+        self._requests[mission] = client
+        self._carry_out(mission, commands_to_run)
+
+    def _live_requests(self) -> list[MissionStateMachine]:
+        return [mission for mission in self._requests if not mission.is_replaced]
+
+    def _broadcast(self, news: inputs.News) -> None:
+        """Send the news to the requested missions and the active one. Raises InvalidInput if none of them takes it."""
+        missions, faults = [*self._live_requests(), *filter(None, [self.active])], []
+        for mission in missions:
+            try:
+                self._send(mission, news)
+            except InvalidInput as fault:
+                faults.append(fault)
+        if faults and len(faults) == len(missions):
+            raise faults[-1]
+
+    def _send(self, mission: MissionStateMachine, message: inputs.Input) -> None:
+        commands_to_run = mission.handle(message, self._context())
+        if mission is self.active:
+            self._save()
+        self._carry_out(mission, commands_to_run)
+
+    def _context(self) -> inputs.Context:
+        return inputs.Context(self._clock.now(), self._clock.steady(), self.settings)
+
+    def _save(self) -> None:
+        """The state file is written before anybody is told of a change."""
+        if self._store and self.active:
+            self._store.keep(self.active.record)
+
+    def _carry_out(self, mission: MissionStateMachine, commands_to_run: list[commands.Command]) -> None:
+        """The machine takes its commands as done, so one that fails must not cost it those that follow."""
+        for index, command in enumerate(commands_to_run):
+            try:
+                self._execute(mission, command)
+            except Exception:
+                self._carry_out(mission, commands_to_run[index + 1 :])
+                raise
+
+    def _execute(self, mission: MissionStateMachine, command: commands.Command) -> None:
+        match command:
+            case commands.Solve(order):
+                self._submit(mission, order)
+            case commands.StopSolving(order):
+                self._solver.cancel(self._jobs[id(order)])
+            case commands.Activate():
+                self._activate(mission)
+            case commands.Reply():
+                self._requests.pop(mission).on_reply(command)
+            case commands.ShowPlan(snapshot, answer, cause, began):
+                self._display.show_plan(snapshot, answer, cause, began)
+            case commands.ShowKept(snapshot, answer, cause):
+                self._display.show_kept(snapshot, answer, cause)
+            case commands.ShowProgress(snapshot, cause):
+                self._display.show_progress(snapshot, cause)
+            case commands.ShowRefusal(result, cause):
+                self._show_refusal(Refusal(result.status, result.reason, result.message), cause, mission.record.frame)
+
+    def _submit(self, mission: MissionStateMachine, order: Order) -> None:
+        def on_answer(answer: Answer) -> None:
+            del self._jobs[id(order)]
+            self._send(mission, inputs.Solved(order, answer))
+
+        on_progress = self._requests.get(mission, Client()).on_progress
+        job = Job(order._replace(draw=self._display.needs_cells(order.mission)), on_answer, on_progress)
+        self._jobs[id(order)] = job
+        self._solver.submit(job)
+
+    def _activate(self, mission: MissionStateMachine) -> None:
+        earlier_requests = takewhile(lambda other: other is not mission, self._requests)
+        replaced = [*(earlier_requests if mission in self._requests else ()), *filter(None, [self.active])]
+        self.active = mission
+        for other in replaced:
+            self._send(other, inputs.Replaced())
+        self._save()
+
+    def _show_refusal(self, refusal: Refusal, cause: str, frame: str) -> None:
+        now = self._clock.now()
+        self._display.show_refusal(refusal, cause, frame, self.active.snapshot(now, now) if self.active else None)

@@ -8,6 +8,7 @@ from agcs_planner.errors import InvalidInput, listed, unknown
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.formula.places import places_to_visit
 from agcs_planner.mission.model import Mission
+from agcs_planner.trajectory.replay import Replay
 
 
 class EventType(Enum):
@@ -40,19 +41,24 @@ class Event(NamedTuple):
         return f"{self.type.name} {self.name}" if self.type.names_a_region else self.type.name
 
 
-def progress_after(event: EventType, name: str, mission: Mission, before: Progress) -> Progress:
-    """Raises InvalidInput for a name that the mission does not have, or a trigger that cannot fire yet."""
-    one = {name}
+def progress_after(event: EventType, name: str, mission: Mission, rules: Replay) -> Progress:
+    """Return the progress of `rules` after the event.
+
+    Raises InvalidInput for a name that the mission does not have, or a trigger that cannot fire yet.
+    """
+    before, one = rules.progress, {name}
     match event:
         case EventType.TRIGGER_FIRED:
-            trigger = _known("trigger", name, mission.triggers)
-            if waiting := [other for other in trigger.after if other not in before.fired]:
-                raise InvalidInput(f"{name} fires only after {listed(waiting)}")
-            return replace(before, fired=before.fired | one, owed=before.owed.union(trigger.obliges))
+            _known("trigger", name, mission.triggers)
+            if awaited := rules.awaited_triggers(name):
+                raise InvalidInput(f"{name} fires only after {listed(awaited)}")
+            rules.fire(name)
+            return rules.progress
         case EventType.KEY_COLLECTED:
             _known("key", name, places_to_visit(mission))
-            one &= mission.keys.keys()
-            return replace(before, held=before.held | one, owed=before.owed - one)
+            if name in mission.keys:  # or else it is a region of the formula
+                rules.collect(name)
+            return rules.progress
         case EventType.KEY_LOST:
             _known("key", name, mission.keys)
             return replace(before, held=before.held - one)
@@ -71,7 +77,6 @@ def progress_after(event: EventType, name: str, mission: Mission, before: Progre
     return before
 
 
-def _known(kind: str, name: str, regions: dict[str, Any]) -> Any:
-    if name not in regions:
-        raise InvalidInput(unknown(kind, name, regions))
-    return regions[name]
+def _known(kind: str, name: str, places: dict[str, Any]) -> None:
+    if name not in places:
+        raise InvalidInput(unknown(kind, name, places))

@@ -1,4 +1,4 @@
-"""A mission under way: where the robot is, what it holds, and what events have said."""
+"""The facts of a mission under way: its rules and map, where the robot is, what it holds, and what events have said."""
 
 import copy
 import math
@@ -9,8 +9,7 @@ import numpy as np
 
 from agcs_planner.errors import InvalidInput, unknown
 from agcs_planner.execution.events import Event, EventType, progress_after
-from agcs_planner.execution.lifecycle import Intent, Phase
-from agcs_planner.execution.path_tracking.itinerary import Itinerary, itinerary_of
+from agcs_planner.execution.lifecycle.states import Intent
 from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
 from agcs_planner.execution.settings import DEFAULTED, Settings
 from agcs_planner.execution.situation import Situation
@@ -38,7 +37,6 @@ from agcs_planner.trajectory.collision_checker import CollisionChecker
 from agcs_planner.trajectory.replay import Replay
 
 _INTENTS = {EventType.CANCEL: Intent.CANCELLED, EventType.PAUSE: Intent.PAUSED, EventType.RESUME: Intent.GO}
-_PHASES = {Intent.CANCELLED: Phase.IDLE, Intent.PAUSED: Phase.PAUSED, Intent.DONE: Phase.DONE}
 
 
 class Request(NamedTuple):
@@ -53,8 +51,8 @@ class Request(NamedTuple):
     overlay: Map = Map()  # what the mission adds to the node's map; `mission.map` has it already
 
 
-class ActiveMission:
-    """`now` is the present time of the robot's clock.
+class MissionRecord:
+    """Only the mission's state machine changes this. `now` is the present time of the robot's clock.
 
     `revision` counts the changes that make a plan in progress stale. A new map is none: such a plan may still hold.
     """
@@ -74,18 +72,8 @@ class ActiveMission:
         self.tracker = Tracker(request.confirm, request.progress.dwelt)
         self.intent, self.revision = Intent.GO, 0
         self.path: TrackedPath | None = None
-        self.hindrance = ""  # why the last attempt gave no plan
-        self.is_replanning = False
         self._surroundings: Surroundings | None = None
         self.progress = _timeless(with_formula_begun(self.mission, lambda: self.checker, request.progress))
-
-    @property
-    def phase(self) -> Phase:
-        if self.intent is not Intent.GO:
-            return _PHASES[self.intent]
-        if self.hindrance:
-            return Phase.BLOCKED
-        return Phase.REPLANNING if self.is_replanning or not self.path else Phase.ACTIVE
 
     @property
     def surroundings(self) -> Surroundings:
@@ -132,10 +120,6 @@ class ActiveMission:
             }
             mission = mission.model_copy(update=here | {"goal": mission.goal or mission.start})
         return mission, progress
-
-    def itinerary(self, result: Result, began: float, spacing: float) -> Itinerary:
-        """Of a plan whose times count from `began`. Raises InvalidInput for a path of too many poses."""
-        return itinerary_of(self.mission, result, self.checker, self.clock.at(began), spacing, self.goal_yaw)
 
     def anchor(self, plan: Result) -> None:
         """Keep the start that the planner picked, so that a closed tour still ends there."""
@@ -191,7 +175,7 @@ class ActiveMission:
         mission, before, name = self.mission, self.progress, clean_text(event.name)
         if event.type is EventType.VISIT_REQUIRED and event.region:
             self._add_key(name, event.region)
-        self.progress = progress_after(event.type, name, self.mission, before)
+        self.progress = progress_after(event.type, name, self.mission, Replay(self.mission, self.checker, before))
         if event.type in (EventType.TRIGGER_FIRED, EventType.KEY_COLLECTED) and name in formula_names(self.mission):
             situation = Situation(self.mission, replace(before, time=self.clock.elapsed), self.surroundings, settings)
             self.progress = replace(self.progress, formula=self.tracker.hear_of(name, situation))
@@ -225,14 +209,14 @@ class ActiveMission:
         self._revise(**settings.completed(self.given | {"map": before.map}))
         return self._changed(self.mission != before and not self.intent.is_over)
 
-    def with_goal(self, point: Floats, yaw: float | None) -> "ActiveMission":
+    def with_goal(self, point: Floats, yaw: float | None, mission_id: str) -> "MissionRecord":
         """A copy that ends elsewhere. A planar pose leaves the goal's other coordinates. Raises InvalidInput.
 
         Of a mission that is over, the copy keeps the doors, the triggers, the bans and the progress, and no task.
         """
         other = copy.copy(self)
         other.clock, other.tracker = copy.copy(self.clock), copy.deepcopy(self.tracker)
-        other.path, other.hindrance, other.goal_yaw = None, "", yaw
+        other.id, other.path, other.goal_yaw = mission_id, None, yaw
         old = (self.mission.goal or self.mission.start).corners(self.checker.surroundings).mean(axis=0)
         heading = yaw if len(old) == 2 and not any(self.mission.goal_velocity or ()) else None
         other._revise(goal=[*point[:2], *old[2:]][: len(old)], goal_heading=heading)

@@ -1,4 +1,4 @@
-"""What the coordinator asks of a solver, and what it gets back."""
+"""What a mission asks of a solver, and what it gets back."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,8 +16,8 @@ class Order(NamedTuple):
     deadline: float  # on the steady clock
     lead_out: float  # see `Planner.plan`
     may_stop: bool  # the start is where the robot was seen, and its velocity is measured, not demanded
-    draw: bool  # the answer is to have the cells
     megabytes: int
+    draw: bool = False  # the answer is to have the cells
     goal_shift: float = 0.0  # metres by which a goal that is too near a wall may be moved
     goal_was_free: bool = False  # so that a wall on it is news, and no fault of the request
     key_tolerance: float = 0.0  # metres outside a key from which a robot that dwells in it counts as inside

@@ -1,48 +1,57 @@
-"""What a mission under way needs of the program that it runs in."""
+"""The interfaces through which a mission reaches the program that it runs in: a ROS node, the editor or a test."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from agcs_planner.execution.active import ActiveMission
+from agcs_planner.execution.mission_record import MissionRecord
 from agcs_planner.execution.orders import Answer, Job
+from agcs_planner.execution.snapshot import MissionSnapshot
 from agcs_planner.mission.model import Map, Mission
+from agcs_planner.reasons import Reason
+
+
+class Refusal(NamedTuple):
+    """Why an input came to nothing. The status is that of a Result, or "no_map"."""
+
+    status: str
+    reason: Reason
+    message: str
 
 
 class Clock(Protocol):
     def now(self) -> float:
-        """Seconds on the robot's clock, which may be simulated. Missions run on it."""
+        """Return the seconds on the robot's clock, which may be simulated. Missions run on it."""
 
     def steady(self) -> float:
-        """Seconds on a clock that never jumps. Time limits run on it."""
+        """Return the seconds on a clock that never jumps. Time limits run on it."""
 
 
 class Solver(Protocol):
-    """It makes a job's callbacks later, on the thread that submitted the job."""
+    """It calls a job's callbacks later, on the thread that submitted the job."""
 
     def submit(self, job: Job) -> None: ...
 
     def cancel(self, job: Job) -> None: ...
 
     def prepare(self, world_map: Map, radius: float) -> None:
-        """A job on this map may come. Get ready for it, if there is nothing else to do."""
+        """A job on this map may come. Prepare the map, if there is nothing else to do."""
 
 
 class Display(Protocol):
+    """Each `show_` method carries out the command of that name in `lifecycle.commands`."""
+
     def needs_cells(self, mission: Mission) -> bool:
-        """Whether the next answer for this mission should bring its cells."""
+        """Return whether the next answer for this mission should bring its cells."""
 
-    def show_plan(self, state: ActiveMission, answer: Answer, cause: str, began: float) -> None:
-        """This outcome stands from now on. The times of its plan count from `began`, on the robot's clock."""
+    def show_plan(self, snapshot: MissionSnapshot, answer: Answer, cause: str, began: float) -> None:
+        """The times of the plan count from `began`, on the robot's clock."""
 
-    def show_progress(self, state: ActiveMission, cause: str) -> None:
-        """The plan stands as it is, and the mission's state has changed."""
+    def show_progress(self, snapshot: MissionSnapshot, cause: str) -> None: ...
 
-    def show_kept(self, state: ActiveMission, answer: Answer, cause: str) -> None:
-        """The plan stands as it is, on a new map. The answer has it with what is still proved of it."""
+    def show_kept(self, snapshot: MissionSnapshot, answer: Answer, cause: str) -> None: ...
 
-    def show_refusal(self, status: str, message: str, cause: str, frame: str, state: ActiveMission | None) -> None:
-        """Some input came to nothing, and whatever stood still stands."""
+    def show_refusal(self, refusal: Refusal, cause: str, frame: str, active: MissionSnapshot | None) -> None: ...
 
 
 class Store(Protocol):
-    def keep(self, state: ActiveMission) -> None:
-        """Called whenever the active mission may have changed, and before anybody is told so."""
+    def keep(self, record: MissionRecord) -> None:
+        """Save the active mission. This is called whenever it may have changed, and before anybody is told so."""

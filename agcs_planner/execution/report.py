@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agcs_planner.execution.active import ActiveMission
-from agcs_planner.execution.lifecycle import Phase
+from agcs_planner.execution.lifecycle.states import Phase
+from agcs_planner.execution.mission_record import MissionRecord
 from agcs_planner.execution.path_tracking.arrival_times import expected
 from agcs_planner.execution.situation import Situation
 from agcs_planner.execution.tracking.dwelling import FACING
@@ -44,23 +44,22 @@ class Report(NamedTuple):
     must_last: bool = False
 
 
-def report_of(state: ActiveMission, situation: Situation) -> Report:
-    progress, tracker, seen = situation.progress, state.tracker, state.tracker.trail.last
+def report_of(record: MissionRecord, situation: Situation, report: Report) -> Report:
+    """Add to `report` what the mission's record knows."""
+    progress, tracker, seen = situation.progress, record.tracker, record.tracker.trail.last
     at_keys = tuple(sorted(tracker.at_keys))
-    ready_keys = (name for name in at_keys if seen and _could_count(state.mission.as_key(name), seen, progress))
-    report = Report(
-        state.id,
-        state.phase,
-        state.hindrance,
+    ready_keys = (name for name in at_keys if seen and _could_count(record.mission.as_key(name), seen, progress))
+    report = report._replace(
+        mission_id=record.id,
         progress=progress,
         at_keys=at_keys,
         ready_keys=() if tracker.freshness.is_late else tuple(ready_keys),  # or the runner would count the dwell
-        wanted=_wanted(state, progress),
-        must_last=bool(residual_formula(state.mission, progress).lasting_places),
+        wanted=_wanted(record, progress),
+        must_last=bool(residual_formula(record.mission, progress).lasting_places),
         confirm=tuple(sorted(tracker.confirmed)),
         violations=tuple(tracker.violations.sentences()),
     )
-    if (path := state.path) is None or state.intent.is_over:
+    if (path := record.path) is None or record.intent.is_over:
         return report
     visit = next(iter(path.visits_ahead(progress)), None)
     stop = path.point_at(visit.time) if visit else path.end
@@ -73,9 +72,9 @@ def report_of(state: ActiveMission, situation: Situation) -> Report:
     )
 
 
-def _wanted(state: ActiveMission, progress: Progress) -> tuple[str, ...]:
+def _wanted(record: MissionRecord, progress: Progress) -> tuple[str, ...]:
     """With no plan, nothing tells that a place of the formula is done with."""
-    mission, path = state.mission, state.path
+    mission, path = record.mission, record.path
     names = {name for name in mission.keys if lacks(progress, name)}
     if path is None:
         names |= formula_names(mission)

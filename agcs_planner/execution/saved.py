@@ -9,8 +9,8 @@ from pydantic import Field
 
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput
-from agcs_planner.execution.active import ActiveMission, Request
-from agcs_planner.execution.lifecycle import Intent
+from agcs_planner.execution.lifecycle.states import Intent
+from agcs_planner.execution.mission_record import MissionRecord, Request
 from agcs_planner.execution.tracking.clock import MissionClock
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.geometry.grid import GRADED, Grid
@@ -86,26 +86,26 @@ def _saved_grid(grid: Grid) -> SavedGrid:
     )
 
 
-def saved_state(state: ActiveMission, world_map: SavedMap) -> SavedState:
-    seen = state.tracker.trail.last
+def saved_state(record: MissionRecord, world_map: SavedMap) -> SavedState:
+    seen = record.tracker.trail.last
     return SavedState(
         version=1,
-        mission_id=state.id,
-        frame=state.frame,
-        intent=state.intent,
-        elapsed=state.clock.elapsed,
-        saved_at=state.clock.read_at,
-        progress={field: sorted(getattr(state.progress, field)) for field in KINDS},
-        violations=state.tracker.violations.by_region,
+        mission_id=record.id,
+        frame=record.frame,
+        intent=record.intent,
+        elapsed=record.clock.elapsed,
+        saved_at=record.clock.read_at,
+        progress={field: sorted(getattr(record.progress, field)) for field in KINDS},
+        violations=record.tracker.violations.by_region,
         robot=SavedRobot(position=tuple(seen.position), heading=seen.heading, time=seen.time) if seen else None,
-        confirm=sorted(state.tracker.confirmed),
-        goal_yaw=state.goal_yaw,
-        given=state.given,
-        has_own_map=state.has_own_map,
-        mission=state.mission.model_dump(mode="json", exclude={"map"}, exclude_defaults=True),
+        confirm=sorted(record.tracker.confirmed),
+        goal_yaw=record.goal_yaw,
+        given=record.given,
+        has_own_map=record.has_own_map,
+        mission=record.mission.model_dump(mode="json", exclude={"map"}, exclude_defaults=True),
         map=world_map,
-        formula=state.progress.formula,
-        overlay=_saved_overlay(state.overlay, state.world_map),
+        formula=record.progress.formula,
+        overlay=_saved_overlay(record.overlay, record.world_map),
     )
 
 
@@ -117,7 +117,7 @@ def _saved_overlay(overlay: Map, world_map: Map) -> SavedOverlay:
     )
 
 
-def restored(data: Any) -> ActiveMission:
+def restored(data: Any) -> MissionRecord:
     """Raises InvalidInput."""
     saved = validated(SavedState, data)
     if saved.progress.keys() != KINDS.keys():
@@ -134,15 +134,15 @@ def restored(data: Any) -> ActiveMission:
         mission_id=saved.mission_id,
         overlay=_overlay(saved.overlay, masks),
     )
-    state = ActiveMission(request, saved.frame, saved.saved_at)
-    state.clock = MissionClock(saved.saved_at, saved.elapsed)
-    state.intent, state.has_own_map = saved.intent, saved.has_own_map
-    state.tracker.violations.by_region.update(saved.violations)
+    record = MissionRecord(request, saved.frame, saved.saved_at)
+    record.clock = MissionClock(saved.saved_at, saved.elapsed)
+    record.intent, record.has_own_map = saved.intent, saved.has_own_map
+    record.tracker.violations.by_region.update(saved.violations)
     if robot := saved.robot:
-        if len(robot.position) != state.mission.dimension:
+        if len(robot.position) != record.mission.dimension:
             raise InvalidInput("has another dimension than the map", ("robot", "position"))
-        state.tracker.recall(RobotPose(np.array(robot.position), robot.heading), robot.time)
-    return state
+        record.tracker.recall(RobotPose(np.array(robot.position), robot.heading), robot.time)
+    return record
 
 
 def _overlay(saved: SavedOverlay, masks: list[Grid]) -> Map:

@@ -9,6 +9,7 @@ from agcs_planner.geometry.grid import FREE, GRADED
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import Shape
 from agcs_planner.planner import Planner, moved_goal, start_moved_into
+from agcs_planner.reasons import Reason
 from agcs_planner.result import Result, with_remark
 
 _INFLATION = (
@@ -43,7 +44,7 @@ def solve(
         if (inside := start_moved_into(planner, mission, key, order.key_tolerance)) is not None:
             mission = mission.model_copy(update={"start": Shape(point=tuple(inside))})
     result = attempt()
-    if _is_refused_for("goal", result) and (place := moved_goal(planner, mission, order.goal_shift)) is not None:
+    if result.reason is Reason.GOAL_NOT_FREE and (place := moved_goal(planner, mission, order.goal_shift)) is not None:
         shift = np.linalg.norm(place - (mission.goal or mission.start).corners()[0])
         remark = f"the goal was too near a wall, and was moved {shift:.2f} m to {place.round(3).tolist()}"
         mission = mission.model_copy(update={"goal": Shape(point=tuple(place))})
@@ -67,16 +68,13 @@ def _with_lethal_cells_only(mission: Mission) -> Mission | None:
     return mission.model_copy(update={"map": world_map, "solver": mission.solver.model_copy(update={"gap": 100.0})})
 
 
-def _is_refused_for(field: str, result: Result) -> bool:
-    return result.status == "invalid" and result.message.startswith(f"{field}: ")
-
-
 def _in_the_users_terms(result: Result, mission: Mission, order: Order) -> Result:
     """Under way, the start is the robot and no field, and a goal that was free has been covered since."""
-    if order.goal_was_free and _is_refused_for("goal", result):
+    if order.goal_was_free and result.reason is Reason.GOAL_NOT_FREE:
         message = f"the goal is covered on the newest map: it {result.message.removeprefix('goal: ')}"
-        return result.model_copy(update={"status": "infeasible", "message": message})
-    if order.may_stop and _is_refused_for("start", result):
-        place = np.round(mission.start.point or (), 2).tolist()
-        return result.model_copy(update={"message": f"the robot, at {place}, {result.message.removeprefix('start: ')}"})
+        return result.model_copy(update={"status": "infeasible", "reason": Reason.GOAL_COVERED, "message": message})
+    if order.may_stop and result.reason is Reason.START_NOT_FREE:
+        position = np.round(mission.start.point or (), 2).tolist()
+        message = f"the robot, at {position}, {result.message.removeprefix('start: ')}"
+        return result.model_copy(update={"message": message})
     return result

@@ -10,7 +10,7 @@ import numpy as np
 
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput
-from agcs_planner.execution.active import ActiveMission
+from agcs_planner.execution.mission_record import MissionRecord
 from agcs_planner.execution.saved import SavedMap, SavedState, restored, saved_map, saved_state
 from agcs_planner.mission.model import Map
 from agcs_planner.mission.text import read_text
@@ -33,7 +33,7 @@ class StateFile:
         self.fault = ""  # why the last attempt to write failed
         self._failed_at = 0.0
 
-    def load(self) -> ActiveMission | None:
+    def load(self) -> MissionRecord | None:
         """A file that cannot be read is renamed, with a warning."""
         path = self._path
         for scratch in path.parent.glob(f".{glob.escape(path.stem)}.*{glob.escape(path.suffix)}"):
@@ -49,31 +49,31 @@ class StateFile:
             _log.warning("the state file %s cannot be used (%s); it is kept as %s", path, fault, aside.name)
             return None
 
-    def keep(self, state: ActiveMission) -> None:
+    def keep(self, record: MissionRecord) -> None:
         """A failure is told once, and the mission goes on."""
-        violations = len(state.tracker.violations.by_region)
-        essence = (state, state.revision, state.progress, state.intent, state.mission.start, violations)
-        if self._written and self._written[0] == essence and not _is_outdated(self._written[1], state):
+        violations = len(record.tracker.violations.by_region)
+        essence = (record, record.revision, record.progress, record.intent, record.mission.start, violations)
+        if self._written and self._written[0] == essence and not _is_outdated(self._written[1], record):
             return
-        if self.fault and 0 < state.clock.read_at - self._failed_at < _RETRY:
+        if self.fault and 0 < record.clock.read_at - self._failed_at < _RETRY:
             return
-        if self._map is None or self._map[0] is not state.world_map:
-            self._map = state.world_map, saved_map(state.world_map)
-        saved = saved_state(state, self._map[1])
+        if self._map is None or self._map[0] is not record.world_map:
+            self._map = record.world_map, saved_map(record.world_map)
+        saved = saved_state(record, self._map[1])
         try:
             write_durably(self._path, saved.model_dump_json().encode())
         except InvalidInput as fault:
             if str(fault) != self.fault:
                 _log.warning("%s; the mission goes on, but would not outlast a restart", fault)
-            self.fault, self._failed_at = str(fault), state.clock.read_at
+            self.fault, self._failed_at = str(fault), record.clock.read_at
         else:
             self._written, self.fault = (essence, saved), ""
 
 
-def _is_outdated(saved: SavedState, state: ActiveMission) -> bool:
-    if state.intent.is_over:
+def _is_outdated(saved: SavedState, record: MissionRecord) -> bool:
+    if record.intent.is_over:
         return False
-    seen = state.tracker.trail.last
+    seen = record.tracker.trail.last
     has_driven = seen and (not saved.robot or np.linalg.norm(seen.position - saved.robot.position) > _DRIVEN)
-    has_begun = bool(state.clock.read_at and not saved.saved_at)
-    return bool(has_driven) or has_begun or state.clock.elapsed - saved.elapsed > _PASSED
+    has_begun = bool(record.clock.read_at and not saved.saved_at)
+    return bool(has_driven) or has_begun or record.clock.elapsed - saved.elapsed > _PASSED

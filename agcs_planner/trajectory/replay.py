@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -12,6 +13,15 @@ from agcs_planner.mission.model import Door, Key, Mission
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
 
 _INSTANT = 1e-5  # seconds
+
+
+class Shut(Enum):
+    """Why a door is shut."""
+
+    BLOCKED = auto()
+    OUTSIDE_ITS_WINDOW = auto()
+    LOCKED = auto()
+    NO_TOKEN = auto()
 
 
 @dataclass
@@ -25,6 +35,7 @@ class Stretch:
     trespassed: list[str]  # the shut doors that the robot is in
     visited: list[str]  # the keys that are collected here, or no longer owed
     fired: frozenset[str]  # all triggers that have by now
+    why_shut: dict[str, Shut]  # for each shut door
 
 
 class Replay:
@@ -87,16 +98,35 @@ class Replay:
             on_keys += sorted(stood & self._by_choice)
             collected = self._collect([n for n in on_keys if n in stood or not mission.keys[n].needs_a_stop], now)
             obliged = self._fire([name for name in here if name in mission.triggers])
-            shut = [name for name in mission.doors if not self._passable(name, now, name in here)]
+            why_shut = {name: why for name in mission.doors if (why := self._why_shut(name, now, name in here))}
+            shut = list(why_shut)
             visited = [name for name, first in collected if first or name not in obliged]
             trespassed = [name for name in shut if name in here]
             extent = places[index], places[index + 1], float(begins[index])
-            stretches.append(Stretch(*extent, shut, trespassed, visited, frozenset(self._fired)))
+            stretches.append(Stretch(*extent, shut, trespassed, visited, frozenset(self._fired), why_shut))
         return stretches
 
     def is_open(self, door: str) -> bool:
         """Whether the robot could pass now without paying."""
-        return self._passable(door, self._from.time, entering=False)
+        return self._why_shut(door, self._from.time, entering=False) is None
+
+    def is_in_force(self, door: str) -> bool:
+        """Return whether the door's own rules apply. They do not if an event has opened it, or it is not yet armed."""
+        trigger = self._mission.doors[door].armed_by
+        return door not in self._from.opened and (not trigger or trigger in self._fired)
+
+    def awaited_triggers(self, trigger: str) -> list[str]:
+        """Return the triggers that must still fire before this one can."""
+        return [other for other in self._mission.triggers[trigger].after if other not in self._fired]
+
+    def fire(self, trigger: str) -> None:
+        """Fire a trigger, unless it still awaits another."""
+        self._fire([trigger])
+
+    def collect(self, key: str) -> None:
+        """Count a visit to a key, whatever the key's own rules say."""
+        self._held.add(key)
+        self._owed.discard(key)
 
     def pay(self, door: str) -> bool:
         """Use up a token for a door that takes one and is not yet paid. False if that was not done."""
@@ -126,28 +156,31 @@ class Replay:
         while name := next((n for n in names if self._held.issuperset(keys[n].after)), None):
             visited.append((name, name not in self._held))
             names.remove(name)
-            self._held.add(name)
-            self._owed.discard(name)
+            self.collect(name)
         return visited
 
     def _fire(self, names: list[str]) -> set[str]:
         triggers, obliged = self._mission.triggers, set[str]()
-        while name := next((n for n in names if self._fired.issuperset(triggers[n].after)), None):
+        while name := next((n for n in names if not self.awaited_triggers(n)), None):
             names.remove(name)
             self._fired.add(name)
             obliged.update(triggers[name].obliges)
         self._owed |= obliged
         return obliged
 
-    def _passable(self, name: str, now: float, entering: bool) -> bool:
+    def _why_shut(self, name: str, now: float, entering: bool) -> Shut | None:
+        """Return None if the robot may pass. A robot that is `entering` the door pays its token."""
         door, lock = self._mission.doors[name], self._locks[name]
         if name in self._from.blocked:
-            return False
-        if name in self._from.opened or (door.armed_by and door.armed_by not in self._fired):
-            return True
-        if not in_window(door, now) or (lock and not lock.holds(self._held.__contains__)):
-            return False
-        return not door.takes or name in self._paid or (entering and self.pay(name))
+            return Shut.BLOCKED
+        if not self.is_in_force(name):
+            return None
+        if not in_window(door, now):
+            return Shut.OUTSIDE_ITS_WINDOW
+        if lock and not lock.holds(self._held.__contains__):
+            return Shut.LOCKED
+        is_paid = not door.takes or name in self._paid or (entering and self.pay(name))
+        return None if is_paid else Shut.NO_TOKEN
 
 
 def along(points: Floats, places: Floats) -> Floats:

@@ -8,7 +8,7 @@ import pytest
 from support.bench import Bench
 
 from agcs_planner import parse_mission
-from agcs_planner.execution.active import Request
+from agcs_planner.execution.mission_record import Request
 from agcs_planner.execution.state_file import StateFile
 from agcs_planner.geometry.grid import OCCUPIED, UNKNOWN, Grid
 from agcs_planner.mission.overlay import overlaid, overlay_of

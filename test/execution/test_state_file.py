@@ -10,7 +10,7 @@ from support.bench import Bench, under_way
 from support.missions import HALL, ROOT, across
 
 from agcs_planner import InvalidInput, Progress, load_mission
-from agcs_planner.execution.active import ActiveMission, Request
+from agcs_planner.execution.mission_record import MissionRecord, Request
 from agcs_planner.execution.state_file import StateFile
 
 GATED = HALL | {
@@ -87,7 +87,7 @@ def test_a_request_is_saved_before_it_is_answered(path):
 )
 def test_every_kind_of_mission_comes_back_whole(source, path):
     mission = load_mission(source)
-    StateFile(str(path)).keep(ActiveMission(Request(mission, {}), "map", 1.0))
+    StateFile(str(path)).keep(MissionRecord(Request(mission, {}), "map", 1.0))
     assert StateFile(str(path)).load().mission.model_dump() == mission.model_dump()
 
 
@@ -103,7 +103,7 @@ def test_the_sample_of_version_1_opens_whole(path):
     shutil.copy(SAMPLE, path)
     state = StateFile(str(path)).load()
     assert state.progress == Progress(held={"badge"}, fired={"alarm"}, blocked={"gate"})
-    assert (state.id, state.phase.name, state.clock.read(110.0)) == ("errand", "PAUSED", pytest.approx(10))
+    assert (state.id, state.intent.name, state.clock.read(110.0)) == ("errand", "PAUSED", pytest.approx(10))
     StateFile(str(path)).keep(state)
     saved, sample = json.loads(path.read_text()), json.loads(SAMPLE.read_text())
     assert StateFile(str(path)).load().mission.map.occupancy.cells.sum() == 3

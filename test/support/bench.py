@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner import Planner, Result, parse_mission
-from agcs_planner.execution.active import Request
-from agcs_planner.execution.dispatcher import Dispatcher
+from agcs_planner.execution.dispatcher import Client, Dispatcher
 from agcs_planner.execution.events import Event, EventType
+from agcs_planner.execution.mission_record import Request
 from agcs_planner.execution.orders import Answer
 from agcs_planner.execution.settings import Settings
+from agcs_planner.execution.snapshot import MissionSnapshot
 from agcs_planner.execution.solving import solve
 from agcs_planner.execution.state_file import StateFile
 from agcs_planner.execution.tracking.pose import RobotPose
@@ -19,6 +20,7 @@ class Shown(NamedTuple):
     cause: str
     result: Result
     began: float
+    snapshot: MissionSnapshot
 
 
 class Bench:
@@ -52,7 +54,7 @@ class Bench:
         given = {name: value for name, value in fields.items() if name != "map"}
         mission = parse_mission(self.dispatcher.settings.completed(given | {"map": self.dispatcher.world.world_map}))
         request = Request(mission, given, **more)
-        return self.dispatcher.begin(request, reply=lambda result, _: self.replies.append(result))
+        return self.dispatcher.begin(request, client=Client(lambda reply: self.replies.append(reply.result)))
 
     def event(self, kind, name="", region=None):
         self.dispatcher.report(Event(EventType[kind], name, region))
@@ -87,7 +89,7 @@ class Bench:
 
     @property
     def active(self):
-        return self.dispatcher.coordinator.active
+        return self.dispatcher.active and self.dispatcher.active.record
 
     @property
     def phase(self):
@@ -119,17 +121,17 @@ class Bench:
     def needs_cells(self, mission):
         return False
 
-    def show_plan(self, state, answer, cause, began):
-        self.shown.append(Shown(cause, answer.result, began))
+    def show_plan(self, snapshot, answer, cause, began):
+        self.shown.append(Shown(cause, answer.result, began, snapshot))
 
-    def show_progress(self, state, cause):
-        self.progress.append((state.progress, cause))
+    def show_progress(self, snapshot, cause):
+        self.progress.append((snapshot.progress, cause))
 
-    def show_kept(self, state, answer, cause):
+    def show_kept(self, snapshot, answer, cause):
         self.kept.append(cause)
 
-    def show_refusal(self, status, message, cause, frame, state):
-        self.refusals.append((status, message))
+    def show_refusal(self, refusal, cause, frame, active):
+        self.refusals.append((refusal.status, refusal.message))
 
 
 def under_way(fields, request=None, **settings):

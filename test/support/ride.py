@@ -112,11 +112,11 @@ class Ride(Bench):
         super().submit(job)
         self._answer_at = self.time + self.solving_time
 
-    def show_plan(self, state, answer, cause, began):
-        super().show_plan(state, answer, cause, began)
-        stages = state.itinerary(answer.result, began, 0.05).stages
+    def show_plan(self, snapshot, answer, cause, began):
+        super().show_plan(snapshot, answer, cause, began)
+        stages = snapshot.itinerary(answer.result, 0.05).stages
         stages = [Stage(in_space(stage.points), *stage[1:]) for stage in stages]
-        self.executive.take_plan(Plan(state.id, state.frame, began, state.clock.at(began), stages))
+        self.executive.take_plan(Plan(snapshot.id, snapshot.frame, began, snapshot.began, stages))
 
     def follow(self, path, frame, plugins, on_end):
         self.paths.append(path)

@@ -43,7 +43,6 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
-from agcs_planner.execution.supervisor import WITHDRAWN
 from agcs_planner.ros.convert.writing import header_at
 from agcs_planner.ros.local import installed_process
 
@@ -157,7 +156,7 @@ class Client(Node):
         """The next status with this cause, once its plan has come too. The withdrawal of a path is no outcome."""
 
         def found():
-            return [s for s in self.heard["status"][known:] if s.cause == cause and s.message != WITHDRAWN]
+            return [s for s in self.heard["status"][known:] if s.cause == cause and s.reason != "replanning"]
 
         status = self.wait(found)[0]
         if status.status <= PlanStatus.INFEASIBLE and cause not in ("progress", "goal reached"):

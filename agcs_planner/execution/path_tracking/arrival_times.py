@@ -15,6 +15,7 @@ from agcs_planner.mission.formula.places import last_opening
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE
 from agcs_planner.trajectory.formula import holds_from
 from agcs_planner.trajectory.moments import moments_along
+from agcs_planner.trajectory.replay import Replay
 
 _TOUCHING = 1e-3  # metres; a plan that is cut where it touches a place must still count as touching it
 _CATCHING_UP = 0.5  # seconds of delay that a robot is trusted to make good, as long as its top speed would
@@ -94,13 +95,11 @@ def _appointments(path: TrackedPath, situation: Situation) -> list[Appointment]:
 
 
 def _is_under_its_rules(passage: Passage, path: TrackedPath, situation: Situation) -> bool:
-    progress, trigger = situation.progress, path.mission.doors[passage.zone].armed_by
-    if passage.zone in progress.opened or passage in path.leads_out:
-        return False
-    if not trigger or trigger in progress.fired:
-        return True
-    is_on_the_way = any(name == trigger and enters < passage.leaves for name, enters, _ in path.in_triggers)
-    return is_on_the_way and progress.fired.issuperset(path.mission.triggers[trigger].after)
+    """Return whether the door's rules will apply to this passage, after the triggers that the path fires before it."""
+    rules = Replay(path.mission, situation.checker, situation.progress)
+    for trigger in (trigger for trigger in path.in_triggers if trigger.enters < passage.leaves):
+        rules.fire(trigger.zone)
+    return rules.is_in_force(passage.zone) and passage not in path.leads_out
 
 
 def _waiting(path: TrackedPath, until: float) -> float:

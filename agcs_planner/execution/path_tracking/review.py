@@ -13,6 +13,7 @@ from agcs_planner.geometry.arrays import Floats, cumulative_lengths, interpolate
 from agcs_planner.mission.formula.places import last_opening
 from agcs_planner.mission.speed import cost_of_a_metre
 from agcs_planner.previous_plan import clearances_along, has_lost_its_margin
+from agcs_planner.reasons import Reason
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.replay import Replay
 
@@ -106,8 +107,8 @@ class Review:
         rest = self.path.rest(situation.progress)
         why = "no other is really better" if other.segments else f"no other was found ({other.message})"
         bound = min(other.lower_bound or 0.0, rest.cost or 0.0) if other.segments else 0.0
-        update = {"message": f"the route was kept: {why}", "lower_bound": bound, "planning_time": other.planning_time}
-        return rest.model_copy(update=update)
+        kept = {"reason": Reason.PLAN_KEPT, "message": f"the route was kept: {why}"}
+        return rest.model_copy(update=kept | {"lower_bound": bound, "planning_time": other.planning_time})
 
     def restart_time(self, situation: Situation) -> float:
         """When the rest of the plan is to begin: now, or at its old time if it would else come to a window too soon."""

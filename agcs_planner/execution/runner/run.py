@@ -5,7 +5,7 @@ from collections.abc import Callable
 from enum import Enum
 
 from agcs_planner.execution.events import Event, EventType
-from agcs_planner.execution.lifecycle import Phase
+from agcs_planner.execution.lifecycle.states import Phase
 from agcs_planner.execution.path_tracking.itinerary import Stage
 from agcs_planner.execution.ports import Clock
 from agcs_planner.execution.report import Report

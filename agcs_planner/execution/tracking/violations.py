@@ -6,7 +6,8 @@ from agcs_planner.execution.situation import Situation
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import lacks
 from agcs_planner.mission.expression import Term
-from agcs_planner.trajectory.replay import Stretch, in_window
+from agcs_planner.mission.model import Door
+from agcs_planner.trajectory.replay import Shut, Stretch
 
 _WALLS, _DEADLINE = "the walls", "the deadline"
 
@@ -29,7 +30,7 @@ class Violations:
         for stretch in stretches:
             for name in stretch.trespassed:
                 if name not in self.by_region and (name not in caught_in or _goes_deeper(way, name, situation)):
-                    reason = _why_shut(name, stretch.time, situation)
+                    reason = _in_words(stretch.why_shut[name], situation.mission.doors[name])
                     self.by_region[name] = f"the robot was in {name} at {stretch.time:.1f} s, {reason}"
 
     def note_clauses(self, broken: list[tuple[Term, float]]) -> None:
@@ -65,12 +66,14 @@ def _goes_deeper(way: Floats, name: str, situation: Situation) -> bool:
     return len(situation.checker.crossings(door, margin, way)) > 0
 
 
-def _why_shut(name: str, time: float, situation: Situation) -> str:
-    door, lock, progress = situation.mission.doors[name], situation.mission.lock(name), situation.progress
-    if name in progress.blocked:
-        return "while it was blocked"
-    if door.window and not (in_window(door, time) and time < door.window[1]):
-        return f"outside its window of {door.window[0]:g} to {door.window[1]:g} s"
-    if door.takes and (not lock or lock.holds(progress.held.__contains__)):
-        return f"without a token of the kind {door.takes}"
-    return f"without {door.opens_with}"
+def _in_words(why: Shut, door: Door) -> str:
+    match why:
+        case Shut.BLOCKED:
+            return "while it was blocked"
+        case Shut.OUTSIDE_ITS_WINDOW:
+            assert door.window is not None
+            return f"outside its window of {door.window[0]:g} to {door.window[1]:g} s"
+        case Shut.LOCKED:
+            return f"without {door.opens_with}"
+        case Shut.NO_TOKEN:
+            return f"without a token of the kind {door.takes}"

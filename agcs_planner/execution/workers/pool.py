@@ -8,16 +8,18 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from multiprocessing.connection import Connection, wait
 from queue import SimpleQueue
 from weakref import WeakValueDictionary
 
+from agcs_planner.errors import AgcsError
 from agcs_planner.execution.orders import Answer, Job, Order, Preparation
 from agcs_planner.execution.workers import PREPARED, READY
 from agcs_planner.mission.model import Map
-from agcs_planner.result import Result, with_remark
+from agcs_planner.reasons import Reason
+from agcs_planner.result import Result
+from agcs_planner.time_limit import WatchedSolve
 
 _WORKERS = 2  # the second serves a second client, and stands in at once for one that dies
 _GRACE = 0.25  # seconds after a deadline or a cancel in which a worker may still answer
@@ -36,37 +38,24 @@ _BOOT = (
 Post = Callable[[Callable[[], None]], None]
 
 
-@dataclass(eq=False)
 class _Ticket:
     """A job, and what has become of it."""
 
-    job: Job
-    post: Post
-    cancelled_at: float = math.inf
-    best: Result | None = None
-    answered: bool = False
+    def __init__(self, job: Job, post: Post) -> None:
+        self.job, self._post = job, post
+        self.solve = WatchedSolve(job.order.deadline, _GRACE, _GRACE)
+        self._is_answered = False
 
-    @property
-    def due(self) -> float:
-        return min(self.job.order.deadline, self.cancelled_at)
+    def note(self, report: Result) -> None:
+        self.solve.note(report)
+        if self.job.on_progress and not self._is_answered:
+            self._post(partial(self.job.on_progress, report))
 
-    def note(self, plan: Result) -> None:
-        self.best = plan if plan.segments else self.best
-        if self.job.on_progress and not self.answered:
-            self.post(partial(self.job.on_progress, plan))
-
-    def finish(self, answer: Answer | None = None) -> None:
-        """Without an answer: the best plan so far, or a timeout."""
-        if self.answered:
-            return
-        self.answered = True
-        cause = "the work was cancelled" if self.cancelled_at < self.job.order.deadline else "the time limit ran out"
-        fallback = self.best or Result(status="timeout", message=f"no plan was found: {cause}")
-        self.post(partial(self.job.on_answer, answer or Answer(fallback)))
-
-    def finish_without_a_plan(self, failure: Answer) -> None:
-        """The worker has died or given up. A plan that it verified and reported earlier is still the answer."""
-        self.finish(failure._replace(result=with_remark(self.best, failure.result.message)) if self.best else failure)
+    def finish(self, answer: Answer) -> None:
+        """Only the first answer counts."""
+        if not self._is_answered:
+            self._is_answered = True
+            self._post(partial(self.job.on_answer, answer))
 
 
 class _Worker:
@@ -145,7 +134,7 @@ class Pool:
 
     def cancel(self, job: Job) -> None:
         if ticket := self._tickets.get(job):
-            ticket.cancelled_at = min(ticket.cancelled_at, time.monotonic())
+            ticket.solve.cancel(time.monotonic())
             self._ringer.send(b".")
 
     def prepare(self, world_map: Map, radius: float) -> None:
@@ -197,8 +186,8 @@ class Pool:
             with suppress(subprocess.TimeoutExpired):
                 worker.process.wait(0.05)
             cause = f"the solver's process ended ({self._retire(worker)}); it may have run out of memory"
-            if worker.ticket:
-                worker.ticket.finish_without_a_plan(Answer(Result(status="error", message=cause)))
+            if ticket := worker.ticket:
+                ticket.finish(Answer(ticket.solve.result_after(AgcsError(cause, reason=Reason.SOLVER_DIED))))
             return
         worker.ready |= message == READY
         worker.is_preparing &= message != READY
@@ -206,9 +195,8 @@ class Pool:
         if (ticket := worker.ticket) and isinstance(message, Answer):
             worker.ticket = None
             if message.result.status == "timeout":
-                ticket.finish_without_a_plan(message)
-            else:
-                ticket.finish(message)
+                message = message._replace(result=ticket.solve.best_or(message.result))
+            ticket.finish(message)
         elif ticket and isinstance(message, Result):
             ticket.note(message)
 
@@ -217,12 +205,12 @@ class Pool:
         for worker in self._workers:
             if (ticket := worker.ticket) is None:
                 continue
-            if now >= ticket.cancelled_at and not worker.told_to_stop:
+            if now >= ticket.solve.cancelled_at and not worker.told_to_stop:
                 worker.told_to_stop = True
                 worker.tell(None)
-            if now > ticket.due + _GRACE:
-                ticket.finish()
-                if not worker.prepared and now < ticket.due + _MAP_GRACE:
+            if ticket.solve.is_overdue(now):
+                ticket.finish(Answer(ticket.solve.result_when_overdue()))
+                if not worker.prepared and now < ticket.solve.due + _MAP_GRACE:
                     worker.used_at = now
                 elif now > worker.used_at + _GRACE:
                     self._retire(worker)
@@ -236,8 +224,8 @@ class Pool:
         for ticket in waiting:
             idle = [worker for worker in self._workers if worker.is_idle]
             world_map = ticket.job.order.mission.map
-            if time.monotonic() >= ticket.due:
-                ticket.finish()
+            if time.monotonic() >= ticket.solve.due:
+                ticket.finish(Answer(ticket.solve.result_when_overdue()))
             elif idle:  # the one with this map prepared, or else the one that worked last
                 max(idle, key=lambda worker: (worker.map is world_map, worker.used_at)).begin(ticket)
             else:

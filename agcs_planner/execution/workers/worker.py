@@ -13,12 +13,13 @@ from functools import cache
 from multiprocessing.connection import Connection
 
 from agcs_planner.drawing.cells import partition_edges
-from agcs_planner.errors import OUT_OF_MEMORY, AgcsError, is_out_of_memory
+from agcs_planner.errors import AgcsError, is_out_of_memory
 from agcs_planner.execution.orders import Answer, Order, Preparation
 from agcs_planner.execution.solving import solve
 from agcs_planner.execution.workers import PREPARED, READY
 from agcs_planner.mission.model import Mission
 from agcs_planner.planner import Planner, planner_without_watchdog, prepare_map, prepared_map
+from agcs_planner.reasons import Reason
 
 _log = logging.getLogger(__name__)
 _PR_SET_PDEATHSIG = 1
@@ -42,8 +43,8 @@ def serve(descriptor: int) -> None:
             elif order is not None:
                 world_map = order.mission.map or world_map
                 answer = _answer(planner, order, order.mission.model_copy(update={"map": world_map}), connection)
-                if answer.result.cost is None and OUT_OF_MEMORY in answer.result.message:
-                    sys.exit(OUT_OF_MEMORY)
+                if answer.result.cost is None and answer.result.reason is Reason.OUT_OF_MEMORY:
+                    sys.exit("the memory ran out")  # a fresh worker has all its memory again
                 connection.send(answer)
 
 

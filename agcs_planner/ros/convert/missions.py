@@ -3,12 +3,13 @@
 import numpy as np
 from std_msgs.msg import Header
 
-from agcs_planner.execution.active import ActiveMission
 from agcs_planner.execution.events import Event
-from agcs_planner.execution.lifecycle import Phase
+from agcs_planner.execution.lifecycle.states import Phase
 from agcs_planner.execution.path_tracking.itinerary import Stage
+from agcs_planner.execution.ports import Refusal
 from agcs_planner.execution.report import Report
 from agcs_planner.execution.runner.terms import Plan
+from agcs_planner.execution.snapshot import MissionSnapshot
 from agcs_planner.logic.progress import KINDS, Progress
 from agcs_planner.msg import Legs, MissionEvent, PlanStatus, Tracking
 from agcs_planner.msg import Progress as ProgressMessage
@@ -28,14 +29,14 @@ def progress_message(progress: Progress) -> ProgressMessage:
 
 
 def status_message(
-    status: str, text: str, cause: str, header: Header, state: ActiveMission | None, result: Result | None
+    outcome: Result | Refusal, cause: str, header: Header, snapshot: MissionSnapshot | None
 ) -> PlanStatus:
-    message = fill_outcome(PlanStatus(header=header, cause=cause), status, text, result)
-    if state:
-        progress = state.progress
+    message = fill_outcome(PlanStatus(header=header, cause=cause), outcome)
+    if snapshot:
+        progress = snapshot.progress
         message.held, message.fired, message.owed = map(sorted, (progress.held, progress.fired, progress.owed))
-        message.phase, message.mission_id, message.formula = state.phase.value, state.id, progress.formula
-        message.violations = state.tracker.violations.sentences()
+        message.phase, message.mission_id, message.formula = snapshot.phase.value, snapshot.id, progress.formula
+        message.violations = list(snapshot.violations)
         if message.violations and cause in ("violation", "goal reached"):
             message.message = f"a rule was broken: {'; '.join(message.violations)}"
     return message

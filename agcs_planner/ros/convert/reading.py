@@ -11,9 +11,9 @@ from std_msgs.msg import Header
 
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput, Location
-from agcs_planner.execution.active import Request
 from agcs_planner.execution.dispatcher import NO_POSE, NoMap
 from agcs_planner.execution.events import Event, EventType
+from agcs_planner.execution.mission_record import Request
 from agcs_planner.execution.settings import Settings, dimension_of
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.execution.world import World

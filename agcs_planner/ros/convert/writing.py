@@ -11,6 +11,7 @@ from std_msgs.msg import Header
 
 from agcs_planner.drawing.scene import to_3d
 from agcs_planner.execution.path_tracking.itinerary import Itinerary
+from agcs_planner.execution.ports import Refusal
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
 from agcs_planner.msg import BezierSegment, Legs, Stop, Trajectory
@@ -50,12 +51,13 @@ def trajectory_message(result: Result, header: Header) -> Trajectory:
     return Trajectory(header=header, segments=segments, stops=stops)
 
 
-def fill_outcome(message: Any, status: str, text: str, result: Result | None = None) -> Any:
-    """The fields that the status message, the response and the action's result share."""
-    message.status, message.message = getattr(message, status.upper()), text
-    if result:
-        message.key_order, message.planning_time = result.key_order, float(result.planning_time)
-        message.cost, message.lower_bound = float(result.cost or 0), float(result.lower_bound or 0)
+def fill_outcome(message: Any, outcome: Result | Refusal) -> Any:
+    """Fill the fields that the status message, the response and the action's result share."""
+    message.status = getattr(message, outcome.status.upper())
+    message.reason, message.message = outcome.reason.value, outcome.message
+    if isinstance(outcome, Result):
+        message.key_order, message.planning_time = outcome.key_order, float(outcome.planning_time)
+        message.cost, message.lower_bound = float(outcome.cost or 0), float(outcome.lower_bound or 0)
     return message
 
 
@@ -65,7 +67,7 @@ def fill_plan(message: Any, result: Result, itinerary: Itinerary, header: Header
     message.legs, message.stages = legs.legs, legs.stages
     message.trajectory = trajectory_message(result, header)
     message.stops = message.trajectory.stops
-    return fill_outcome(message, result.status, result.message, result)
+    return fill_outcome(message, result)
 
 
 def grid_message(grid: Grid, header: Header) -> OccupancyGrid:

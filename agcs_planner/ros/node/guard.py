@@ -9,6 +9,7 @@ import rclpy
 
 from agcs_planner.errors import AgcsError, InvalidInput
 from agcs_planner.execution.dispatcher import Dispatcher
+from agcs_planner.execution.ports import Refusal
 
 
 class Guard:
@@ -23,17 +24,14 @@ class Guard:
         except Exception as fault:
             self.refuse(cause, fault)
 
-    def refuse(self, cause: str, fault: Exception) -> tuple[str, str]:
-        """Report a fault, and return its status and message."""
+    def refuse(self, cause: str, fault: Exception) -> Refusal:
+        """Publish a fault as a status, and return what was published."""
         if not rclpy.ok():
             raise fault
-        if isinstance(fault, AgcsError):
-            status, message = fault.status, str(fault)
-        else:
-            status, message = "error", f"{type(fault).__name__}: {fault}"
+        if not isinstance(fault, AgcsError):
             self._logger.error("".join(traceback.format_exception(fault)))
-        self._dispatcher.refuse(status, message, cause)
-        return status, message
+            fault = AgcsError(f"{type(fault).__name__}: {fault}")
+        return self._dispatcher.refuse(fault, cause)
 
 
 class StreamFaults:

@@ -70,7 +70,7 @@ class Inputs:
         dispatcher = self._dispatcher
 
         def try_to_begin() -> None:
-            if dispatcher.coordinator.newest:
+            if dispatcher.newest:
                 timer.cancel()
             elif dispatcher.world.world_map and (file.has_start or dispatcher.robot):
                 timer.cancel()
@@ -78,7 +78,7 @@ class Inputs:
 
         timer = Clocks(self._node).every(_RETRY, self._guard("map_file")(try_to_begin))
         awaited = "a map on 'map' or 'polygon_map'" + ("" if file.has_start else ", and for the robot's pose")
-        dispatcher.refuse(NoMap.status, f"{file.path} has no map of its own, so it waits for {awaited}", "map_file")
+        dispatcher.refuse(NoMap(f"{file.path} has no map of its own, so it waits for {awaited}"), "map_file")
 
     def reread_map(self) -> None:
         """Under the present settings."""
@@ -109,9 +109,7 @@ class Inputs:
         old_frame = dispatcher.world.frame
         try:
             if dispatcher.change_map(world_map, frame):
-                self._outputs.show_map(
-                    world_map, frame, from_file=from_file, alone=dispatcher.coordinator.active is None
-                )
+                self._outputs.show_map(world_map, frame, from_file=from_file, alone=dispatcher.active is None)
         finally:  # also if the active mission stays on the old map
             if frame != old_frame:
                 self._poses.change_frame()

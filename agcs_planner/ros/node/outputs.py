@@ -7,15 +7,15 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from agcs_planner.errors import InvalidInput
-from agcs_planner.execution.active import ActiveMission
-from agcs_planner.execution.lifecycle import Intent, Phase
+from agcs_planner.execution.lifecycle.states import Intent, Phase
 from agcs_planner.execution.orders import Answer
 from agcs_planner.execution.path_tracking.itinerary import NO_ITINERARY
-from agcs_planner.execution.ports import Clock
+from agcs_planner.execution.ports import Clock, Refusal
 from agcs_planner.execution.report import Report
+from agcs_planner.execution.snapshot import MissionSnapshot
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.msg import Legs, PlanStatus, Tracking, Trajectory
-from agcs_planner.result import Result, with_remark
+from agcs_planner.result import Result, result_of_error, with_remark
 from agcs_planner.ros.convert.markers import Scene
 from agcs_planner.ros.convert.missions import status_message, tracking_message
 from agcs_planner.ros.convert.paths import serialised_legs, serialised_path
@@ -50,42 +50,42 @@ class Outputs:
     def needs_cells(self, mission: Mission) -> bool:
         return self._scene.needs_cells(mission)
 
-    def show_plan(self, state: ActiveMission, answer: Answer, cause: str, began: float) -> None:
+    def show_plan(self, snapshot: MissionSnapshot, answer: Answer, cause: str, began: float) -> None:
         """The path goes first: it is what the robot waits for."""
-        header, result = header_at(state.frame, began), answer.result
+        header, result = header_at(snapshot.frame, began), answer.result
         try:
-            itinerary = state.itinerary(result, began, self.path_spacing)
+            itinerary = snapshot.itinerary(result, self.path_spacing)
         except InvalidInput as fault:
-            result, itinerary = Result(status="invalid", message=str(fault)), NO_ITINERARY
+            result, itinerary = result_of_error(fault), NO_ITINERARY
         self._path.publish(serialised_path(itinerary.path, header))
         self._trajectory.publish(trajectory_message(result, header))
-        self._legs.publish(serialised_legs(itinerary, header, state.id, state.clock.at(began)))
+        self._legs.publish(serialised_legs(itinerary, header, snapshot.id, snapshot.began))
         self.standing, self._began = result, began
-        self._publish_status(result.status, result.message, cause, header, state, result)
+        self._publish_status(result, cause, header, snapshot)
         if answer.cells:
-            self._scene.set_cells(state.mission, answer.cells)
-        self._publish_markers(state)
+            self._scene.set_cells(snapshot.mission, answer.cells)
+        self._publish_markers(snapshot)
 
-    def show_progress(self, state: ActiveMission, cause: str) -> None:
+    def show_progress(self, snapshot: MissionSnapshot, cause: str) -> None:
         if result := self.standing:
-            header = header_at(state.frame, self._clock.now())
-            self._publish_status(result.status, result.message, cause, header, state, result)
-            self._publish_markers(state)
+            header = header_at(snapshot.frame, self._clock.now())
+            self._publish_status(result, cause, header, snapshot)
+            self._publish_markers(snapshot)
 
-    def show_kept(self, state: ActiveMission, answer: Answer, cause: str) -> None:
+    def show_kept(self, snapshot: MissionSnapshot, answer: Answer, cause: str) -> None:
         """It has the stamp of the path that it speaks of. It is not logged: a live map brings one every second."""
-        self.standing, header = answer.result, header_at(state.frame, self._began)
+        self.standing, header = answer.result, header_at(snapshot.frame, self._began)
         result = with_remark(answer.result, _KEPT)
-        self._status.publish(status_message(result.status, result.message, cause, header, state, result))
+        self._status.publish(status_message(result, cause, header, snapshot))
         if answer.cells:
-            self._scene.set_cells(state.mission, answer.cells)
-        self._publish_markers(state)
+            self._scene.set_cells(snapshot.mission, answer.cells)
+        self._publish_markers(snapshot)
 
     def show_report(self, report: Report, frame: str) -> None:
         self._tracking.publish(tracking_message(report, header_at(frame, self._clock.now())))
 
-    def show_refusal(self, status: str, message: str, cause: str, frame: str, state: ActiveMission | None) -> None:
-        self._publish_status(status, message, cause, header_at(frame, self._clock.now()), state)
+    def show_refusal(self, refusal: Refusal, cause: str, frame: str, active: MissionSnapshot | None) -> None:
+        self._publish_status(refusal, cause, header_at(frame, self._clock.now()), active)
 
     def show_map(self, world_map: Map, frame: str, *, from_file: bool, alone: bool) -> None:
         """A grid that no other node serves goes out for RViz, and with no mission the obstacles do."""
@@ -126,28 +126,23 @@ class Outputs:
         return level, f"no plan stands: {self.standing.message}"
 
     def _publish_status(
-        self,
-        status: str,
-        text: str,
-        cause: str,
-        header: Header,
-        state: ActiveMission | None,
-        result: Result | None = None,
+        self, outcome: Result | Refusal, cause: str, header: Header, snapshot: MissionSnapshot | None
     ) -> None:
-        message = status_message(status, text, cause, header, state, result)
+        message = status_message(outcome, cause, header, snapshot)
         self._status.publish(message)
+        status, text, result = outcome.status, outcome.message, outcome if isinstance(outcome, Result) else None
         if message.violations and cause in ("violation", "goal reached"):
             self._node.get_logger().error(f"{cause}: {message.message}")
         elif result and result.segments:
             self._node.get_logger().info(f"{cause}: {status}, cost {result.cost:.3f}, keys {result.key_order}")
-        elif state and state.intent is not Intent.GO and result:
+        elif snapshot and snapshot.intent is not Intent.GO and result:
             self._node.get_logger().info(f"{cause}: {text}")
         else:
             self._node.get_logger().warning(f"{cause}: {status}: {text}")
 
-    def _publish_markers(self, state: ActiveMission) -> None:
+    def _publish_markers(self, snapshot: MissionSnapshot) -> None:
         if self.standing:
-            rules = Replay(state.mission, state.checker, state.progress_at(self._clock.now()))
+            rules = Replay(snapshot.mission, snapshot.checker, snapshot.progress)
             self._markers.publish(
-                self._scene.of_mission(state.mission, rules, self.standing, header_at(state.frame, 0))
+                self._scene.of_mission(snapshot.mission, rules, self.standing, header_at(snapshot.frame, 0))
             )

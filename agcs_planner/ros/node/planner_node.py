@@ -95,7 +95,7 @@ class PlannerNode(Node):
         pool, world = self._pool, self._dispatcher.world
         values: dict[str, object] = {
             "requests": self._requests.count,
-            "solving": self._dispatcher.coordinator.busy,
+            "solving": self._dispatcher.is_solving,
             "workers ready": pool.ready,
             "worker restarts": pool.restarts,
             "worker pids": " ".join(map(str, pool.process_ids)),

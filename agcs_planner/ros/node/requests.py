@@ -11,9 +11,9 @@ from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
 from agcs_planner.action import PlanMission as PlanMissionAction
-from agcs_planner.execution.active import Request
-from agcs_planner.execution.dispatcher import Dispatcher, NoMap
-from agcs_planner.execution.tasks import Task
+from agcs_planner.execution.dispatcher import Client, Dispatcher, NoMap
+from agcs_planner.execution.lifecycle.state_machine import MissionStateMachine
+from agcs_planner.execution.mission_record import Request
 from agcs_planner.result import Result
 from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert.reading import request_of
@@ -34,7 +34,7 @@ class Requests:
         self._frames = frames
         self._node, self._dispatcher, self._clocks, self._guard = node, dispatcher, clocks, guard
         self.count = 0
-        self._goals: dict[bytes, Task] = {}
+        self._goals: dict[bytes, MissionStateMachine] = {}
 
     def offer(self) -> None:
         """Clients take the service's presence to mean that the node is ready."""
@@ -64,8 +64,8 @@ class Requests:
         return result
 
     def _cancel(self, goal: Any) -> CancelResponse:
-        if task := self._goals.get(bytes(goal.goal_id.uuid)):
-            self._dispatcher.coordinator.cancel(task)
+        if mission := self._goals.get(bytes(goal.goal_id.uuid)):
+            self._dispatcher.cancel_request(mission)
         return CancelResponse.ACCEPT
 
     async def _read(self, message: Any) -> Request:
@@ -90,18 +90,18 @@ class Requests:
         try:
             request = await self._read(message)
             on_progress = feedback.note if feedback else None
-            task = dispatcher.begin(request, received, lambda *answer: done.set_result(answer), on_progress)
+            mission = dispatcher.begin(request, received, Client(done.set_result, on_progress))
             if goal:
-                self._goals[bytes(goal.goal_id.uuid)] = task
+                self._goals[bytes(goal.goal_id.uuid)] = mission
                 if goal.is_cancel_requested:
-                    dispatcher.coordinator.cancel(task)
-            result, began = await done
+                    dispatcher.cancel_request(mission)
+            reply = await done
             if feedback:
-                feedback.note(result)
-            itinerary = task.state.itinerary(result, began, dispatcher.settings.path_spacing)
-            return fill_plan(response, result, itinerary, header_at(task.state.frame, began))
+                feedback.note(reply.result)
+            itinerary = reply.snapshot.itinerary(reply.result, dispatcher.settings.path_spacing)
+            return fill_plan(response, reply.result, itinerary, header_at(reply.snapshot.frame, reply.began))
         except Exception as fault:
-            return fill_outcome(response, *self._guard.refuse("request", fault))
+            return fill_outcome(response, self._guard.refuse("request", fault))
         finally:
             if feedback:
                 self._node.destroy_timer(feedback.timer)

@@ -9,15 +9,15 @@ from rclpy.node import Node
 from rclpy.task import Future
 
 from agcs_planner.action import RunMission
-from agcs_planner.execution.coordinator import WAS_CANCELLED
 from agcs_planner.execution.dispatcher import NO_POSE
 from agcs_planner.execution.events import Event, EventType
-from agcs_planner.execution.lifecycle import Phase
+from agcs_planner.execution.lifecycle.states import Phase
 from agcs_planner.execution.report import Report
 from agcs_planner.execution.runner.executive import Executive
 from agcs_planner.execution.runner.run import Activity, Run
 from agcs_planner.execution.runner.terms import Controller, Ending, Plugins, RunnerSettings
 from agcs_planner.msg import Legs, MissionEvent, Tracking
+from agcs_planner.reasons import Reason
 from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert.missions import event_message, plan_in, progress_message, report_in
 from agcs_planner.ros.parameters import declare_settings
@@ -126,7 +126,7 @@ class Runner:
             self._executive.expected.discard(mission_id)
         is_blocked = reply.status == reply.INFEASIBLE and not self._trusts_controller
         if not (reply.stages or is_blocked):
-            raise _NotBegun(reply.message, Ending.CANCELLED if reply.message == WAS_CANCELLED else Ending.REFUSED)
+            raise _NotBegun(reply.message, Ending.CANCELLED if reply.reason == Reason.CANCELLED else Ending.REFUSED)
         if number < self._newest_begun:  # the planner too lets the later of two requests stand
             raise _NotBegun("a newer run has taken over", Ending.REPLACED)
         return self._start(mission_id, goal, number)

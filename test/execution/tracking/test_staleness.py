@@ -44,7 +44,7 @@ def test_silence_stops_the_robot_and_never_counts(fields, source, timeout):
     bench.wait(timeout - 0.2)
     assert bench.phase == "ACTIVE"
     bench.wait(0.6)
-    cause, result, _ = bench.shown[-1]
+    cause, result, *_ = bench.shown[-1]
     assert (bench.phase, cause, list(result.segments)) == ("BLOCKED", "pose_timeout", [])
     assert f"{source} has given no new pose for over {timeout} s" in result.message
     bench.wait(20)

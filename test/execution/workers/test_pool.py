@@ -28,7 +28,7 @@ resource.setrlimit = refuse
 """
 FAILS_AFTER_A_REPORT = """
 from agcs_planner.errors import OutOfBudget
-from agcs_planner.result_builder import Outcome
+from agcs_planner.result_builder import ResultBuilder
 from agcs_planner.watchdog import Watchdog
 report = Watchdog.report
 def fail(*_):
@@ -36,7 +36,7 @@ def fail(*_):
 def report_and_fail(watchdog, best):
     report(watchdog, best)
     if best.segments:
-        Outcome.final = fail
+        ResultBuilder.final = fail
         fail()
 Watchdog.report = report_and_fail
 """
@@ -51,7 +51,7 @@ def submit(monkeypatch):
         monkeypatch.setattr(pool_module, "_BOOT", pool_module._BOOT.replace("gc.freeze()", f"exec({prelude!r}, {{}})"))
         pools.append(pool := Pool(lambda work: work()))
         reports, answers = SimpleQueue(), SimpleQueue()
-        order = Order(parse_mission(fields), Progress(), time.monotonic() + PATIENCE, 0.0, False, False, 8000)
+        order = Order(parse_mission(fields), Progress(), time.monotonic() + PATIENCE, 0, may_stop=False, megabytes=8000)
         pool.submit(Job(order, lambda answer: answers.put(answer.result), reports.put))
         return pool, reports, answers
 

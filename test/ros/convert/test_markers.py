@@ -16,7 +16,7 @@ from agcs_planner import Planner, Progress, load_mission, parse_mission
 from agcs_planner.drawing.cells import partition_edges
 from agcs_planner.drawing.scene import WALL, colours
 from agcs_planner.execution.events import EventType
-from agcs_planner.execution.lifecycle import Phase
+from agcs_planner.execution.lifecycle.states import Phase
 from agcs_planner.execution.path_tracking.itinerary import itinerary_of
 from agcs_planner.execution.runner.terms import Ending, RunnerSettings
 from agcs_planner.execution.settings import Settings

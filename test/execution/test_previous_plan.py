@@ -70,7 +70,7 @@ def test_a_replan_goes_on_with_a_dwell_even_from_just_outside_the_key(x):
     assert solve(Planner(), bench.jobs[0].order, bench.steady).key_times == [pytest.approx(2, abs=1e-3)]
     plan = bench.settle()
     assert plan.key_times == [pytest.approx(2, abs=1e-3)]
-    assert bench.active.itinerary(plan, bench.time, 0.05).stages[0].dwell == pytest.approx(2, abs=1e-3)
+    assert bench.shown[-1].snapshot.itinerary(plan, 0.05).stages[0].dwell == pytest.approx(2, abs=1e-3)
 
 
 def test_a_request_can_begin_in_the_middle_of_a_dwell():

@@ -5,7 +5,6 @@ from support.bench import Bench
 from support.missions import HALL, across, at
 
 from agcs_planner import InvalidInput, Result
-from agcs_planner.execution.supervisor import WITHDRAWN
 
 GATED = HALL | {"keys": {"badge": at(2, 0.9)}, "doors": {"gate": across(5, 6, opens_with="badge")}}
 
@@ -40,7 +39,7 @@ def test_a_plan_that_no_longer_holds_is_withdrawn_if_its_successor_is_slow(bench
         bench.time += seconds
         bench.dispatcher.watch()
         assert len(bench.shown) == shown
-    assert (bench.shown[-1].result.message == WITHDRAWN) == withdrawn
+    assert (bench.shown[-1].result.reason == "replanning") == withdrawn
 
 
 def test_of_two_requests_the_later_stands_whichever_is_answered_first(bench):
@@ -71,7 +70,7 @@ def test_a_request_takes_in_events_until_its_time_is_up(bench):
 
 def test_a_cancelled_request_is_answered_and_never_shown(bench):
     task = bench.request(HALL)
-    bench.dispatcher.coordinator.cancel(task)
+    bench.dispatcher.cancel_request(task)
     bench.settle()
     assert (bench.replies[-1].message, len(bench.shown)) == ("the mission was cancelled", 1)
 

@@ -11,7 +11,6 @@ from support.bench import Bench, under_way
 from support.missions import HALL, across, at, field
 
 from agcs_planner import InvalidInput, Progress, Result, parse_mission
-from agcs_planner.execution.supervisor import WITHDRAWN
 from agcs_planner.result import trajectory_of
 from agcs_planner.trajectory.verifier import make_checker, verify
 
@@ -180,7 +179,7 @@ def test_a_plan_through_a_wall_that_came_during_its_solve_is_never_shown():
 def test_a_plan_that_a_later_map_spoils_is_withdrawn_while_its_successor_is_still_being_made():
     bench = under_way(PILLAR)
     bench.event("REPLAN")
-    for boxes, message in (([], ""), ([across_the_way(bench.replies[0])], WITHDRAWN)):
+    for boxes, message in (([], ""), ([across_the_way(bench.replies[0])], "the last plan no longer holds; replanning")):
         bench.change_map(world_map(*boxes))
         bench.time += 0.3
         bench.dispatcher.watch()
