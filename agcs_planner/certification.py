@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
-from agcs_planner.mission.speed import cost_of_a_metre
+from agcs_planner.mission.speed_limit import min_cost_per_metre
 from agcs_planner.reasons import Reason
 from agcs_planner.result import Result, segments_of
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.collision_checker import CollisionChecker
 from agcs_planner.trajectory.depth import deepest_visits
-from agcs_planner.trajectory.moments import Visit
 from agcs_planner.trajectory.stops import Stop
+from agcs_planner.trajectory.trace import Visit
 from agcs_planner.trajectory.verifier import cost_of, verify
 
 
@@ -48,7 +48,7 @@ def with_bound(plan: Result, bound: float, mission: Mission, reason: Reason, rem
     """
     assert plan.cost is not None
     bound = min(bound, plan.cost)
-    if plan.cost <= bound * (1 + mission.solver.gap) + 2e-6 * (plan.cost + cost_of_a_metre(mission)):
+    if plan.cost <= bound * (1 + mission.solver.gap) + 2e-6 * (plan.cost + min_cost_per_metre(mission)):
         return plan.model_copy(update={"status": "optimal", "reason": Reason.WITHIN_GAP, "lower_bound": bound})
     above = (
         f"at most {plan.cost / bound - 1:.2%} above the optimum" if bound > plan.cost / 100 else "not proved optimal"

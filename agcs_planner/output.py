@@ -23,7 +23,7 @@ def check_writable(path: str | Path) -> Path:
 
 
 @contextmanager
-def replacing(path: str | Path) -> Iterator[Path]:
+def atomic_replace(path: str | Path) -> Iterator[Path]:
     """Yield a temporary path with the same suffix. It replaces `path` if the `with` block succeeds.
 
     Raises InvalidInput if the file cannot be written.
@@ -41,7 +41,7 @@ def replacing(path: str | Path) -> Iterator[Path]:
 
 
 def write_text(path: str | Path, text: str) -> None:
-    with replacing(path) as temporary:
+    with atomic_replace(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
 
 
@@ -50,7 +50,7 @@ def write_durably(path: Path, data: bytes) -> None:
 
     The file keeps its permissions. Raises InvalidInput if the file cannot be written.
     """
-    with replacing(path) as temporary, temporary.open("wb") as stream:
+    with atomic_replace(path) as temporary, temporary.open("wb") as stream:
         if path.exists():
             shutil.copymode(path, temporary)
         stream.write(data)

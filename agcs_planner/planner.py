@@ -13,7 +13,7 @@ from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.partition.prepared import PreparedMap
 from agcs_planner.previous_plan import PreviousPlan
-from agcs_planner.problem.ends import place_in_key, place_near_goal
+from agcs_planner.problem.ends import free_point_in_key, free_point_near_goal
 from agcs_planner.problem.maps import MapCache
 from agcs_planner.result import Result, result_of_error
 from agcs_planner.result_builder import ResultBuilder
@@ -103,15 +103,15 @@ def prepare_map(planner: Planner, world_map: Map, radius: float) -> None:
 
 
 def moved_goal(planner: Planner, mission: Mission, reach: float) -> Floats | None:
-    """See `place_near_goal`. Not part of the public interface."""
+    """See `free_point_near_goal`. Not part of the public interface."""
     prepared, checker = planner._maps.prepared(mission)
-    return place_near_goal(mission, prepared.frame, prepared.partition(mission), checker, reach)
+    return free_point_near_goal(mission, prepared.frame, prepared.partition(mission), checker, reach)
 
 
 def start_moved_into(planner: Planner, mission: Mission, key: str, reach: float) -> Floats | None:
-    """See `place_in_key`. Not part of the public interface."""
+    """See `free_point_in_key`. Not part of the public interface."""
     prepared = planner._maps.prepared(mission)[0]
-    return place_in_key(mission, key, prepared.frame, prepared.partition(mission), reach)
+    return free_point_in_key(mission, key, prepared.frame, prepared.partition(mission), reach)
 
 
 def _answer(
@@ -144,7 +144,7 @@ def _solve(
     builder = ResultBuilder(problem, checker, budget, watchdog)
     incumbent, stopped = Incumbent(problem, budget, builder.report), None
     try:
-        with budget.reserving(_FOR_DRIVING if problem.is_driven else _FOR_CURVES if mission.continuity else 0.0):
+        with budget.reserving(_FOR_DRIVING if problem.is_kinodynamic else _FOR_CURVES if mission.continuity else 0.0):
             _METHODS[mission.solver.method](problem, incumbent, budget)
     except OutOfBudget as fault:
         stopped = fault

@@ -17,13 +17,13 @@ from agcs_planner.errors import BrokenRule
 from agcs_planner.geometry.arrays import Floats, resample_polyline
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission, Robot
-from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.mission.speed_limit import SpeedLimit
 from agcs_planner.reasons import Reason
 from agcs_planner.result import Result, segments_of, trajectory_of
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, CollisionChecker
-from agcs_planner.trajectory.moments import Visit
 from agcs_planner.trajectory.stops import Stop
+from agcs_planner.trajectory.trace import Visit
 from agcs_planner.trajectory.verifier import cost_of
 
 _log = logging.getLogger(__name__)

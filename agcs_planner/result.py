@@ -9,8 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field, PlainSerializer
 
 from agcs_planner import limits
 from agcs_planner.errors import AgcsError, InvalidInput
-from agcs_planner.mission.fields import validated
-from agcs_planner.mission.text import read_text
+from agcs_planner.mission.fields import validate_model
+from agcs_planner.mission.yaml_reader import read_text
 from agcs_planner.reasons import Reason
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.stops import Stop
@@ -79,7 +79,7 @@ def trajectory_of(result: Result) -> Trajectory:
 
 def load_result(path: Path) -> Result:
     try:
-        return validated(Result, json.loads(read_text(path, limits.RESULT_BYTES)))
+        return validate_model(Result, json.loads(read_text(path, limits.RESULT_BYTES)))
     except (ValueError, RecursionError) as fault:
         raise InvalidInput(f"{path}: not valid JSON: {fault}") from None
     except InvalidInput as fault:

@@ -9,7 +9,7 @@ from agcs_planner.budget import Budget
 from agcs_planner.certification import verified_plan, with_bound
 from agcs_planner.errors import BrokenRule, OutOfBudget
 from agcs_planner.logic.diagnosis import time_limits
-from agcs_planner.motion.candidate import Candidate, Late
+from agcs_planner.motion.candidate import Candidate, MissedWindow
 from agcs_planner.motion.polyline import Route
 from agcs_planner.motion.trajectories import trajectories
 from agcs_planner.problem.problem import Problem
@@ -105,7 +105,7 @@ class ResultBuilder:
         cheapest, *others = incumbent.routes
         yield self._plan_of(cheapest)
         for other in others:
-            if self._budget.has_time() or not problem.is_driven:  # which would take many attempts
+            if self._budget.has_time() or not problem.is_kinodynamic:  # which would take many attempts
                 yield self._plan_of(other)
         route: Route | None = cheapest
         for _ in range(_MOST_DETOURS):
@@ -135,7 +135,7 @@ class ResultBuilder:
                     self._problem, route, self._budget.has_time, with_preferences=with_preferences
                 )
                 plan = next(filter(None, map(self._verified, candidates)), None)
-            except Late as late:
+            except MissedWindow as late:
                 missed = late.waypoint
         self._attempts.append(_Attempt(route, with_preferences, plan, missed))
         return self._attempts[-1]
@@ -147,13 +147,19 @@ class ResultBuilder:
         try:
             with self._budget.stage("verification"):
                 plan = verified_plan(
-                    mission, trajectory, self._checker, problem.progress, stops, candidate.planned, candidate.led_out
+                    mission,
+                    trajectory,
+                    self._checker,
+                    problem.progress,
+                    stops,
+                    candidate.planned_visits,
+                    candidate.lead_end_time,
                 )
         except BrokenRule as fault:
             _log.debug("dropped a trajectory that %s", fault)
-            self._fault = self._fault if candidate.is_a_guess else fault
+            self._fault = self._fault if candidate.may_be_invalid else fault
             return None
-        message = _GAVE_WAY if problem.has_preferences and candidate.least_share < 1 else ""
+        message = _GAVE_WAY if problem.has_preferences and candidate.min_preference_share < 1 else ""
         # Far from the origin, the map's own frame gives these two more digits.
         return plan.model_copy(update={"message": message, "cost": cost_of(mission, local), "length": local.length})
 

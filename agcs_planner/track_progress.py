@@ -16,13 +16,13 @@ from agcs_planner.logic.ltl.progression import Role, holds_at_end, to_dnf
 from agcs_planner.logic.ltl.residual import ResidualFormula, running_stay
 from agcs_planner.logic.progress import Progress, residual_formula
 from agcs_planner.mission.expression import Term, negation
-from agcs_planner.mission.formula.normal_form import clauses_of, name_of
+from agcs_planner.mission.formula.negation_normal_form import clauses_of, name_of
 from agcs_planner.mission.model import Mission
 from agcs_planner.previous_plan import rest_of_plan
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
-from agcs_planner.trajectory.moments import Trace, Visit, moments_along
 from agcs_planner.trajectory.replay import Replay
+from agcs_planner.trajectory.trace import Trace, Visit, trace_along
 
 
 class FormulaProgress(NamedTuple):
@@ -88,7 +88,7 @@ def follow_formula(
         return FormulaProgress(progress.formula, [])
     residual = residual_formula(mission, progress)
     clauses = [clause.written for clause in residual.clauses]
-    trace = moments_along(mission, checker, clauses, track, visits, slack, firm_slack)
+    trace = trace_along(mission, checker, clauses, track, visits, slack, firm_slack)
     trace.holds_firmly.update(dict.fromkeys(unheard, np.zeros(len(trace.begins), bool)))
     broken = []
     for observation in (_TraceObservation(trace, position) for position in range(len(trace.begins))):
@@ -171,4 +171,4 @@ def _dwell_progress(mission: Mission, plan: Result, time: float) -> dict[str, fl
 def _trace_at_point(mission: Mission, checker: CollisionChecker, point: Floats, time: float, slack: float) -> Trace:
     """Return the trace of a robot that is at this point for one instant."""
     clauses = [clause.written for clause in clauses_of(mission.formula)]
-    return moments_along(mission, checker, clauses, (np.array([point, point]), np.full(2, time)), (), slack)
+    return trace_along(mission, checker, clauses, (np.array([point, point]), np.full(2, time)), (), slack)

@@ -19,7 +19,7 @@ ORDERS = {
         drawing execution editor commands cli msg srv action ros""",
     "routing": """incumbent augmented structure search tsp straight_line_bound branch_and_bound relaxation strategy
         guidance""",
-    "motion": """conic candidate polyline generator pieces b_spline spline kinodynamic straight_generator
+    "motion": """conic candidate polyline generator safe_corridor b_spline spline kinodynamic straight_generator
         spline_generator trajectories""",
     "ros": "qos running local launching clocks parameters convert node runner demo",
 }

@@ -6,7 +6,7 @@ from contextlib import suppress
 from agcs_planner.commands.loading import load_command_mission
 from agcs_planner.errors import listed
 from agcs_planner.logic.state_graph import TooManyStates, explore
-from agcs_planner.mission.describe import as_formula, in_words
+from agcs_planner.mission.describe import as_formula, describe_rules
 from agcs_planner.problem.advice import advice_on
 from agcs_planner.problem.maps import MapCache
 
@@ -15,7 +15,7 @@ _MAX_STATES = 5_000  # A formula with a larger state graph is checked only when 
 
 def run(options: Namespace) -> int:
     mission = load_command_mission(options)
-    print(*in_words(mission), sep="\n")
+    print(*describe_rules(mission), sep="\n")
     formula, omitted_rules = as_formula(mission)
     print(f"\nformula: {formula}")
     if omitted_rules:

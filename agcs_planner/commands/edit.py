@@ -8,15 +8,15 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from agcs_planner.editor.draft import Draft
-from agcs_planner.editor.rehearsal import Rehearsal
-from agcs_planner.editor.server import listening
+from agcs_planner.editor.preview import Preview
+from agcs_planner.editor.server import open_server
 
 
 def run(options: Namespace) -> int:
     draft = Draft(Path(options.mission), Path(options.map) if options.map else None)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with closing(Rehearsal()) as rehearsal, suppress(KeyboardInterrupt):
-        serve, address = listening(draft, rehearsal, options.port)
+    with closing(Preview()) as preview, suppress(KeyboardInterrupt):
+        serve, address = open_server(draft, preview, options.port)
         print(f"{address}\nediting {options.mission}; Ctrl-C ends it", flush=True)
         if not options.no_browser:  # Use a thread, because a browser that runs in the terminal would block.
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()

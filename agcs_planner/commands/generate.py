@@ -3,7 +3,7 @@
 import random
 from argparse import Namespace
 
-from agcs_planner.mission.writing import dump_mission
+from agcs_planner.mission.yaml_writer import dump_mission
 from agcs_planner.output import emit
 from agcs_planner.scenarios.dungeon import dungeon
 from agcs_planner.scenarios.maze import maze

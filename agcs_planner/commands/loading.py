@@ -13,8 +13,8 @@ from agcs_planner.errors import InvalidInput
 from agcs_planner.mission.files import from_document
 from agcs_planner.mission.map_files import load_grid
 from agcs_planner.mission.model import Map, Mission
-from agcs_planner.mission.overlay import has_own_map, overlaid, overlay_of
-from agcs_planner.mission.text import Document, read_text
+from agcs_planner.mission.overlay import apply_overlay, has_own_map, read_overlay
+from agcs_planner.mission.yaml_reader import Document, read_text
 
 _log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ def _apply_flags(options: Namespace, fields: dict[str, Any]) -> dict[str, Any]:
     if options.map and has_own_map(fields):
         _log.warning("--map is not used, because %s has its own map.occupancy or map.bounds", path)
     elif options.map:
-        added["map"] = overlaid(_load_base_map(options.map), overlay_of(fields, path.parent))
+        added["map"] = apply_overlay(_load_base_map(options.map), read_overlay(fields, path.parent))
 
     for name, flag in (("start", "--start"), ("start_heading", "--start-heading")):
         if (value := getattr(options, name)) is None:

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from agcs_planner.commands import EXIT_CODES
 from agcs_planner.commands.loading import load_command_mission
 from agcs_planner.errors import InvalidInput
-from agcs_planner.mission.fields import validated
+from agcs_planner.mission.fields import validate_model
 from agcs_planner.mission.model import Mission, SolverOptions
 from agcs_planner.output import check_writable, write_text
 from agcs_planner.result import Result
@@ -25,7 +25,7 @@ _MAX_STOPS = 8  # The summary lists at most this many stops.
 def run(options: Namespace) -> int:
     mission = load_command_mission(options)
     flags = {name: value for name in SolverOptions.model_fields if (value := getattr(options, name)) is not None}
-    mission = mission.model_copy(update={"solver": validated(SolverOptions, {**dict(mission.solver), **flags})})
+    mission = mission.model_copy(update={"solver": validate_model(SolverOptions, {**dict(mission.solver), **flags})})
     if options.profiles and not options.plot:
         raise InvalidInput("--profiles adds to a picture, so it needs --plot PICTURE")
     if options.output:

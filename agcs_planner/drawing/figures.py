@@ -15,7 +15,7 @@ from matplotlib.transforms import Affine2D
 from agcs_planner.drawing.scene import GRID_COLOURS, MASK_COLOURS
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.grid import Grid
-from agcs_planner.output import check_writable, replacing
+from agcs_planner.output import atomic_replace, check_writable
 
 BACKDROP = {"boxstyle": "round,pad=0.12", "facecolor": "white", "linewidth": 0, "alpha": 0.7}
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -52,7 +52,7 @@ def picture(path: str | Path, width: float, height: float) -> Iterator[Figure]:
     check_picture(path)
     with blank_figure(width, height) as figure:
         yield figure
-        with replacing(path) as scratch:
+        with atomic_replace(path) as scratch:
             figure.savefig(scratch, bbox_inches="tight", format=Path(path).suffix[1:].lower())
 
 

@@ -18,7 +18,7 @@ from agcs_planner.drawing.profiles import draw_profiles
 from agcs_planner.drawing.scene import CELL, PATH, STOP, WALL, Body, Colour, body_of, colours, to_3d
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.mission.describe import during
+from agcs_planner.mission.describe import describe_window
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.partition.frame import Frame
 from agcs_planner.partition.free_space import thicken
@@ -162,7 +162,7 @@ def _draw_regions(canvas: _Canvas, mission: Mission, result: Result, frame: Fram
                 canvas.body(body, palette[name], alpha, **style)
                 turns = ", ".join(str(turn) for turn, key in enumerate(result.key_order, 1) if key == name)
                 text = f"{turns}. {truncate(name)}" if turns else truncate(name)
-                text += f"\n{during(region.window)}" if getattr(region, "window", None) else ""
+                text += f"\n{describe_window(region.window)}" if getattr(region, "window", None) else ""
                 text += f"\ndwell {region.dwell:g} s" if getattr(region, "dwell", 0) else ""
                 has_stop = any(name in (stop.key, stop.door) for stop in result.stops)
                 canvas.label(body, text if len(palette) <= _MAX_NAMES else turns, above=has_stop)

@@ -7,7 +7,7 @@ import numpy as np
 from agcs_planner.drawing.scene import ALARM, PATH, WALL
 from agcs_planner.geometry.arrays import Floats, cross
 from agcs_planner.mission.model import Mission
-from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.mission.speed_limit import SpeedLimit
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.verifier import make_checker
 

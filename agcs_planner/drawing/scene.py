@@ -8,7 +8,7 @@ from scipy.spatial import ConvexHull
 
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.polytope import Polytope
-from agcs_planner.mission.formula.places import formula_names, places_to_visit
+from agcs_planner.mission.formula.propositions import formula_names, places_to_visit
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import Region
 from agcs_planner.partition.frame import Frame

@@ -7,20 +7,20 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from agcs_planner.editor.fields import Fields, typed
+from agcs_planner.editor.fields import Fields, to_json_types
 from agcs_planner.editor.new_mission import DEFAULT_ROBOT, default_start_and_goal
-from agcs_planner.editor.rewriting import rewritten
+from agcs_planner.editor.rewriting import rewrite_text
 from agcs_planner.editor.robot_form import in_robot_form, is_in_robot_form, start_of
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.settings import dimension_of
 from agcs_planner.geometry.grid import Grid
-from agcs_planner.mission.fields import validated
+from agcs_planner.mission.fields import validate_model
 from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.map_files import load_grid
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.overlay import has_own_map
-from agcs_planner.mission.text import Document, decoded, encoding_of, read_bytes
-from agcs_planner.mission.writing import dump_mission
+from agcs_planner.mission.yaml_reader import Document, decode_text, detect_encoding, read_bytes
+from agcs_planner.mission.yaml_writer import dump_mission
 from agcs_planner.output import check_writable, write_durably
 
 
@@ -100,7 +100,7 @@ class Draft:
         """Store the fields that a page has sent. Return False, and store nothing, if a later `serial` came first."""
         with self._lock:
             if is_the_latest := serial >= self._serial:
-                self.fields, self.version, self._serial = typed(fields), version, serial
+                self.fields, self.version, self._serial = to_json_types(fields), version, serial
             return is_the_latest
 
     def save(self, fields: Fields, version: str | None, *, for_robot: bool = False) -> None:
@@ -114,19 +114,19 @@ class Draft:
         self._with_grids(fields.get("map"))
         if not isinstance(fields.get("map", {}), dict):
             raise InvalidInput("must be a mapping of fields", ("map",))
-        written = in_robot_form(typed(fields), self.grids) if for_robot else fields
+        written = in_robot_form(to_json_types(fields), self.grids) if for_robot else fields
         with self._lock:
             if version is not None and (on_disk := self._read_file()) and _version_of(on_disk) != version:
                 raise ChangedOutside(f"{self.path.name} was changed outside the editor, and was not overwritten")
             if self._data is None:
-                data = _new_text(self.path, _in_file_order(typed(written))).encode()
+                data = _new_text(self.path, _in_file_order(to_json_types(written))).encode()
             else:
-                encoding = encoding_of(self._data)
+                encoding = detect_encoding(self._data)
                 byte_order_mark = "\ufeff" * self._data.startswith("\ufeff".encode(encoding))
-                data = (byte_order_mark + rewritten(decoded(self._data, self.path), written)).encode(encoding)
+                data = (byte_order_mark + rewrite_text(decode_text(self._data, self.path), written)).encode(encoding)
             self._parse_fields(data)
             write_durably(self.path, data)
-            self._data, self.saved, self.is_for_robot = data, typed(fields), for_robot
+            self._data, self.saved, self.is_for_robot = data, to_json_types(fields), for_robot
             self._last_grid, self._last_start = self.saved.get("map", {}).get("occupancy"), start_of(self.saved)
             self.fields, self.version = self.saved, self.saved_version
 
@@ -139,7 +139,7 @@ class Draft:
         if cached is None or cached[0] != fields.get("map"):
             world_map = self._with_grids(fields.get("map"))
             try:
-                self._world_map = cached = fields.get("map"), validated(Map, world_map)
+                self._world_map = cached = fields.get("map"), validate_model(Map, world_map)
             except InvalidInput:  # parse the whole mission, so that the error names the full path of the field
                 return parse_mission(fields | {"map": world_map})
         _require_planar(fields)
@@ -161,7 +161,7 @@ class Draft:
         return data if self.path.exists() and (data := read_bytes(self.path)).strip() else None
 
     def _parse_fields(self, data: bytes) -> Fields:
-        fields = typed(Document(decoded(data, self.path), str(self.path)).data)
+        fields = to_json_types(Document(decode_text(data, self.path), str(self.path)).data)
         if not isinstance(fields, dict) or not isinstance(fields.get("map", {}), dict) or "image" in fields:
             raise InvalidInput(f"{self.path} is no mission file; to start a mission on a map, give that map with --map")
         _require_planar(fields)

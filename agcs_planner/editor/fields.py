@@ -14,7 +14,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 
 
-def typed(value: Any, location: Location = ()) -> Any:
+def to_json_types(value: Any, location: Location = ()) -> Any:
     """Return the value with its texts converted to numbers and booleans, where the field calls for that.
 
     Names stay text. For example, `dwell: "5"` becomes the number 5, but `after: "5"` names a key and stays text. A
@@ -25,9 +25,9 @@ def typed(value: Any, location: Location = ()) -> Any:
         kept = (
             (name, {} if item is None else item) for name, item in value.items() if item is not None or is_a_section
         )
-        return {name: typed(item, (*location, name)) for name, item in kept}
+        return {name: to_json_types(item, (*location, name)) for name, item in kept}
     if isinstance(value, list):
-        return [typed("null" if item is None else item, location) for item in value]
+        return [to_json_types("null" if item is None else item, location) for item in value]
     field, value = location[-1] if location else "", json.dumps(value) if not isinstance(value, str) else value
     if field in _TEXT_FIELDS:
         return value

@@ -12,7 +12,7 @@ import numpy as np
 
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.mission.fields import validated
+from agcs_planner.mission.fields import validate_model
 from agcs_planner.mission.shapes import Shape
 
 
@@ -63,7 +63,7 @@ def _bounding_box(place: Any) -> Floats | None:
     if not isinstance(place, dict) or "halfspaces" in place:
         return None
     try:
-        corners = validated(Shape, {name: place[name] for name in Shape.model_fields if name in place}).corners()
+        corners = validate_model(Shape, {name: place[name] for name in Shape.model_fields if name in place}).corners()
     except InvalidInput:
         return None
     return np.array([corners.min(axis=0), corners.max(axis=0)])

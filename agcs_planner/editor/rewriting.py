@@ -13,13 +13,13 @@ from difflib import SequenceMatcher
 from operator import add
 from typing import Any, NamedTuple
 
-from agcs_planner.editor.fields import Fields, typed
+from agcs_planner.editor.fields import Fields, to_json_types
 from agcs_planner.editor.pairing import match_items
 from agcs_planner.editor.syntax import Edit, Node, apply_edits, expand_orphaned_aliases, parse_tree
 from agcs_planner.errors import InvalidInput, Location
 from agcs_planner.mission.model import SECTIONS
-from agcs_planner.mission.text import Document, tidy
-from agcs_planner.mission.writing import SPREAD, after_a_name, flow
+from agcs_planner.mission.yaml_reader import Document, repair_yaml
+from agcs_planner.mission.yaml_writer import BLOCK_STYLE_FIELDS, format_field_value, to_flow_style
 
 _MAX_PASSES = 1_000
 _LINE_END = re.compile(r"\r\n|\r|\n")
@@ -33,17 +33,17 @@ class _Entry(NamedTuple):
     end: int
 
 
-def rewritten(text: str, fields: Fields) -> str:
+def rewrite_text(text: str, fields: Fields) -> str:
     """Return a text that holds these fields and keeps as much of the given text as possible.
 
     Raises InvalidInput if the text cannot be changed to hold the fields.
     """
-    fields, tidied = typed(fields), tidy(text)
+    fields, tidied = to_json_types(fields), repair_yaml(text)
     return _restore_whitespace(text, tidied, _edit_until_equal(tidied, fields), fields)
 
 
 def _read(text: str) -> Any:
-    return typed(Document(text, "the new text", warns=False).data)
+    return to_json_types(Document(text, "the new text", warns=False).data)
 
 
 def _edit_until_equal(text: str, fields: Fields) -> str:
@@ -131,9 +131,15 @@ class _YamlEditor:
     def _edit_value(
         self, parent: Node, name: Node, node: Node, old: Any, new: Any, location: Location
     ) -> Iterator[Edit]:
-        is_laid_out_anew = node.is_block or node.begin == node.end or (parent.is_block and location in SPREAD)
+        is_laid_out_anew = (
+            node.is_block or node.begin == node.end or (parent.is_block and location in BLOCK_STYLE_FIELDS)
+        )
         if old != new and is_laid_out_anew and not self._keeps_an_entry(node, old, new):
-            value = after_a_name(new, location, self._column(name.begin)) if parent.is_block else f" {self._flow(new)}"
+            value = (
+                format_field_value(new, location, self._column(name.begin))
+                if parent.is_block
+                else f" {self._flow(new)}"
+            )
             yield Edit(name.end, node.end, f":{value}")
         else:
             yield from self.edits(node, old, new, location)
@@ -158,7 +164,7 @@ class _YamlEditor:
             yield from self._remove_entries(node, entries, deleted)
 
     def _entry(self, parent: Node, name: str, value: Any, location: Location, indent: int) -> str:
-        rest = after_a_name(value, location, indent) if parent.is_block else f" {self._flow(value)}"
+        rest = format_field_value(value, location, indent) if parent.is_block else f" {self._flow(value)}"
         return f"{self._flow(name)}:{rest}"
 
     def _insert_entries(self, node: Node, entries: list[_Entry], index: int, new: list[str]) -> Edit:
@@ -199,7 +205,7 @@ class _YamlEditor:
         return _REST_OF_A_LINE.fullmatch(self._text, entry.end, self._line_end(entry.end))
 
     def _flow(self, value: Any) -> str:
-        return json.dumps(value, ensure_ascii=False) if self._is_json else flow(value)
+        return json.dumps(value, ensure_ascii=False) if self._is_json else to_flow_style(value)
 
     def _column(self, index: int) -> int:
         return index - self._text.rfind("\n", 0, index) - 1

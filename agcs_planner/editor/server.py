@@ -16,7 +16,7 @@ from agcs_planner.editor.draft import ChangedOutside, Draft
 from agcs_planner.editor.fields import Fields
 from agcs_planner.editor.forms import forms
 from agcs_planner.editor.map_view import FreeSpaceChecker, grid_to_png, known_bounding_box
-from agcs_planner.editor.rehearsal import Rehearsal
+from agcs_planner.editor.preview import Preview
 from agcs_planner.editor.timeline import refusal_timeline
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.events import Event, EventType
@@ -36,7 +36,7 @@ _HEADERS = {
 }
 
 
-def listening(draft: Draft, preview: Rehearsal, port: int) -> tuple[Callable[[], None], str]:
+def open_server(draft: Draft, preview: Preview, port: int) -> tuple[Callable[[], None], str]:
     """Open the port. Return the function that serves until Ctrl-C, and the address of the page.
 
     Raises InvalidInput if the port cannot be opened.
@@ -53,7 +53,7 @@ def listening(draft: Draft, preview: Rehearsal, port: int) -> tuple[Callable[[],
     return server.run, f"http://{_HOSTS[0]}:{server.effective_port}/"
 
 
-def create_app(draft: Draft, preview: Rehearsal) -> Flask:
+def create_app(draft: Draft, preview: Preview) -> Flask:
     app, free_space_checker = Flask(__name__, static_folder=None), FreeSpaceChecker()
     app.json.sort_keys = False  # type: ignore[attr-defined]
     _add_guards(app)

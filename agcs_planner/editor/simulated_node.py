@@ -1,6 +1,6 @@
 """The node's own replanning, for a robot that has driven a plan exactly up to one moment."""
 
-from agcs_planner.editor.timeline import Leg
+from agcs_planner.editor.timeline import TimelineEntry
 from agcs_planner.execution.dispatcher import Dispatcher
 from agcs_planner.execution.events import Event
 from agcs_planner.execution.mission_record import Request
@@ -22,32 +22,32 @@ _NOW = 1.0  # on the robot's clock, which stands still here
 class SimulatedNode:
     """A `Dispatcher` with the node's default settings. This class is its clock, its solver and its display.
 
-    The caller solves the `jobs`. When none is left, `leg` is the plan that the node would follow.
+    The caller solves the `jobs`. When none is left, `entry` is the plan that the node would follow.
     """
 
-    def __init__(self, leg: Leg, time: float, progress: Progress) -> None:
-        """`progress` is what the plan of `leg` has made by its own `time`. It holds the rest of that plan."""
+    def __init__(self, entry: TimelineEntry, time: float, progress: Progress) -> None:
+        """`progress` is what the plan of `entry` has made by its own `time`. It holds the rest of that plan."""
         self.jobs: list[Job] = []
         self._event: Event | None = None
         self._dispatcher = Dispatcher(Settings(), self, self, self)
 
-        trajectory = trajectory_of(leg.plan)
+        trajectory = trajectory_of(entry.plan)
         position, velocity = trajectory.state_at(time)
-        heading = _heading_at(leg, time, velocity)
+        heading = _heading_at(entry, time, velocity)
         ends = {
             "start_heading": heading,
             "start": Shape(point=tuple(position.tolist())),
-            "goal": leg.mission.goal or Shape(point=tuple(trajectory.points[0, 0].tolist())),
+            "goal": entry.mission.goal or Shape(point=tuple(trajectory.points[0, 0].tolist())),
         }
-        mission = leg.mission.model_copy(update=ends)
-        self.leg = Leg(mission, progress, progress.rest.plan, None)
+        mission = entry.mission.model_copy(update=ends)
+        self.entry = TimelineEntry(mission, progress, progress.rest.plan, None)
         self._dispatcher.begin(Request(mission, {"map": mission.map}, progress=progress))
         self.jobs.pop().on_answer(Answer(progress.rest.plan))
         self._dispatcher.move("odom", RobotPose(position, heading, velocity))
 
     def hear(self, event: Event) -> None:
         """Raises InvalidInput for an event that the node would refuse."""
-        self._event, self.leg = event, self.leg._replace(event=event)
+        self._event, self.entry = event, self.entry._replace(event=event)
         self._dispatcher.report(event)
 
     def now(self) -> float:
@@ -69,7 +69,7 @@ class SimulatedNode:
         return False
 
     def show_plan(self, snapshot: MissionSnapshot, answer: Answer, cause: str, began: float) -> None:
-        self.leg = Leg(snapshot.mission, snapshot.progress, answer.result, self._event)
+        self.entry = TimelineEntry(snapshot.mission, snapshot.progress, answer.result, self._event)
 
     def show_progress(self, snapshot: MissionSnapshot, cause: str) -> None:
         """The plan stays as it is."""
@@ -81,11 +81,11 @@ class SimulatedNode:
         """Only a request can be refused in this way, and the one request here has its plan."""
 
 
-def _heading_at(leg: Leg, time: float, velocity: Floats) -> float | None:
+def _heading_at(entry: TimelineEntry, time: float, velocity: Floats) -> float | None:
     """A curve has no heading while the robot stands, so the plan's stop gives it then."""
-    if time == 0 and leg.mission.start_heading is not None:
-        return leg.mission.start_heading
-    stop = next((stop for stop in leg.plan.stops if stop.time <= time <= stop.end), None)
+    if time == 0 and entry.mission.start_heading is not None:
+        return entry.mission.start_heading
+    stop = next((stop for stop in entry.plan.stops if stop.time <= time <= stop.end), None)
     if stop:
         return stop.heading
     return heading_of(velocity) if velocity.any() else None

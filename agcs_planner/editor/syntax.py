@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from agcs_planner.editor.fields import typed
-from agcs_planner.mission.unquoted import masked, unmasked
-from agcs_planner.mission.writing import flow
+from agcs_planner.editor.fields import to_json_types
+from agcs_planner.mission.unquoted_expressions import mask_expressions, unmask
+from agcs_planner.mission.yaml_writer import to_flow_style
 
 
 @dataclass
@@ -53,7 +53,7 @@ def apply_edits(text: str, edits: list[Edit]) -> str:
 
 def parse_tree(text: str) -> Node:
     stack = [Node(0, 0, yaml.Event())]
-    for event in yaml.parse(masked(text), yaml.BaseLoader):
+    for event in yaml.parse(mask_expressions(text), yaml.BaseLoader):
         assert event.start_mark is not None
         assert event.end_mark is not None
         if isinstance(event, yaml.CollectionEndEvent):
@@ -81,10 +81,10 @@ def expand_orphaned_aliases(root: Node, edits: list[Edit]) -> list[Edit]:
         if isinstance(node.event, yaml.AliasEvent):
             return value_of(targets[node.begin])
         if isinstance(node.event, yaml.ScalarEvent):
-            return unmasked(node.event.value)
+            return unmask(node.event.value)
         inner = list(map(value_of, node.children))
         return dict(zip(inner[::2], inner[1::2])) if node.is_mapping else inner
 
     aliases = (node for node in root.walk() if isinstance(node.event, yaml.AliasEvent))
     orphans = (node for node in aliases if any(one.begin <= targets[node.begin].begin < one.end for one in edits))
-    return [Edit(node.begin, node.end, flow(typed(value_of(node)))) for node in orphans]
+    return [Edit(node.begin, node.end, to_flow_style(to_json_types(value_of(node)))) for node in orphans]

@@ -15,12 +15,12 @@ from agcs_planner.result import Result, trajectory_of
 from agcs_planner.track_progress import progress_along
 from agcs_planner.trajectory.collision_checker import CollisionChecker
 from agcs_planner.trajectory.replay import Replay
-from agcs_planner.trajectory.sampling import turning_points
+from agcs_planner.trajectory.sampling import douglas_peucker
 
 _TRACK_TOLERANCE = 2e-3  # metres and seconds by which the page's track may differ from the trajectory
 
 
-class Leg(NamedTuple):
+class TimelineEntry(NamedTuple):
     """One plan on the timeline. It applies from the start or from an event, until the next event."""
 
     mission: Mission
@@ -34,11 +34,11 @@ class TimelineBuilder:
         self._lock = threading.Lock()
         self._maps = MapCache()
 
-    def progress_along(self, entry: Leg, until: float) -> Progress:
+    def progress_along(self, entry: TimelineEntry, until: float) -> Progress:
         with self._lock:
             return progress_along(entry.mission, self._checker_for(entry.mission), entry.plan, until, entry.progress)
 
-    def to_json(self, entries: list[Leg]) -> dict[str, Any]:
+    def to_json(self, entries: list[TimelineEntry]) -> dict[str, Any]:
         """Return the timeline of these entries, in the form that the page reads.
 
         Each entry applies until the next entry begins. The status, the figures and the message come from the last
@@ -58,7 +58,7 @@ class TimelineBuilder:
             shown["track"] += _track(entry, end)
         return shown
 
-    def _states(self, entry: Leg) -> list[dict[str, Any]]:
+    def _states(self, entry: TimelineEntry) -> list[dict[str, Any]]:
         """Return the shut doors and the fired triggers, at each time at which they change."""
         progress = entry.progress
         with self._lock:
@@ -95,13 +95,13 @@ def find_named_places(message: str, fields: dict[str, Any]) -> list[list[Any]]:
     return [location for _, location in sorted((match.start(), location) for match, location in matches if match)]
 
 
-def _track(entry: Leg, end: float) -> list[list[float]]:
+def _track(entry: TimelineEntry, end: float) -> list[list[float]]:
     """Return the robot's track until the time `end`, as rows of time, x and y."""
     if not entry.plan.segments:
         return []
     points, times = trajectory_of(entry.plan).track
     rows = np.column_stack([entry.progress.time + times, points])
-    rows = rows[turning_points(rows, [0, len(rows) - 1], _TRACK_TOLERANCE)]
+    rows = rows[douglas_peucker(rows, [0, len(rows) - 1], _TRACK_TOLERANCE)]
     if end < rows[-1, 0]:
         rows = np.vstack([rows[rows[:, 0] < end], [np.interp(end, rows[:, 0], values) for values in rows.T]])
     return list(rows.round(4).tolist())

@@ -20,7 +20,7 @@ from agcs_planner.execution.tracking.staleness import Freshness, PoseWatchdog
 from agcs_planner.execution.world import World
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
-from agcs_planner.logic.progress import carried_over
+from agcs_planner.logic.progress import merge_earlier_progress
 from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.model import Map
 from agcs_planner.reasons import Reason
@@ -80,7 +80,7 @@ class Dispatcher:
     ) -> MissionStateMachine:
         """Plan a new mission. Its time limit runs from `received`, on the steady clock."""
         if request.carry_over and self.active:
-            progress = carried_over(self.active.record.progress, request.progress, request.mission)
+            progress = merge_earlier_progress(self.active.record.progress, request.progress, request.mission)
             request = request._replace(progress=progress)
         request = request._replace(mission_id=request.mission_id or self._new_id())
         mission = MissionStateMachine(MissionRecord(request, self.world.frame, self._clock.now()))

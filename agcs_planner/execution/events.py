@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from agcs_planner.errors import InvalidInput, listed, unknown
 from agcs_planner.logic.progress import Progress
-from agcs_planner.mission.formula.places import places_to_visit
+from agcs_planner.mission.formula.propositions import places_to_visit
 from agcs_planner.mission.model import Mission
 from agcs_planner.trajectory.replay import Replay
 

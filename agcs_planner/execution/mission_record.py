@@ -22,15 +22,15 @@ from agcs_planner.execution.world import World
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
 from agcs_planner.logic.progress import Progress, lacks, residual_formula
-from agcs_planner.mission.beyond import with_room_beyond
 from agcs_planner.mission.consistency import check_geometry, check_rules
-from agcs_planner.mission.fields import clean_text, validated
-from agcs_planner.mission.formula.normal_form import is_a_ban
-from agcs_planner.mission.formula.places import formula_names
+from agcs_planner.mission.fields import clean_text, validate_model
+from agcs_planner.mission.formula.negation_normal_form import is_invariant
+from agcs_planner.mission.formula.propositions import formula_names
+from agcs_planner.mission.grid_padding import pad_grid
 from agcs_planner.mission.model import Map, Mission
-from agcs_planner.mission.overlay import has_own_map, overlaid
+from agcs_planner.mission.overlay import apply_overlay, has_own_map
 from agcs_planner.mission.shapes import Shape
-from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.mission.speed_limit import SpeedLimit
 from agcs_planner.result import Result
 from agcs_planner.track_progress import with_formula_begun
 from agcs_planner.trajectory.collision_checker import CollisionChecker
@@ -195,7 +195,7 @@ class MissionRecord:
         before, world_map = self.mission.map, world.world_map
         is_for_us = world_map and not self.has_own_map and world_map.dimension == self.mission.dimension
         if world.frame == self.frame:
-            world_map = overlaid(world_map, self.overlay) if world_map and is_for_us else self.world_map
+            world_map = apply_overlay(world_map, self.overlay) if world_map and is_for_us else self.world_map
             self._lay_out(self.mission, self.world_map if world_map == self.world_map else world_map, world.masks)
         elif is_for_us and not self.intent.is_over:
             raise InvalidInput(
@@ -225,7 +225,7 @@ class MissionRecord:
             bans = [
                 str(clause.normal)
                 for clause in residual_formula(self.mission, self.progress).clauses
-                if is_a_ban(clause.normal)
+                if is_invariant(clause.normal)
             ]
             other._revise(keys=keys, collect=None, deadline=None, formula=" & ".join(bans) or None)
             other.intent, other.progress = Intent.GO, replace(self.progress, owed=frozenset(), formula="")
@@ -274,11 +274,11 @@ class MissionRecord:
         keys = self.mission.keys
         if name not in keys:
             self._revise(keys={**keys, name: region})
-        elif keys[name].shape != validated(Shape, region):
+        elif keys[name].shape != validate_model(Shape, region):
             raise InvalidInput(f"{name} is already a key with another region; send no region, or a new name")
 
     def _revise(self, **fields: Any) -> None:
-        mission = validated(Mission, {**vars(self.mission), "goal": self.mission.goal or "start", **fields})
+        mission = validate_model(Mission, {**vars(self.mission), "goal": self.mission.goal or "start", **fields})
         check_rules(mission)
         check_geometry(mission)
         self._lay_out(mission, self.world_map, self._masks)
@@ -288,7 +288,7 @@ class MissionRecord:
         seen, whole = self.tracker.trail.last, world_map
         if masks and world_map.dimension == 2:
             whole = world_map.model_copy(update={"keepout": (*world_map.keepout, *masks)})
-        whole = with_room_beyond(mission.model_copy(update={"map": whole}), seen.position if seen else None).map
+        whole = pad_grid(mission.model_copy(update={"map": whole}), seen.position if seen else None).map
         whole = self.mission.map if whole == self.mission.map else whole
         self.world_map, self._masks, self.mission = world_map, masks, mission.model_copy(update={"map": whole})
 

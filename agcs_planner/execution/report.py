@@ -14,7 +14,7 @@ from agcs_planner.execution.tracking.trail import Sighting
 from agcs_planner.geometry.angles import turn_between
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress, lacks, residual_formula
-from agcs_planner.mission.formula.places import formula_names
+from agcs_planner.mission.formula.propositions import formula_names
 from agcs_planner.mission.model import Key
 from agcs_planner.trajectory.replay import Replay, in_window
 
@@ -55,7 +55,7 @@ def report_of(record: MissionRecord, situation: Situation, report: Report) -> Re
         at_keys=at_keys,
         ready_keys=() if tracker.freshness.is_late else tuple(ready_keys),  # or the runner would count the dwell
         wanted=_wanted(record, progress),
-        must_last=bool(residual_formula(record.mission, progress).lasting_places),
+        must_last=bool(residual_formula(record.mission, progress).places_to_stay_in),
         confirm=tuple(sorted(tracker.confirmed)),
         violations=tuple(tracker.violations.sentences()),
     )

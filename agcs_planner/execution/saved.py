@@ -15,8 +15,8 @@ from agcs_planner.execution.tracking.clock import MissionClock
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.geometry.grid import GRADED, Grid
 from agcs_planner.logic.progress import KINDS, Progress
-from agcs_planner.mission.fields import Name, Number, Section, Vector, validated
-from agcs_planner.mission.files import checked
+from agcs_planner.mission.fields import Name, Number, Section, Vector, validate_model
+from agcs_planner.mission.files import check_and_pad
 from agcs_planner.mission.model import Map, Mission
 
 _Count = Annotated[int, Field(ge=1, le=limits.PIXELS)]
@@ -119,14 +119,14 @@ def _saved_overlay(overlay: Map, world_map: Map) -> SavedOverlay:
 
 def restored(data: Any) -> MissionRecord:
     """Raises InvalidInput."""
-    saved = validated(SavedState, data)
+    saved = validate_model(SavedState, data)
     if saved.progress.keys() != KINDS.keys():
         raise InvalidInput(f"must have {', '.join(KINDS)}", ("progress",))
     world_map = saved.map.fields | ({"occupancy": _grid(saved.map.grid)} if saved.map.grid else {})
     masks = list(map(_grid, saved.map.keepout))
     sets: dict[str, Any] = saved.progress
     request = Request(
-        checked(validated(Mission, saved.mission | {"map": world_map | {"keepout": masks}})),
+        check_and_pad(validate_model(Mission, saved.mission | {"map": world_map | {"keepout": masks}})),
         saved.given,
         saved.goal_yaw,
         Progress(formula=saved.formula, **sets),
@@ -148,7 +148,7 @@ def restored(data: Any) -> MissionRecord:
 def _overlay(saved: SavedOverlay, masks: list[Grid]) -> Map:
     if any(index >= len(masks) for index in saved.keepout):
         raise InvalidInput("names a mask that the map does not have", ("overlay", "keepout"))
-    return validated(Map, saved.fields | {"keepout": [masks[index] for index in saved.keepout]})
+    return validate_model(Map, saved.fields | {"keepout": [masks[index] for index in saved.keepout]})
 
 
 def _grid(saved: SavedGrid) -> Grid:

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput
-from agcs_planner.mission.fields import Section, validated
+from agcs_planner.mission.fields import Section, validate_model
 from agcs_planner.mission.model import Map
 
 READ_ONLY = ("map_file", "frame_id", "state_file")
@@ -103,6 +103,6 @@ def dimension_of(world_map: Any) -> int:
     if isinstance(world_map, Map):
         return world_map.dimension
     try:
-        return validated(Map, {"bounds": world_map["bounds"]}).dimension
+        return validate_model(Map, {"bounds": world_map["bounds"]}).dimension
     except (InvalidInput, KeyError, TypeError):
         return 2

@@ -6,7 +6,7 @@ from agcs_planner.execution.settings import Settings
 from agcs_planner.execution.surroundings import Surroundings
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
-from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.mission.speed_limit import SpeedLimit
 from agcs_planner.trajectory.collision_checker import TOLERANCE, CollisionChecker
 
 

@@ -13,7 +13,7 @@ from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.mission_record import MissionRecord
 from agcs_planner.execution.saved import SavedMap, SavedState, restored, saved_map, saved_state
 from agcs_planner.mission.model import Map
-from agcs_planner.mission.text import read_text
+from agcs_planner.mission.yaml_reader import read_text
 from agcs_planner.output import check_writable, write_durably
 
 _log = logging.getLogger(__name__)

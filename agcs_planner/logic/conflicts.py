@@ -12,10 +12,10 @@ from agcs_planner.geometry.arrays import bits
 from agcs_planner.logic.monitor import Monitor
 from agcs_planner.logic.state_graph import Topology, could_finish, explore
 from agcs_planner.mission.expression import Term, negation
-from agcs_planner.mission.formula.wording import note_on_endless_runs
+from agcs_planner.mission.formula.describe import note_on_recurrence
 from agcs_planner.mission.model import Mission
 
-MOST_TRIAL_STATES = 2_000  # If one trial needs more states, we assume that its clauses do not conflict.
+MAX_TRIAL_STATES = 2_000  # If one trial needs more states, we assume that its clauses do not conflict.
 _MAX_TRIALS = 300  # for each of the two searches in `explain_conflict`
 
 
@@ -28,7 +28,7 @@ class _Requirement(NamedTuple):
     lock: int = 0  # the mask of one door with a lock
 
 
-def conflict(mission: Mission, monitor: Monitor, topology: Topology) -> str | None:
+def explain_conflict(mission: Mission, monitor: Monitor, topology: Topology) -> str | None:
     """Return a message that names the conflicting clauses, or None if the rules alone make the mission infeasible.
 
     The mission must be infeasible even when its windows are ignored. We first try subsets in the order of their size.
@@ -42,12 +42,12 @@ def conflict(mission: Mission, monitor: Monitor, topology: Topology) -> str | No
             sum(requirement.required for requirement in chosen),
             sum(requirement.lock for requirement in chosen),
         )
-        relaxed = monitor.keeping({requirement.clause for requirement in chosen}, required, locks)
+        relaxed = monitor.restricted_to({requirement.clause for requirement in chosen}, required, locks)
         try:
             fails_quick_test = not could_finish(relaxed, topology)
             return (
                 fails_quick_test
-                or not explore(relaxed, topology, relaxed.wants, MOST_TRIAL_STATES, lambda: None).solvable
+                or not explore(relaxed, topology, relaxed.wants, MAX_TRIAL_STATES, lambda: None).solvable
             )
         except OutOfBudget:
             return False
@@ -64,10 +64,10 @@ def conflict(mission: Mission, monitor: Monitor, topology: Topology) -> str | No
     texts = listed(f"'{requirement.text}'" for requirement in core)
     cause = f"no route meets {texts} together" if core[1:] else f"no route meets {texts}"
     cause += _note_on_banned_ends(monitor, topology, core)
-    note = note_on_endless_runs(
+    note = note_on_recurrence(
         [monitor.formula.clauses[requirement.clause] for requirement in core if requirement.clause >= 0]
     )
-    return "; ".join(filter(None, [cause, note and note_on_endless_runs(list(monitor.formula.clauses))]))
+    return "; ".join(filter(None, [cause, note and note_on_recurrence(list(monitor.formula.clauses))]))
 
 
 def _note_on_banned_ends(monitor: Monitor, topology: Topology, chosen: Sequence[_Requirement]) -> str:

@@ -9,8 +9,8 @@ from agcs_planner.geometry.arrays import bits
 from agcs_planner.logic.monitor import Monitor, State
 from agcs_planner.logic.progress import Progress
 from agcs_planner.logic.state_graph import Topology
-from agcs_planner.mission.describe import during
-from agcs_planner.mission.formula.normal_form import clauses_of
+from agcs_planner.mission.describe import describe_window
+from agcs_planner.mission.formula.negation_normal_form import clauses_of
 from agcs_planner.mission.model import Mission
 
 _MAX_CAUSES = 6
@@ -33,10 +33,10 @@ class Diagnosis:
         monitor: Monitor,
         topology: Topology,
         reachable: Sequence[tuple[State, set[int]]],
-        why_no_room: Callable[[str], str],
+        why_no_fit: Callable[[str], str],
         why_cut_off: str,
     ) -> None:
-        self._why_no_fit, self._why_cut_off = why_no_room, why_cut_off
+        self._why_no_fit, self._why_cut_off = why_no_fit, why_cut_off
         self._mission, self._progress, self._monitor = mission, progress, monitor
         self._topology, self._reachable = topology, reachable
         self._components = set().union(*(components for _, components in reachable))
@@ -155,7 +155,7 @@ class Diagnosis:
         return f"{subject} needs {lock or 'its window'}, which the robot cannot have on its way there"
 
 
-def too_late(mission: Mission, monitor: Monitor, at_keys: Sequence[float], at_goal: float) -> str:
+def explain_lateness(mission: Mission, monitor: Monitor, at_keys: Sequence[float], at_goal: float) -> str:
     """Return the cause for a mission that fails only because there is too little time.
 
     `at_keys` and `at_goal` are lower bounds on the arrival times at each key and at the goal.
@@ -164,7 +164,7 @@ def too_late(mission: Mission, monitor: Monitor, at_keys: Sequence[float], at_go
         if key.required and key.window and 0 <= closes < max(time, opens) + key.dwell < math.inf:
             needs = [f"at least {time:.3g} s to get there"] if time > opens else []
             needs += [f"{key.dwell:g} s to dwell in it"] if key.dwell else []
-            return f"{name} counts only {during(key.window)}, and the robot needs {listed(needs)}"
+            return f"{name} counts only {describe_window(key.window)}, and the robot needs {listed(needs)}"
     if monitor.deadline < 0:
         return f"the deadline passed at {mission.deadline:g} s"
     if at_goal > monitor.deadline:
@@ -174,7 +174,7 @@ def too_late(mission: Mission, monitor: Monitor, at_keys: Sequence[float], at_go
 
 def time_limits(mission: Mission) -> str:
     """Return a phrase that lists all windows, the clauses with intervals, and the deadline."""
-    windows = [f"{name} ({during(window)})" for name, window in mission.windows().items()]
+    windows = [f"{name} ({describe_window(window)})" for name, window in mission.windows().items()]
     parts = [f"the window{'s' * (len(windows) > 1)} of {listed(windows)}"] if windows else []
     clauses = clauses_of(mission.formula)
     timed = [f"'{written}'" for written, normal in clauses if any(term.window for term in normal.walk())]

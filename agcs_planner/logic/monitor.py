@@ -45,7 +45,7 @@ class State(NamedTuple):
     formula: int = ALL_SATISFIED  # the state of the LTL automaton
 
     @property
-    def of_the_rules(self) -> "State":
+    def without_formula(self) -> "State":
         """The same state with the formula taken as satisfied."""
         return self._replace(formula=ALL_SATISFIED)
 
@@ -106,7 +106,7 @@ class Monitor:
         other.timed_zones = 0
         return other
 
-    def keeping(self, clauses: Container[int], required: int, locks: int) -> "Monitor":
+    def restricted_to(self, clauses: Container[int], required: int, locks: int) -> "Monitor":
         """Return a relaxed copy that keeps only some of the requirements.
 
         `clauses` holds the indices of the formula's clauses to keep. `required` is the mask of the keys that are
@@ -151,7 +151,7 @@ class Monitor:
         """Return whether no door and no permanent ban of the formula blocks these zones, if no more triggers fire."""
         if self.initial.formula and self.formula.bans_forever(self.initial.formula, zones):
             return False
-        return self.enter(state.of_the_rules, zones & (1 << len(self._doors)) - 1) is not None
+        return self.enter(state.without_formula, zones & (1 << len(self._doors)) - 1) is not None
 
     def visit(self, state: State, visit_index: int) -> State:
         """Return the state after a visit that is made within its window.
@@ -208,7 +208,7 @@ class Monitor:
 
     def harmless(self, state: State) -> int:
         """Return the mask of the doors and triggers that the robot may enter at any time without changing the state."""
-        zones, state = (1 << index for index in range(len(self.doors) + len(self.triggers))), state.of_the_rules
+        zones, state = (1 << index for index in range(len(self.doors) + len(self.triggers))), state.without_formula
         return sum(zone for zone in zones if self.enter(state, zone) == state and self.window(state, zone) == ALWAYS)
 
     def awaited_door(self, state: State, zones: int) -> str | None:
@@ -268,22 +268,24 @@ class Monitor:
 
     @property
     def useful_visits(self) -> int:
-        return self.useful_keys | self.formula.sought
+        return self.useful_keys | self.formula.waypoint_mask
 
     @property
     def open_visits(self) -> int:
-        return self.open_keys | self.formula.sought
+        return self.open_keys | self.formula.waypoint_mask
 
     @cached_property
     def formula_visits(self) -> int:
         """The visits that affect the formula: its waypoints, and the keys that it names."""
-        return self.formula.sought | self._mask(self.formula.names.intersection(self.keys))
+        return self.formula.waypoint_mask | self._mask(self.formula.names.intersection(self.keys))
 
     @cached_property
     def lasting_keys(self) -> int:
         """The keys that are worth holding in every state."""
         keys = self.required | self.unlocking_keys
-        return self.with_awaited(keys | _union(self._after, self.quota[0] | self.renewable_keys | self.formula.sought))
+        return self.with_awaited(
+            keys | _union(self._after, self.quota[0] | self.renewable_keys | self.formula.waypoint_mask)
+        )
 
     @cached_property
     def renewable_keys(self) -> int:

@@ -83,7 +83,7 @@ def lacks(progress: Progress, key: str) -> bool:
     return key not in progress.held or key in progress.owed
 
 
-def carried_over(earlier: Progress, given: Progress, mission: Mission) -> Progress:
+def merge_earlier_progress(earlier: Progress, given: Progress, mission: Mission) -> Progress:
     """Return `given`, plus the progress of an earlier mission for the names that this mission also has.
 
     If one says that a door is opened and the other that it is blocked, `given` wins.

@@ -198,7 +198,9 @@ def _state_count_lower_bound(monitor: Monitor, state: State, visits: list[tuple[
             independent += monitor.lasting_keys >> key & 1
             for_quota += monitor.quota[0] >> key & 1
         else:
-            independent += clauses.isdisjoint(affected := monitor.formula.heeding(monitor.formula_waypoints[key]))
+            independent += clauses.isdisjoint(
+                affected := monitor.formula.affected_clauses(monitor.formula_waypoints[key])
+            )
             clauses.update(affected)
     missing_for_quota = max(monitor.quota[1] - (state.held & monitor.quota[0]).bit_count(), 0)
     return max(1 << independent, math.comb(for_quota, min(missing_for_quota, for_quota // 2)))
@@ -228,12 +230,14 @@ def layer(state: State) -> int:
     return state.held.bit_count() + state.fired.bit_count() + state.paid.bit_count()
 
 
-def roam(monitor: Monitor, topology: Topology, sources: list[tuple[State, int]]) -> Iterator[tuple[State, int]]:
+def reachable_without_visits(
+    monitor: Monitor, topology: Topology, sources: list[tuple[State, int]]
+) -> Iterator[tuple[State, int]]:
     """Yield each pair (state, component) that the rules let the robot reach without a visit.
 
     The search is breadth-first, so the nearest components come first. The formula is ignored.
     """
-    pending, seen = [(state.of_the_rules, component) for state, component in sources], set()
+    pending, seen = [(state.without_formula, component) for state, component in sources], set()
     for before, component in pending:
         state = monitor.enter(before, topology.labels[topology.components[component][0]])
         if state is not None and (state, component) not in seen:
@@ -242,7 +246,7 @@ def roam(monitor: Monitor, topology: Topology, sources: list[tuple[State, int]])
             pending += [(state, neighbour) for neighbour in topology.components[component][1]]
 
 
-def closure(
+def relaxed_reachability(
     monitor: Monitor, topology: Topology, without: int = 0, state: State | None = None
 ) -> tuple[State, set[int]]:
     """Return the state with all keys that the robot could collect, and all components that it could reach.
@@ -250,7 +254,7 @@ def closure(
     This is a relaxation: no trigger fires, no token is used up, and only the permanent bans of the formula apply. The
     robot never collects the keys in the mask `without`. It begins in `state`, or by default in the initial state.
     """
-    state = (state or monitor.initial).of_the_rules
+    state = (state or monitor.initial).without_formula
     reached: set[int] = set()
     blocked, reachable_keys = set(topology.starts), 0
     while True:
@@ -273,5 +277,5 @@ def closure(
 
 def could_finish(monitor: Monitor, topology: Topology, without: int = 0, state: State | None = None) -> bool:
     """Run a quick test of feasibility. False proves that no plan exists without the keys in the mask `without`."""
-    state, reached = closure(monitor, topology, without, state)
+    state, reached = relaxed_reachability(monitor, topology, without, state)
     return monitor.accepts(state) and bool(reached & topology.goals)

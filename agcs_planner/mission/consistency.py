@@ -16,7 +16,7 @@ from agcs_planner.errors import InvalidInput, Location, dotted, unknown
 from agcs_planner.geometry.angles import SAME_HEADING, heading_of, turn_between
 from agcs_planner.mission.model import SECTIONS, Key, Map, Mission, Trigger
 from agcs_planner.mission.shapes import Region
-from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.mission.speed_limit import SpeedLimit
 
 _log = logging.getLogger(__name__)
 _FULL_TURN = 6.2832  # 2 pi, rounded up as people type it
@@ -87,7 +87,7 @@ def _check_motion(mission: Mission) -> None:
                 f"can be used only in the plane, but the map has {mission.dimension} dimensions", location
             )
         if value is not None and abs(value) > _FULL_TURN:
-            warn_of_degrees(location, value)
+            warn_if_degrees(location, value)
     if robot.max_acceleration and mission.trajectory.degree == 1:
         cause = "cannot be kept by trajectory.order 1, whose velocity jumps; use a higher order, or remove the limit"
         raise InvalidInput(cause, ("robot", "max_acceleration"))
@@ -99,7 +99,7 @@ def _check_motion(mission: Mission) -> None:
 
 
 @lru_cache(maxsize=4 * limits.REGIONS)
-def warn_of_degrees(location: Location, angle: float) -> None:
+def warn_if_degrees(location: Location, angle: float) -> None:
     """Warn that an angle looks like degrees.
 
     The cache limits this to one warning for each field and value. It is needed because every replan, and every change

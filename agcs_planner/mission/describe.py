@@ -4,24 +4,24 @@ from collections.abc import Iterator
 
 from agcs_planner import limits
 from agcs_planner.errors import listed
-from agcs_planner.mission.expression import Term, joined, negation
-from agcs_planner.mission.formula.normal_form import clauses_of
-from agcs_planner.mission.formula.wording import describe_formula
+from agcs_planner.mission.expression import Term, join_terms, negation
+from agcs_planner.mission.formula.describe import describe_formula
+from agcs_planner.mission.formula.negation_normal_form import clauses_of
 from agcs_planner.mission.model import Mission
 
 
-def in_words(mission: Mission) -> Iterator[str]:
+def describe_rules(mission: Mission) -> Iterator[str]:
     """Yield one sentence for each key, door, trigger and clause, for `collect`, and for where the mission ends."""
     for name, key in mission.keys.items():
         rules = ["must be collected" if key.required else "may be collected"]
         rules += [f"after {listed(key.after)}"] if key.after else []
-        rules += [during(key.window)] if key.window else []
+        rules += [describe_window(key.window)] if key.window else []
         rules += ["by standing in it" + (f" for {key.dwell:g} s" if key.dwell else "")] if key.needs_a_stop else []
         rules += [f"with heading {key.heading:g}"] if key.heading is not None else []
         yield f"Key {name} {' '.join(rules)}{f', and gives one {key.token} token' if key.token else ''}."
     for name, door in mission.doors.items():
         rules = [f"needs {lock}"] if (lock := mission.lock(name)) else []
-        rules += [f"is open {during(door.window)}"] if door.window else []
+        rules += [f"is open {describe_window(door.window)}"] if door.window else []
         rules += [f"takes one {door.takes} token"] if door.takes else []
         armed = f", once {door.armed_by} has fired" if door.armed_by and rules else ""
         yield f"Door {name} {listed(rules) or 'is always open'}{armed}."
@@ -37,7 +37,7 @@ def in_words(mission: Mission) -> Iterator[str]:
     yield f"The robot ends {'at the goal' if mission.goal else 'where it starts'}{deadline_phrase}."
 
 
-def during(window: tuple[float, float]) -> str:
+def describe_window(window: tuple[float, float]) -> str:
     """Return a time window as a phrase, for example "from 5 s to 9 s" or "from 5 s on"."""
     return f"from {window[0]:g} s" + (f" to {window[1]:g} s" if window[1] < limits.SECONDS else " on")
 
@@ -49,7 +49,9 @@ def as_formula(mission: Mission) -> tuple[str, list[str]]:
     clauses += [clause.written for clause in clauses_of(mission.formula)]
     if mission.place("goal") is (mission.goal or mission.start):
         clauses.append(Term("F", (Term(name="goal"),)))
-    return str(joined("&", clauses)) if clauses else "", [part for part in clauses_and_phrases if isinstance(part, str)]
+    return str(join_terms("&", clauses)) if clauses else "", [
+        part for part in clauses_and_phrases if isinstance(part, str)
+    ]
 
 
 def _key_clauses(mission: Mission) -> Iterator[Term | str]:
@@ -84,7 +86,7 @@ def _obligation_clauses(mission: Mission) -> Iterator[Term | str]:
         for obliged in trigger.obliges:
             yield from _after_trigger(mission, name, Term("F", (Term(name=obliged),)))
     if (quota := mission.collect) and quota.at_least == 1:
-        yield Term("F", (joined("|", [Term(name=name) for name in quota.of]),))
+        yield Term("F", (join_terms("|", [Term(name=name) for name in quota.of]),))
     elif quota and quota.at_least:
         yield f"at least {quota.at_least} of {listed(quota.of)}"
     if mission.deadline is not None:

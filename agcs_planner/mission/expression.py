@@ -129,7 +129,7 @@ def _unpickle_term(nodes: list[tuple[str, int, str, tuple[float, float] | None]]
     return stack[0]
 
 
-def joined(operator: str, parts: Collection[Term]) -> Term:
+def join_terms(operator: str, parts: Collection[Term]) -> Term:
     """Join the terms with the operator. A single term is returned unchanged."""
     return Term(operator, tuple(parts)) if len(parts) > 1 else next(iter(parts))
 

@@ -84,7 +84,7 @@ _MESSAGES = {
 }
 
 
-def validated(model: type[ModelT], data: Any, **context: Any) -> ModelT:
+def validate_model(model: type[ModelT], data: Any, **context: Any) -> ModelT:
     """Build `model` from plain data. Raises InvalidInput for one of the validation errors.
 
     An unknown field is reported first, because a misspelt field often causes the other errors.

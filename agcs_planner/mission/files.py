@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from agcs_planner.errors import InvalidInput
-from agcs_planner.mission.beyond import with_room_beyond
 from agcs_planner.mission.consistency import check_geometry, check_names, check_rules
-from agcs_planner.mission.fields import validated
-from agcs_planner.mission.formula.compiling import check_formula, compile_formula
+from agcs_planner.mission.fields import validate_model
+from agcs_planner.mission.formula.compiler import check_formula, compile_formula
+from agcs_planner.mission.grid_padding import pad_grid
 from agcs_planner.mission.model import Mission
-from agcs_planner.mission.text import Document, read_text
+from agcs_planner.mission.yaml_reader import Document, read_text
 
 
 def load_mission(path: str | Path) -> Mission:
@@ -31,14 +31,14 @@ def parse_mission(source: str | Mapping[str, Any], folder: str | Path = ".") -> 
         return from_document(Document(source, "mission text"), Path(folder))
     if not isinstance(source, Mapping):
         raise InvalidInput("a mission is a mapping with map, start and goal")
-    mission = validated(Mission, dict(source), folder=Path(folder))
+    mission = validate_model(Mission, dict(source), folder=Path(folder))
     if mission.formula:
         check_names(mission)
         check_geometry(mission)
-    return checked(compile_formula(mission))
+    return check_and_pad(compile_formula(mission))
 
 
-def checked(mission: Mission) -> Mission:
+def check_and_pad(mission: Mission) -> Mission:
     """Check a mission whose formula is already compiled, and return it ready for planning. Raises InvalidInput.
 
     The grid is padded if the mission needs that; see `pad_grid`.
@@ -46,7 +46,7 @@ def checked(mission: Mission) -> Mission:
     check_rules(mission)
     check_geometry(mission)
     check_formula(mission)
-    return with_room_beyond(mission)
+    return pad_grid(mission)
 
 
 def from_document(

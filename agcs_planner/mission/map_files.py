@@ -15,8 +15,8 @@ from pydantic import BeforeValidator, ConfigDict, Field
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput, unknown
 from agcs_planner.geometry.grid import FREE, GRADED, OCCUPIED, UNKNOWN, Grid, classify
-from agcs_planner.mission.fields import Number, Section, validated
-from agcs_planner.mission.text import Document, read_text
+from agcs_planner.mission.fields import Number, Section, validate_model
+from agcs_planner.mission.yaml_reader import Document, read_text
 
 _log = logging.getLogger(__name__)
 _UNKNOWN_GREY = 205 / 255
@@ -62,11 +62,11 @@ def load_grid(folder: Path, name: str) -> Grid:
         grid = Grid(cells[::-1], metadata.resolution, metadata.origin, str(path.absolute()))
     except InvalidInput as error:
         raise document.locate(error) from None
-    warn_of_yaw(grid)
+    warn_if_rotated(grid)
     return grid
 
 
-def warn_of_yaw(grid: Grid) -> None:
+def warn_if_rotated(grid: Grid) -> None:
     """Warn if the grid is rotated, because the planner and the robot's localisation would then disagree."""
     yaw = grid.origin[2]
     if abs(math.remainder(yaw, math.tau)) > _YAW_TOLERANCE:
@@ -81,7 +81,7 @@ def warn_of_yaw(grid: Grid) -> None:
 def _validate_metadata(fields: Any, path: Path) -> _MapMetadata:
     """Validate the fields of the YAML file. An unknown field is an error only if it resembles a missing one."""
     if not isinstance(fields, dict):
-        return validated(_MapMetadata, fields)
+        return validate_model(_MapMetadata, fields)
     origin = fields.get("origin")
     if isinstance(origin, list) and len(origin) == 3 and str(origin[2]).lower().lstrip("+-.") == "nan":
         _log.warning(
@@ -92,7 +92,7 @@ def _validate_metadata(fields: Any, path: Path) -> _MapMetadata:
     for name in sorted(fields.keys() - _MapMetadata.model_fields.keys()):
         if suggestions := difflib.get_close_matches(name, missing, n=1, cutoff=0.8):
             raise InvalidInput(unknown("field", name, suggestions), (name,))
-    return validated(_MapMetadata, fields)
+    return validate_model(_MapMetadata, fields)
 
 
 def _image_path(path: Path, name: str) -> Path:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from agcs_planner.errors import InvalidInput
-from agcs_planner.mission.fields import Section, validated
+from agcs_planner.mission.fields import Section, validate_model
 from agcs_planner.mission.model import Map
 
 
@@ -29,15 +29,15 @@ def has_own_map(fields: Mapping[str, Any]) -> bool:
     return world_map is not None  # Validation will report that the value is not a mapping.
 
 
-def overlay_of(fields: Mapping[str, Any], folder: Path) -> Map:
+def read_overlay(fields: Mapping[str, Any], folder: Path) -> Map:
     """Return the overlay of a mission that has no map of its own. Raises InvalidInput.
 
     The overlay is empty if the mission has no `map` field. The paths of its masks are relative to `folder`.
     """
-    return validated(_MapField, {"map": fields.get("map") or {}}, folder=folder).map
+    return validate_model(_MapField, {"map": fields.get("map") or {}}, folder=folder).map
 
 
-def overlaid(base: Map, overlay: Map) -> Map:
+def apply_overlay(base: Map, overlay: Map) -> Map:
     """Return the base map with the overlay's obstacles and masks added.
 
     The overlay's `tolerance` and `unknown` override those of the base map, if the overlay sets them. The overlay's

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from agcs_planner.geometry.arrays import Floats, Ints
-from agcs_planner.motion.pieces import CorridorSection
+from agcs_planner.motion.safe_corridor import CorridorSection
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import bernstein
 

@@ -21,10 +21,10 @@ class TrajectoryGenerator(Protocol):
         compute a candidate only when the caller asks for it. A generator may yield nothing. That proves nothing about
         the mission, and the caller then tries another route.
 
-        A generator must set `is_a_guess` on each candidate that is not valid by construction.
+        A generator must set `may_be_invalid` on each candidate that is not valid by construction.
         If the verifier refuses any other candidate, that counts as a fault of the planner.
 
-        A generator may raise `Late` after its last candidate, if a missed window is among the reasons
+        A generator may raise `MissedWindow` after its last candidate, if a missed window is among the reasons
         why it has no more. The caller then looks for a route that reaches that waypoint sooner.
 
         A generator never lets `Unsolved` escape.

@@ -19,8 +19,8 @@ from pydrake.solvers import MathematicalProgram
 from agcs_planner.geometry.arrays import TOUCH, Floats, Ints
 from agcs_planner.motion.b_spline import BoundaryConditions, KnotSpans, bending_matrix, build_knot_spans
 from agcs_planner.motion.conic import LinearConstraints, solve_lazily
-from agcs_planner.motion.pieces import CorridorSection
 from agcs_planner.motion.polyline import Route
+from agcs_planner.motion.safe_corridor import CorridorSection
 from agcs_planner.problem.corridor import stays_in
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory
@@ -59,7 +59,7 @@ def smoothing_parameters(problem: Problem, length: float) -> SmoothingParameters
 
 class SplineSolution(NamedTuple):
     trajectory: Trajectory
-    led_out: float  # the time at which the lead from the true start ends
+    lead_end_time: float  # the time at which the lead from the true start ends
     # The departure time from each target waypoint, except those that are left at the start.
     departure_at: dict[int, float]
 
@@ -78,8 +78,8 @@ def optimize_spline(
     control = spans.control_points(_Program(problem, route, sections, spans, parameters).solve())
     end_times = control[np.diff(spans.section, append=-1) != 0, -1, -1].tolist()  # one for each section
     departure_at = {waypoint: time for section, time in zip(sections, end_times) for waypoint in section.reached}
-    led_out = end_times[0] if problem.start.point is not None else 0.0
-    return SplineSolution(Trajectory(control[..., :-1], control[..., -1]), led_out, departure_at)
+    lead_end_time = end_times[0] if problem.start.point is not None else 0.0
+    return SplineSolution(Trajectory(control[..., :-1], control[..., -1]), lead_end_time, departure_at)
 
 
 class _Span(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 
 from agcs_planner.motion.candidate import Candidate, visit_times
 from agcs_planner.motion.conic import Unsolved
-from agcs_planner.motion.pieces import build_safe_corridor
 from agcs_planner.motion.polyline import Route
+from agcs_planner.motion.safe_corridor import build_safe_corridor
 from agcs_planner.motion.spline import SmoothingParameters, optimize_spline, smoothing_parameters
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory
@@ -37,7 +37,7 @@ class SplineGenerator:
         for parameters, wide, repeats in _trials(problem, route):
             try:
                 sections = build_safe_corridor(problem, route, parameters.corner_radius, wide=wide)
-                trajectory, led_out, departure_at = optimize_spline(problem, route, sections, parameters, repeats)
+                trajectory, lead_end_time, departure_at = optimize_spline(problem, route, sections, parameters, repeats)
             except Unsolved:
                 continue
             # The solver can hide a velocity that it cannot meet in a knot span so short that the error is within its
@@ -45,9 +45,15 @@ class SplineGenerator:
             if not missed_velocity(problem.mission, trajectory):
                 slowdown = _best_slowdown(problem, trajectory)
                 departures = [slowdown * departure_at.get(index, 0.0) for index in range(len(route.points))]
-                planned = visit_times(problem, route.waypoints, departures)
+                planned_visits = visit_times(problem, route.waypoints, departures)
                 slowed = Trajectory(trajectory.points, trajectory.times * slowdown)
-                yield Candidate(slowed, led_out * slowdown, (), planned, is_a_guess=_may_be_too_fast(problem, slowed))
+                yield Candidate(
+                    slowed,
+                    lead_end_time * slowdown,
+                    (),
+                    planned_visits,
+                    may_be_invalid=_may_be_too_fast(problem, slowed),
+                )
 
 
 def _may_be_too_fast(problem: Problem, trajectory: Trajectory) -> bool:

@@ -17,7 +17,7 @@ def trajectories(
     """Return an iterator over the candidate trajectories along `route`, best first.
 
     `has_time` tells whether planning time is left. `with_preferences` asks for the robot's `margin` and `key_depth`.
-    The iterator can raise `Late` after its last candidate.
+    The iterator can raise `MissedWindow` after its last candidate.
     `TrajectoryGenerator.candidates` has the whole contract.
     """
     return choose_generator(problem, has_time, with_preferences=with_preferences).candidates(route)

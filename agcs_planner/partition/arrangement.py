@@ -15,7 +15,7 @@ from agcs_planner.geometry.arrays import GAP, TOUCH, Floats
 from agcs_planner.geometry.partition import Partition
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.geometry.solids import Solid
-from agcs_planner.mission.formula.places import Zone
+from agcs_planner.mission.formula.propositions import Zone
 from agcs_planner.mission.model import Map
 from agcs_planner.partition.frame import Frame
 

@@ -9,7 +9,7 @@ import shapely
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.grid import UNKNOWN
 from agcs_planner.geometry.partition import Partition
-from agcs_planner.mission.formula.places import Zone, zones_of
+from agcs_planner.mission.formula.propositions import Zone, zones_of
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.partition.arrangement import partition_space
 from agcs_planner.partition.frame import Frame

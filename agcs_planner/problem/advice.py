@@ -9,15 +9,15 @@ import shapely
 from agcs_planner.geometry.arrays import GAP, Floats
 from agcs_planner.logic.monitor import Monitor
 from agcs_planner.logic.progress import Progress
-from agcs_planner.mission.expression import Term, joined
-from agcs_planner.mission.formula.normal_form import (
+from agcs_planner.mission.expression import Term, join_terms
+from agcs_planner.mission.formula.negation_normal_form import (
     clauses_of,
-    has_no_temporal_part,
+    is_propositional,
     literals_in,
     name_of,
-    negated_form,
+    negate_propositional,
 )
-from agcs_planner.mission.formula.places import formula_names
+from agcs_planner.mission.formula.propositions import formula_names
 from agcs_planner.mission.model import Door, Mission
 from agcs_planner.partition.free_space import offset, thicken
 from agcs_planner.partition.prepared import PreparedMap
@@ -75,8 +75,8 @@ def _momentary_bans(mission: Mission) -> Iterator[Advice]:
             consequences = [option for option in options if option not in unfired]
             if not (unfired and consequences):
                 continue
-            if bans := [part for part in joined("|", consequences).split("&") if _forbids_places(part)]:
-                cause, ban = negated_form(joined("|", unfired)), joined("&", bans)
+            if bans := [part for part in join_terms("|", consequences).split("&") if _forbids_places(part)]:
+                cause, ban = negate_propositional(join_terms("|", unfired)), join_terms("&", bans)
                 lasting = Term("G", (Term("->", (cause, Term("G", (ban,)))),))
                 text = f"'{written}' asks for {ban} only at the moment of {cause}"
                 text += f"; for a ban from then on, write {lasting}"
@@ -85,11 +85,11 @@ def _momentary_bans(mission: Mission) -> Iterator[Advice]:
 
 def _is_met_until_a_trigger_fires(term: Term, mission: Mission) -> bool:
     negated = (name_of(literal) for literal in literals_in([term]) if literal.operator)
-    return has_no_temporal_part(term) and any(name in mission.triggers for name in negated)
+    return is_propositional(term) and any(name in mission.triggers for name in negated)
 
 
 def _forbids_places(term: Term) -> bool:
-    return has_no_temporal_part(term) and all(literal.operator for literal in literals_in([term]))
+    return is_propositional(term) and all(literal.operator for literal in literals_in([term]))
 
 
 def _has_a_rule(door: Door) -> bool:

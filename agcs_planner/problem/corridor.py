@@ -103,7 +103,7 @@ def stays_in(waypoints: Sequence[Waypoint]) -> dict[int, tuple[int, float]]:
     return stays
 
 
-def name_at(problem: Problem, waypoint: Waypoint) -> str | None:
+def visit_name_at(problem: Problem, waypoint: Waypoint) -> str | None:
     """Return the name of the place that the robot has to visit at a waypoint, or None if there is none."""
     formula_waypoint = problem.monitor.formula_waypoints[waypoint.key] if waypoint.key >= 0 else None
     return formula_waypoint.name if formula_waypoint and formula_waypoint.is_listed else None

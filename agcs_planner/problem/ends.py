@@ -40,7 +40,7 @@ def build_problem(
     return Problem(mission, progress, frame, partition, start, locator.goal())
 
 
-def place_near_goal(
+def free_point_near_goal(
     mission: Mission, frame: Frame, partition: Partition, checker: CollisionChecker, reach: float
 ) -> Floats | None:
     """Return the free point that is nearest to the goal point, in the mission's coordinates.
@@ -58,7 +58,7 @@ def place_near_goal(
     return np.asarray(end.sites[0].part.centre + frame.origin)
 
 
-def place_in_key(mission: Mission, key: str, frame: Frame, partition: Partition, reach: float) -> Floats | None:
+def free_point_in_key(mission: Mission, key: str, frame: Frame, partition: Partition, reach: float) -> Floats | None:
     """Return the free point of a key that is nearest to the start point, in the mission's coordinates.
 
     Return None if the start is not a point, or if the key has no free point within `reach` metres of it.
@@ -111,7 +111,7 @@ class _EndLocator:
     def _is_open_now(self, zones: int, *, ignore_formula: bool = False) -> bool:
         """Return whether the robot may be in these zones when the plan begins."""
         initial = self._monitor.initial
-        state = self._monitor.enter(initial.of_the_rules if ignore_formula else initial, zones)
+        state = self._monitor.enter(initial.without_formula if ignore_formula else initial, zones)
         return state is not None and self._monitor.window(state, zones)[0] <= 0
 
     def _closed_doors(self, point: Floats) -> list[str]:

@@ -7,14 +7,14 @@ from functools import cached_property
 from agcs_planner.errors import Infeasible
 from agcs_planner.geometry.arrays import bits
 from agcs_planner.geometry.partition import Partition
-from agcs_planner.logic.conflicts import MOST_TRIAL_STATES, conflict
-from agcs_planner.logic.diagnosis import Diagnosis, too_late
+from agcs_planner.logic.conflicts import MAX_TRIAL_STATES, explain_conflict
+from agcs_planner.logic.diagnosis import Diagnosis, explain_lateness
 from agcs_planner.logic.monitor import ALWAYS, Monitor
 from agcs_planner.logic.progress import Progress
-from agcs_planner.logic.state_graph import StateGraph, Topology, closure, could_finish, explore
+from agcs_planner.logic.state_graph import StateGraph, Topology, could_finish, explore, relaxed_reachability
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import CIRCLE_SIDES, Region
-from agcs_planner.mission.speed import SpeedLimit, cost_of_a_metre
+from agcs_planner.mission.speed_limit import SpeedLimit, min_cost_per_metre
 from agcs_planner.partition.frame import Frame
 from agcs_planner.problem.distance_bounds import min_distance_between_sites
 from agcs_planner.problem.refusals import why_cut_off, why_key_is_not_free
@@ -49,7 +49,7 @@ class Problem:
         self.start, self.goal, self.closed = start, goal or start, goal is None
         self.monitor, self.limit = Monitor(mission, progress), SpeedLimit(mission.robot)
         self.sites = sites_of_visits(mission, self.monitor, frame, partition, [*start.sites, *self.goal.sites])
-        self.rate = cost_of_a_metre(mission)
+        self.rate = min_cost_per_metre(mission)
         self.timed = _has_windows(self.monitor)
         self.dwells_left = dwells_left(mission, progress, self.monitor, self.sites, start)
         self.service_times = service_times_of(
@@ -89,7 +89,7 @@ class Problem:
         return bool(self.mission.robot.margin or self.mission.robot.key_depth)
 
     @property
-    def is_driven(self) -> bool:
+    def is_kinodynamic(self) -> bool:
         """Whether the robot has limits or preferences.
 
         A route is then only the first step towards a trajectory, and another route may have to replace it.
@@ -153,16 +153,18 @@ class Problem:
             return
         monitor, topology = self.monitor, self.topology
         if monitor.initial.formula:
-            if cause := conflict(self.mission, monitor, topology):
+            if cause := explain_conflict(self.mission, monitor, topology):
                 raise Infeasible(cause)
-            monitor = monitor.keeping((), monitor.required, locks=-1)
+            monitor = monitor.restricted_to((), monitor.required, locks=-1)
             state_graph = (
-                explore(monitor, topology, monitor.wants, MOST_TRIAL_STATES, lambda: None)
+                explore(monitor, topology, monitor.wants, MAX_TRIAL_STATES, lambda: None)
                 if could_finish(monitor, topology)
                 else None
             )
         reachable = (
-            list(zip(state_graph.states, state_graph.components)) if state_graph else [closure(monitor, topology)]
+            list(zip(state_graph.states, state_graph.components))
+            if state_graph
+            else [relaxed_reachability(monitor, topology)]
         )
         mission = self.mission
         diagnosis = Diagnosis(
@@ -171,7 +173,7 @@ class Problem:
             monitor,
             topology,
             reachable,
-            why_no_room=lambda key: why_key_is_not_free(mission.place(key), mission),
+            why_no_fit=lambda key: why_key_is_not_free(mission.place(key), mission),
             why_cut_off=why_cut_off(mission),
         )
         raise Infeasible(diagnosis.explain())
@@ -183,7 +185,7 @@ class Problem:
             for sites in (*self.sites, self.goal.sites)
         )
         return Infeasible(
-            too_late(self.mission, self.monitor, at_keys, at_goal + self.service_times.goal.duration),
+            explain_lateness(self.mission, self.monitor, at_keys, at_goal + self.service_times.goal.duration),
             reason=Reason.TOO_LATE,
         )
 

@@ -28,7 +28,7 @@ from agcs_planner.logic.monitor import ALWAYS, Monitor, Window
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.expression import Term
 from agcs_planner.mission.model import Mission
-from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.mission.speed_limit import SpeedLimit
 from agcs_planner.problem.distance_bounds import min_distance_to_boxes
 from agcs_planner.problem.sites import End, Site
 

@@ -36,7 +36,7 @@ def sites_of_visits(
                 site for other in _visits_not_implied_by_labels(monitor, formula_waypoint) for site in sites[other]
             ]
             visit_sites = [
-                *_border_sites(partition, monitor.formula.zones_near(formula_waypoint)),
+                *_border_sites(partition, monitor.formula.zones_of_affected_clauses(formula_waypoint)),
                 *ends,
                 *related_sites,
             ]
@@ -109,8 +109,10 @@ def _visits_not_implied_by_labels(monitor: Monitor, formula_waypoint: FormulaWay
 
     At such a visit, something changes for the formula although the label does not change.
     """
-    clauses = set(monitor.formula.heeding(formula_waypoint))
+    clauses = set(monitor.formula.affected_clauses(formula_waypoint))
     visits = (visit for visit in range(len(monitor.formula_waypoints)) if not is_implied_by_labels(monitor, visit))
     return [
-        visit for visit in visits if clauses.intersection(monitor.formula.heeding(monitor.formula_waypoints[visit]))
+        visit
+        for visit in visits
+        if clauses.intersection(monitor.formula.affected_clauses(monitor.formula_waypoints[visit]))
     ]

@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from agcs_planner.errors import InvalidInput
-from agcs_planner.mission.fields import Section, validated
+from agcs_planner.mission.fields import Section, validate_model
 
 S = TypeVar("S", bound=Section)
 
@@ -35,11 +35,11 @@ def declare_settings(node: Node, defaults: S, on_change: Callable[[S], None], re
         try:
             if None in changes.values():
                 raise InvalidInput("a parameter of this node cannot be unset")
-            on_change(validated(model, values | changes))
+            on_change(validate_model(model, values | changes))
         except InvalidInput as fault:
             return SetParametersResult(successful=False, reason=str(fault))
         values.update(changes)
         return SetParametersResult(successful=True)
 
     node.add_on_set_parameters_callback(consider)
-    return validated(model, values)
+    return validate_model(model, values)

@@ -13,8 +13,8 @@ from agcs_planner.errors import OutOfBudget
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.monitor import ALWAYS
 from agcs_planner.logic.state_graph import StateGraph
-from agcs_planner.motion.pieces import STRAIGHT
 from agcs_planner.motion.polyline import Route
+from agcs_planner.motion.safe_corridor import NEGLIGIBLE
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.steps import PortalCrossing
 from agcs_planner.routing.incumbent import Incumbent
@@ -22,7 +22,7 @@ from agcs_planner.routing.search.penalties import EdgePenalties
 from agcs_planner.routing.search.rounds import search_state_graph
 from agcs_planner.routing.strategy import full_state_graph, is_small
 from agcs_planner.routing.tsp.orders import order_neighbourhood, order_of
-from agcs_planner.trajectory.sampling import turning_points
+from agcs_planner.trajectory.sampling import douglas_peucker
 
 _NEIGHBOURHOOD_WIDTH = 3  # with many keys, we search only this order neighbourhood of the cheapest route
 _CLEARANCE_ROUNDS, _DELAY_ROUNDS = 2, 4  # rounds of refinement
@@ -84,7 +84,7 @@ class Guide:
         delays, waypoints = self._delays, route.waypoints
         is_planar = self._problem.mission.dimension == 2
         keys = [index for index, waypoint in enumerate(waypoints) if waypoint.key >= 0]
-        turns = turning_points(route.points, [0, *keys, len(waypoints) - 1], STRAIGHT)
+        turns = douglas_peucker(route.points, [0, *keys, len(waypoints) - 1], NEGLIGIBLE)
         weights = _turning_angles(route.points[turns]) + 0.1
         last_delayed = missed if missed in keys else missed - 1
         weight_by_turn = {index: weight for index, weight in zip(turns[1:-1], weights) if index <= last_delayed}

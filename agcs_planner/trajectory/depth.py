@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.mission.formula.places import formula_names
+from agcs_planner.mission.formula.propositions import formula_names
 from agcs_planner.mission.model import Key, Mission
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
-from agcs_planner.trajectory.moments import Visit
 from agcs_planner.trajectory.replay import along
+from agcs_planner.trajectory.trace import Visit
 
 _SAMPLES = 65  # samples along one pass through a key, in addition to the track's own points
 _DEPTH_TOLERANCE = 1e-7  # Depths that differ by fewer metres count as equal.

@@ -11,7 +11,7 @@ from agcs_planner.geometry.angles import SAME_HEADING, turn_between, wrap_angle
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
-from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.mission.speed_limit import SpeedLimit
 from agcs_planner.trajectory.bezier import Samples, Trajectory
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE
 from agcs_planner.trajectory.stops import Stop

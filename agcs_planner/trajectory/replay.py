@@ -8,7 +8,7 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
-from agcs_planner.mission.formula.places import negated_keys
+from agcs_planner.mission.formula.propositions import negated_keys
 from agcs_planner.mission.model import Door, Key, Mission
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
 

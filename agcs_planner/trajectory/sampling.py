@@ -21,7 +21,7 @@ class Poses(NamedTuple):
     splits: list[int]  # the index of the pose at each requested time
 
 
-def turning_points(points: Floats, fixed: list[int], tolerance: float) -> list[int]:
+def douglas_peucker(points: Floats, fixed: list[int], tolerance: float) -> list[int]:
     """Return the indices of the points that the Douglas-Peucker algorithm keeps, including the `fixed` ones.
 
     `fixed` must include the first and the last point.

@@ -8,18 +8,18 @@ import numpy as np
 from agcs_planner.errors import BrokenRule
 from agcs_planner.geometry.arrays import GAP, Floats, cumulative_lengths
 from agcs_planner.logic.progress import Progress, residual_formula
-from agcs_planner.mission.formula.places import formula_names, negated_keys
+from agcs_planner.mission.formula.propositions import formula_names, negated_keys
 from agcs_planner.mission.model import Map, Mission
-from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.mission.speed_limit import SpeedLimit
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
-from agcs_planner.trajectory.formula import check_visits, holds_from
 from agcs_planner.trajectory.limits import check_limits
-from agcs_planner.trajectory.moments import Visit, moments_along
+from agcs_planner.trajectory.ltl_evaluation import check_visits, holds_from
 from agcs_planner.trajectory.planar_checker import PlanarChecker
 from agcs_planner.trajectory.replay import Replay, Stretch, along
 from agcs_planner.trajectory.spatial_checker import SpatialChecker
 from agcs_planner.trajectory.stops import Stop
+from agcs_planner.trajectory.trace import Visit, trace_along
 
 _VELOCITY_TOLERANCE = 1e-3  # a fraction of the top speed
 
@@ -156,7 +156,7 @@ def _check_formula(
     """Check that each clause of the residual formula holds. It may begin to hold at any time during the lead."""
     clauses = [clause.written for clause in residual_formula(mission, progress).clauses]
     visits_in_mission_time = [(name, progress.time + time) for name, time in visits]
-    trace = moments_along(
+    trace = trace_along(
         mission, checker, clauses, (track[0], progress.time + track[1]), visits_in_mission_time, TOLERANCE
     )
     initial_count = max(1, np.count_nonzero(trace.begins < progress.time + lead))

@@ -14,7 +14,7 @@ from support.missions import HALL, ROOMS, ROOT, across
 
 from agcs_planner import InvalidInput
 from agcs_planner.cli import main
-from agcs_planner.output import replacing
+from agcs_planner.output import atomic_replace
 from agcs_planner.result import load_result
 from agcs_planner.scenarios.examples import example_path, examples
 
@@ -129,7 +129,7 @@ def test_generators_are_seeded(agcs, kind):
 
 def test_a_file_is_written_whole_or_not_at_all(tmp_path):
     (target := tmp_path / "r.json").write_text("old")
-    with pytest.raises(InvalidInput, match="No space"), replacing(target) as scratch:
+    with pytest.raises(InvalidInput, match="No space"), atomic_replace(target) as scratch:
         scratch.write_text("half")
         raise OSError(28, "No space left on device")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

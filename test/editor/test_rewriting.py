@@ -6,10 +6,10 @@ from random import Random
 
 import pytest
 
-from agcs_planner.editor.fields import typed
-from agcs_planner.editor.rewriting import rewritten
-from agcs_planner.mission.text import Document
-from agcs_planner.mission.writing import dump_mission
+from agcs_planner.editor.fields import to_json_types
+from agcs_planner.editor.rewriting import rewrite_text
+from agcs_planner.mission.yaml_reader import Document
+from agcs_planner.mission.yaml_writer import dump_mission
 
 TEXT = """# Über the site.
 map:
@@ -41,13 +41,13 @@ SQUARE = {"box": [[6, 6], [7, 7.5]]}
 
 
 def read(text):
-    return typed(Document(text, "text").data)
+    return to_json_types(Document(text, "text").data)
 
 
 def changed_lines(change, text=TEXT):
     """Those that go, and those that come."""
     change(fields := read(text))
-    new = rewritten(text, fields)
+    new = rewrite_text(text, fields)
     assert read(new) == fields
     old, new = text.splitlines(keepends=True), new.splitlines(keepends=True)
     return [line.strip("\n") for line in old if line not in new], [line.strip("\n") for line in new if line not in old]
@@ -56,7 +56,7 @@ def changed_lines(change, text=TEXT):
 def test_values_have_their_types_and_names_stay_text():
     keys = read(TEXT)["keys"]
     assert keys["other"] == {"box": [[2, 1], [3, 2]], "required": True, "after": "010"}
-    assert rewritten(TEXT, read(TEXT)) == TEXT
+    assert rewrite_text(TEXT, read(TEXT)) == TEXT
 
 
 @pytest.mark.parametrize(
@@ -138,17 +138,17 @@ def test_comments_stay_with_their_places_and_other_aliases_stay(changes, replace
     expected = COMMENTED
     for old, new in replacements.items():
         expected = expected.replace(old, new)
-    assert rewritten(COMMENTED, read(COMMENTED) | changes) == expected
+    assert rewrite_text(COMMENTED, read(COMMENTED) | changes) == expected
 
 
 def test_line_ends_and_tabs_stay_and_json_stays_json():
     typed_on_windows = "map:\r\n\tbounds: {box: [[0, 0], [9, 9]]}\r\nstart: [1, 1]\r\ngoal: [2, 2]"
-    assert rewritten(typed_on_windows, read(typed_on_windows) | {"goal": [2, 3]}) == typed_on_windows[:-2] + "3]"
+    assert rewrite_text(typed_on_windows, read(typed_on_windows) | {"goal": [2, 3]}) == typed_on_windows[:-2] + "3]"
     mixed = "start: [1, 1]\r\ngoal: [2, 2]\ndeadline: 5\n"
-    assert rewritten(mixed, read(mixed) | {"deadline": 6}) == mixed.replace("5", "6")
+    assert rewrite_text(mixed, read(mixed) | {"deadline": 6}) == mixed.replace("5", "6")
     fields = read(TEXT)
     more = fields | {"doors": {"ü": SQUARE}, "deadline": 3}
-    assert json.loads(rewritten(json.dumps(fields, indent=2), more)) == more
+    assert json.loads(rewrite_text(json.dumps(fields, indent=2), more)) == more
 
 
 @pytest.mark.parametrize(
@@ -173,5 +173,5 @@ def test_any_series_of_changes_reads_back(seed, text):
                 parent[random.choice(["new", "on", "- x", "1"])] = value
             else:
                 parent.insert(name, value)
-        text = rewritten(text, fields)
-        assert read(text) == typed(fields)
+        text = rewrite_text(text, fields)
+        assert read(text) == to_json_types(fields)

@@ -11,7 +11,7 @@ from agcs_planner import parse_mission
 from agcs_planner.execution.mission_record import Request
 from agcs_planner.execution.state_file import StateFile
 from agcs_planner.geometry.grid import OCCUPIED, UNKNOWN, Grid
-from agcs_planner.mission.overlay import overlaid, overlay_of
+from agcs_planner.mission.overlay import apply_overlay, read_overlay
 
 ENDS = {"start": [1, 1], "goal": [9, 1], "trajectory": {"order": 1}, "objective": {"smoothness": 0}}
 ROUND_IT = 2 + 2 * math.hypot(3, 2)  # over the top of the no-go area, which is [4, 6] x [0, 3]
@@ -33,8 +33,8 @@ NO_GO = {
 
 def request(bench, world_map, **fields):
     given = ENDS | fields | {"map": world_map}
-    overlay = overlay_of(given, None)
-    whole = given | {"map": overlaid(bench.dispatcher.world.world_map, overlay)}
+    overlay = read_overlay(given, None)
+    whole = given | {"map": apply_overlay(bench.dispatcher.world.world_map, overlay)}
     bench.dispatcher.begin(Request(parse_mission(bench.dispatcher.settings.completed(whole)), given, overlay=overlay))
 
 

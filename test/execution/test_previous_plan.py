@@ -8,7 +8,7 @@ from support.ride import Ride
 
 from agcs_planner import Planner, Progress, parse_mission
 from agcs_planner.editor.simulated_node import SimulatedNode
-from agcs_planner.editor.timeline import Leg
+from agcs_planner.editor.timeline import TimelineEntry
 from agcs_planner.execution.events import Event, EventType
 from agcs_planner.execution.orders import Answer
 from agcs_planner.execution.solving import solve
@@ -38,15 +38,17 @@ def stand(bench, seconds, *position):
         bench.drive(0.1, *position, velocity=STILL)
 
 
-def rehearsed(fields, time, event):
+def previewed(fields, time, event):
     """The plan that the editor shows after this event."""
     planner, mission = Planner(), parse_mission(fields)
     plan = planner.plan(mission)
-    node = SimulatedNode(Leg(mission, Progress(), plan, None), time, planner.progress_along(mission, plan, time))
+    node = SimulatedNode(
+        TimelineEntry(mission, Progress(), plan, None), time, planner.progress_along(mission, plan, time)
+    )
     node.hear(event)
     for job in node.jobs:
         job.on_answer(Answer(solve(planner, job.order, node.steady)))
-    return node.leg.plan
+    return node.entry.plan
 
 
 @pytest.mark.parametrize("before_the_end", [9.3, 9.6, 10, 10.5, 1.2, 0.7])
@@ -57,7 +59,7 @@ def test_a_robot_that_brakes_on_its_plan_gets_none_that_is_dearer(before_the_end
     bench.event("TRIGGER_FIRED", "bell")
     left = cost_of(bench.active.mission, trajectory_of(plan).after(time))
     assert bench.settle().cost <= 1.01 * left
-    assert rehearsed(BRAKING, time, Event(EventType.TRIGGER_FIRED, "bell")).cost <= 1.01 * left
+    assert previewed(BRAKING, time, Event(EventType.TRIGGER_FIRED, "bell")).cost <= 1.01 * left
 
 
 @pytest.mark.parametrize("x", [2.5, 1.97])
@@ -106,7 +108,7 @@ def test_an_event_holds_together_with_the_place_of_the_robot(formula, x, visits)
     drive_along(bench, bench.shown[-1].result, x - 0.5)
     bench.event("TRIGGER_FIRED", "alarm")
     assert bench.settle().key_order == visits
-    assert rehearsed(fields, x - 0.5, Event(EventType.TRIGGER_FIRED, "alarm")).key_order == visits
+    assert previewed(fields, x - 0.5, Event(EventType.TRIGGER_FIRED, "alarm")).key_order == visits
 
     never_seen = under_way(fields | {"start": [x, 0.5]})
     never_seen.event("TRIGGER_FIRED", "alarm")

@@ -9,12 +9,12 @@ from support.missions import HALL, across
 
 from agcs_planner import InvalidInput, Planner, limits, parse_mission
 from agcs_planner.cli import main
-from agcs_planner.editor.fields import typed
-from agcs_planner.editor.rewriting import rewritten
-from agcs_planner.mission.consistency import check_geometry, warn_of_degrees
+from agcs_planner.editor.fields import to_json_types
+from agcs_planner.editor.rewriting import rewrite_text
+from agcs_planner.mission.consistency import check_geometry, warn_if_degrees
 from agcs_planner.mission.expression import parse_formula
-from agcs_planner.mission.text import Document
-from agcs_planner.mission.writing import dump_mission
+from agcs_planner.mission.yaml_reader import Document
+from agcs_planner.mission.yaml_writer import dump_mission
 
 SITE = """\
 # Über 🔑
@@ -109,10 +109,10 @@ def test_other_tags_and_idle_anchors_get_a_warning(caplog):
 @pytest.mark.parametrize("formula", ["! F pond", "!(pond | goal)", "[] !pond"])
 def test_the_editor_keeps_or_replaces_a_formula_without_quotes(formula):
     text = f"formula: {formula}  # dry\n{SITE}"
-    fields = typed(read(text))
-    assert rewritten(text, fields | {"goal": [8, 5]}) == text.replace("[9, 5]", "[8, 5]")
-    assert rewritten(text, fields | {"formula": "!pond U goal"}) == text.replace(formula, "'!pond U goal'")
-    assert rewritten(text, typed(read(SITE))) == SITE
+    fields = to_json_types(read(text))
+    assert rewrite_text(text, fields | {"goal": [8, 5]}) == text.replace("[9, 5]", "[8, 5]")
+    assert rewrite_text(text, fields | {"formula": "!pond U goal"}) == text.replace(formula, "'!pond U goal'")
+    assert rewrite_text(text, to_json_types(read(SITE))) == SITE
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_the_editor_keeps_or_replaces_a_formula_without_quotes(formula):
     ],
 )
 def test_an_angle_that_looks_like_degrees_gets_one_warning(fields, field, caplog):
-    warn_of_degrees.cache_clear()
+    warn_if_degrees.cache_clear()
     parse_mission(HALL | {"goal_heading": 6.2832})
     check_geometry(parse_mission(HALL | fields))  # as a replan does
     (message,) = caplog.messages

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support.missions import HALL, across, at
 
 from agcs_planner import InvalidInput, limits, parse_mission
-from agcs_planner.mission.describe import as_formula, in_words
+from agcs_planner.mission.describe import as_formula, describe_rules
 from agcs_planner.mission.expression import Term, parse_condition, parse_formula
 
 SECTIONS = {"keys": "abc", "doors": "de", "triggers": "st"}
@@ -131,7 +131,7 @@ def test_a_formula_with_no_meaning_here_is_refused_by_name(formula, message):
     ],
 )
 def test_a_clause_is_said_in_words(formula, words):
-    assert any(sentence.endswith(words) for sentence in in_words(mission(formula)))
+    assert any(sentence.endswith(words) for sentence in describe_rules(mission(formula)))
 
 
 def test_what_a_formula_cannot_say_is_listed():

@@ -11,11 +11,11 @@ from agcs_planner.execution.situation import Situation
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import residual_formula
 from agcs_planner.mission.expression import Term
-from agcs_planner.mission.formula.places import last_opening
+from agcs_planner.mission.formula.propositions import last_opening_time
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE
-from agcs_planner.trajectory.formula import holds_from
-from agcs_planner.trajectory.moments import moments_along
+from agcs_planner.trajectory.ltl_evaluation import holds_from
 from agcs_planner.trajectory.replay import Replay
+from agcs_planner.trajectory.trace import trace_along
 
 _TOUCHING = 1e-3  # metres; a plan that is cut where it touches a place must still count as touching it
 _CATCHING_UP = 0.5  # seconds of delay that a robot is trusted to make good, as long as its top speed would
@@ -62,7 +62,7 @@ def unmet_clause(path: TrackedPath, situation: Situation) -> Term | None:
     has_intervals = any(term.window for clause in clauses for term in clause.walk())
     for times in _likely_times(path, points, planned, progress.time):
         on_the_clock = [(key, float(np.interp(time, planned, times))) for key, time, _ in visits]
-        moments = moments_along(mission, situation.checker, clauses, (points, times), on_the_clock, _TOUCHING)
+        moments = trace_along(mission, situation.checker, clauses, (points, times), on_the_clock, _TOUCHING)
         unmet = next((clause for clause in clauses if not holds_from(clause, moments)[0]), None)
         if unmet is None or not has_intervals:
             break
@@ -105,7 +105,7 @@ def _is_under_its_rules(passage: Passage, path: TrackedPath, situation: Situatio
 def _waiting(path: TrackedPath, until: float) -> float:
     """The seconds that the plan stands for windows, from where the robot is to its time `until`."""
     mission, seconds = path.mission, 0.0
-    all_open = last_opening(mission) - path.clock
+    all_open = last_opening_time(mission) - path.clock
     for stop in path.result.stops:
         dwell = mission.as_key(stop.key).dwell if stop.key else 0.0
         seconds += max(min(stop.end - dwell, until, all_open) - max(stop.time, path.time), 0.0)

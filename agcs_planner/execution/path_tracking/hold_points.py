@@ -7,9 +7,9 @@ import numpy as np
 
 from agcs_planner.execution.path_tracking.passages import passages_of
 from agcs_planner.geometry.arrays import cumulative_lengths
-from agcs_planner.mission.formula.places import closed_until
+from agcs_planner.mission.formula.propositions import closed_until
 from agcs_planner.mission.model import Mission, Robot
-from agcs_planner.mission.speed import SpeedLimit
+from agcs_planner.mission.speed_limit import SpeedLimit
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
 from agcs_planner.trajectory.replay import along

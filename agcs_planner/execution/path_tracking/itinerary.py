@@ -7,7 +7,7 @@ import numpy as np
 
 from agcs_planner.execution.path_tracking.hold_points import HoldPoint, hold_points_of
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.mission.formula.places import last_opening
+from agcs_planner.mission.formula.propositions import last_opening_time
 from agcs_planner.mission.model import Mission
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.collision_checker import CollisionChecker
@@ -77,7 +77,7 @@ class _Cutter:
         self.stops = list(zip(poses.splits[len(result.key_times) :], result.stops))  # each with its pose
         self.hold_points = list(zip(poses.splits[len(result.key_times) + len(result.stops) :], hold_points))
         self.holds: list[tuple[int, Stop | HoldPoint]] = [*self.stops, *self.hold_points]
-        self._last_opening = last_opening(mission) - clock
+        self._last_opening = last_opening_time(mission) - clock
 
     def cut(self, cuts: list[_Cut]) -> list[Stage]:
         return [self._stage(begin, end, is_last=end is cuts[-1]) for begin, end in pairwise(cuts)]

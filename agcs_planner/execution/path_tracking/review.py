@@ -10,8 +10,8 @@ from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
 from agcs_planner.execution.situation import Situation
 from agcs_planner.execution.surroundings import Surroundings
 from agcs_planner.geometry.arrays import Floats, cumulative_lengths, interpolate_polyline
-from agcs_planner.mission.formula.places import last_opening
-from agcs_planner.mission.speed import cost_of_a_metre
+from agcs_planner.mission.formula.propositions import last_opening_time
+from agcs_planner.mission.speed_limit import min_cost_per_metre
 from agcs_planner.previous_plan import clearances_along, has_lost_its_margin
 from agcs_planner.reasons import Reason
 from agcs_planner.result import Result, trajectory_of
@@ -82,7 +82,7 @@ class Review:
             return True
         cost = rest.cost or 0.0
         return cost - other.cost > max(
-            situation.settings.min_gain * cost, _LEAST_GAIN * cost_of_a_metre(situation.mission)
+            situation.settings.min_gain * cost, _LEAST_GAIN * min_cost_per_metre(situation.mission)
         )
 
     def is_as_steady_with(self, other: Result, velocity: Floats | None, situation: Situation) -> bool:
@@ -114,7 +114,7 @@ class Review:
         """When the rest of the plan is to begin: now, or at its old time if it would else come to a window too soon."""
         path, now = self.path, situation.progress.time
         is_early_for_the_formula = (
-            path.clock + path.time > now and now < last_opening(path.mission) and path.mission.formula
+            path.clock + path.time > now and now < last_opening_time(path.mission) and path.mission.formula
         )
         may_begin = not is_early_for_the_formula and self._rules(situation, now - path.time).are_met
         return now if may_begin else path.clock + path.time
@@ -131,7 +131,7 @@ class Review:
         way_back = 2 * self.path.offset + _SLACK
         extra_cost = (other.cost or 0.0) - (rest.cost or 0.0) * (1 + situation.mission.solver.gap)
         is_sooner = (other.duration or 0.0) < (rest.duration or 0.0) - _SOONER
-        return extra_cost > way_back * cost_of_a_metre(situation.mission) and not is_sooner
+        return extra_cost > way_back * min_cost_per_metre(situation.mission) and not is_sooner
 
     def _closing_on_the_robot(self, situation: Situation) -> set[str]:
         path, doors, now = self.path, situation.mission.doors, situation.progress.time

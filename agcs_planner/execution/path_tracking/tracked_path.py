@@ -9,18 +9,18 @@ import numpy as np
 from agcs_planner.execution.path_tracking.passages import Passage, passages_of
 from agcs_planner.execution.surroundings import Surroundings
 from agcs_planner.geometry.arrays import Floats, cumulative_lengths, interpolate_polyline
-from agcs_planner.logic.ltl.residual import Event, ResidualFormula
+from agcs_planner.logic.ltl.residual import InstantObservation, ResidualFormula
 from agcs_planner.logic.progress import Progress, lacks, residual_formula
-from agcs_planner.mission.formula.places import formula_names
+from agcs_planner.mission.formula.propositions import formula_names
 from agcs_planner.mission.model import Mission
 from agcs_planner.previous_plan import plan_after
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.track_progress import literals_at
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.collision_checker import TOLERANCE
-from agcs_planner.trajectory.formula import holds_from
-from agcs_planner.trajectory.moments import moments_along
+from agcs_planner.trajectory.ltl_evaluation import holds_from
 from agcs_planner.trajectory.replay import Replay
+from agcs_planner.trajectory.trace import trace_along
 
 _BACK = 0.3  # metres behind its place at which noise, or a controller that stops short, may show the robot
 _AS_NEAR = 0.1  # metres; of two parts of a plan that are this equally near, the robot is on the earlier
@@ -39,7 +39,7 @@ class _Pass(NamedTuple):
     """A visit as the formula sees it."""
 
     enters: float  # the place at which the plan comes into the key or the region for it
-    event: Event
+    event: InstantObservation
 
 
 class _Line(NamedTuple):
@@ -124,7 +124,7 @@ class TrackedPath:
         if visit.key not in self._named:
             return False
         residual = residual_formula(self.mission, progress)
-        return visit.key in residual.lasting_places or _changes(residual, self._passes[visit].event)
+        return visit.key in residual.places_to_stay_in or _changes(residual, self._passes[visit].event)
 
     def is_on_the_pass_of(self, visit: Visit) -> bool:
         """Whether the robot is about where the plan enters a place of the formula for this visit, or further."""
@@ -136,7 +136,7 @@ class TrackedPath:
         points, times, _ = self._line
         visits = [(key, self.clock + time) for key, time, _ in self.visits]
         clauses = [clause.written for clause in residual_formula(self.mission, self._from).clauses]
-        moments = moments_along(self.mission, self._checker, clauses, (points, self.clock + times), visits, TOLERANCE)
+        moments = trace_along(self.mission, self._checker, clauses, (points, self.clock + times), visits, TOLERANCE)
         firsts = (holds_from(clause, moments).argmax() for clause in clauses)
         return float(moments.begins[max(firsts, default=0)] - self.clock)
 
@@ -185,7 +185,7 @@ class TrackedPath:
             borders = self._checker.crossings(self.mission.place(visit.key), _TOUCHING, points)
             borders = np.interp(borders, np.arange(len(places)), places)
             known = literals_at(self.mission, self._checker, self.point_at(visit.time), _TOUCHING)
-            event = Event(visit.key, self.clock + visit.time, known)
+            event = InstantObservation(visit.key, self.clock + visit.time, known)
             passes[visit] = _Pass(float(borders[borders <= visit.place].max(initial=0.0)), event)
         return passes
 
@@ -235,6 +235,6 @@ class TrackedPath:
 
 
 @lru_cache(maxsize=1024)
-def _changes(residual: ResidualFormula, event: Event) -> bool:
+def _changes(residual: ResidualFormula, event: InstantObservation) -> bool:
     """It is asked at every pose."""
     return residual.after(event)[0] != residual

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from agcs_planner.logic.ltl.residual import running_stay
 from agcs_planner.logic.progress import Progress, residual_formula
-from agcs_planner.mission.expression import Term, joined
-from agcs_planner.mission.formula.normal_form import STAY, clauses_of
+from agcs_planner.mission.expression import Term, join_terms
+from agcs_planner.mission.formula.negation_normal_form import STAY, clauses_of
 from agcs_planner.mission.model import Mission
 
 
@@ -26,4 +26,4 @@ def with_stays_restarted(mission: Mission, progress: Progress) -> Progress:
     if all(restarted(clause.normal) == clause.normal for clause in clauses):
         return progress
     left = [text if restarted(normal) == normal else restarted(normal) for text, normal in clauses]
-    return replace(progress, formula=str(joined("&", dict.fromkeys(left))))
+    return replace(progress, formula=str(join_terms("&", dict.fromkeys(left))))

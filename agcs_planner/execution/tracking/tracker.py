@@ -14,12 +14,12 @@ from agcs_planner.execution.tracking.stays import with_stays_restarted
 from agcs_planner.execution.tracking.trail import Trail
 from agcs_planner.execution.tracking.violations import Violations
 from agcs_planner.geometry.arrays import GAP, Floats, cumulative_lengths
-from agcs_planner.logic.ltl.residual import Event
+from agcs_planner.logic.ltl.residual import InstantObservation
 from agcs_planner.logic.progress import Progress, residual_formula
-from agcs_planner.mission.formula.places import momentary_keys, negated_keys, places_to_visit
+from agcs_planner.mission.formula.propositions import momentary_keys, negated_keys, places_to_visit
 from agcs_planner.track_progress import follow_formula, literals_at, may_end_at
-from agcs_planner.trajectory.moments import Visit
 from agcs_planner.trajectory.replay import Replay, in_window
+from agcs_planner.trajectory.trace import Visit
 
 _JUMP = 1.0  # metres beyond what could be driven, from which a step is a jump
 _LONGEST_STEP = 5.0  # seconds; a robot that is not heard of for longer has stood
@@ -116,7 +116,7 @@ class Tracker:
         known = (
             None if position is None else literals_at(mission, situation.checker, position, situation.pose_tolerance)
         )
-        residual, broken = residual_formula(mission, progress).after(Event(name, progress.time, known))
+        residual, broken = residual_formula(mission, progress).after(InstantObservation(name, progress.time, known))
         self.violations.note_clauses([(clause, progress.time) for clause in broken])
         return residual.text
 

@@ -21,8 +21,8 @@ from agcs_planner.logic.ltl.progression import (
 )
 from agcs_planner.logic.ltl.waypoints import FormulaWaypoint, formula_waypoints_of
 from agcs_planner.mission.expression import Term
-from agcs_planner.mission.formula.normal_form import Clause, is_a_ban, literals_in, name_of, opposite
-from agcs_planner.mission.formula.places import certain_at, momentary_keys, zone_literals
+from agcs_planner.mission.formula.negation_normal_form import Clause, complement, is_invariant, literals_in, name_of
+from agcs_planner.mission.formula.propositions import momentary_keys, true_throughout, zone_literals
 from agcs_planner.mission.model import Mission
 
 ALL_SATISFIED = 0  # the state in which every clause is satisfied
@@ -61,7 +61,7 @@ class _PlannedObservation(NamedTuple):
         zone = self.context.zone_of.get(literal, 0)
         if literal in self.waypoint.literals or literal.name in self.certain:
             return True
-        if opposite(literal) in self.waypoint.literals:
+        if complement(literal) in self.waypoint.literals:
             return False
         if literal.operator:
             return not self.clause_state.zones & zone
@@ -103,7 +103,7 @@ class _ClauseAutomaton:
     """The automaton of one clause. Transitions are cached, and a transition that violates the clause gives None."""
 
     def __init__(self, normal: Term, context: _Context) -> None:
-        self.is_a_ban, self._context, self.initial = is_a_ban(normal), context, _ClauseState(to_dnf(normal))
+        self.is_invariant, self._context, self.initial = is_invariant(normal), context, _ClauseState(to_dnf(normal))
         self.literals, self._subterms = literals_in([normal]), set(normal.walk())
         self.zones = sum(context.zone_of.get(literal, 0) for literal in self.literals)
         self._transitions: dict[tuple[_ClauseState, int | FormulaWaypoint], _ClauseState | None] = {}
@@ -183,10 +183,10 @@ class Automaton:
         self.clauses = clauses
         self.zone_of = {literal: 1 << zone for zone, literal in enumerate(zone_literals(mission), first_zone)}
         self.zones = sum(self.zone_of.values())
-        context = _Context(self.zone_of, certain_at(mission.start, mission), now)
+        context = _Context(self.zone_of, true_throughout(mission.start, mission), now)
         self._clauses = [_ClauseAutomaton(clause.normal, context) for clause in clauses]
         self.names = {name_of(literal) for clause in self._clauses for literal in clause.literals}
-        self._at_the_goal = certain_at(mission.goal or mission.start, mission)
+        self._at_the_goal = true_throughout(mission.goal or mission.start, mission)
 
         momentary = momentary_keys(mission)
         formula_waypoints = dict.fromkeys(
@@ -198,7 +198,7 @@ class Automaton:
         )
         of_the_formula = set(self.formula_waypoints)
         # The mask of the visits that are formula waypoints.
-        self.sought = mask_of(visit for visit, waypoint in enumerate(self.visits) if waypoint in of_the_formula)
+        self.waypoint_mask = mask_of(visit for visit, waypoint in enumerate(self.visits) if waypoint in of_the_formula)
         self._affected_clauses: dict[FormulaWaypoint, list[int]] = {}
         self._wanted: dict[tuple[int, _ClauseState], int] = {}
         self._states: list[tuple[_ClauseState, ...]] = []
@@ -220,7 +220,7 @@ class Automaton:
     def visit(self, state: int, waypoint: FormulaWaypoint) -> int | None:
         """Return the state after a visit to the waypoint, or None if the visit violates a clause."""
         clause_states = list(self._states[state])
-        for index in self.heeding(waypoint):
+        for index in self.affected_clauses(waypoint):
             if (after := self._clauses[index].visit(clause_states[index], waypoint)) is None:
                 return None
             clause_states[index] = after
@@ -238,7 +238,9 @@ class Automaton:
         wanted = 0
         for index, clause_state in enumerate(self._states[state]):
             if (index, clause_state) not in self._wanted:
-                relevant = (visit for visit in bits(self.sought) if index in self.heeding(self.visits[visit]))
+                relevant = (
+                    visit for visit in bits(self.waypoint_mask) if index in self.affected_clauses(self.visits[visit])
+                )
                 is_advanced_by = self._clauses[index].is_advanced_by
                 self._wanted[index, clause_state] = mask_of(
                     one for one in relevant if is_advanced_by(clause_state, self.visits[one])
@@ -246,7 +248,7 @@ class Automaton:
             wanted |= self._wanted[index, clause_state]
         return wanted
 
-    def heeding(self, waypoint: FormulaWaypoint) -> list[int]:
+    def affected_clauses(self, waypoint: FormulaWaypoint) -> list[int]:
         """Return the indices of the clauses that a visit to this waypoint can affect."""
         if waypoint not in self._affected_clauses:
             self._affected_clauses[waypoint] = [
@@ -254,12 +256,12 @@ class Automaton:
             ]
         return self._affected_clauses[waypoint]
 
-    def zones_near(self, waypoint: FormulaWaypoint) -> int:
+    def zones_of_affected_clauses(self, waypoint: FormulaWaypoint) -> int:
         """Return the mask of the zones of all clauses that a visit to this waypoint can affect."""
         return sum(
             {
                 self.zone_of.get(literal, 0)
-                for index in self.heeding(waypoint)
+                for index in self.affected_clauses(waypoint)
                 for literal in self._clauses[index].literals
             }
         )
@@ -267,7 +269,9 @@ class Automaton:
     def bans_forever(self, state: int, zones: int) -> bool:
         """Return whether a clause such as `G !pond` bans these zones, in this state and in all later states."""
         clauses = zip(self._clauses, self._states[state])
-        return any(clause.is_a_ban and clause.enter(clause_state, zones) is None for clause, clause_state in clauses)
+        return any(
+            clause.is_invariant and clause.enter(clause_state, zones) is None for clause, clause_state in clauses
+        )
 
     def harmless(self, state: int) -> int:
         """Return the mask of the zones that violate no clause when the robot enters one of them alone.
@@ -277,7 +281,7 @@ class Automaton:
         zones = self.zone_of.items()
         return sum(zone for literal, zone in zones if not literal.operator or self.enter(state, zone) is not None)
 
-    def leeway(self, before: int, zones: int, visit: FormulaWaypoint | None, is_last: bool) -> int:
+    def equivalent_zones(self, before: int, zones: int, visit: FormulaWaypoint | None, is_last: bool) -> int:
         """Return the formula's zones among `zones`, plus further zones that do not change the outcome.
 
         The outcome is the DNF of each clause after the robot enters the zones from the state `before`, and after the

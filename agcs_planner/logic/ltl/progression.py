@@ -21,7 +21,7 @@ from typing import Protocol
 from agcs_planner import limits
 from agcs_planner.errors import OutOfBudget
 from agcs_planner.mission.expression import Term
-from agcs_planner.mission.formula.normal_form import STAY, has_no_temporal_part, is_literal
+from agcs_planner.mission.formula.negation_normal_form import STAY, is_literal, is_propositional
 
 # Disjunctive normal form: a set of conjunctions, each of which is a set of obligations.
 Dnf = frozenset[frozenset[Term]]
@@ -159,13 +159,13 @@ def _progress_excusing_literals(term: Term, observation: Observation, may_defer:
     """Progress an invariant like `_progress_term`, but excuse each literal that is false at this observation."""
     if (dnf := _progress_term(term, observation, Role.INVARIANT, may_defer)) != FALSE:
         return dnf
-    if has_no_temporal_part(term):
+    if is_propositional(term):
         return TRUE
     if term.operator == "&":
         return _conjoin(_progress_excusing_literals(part, observation) for part in term.parts)
     if term.operator == "|":  # Excusing `!alarm` in `!alarm | G !hall` would lift the ban, so skip such parts.
         return disjoin(
-            _progress_excusing_literals(part, observation) for part in term.parts if not has_no_temporal_part(part)
+            _progress_excusing_literals(part, observation) for part in term.parts if not is_propositional(part)
         )
     if term.operator in ("F", STAY):
         return _single_obligation(term)

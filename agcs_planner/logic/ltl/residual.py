@@ -1,6 +1,7 @@
 """The residual formula: the part of a mission's LTL formula that the robot must still satisfy."""
 
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import NamedTuple
 
 from agcs_planner import limits
@@ -17,8 +18,8 @@ from agcs_planner.logic.ltl.progression import (
     progress_dnf,
     to_dnf,
 )
-from agcs_planner.mission.expression import Term, joined
-from agcs_planner.mission.formula.normal_form import STAY, TEMPORAL, Clause, clauses_of, literals_in, name_of
+from agcs_planner.mission.expression import Term, join_terms
+from agcs_planner.mission.formula.negation_normal_form import STAY, TEMPORAL, Clause, clauses_of, literals_in, name_of
 from agcs_planner.mission.model import Mission
 
 SATISFIED_TEXT = "true"
@@ -41,10 +42,10 @@ class ResidualFormula(NamedTuple):
         residual = ResidualFormula(mission.formula or SATISFIED_TEXT)
         named = dict.fromkeys(name for clause in residual.clauses for name in clause.written.names())
         for trigger in (name for name in named if name in fired):
-            residual = residual.after(Event(trigger, known=known))[0]
+            residual = residual.after(InstantObservation(trigger, known=known))[0]
         keys = [name for name in named if name in held]
         for key in keys * len(keys):
-            residual = residual._rewrite_clauses(lambda dnf, k=key: disjoin([dnf, progress_dnf(dnf, Event(k))]))[0]  # type: ignore[misc]
+            residual = residual._rewrite_clauses(partial(_with_optional_visit, key))[0]
         return residual
 
     @property
@@ -52,7 +53,7 @@ class ResidualFormula(NamedTuple):
         return clauses_of(None if self.text == SATISFIED_TEXT else self.text)
 
     @property
-    def lasting_places(self) -> set[str]:
+    def places_to_stay_in(self) -> set[str]:
         """The places in which a G[a, b] with a finite b, such as a running stay, may still keep the robot.
 
         The set contains an empty name if the operand of such a term is not a single place.
@@ -106,10 +107,12 @@ class ResidualFormula(NamedTuple):
             except TooManyConjunctions:  # The next plan reports this error.
                 before = after = TRUE
             remaining += [written] if after in (before, FALSE) else _dnf_to_clauses(after)
-        return ResidualFormula(str(joined("&", dict.fromkeys(remaining))) if remaining else SATISFIED_TEXT), violated
+        return ResidualFormula(
+            str(join_terms("&", dict.fromkeys(remaining))) if remaining else SATISFIED_TEXT
+        ), violated
 
 
-class Event(NamedTuple):
+class InstantObservation(NamedTuple):
     """An observation of one instant at which `name` holds, for example when a trigger fires.
 
     `known` holds the other literals that are true at the robot's position. It is None if the position is unknown. In
@@ -147,6 +150,12 @@ def _dnf_to_clauses(dnf: Dnf) -> list[Term]:
         return []
     shared = frozenset.intersection(*dnf)
     alternatives = sorted(
-        (joined("&", sorted(conjunction - shared, key=str)) for conjunction in dnf if conjunction != shared), key=str
+        (join_terms("&", sorted(conjunction - shared, key=str)) for conjunction in dnf if conjunction != shared),
+        key=str,
     )
-    return [*sorted(shared, key=str), *([joined("|", alternatives)] if alternatives else [])]
+    return [*sorted(shared, key=str), *([join_terms("|", alternatives)] if alternatives else [])]
+
+
+def _with_optional_visit(key: str, dnf: Dnf) -> Dnf:
+    """Return the obligations of a robot that may count a visit to this key now, or leave it."""
+    return disjoin([dnf, progress_dnf(dnf, InstantObservation(key))])

@@ -18,7 +18,7 @@ from typing import NamedTuple
 from agcs_planner import limits
 from agcs_planner.logic.ltl.progression import TooManyConjunctions
 from agcs_planner.mission.expression import Term
-from agcs_planner.mission.formula.normal_form import STAY, is_literal
+from agcs_planner.mission.formula.negation_normal_form import STAY, is_literal
 
 
 class FormulaWaypoint(NamedTuple):

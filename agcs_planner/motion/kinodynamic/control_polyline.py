@@ -6,11 +6,11 @@ import numpy as np
 
 from agcs_planner.geometry.arrays import Floats, cumulative_lengths
 from agcs_planner.geometry.polytope import Polytope
-from agcs_planner.motion.pieces import MIN_LENGTH, STRAIGHT, avoided_zones
 from agcs_planner.motion.polyline import Route
+from agcs_planner.motion.safe_corridor import MIN_LENGTH, NEGLIGIBLE, avoided_zones
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.walls import FreeRegion
-from agcs_planner.trajectory.sampling import turning_points
+from agcs_planner.trajectory.sampling import douglas_peucker
 
 # The margin to a zone is waived within this many margins, along the route, of where the route crosses its border.
 _APPROACH_MARGINS = 3.0
@@ -55,7 +55,7 @@ def control_polyline_of(problem: Problem, route: Route) -> list[Vertex]:
     waypoints, avoided = route.waypoints, avoided_zones(problem, route)
     anchors = {i for i, waypoint in enumerate(waypoints) if waypoint.is_target or avoided[i] != avoided[i - 1]}
     vertices = []
-    for index in turning_points(route.points, sorted(anchors), STRAIGHT):
+    for index in douglas_peucker(route.points, sorted(anchors), NEGLIGIBLE):
         waypoint = waypoints[index]
         target = waypoint.site.whole if waypoint.site else waypoint.region if waypoint.is_target else None
         vertices.append(

@@ -27,8 +27,8 @@ from agcs_planner.motion.kinodynamic.stops import (
 from agcs_planner.motion.kinodynamic.straight import straight_motion
 from agcs_planner.motion.kinodynamic.subpaths import Subpath, smooth_subpaths
 from agcs_planner.motion.kinodynamic.time_parameterization import Timing, parameterize_time
-from agcs_planner.motion.pieces import MIN_LENGTH
 from agcs_planner.motion.polyline import Route
+from agcs_planner.motion.safe_corridor import MIN_LENGTH
 from agcs_planner.problem.problem import Problem
 from agcs_planner.trajectory.bezier import Trajectory
 
@@ -50,7 +50,7 @@ class MotionSettings(NamedTuple):
 def curved_motion(
     problem: Problem, route: Route, vertices: list[Vertex], margins: Floats, settings: MotionSettings
 ) -> Candidate:
-    """Return a smooth candidate along `vertices`. Raises `Late` or `Unsolved`.
+    """Return a smooth candidate along `vertices`. Raises `MissedWindow` or `Unsolved`.
 
     `margins` gives the wanted clearance at each waypoint.
     """
@@ -154,7 +154,7 @@ def _plan_all_stops(
 def _assemble_candidate(groups: list[VertexGroup], planned_stops: list[list[PlannedStop]], timing: Timing) -> Candidate:
     """Join the timed curves and the stops into one candidate."""
     path = timing.path
-    points, times, stops, planned, arrivals = [], [], [], [], {0: 0.0}
+    points, times, stops, planned_visits, arrivals = [], [], [], [], {0: 0.0}
     time, even_fractions = 0.0, np.linspace(0, 1, path.control.shape[1])
     for segment, group in enumerate([0, *path.groups.tolist()], -1):
         if segment >= 0:
@@ -168,6 +168,6 @@ def _assemble_candidate(groups: list[VertexGroup], planned_stops: list[list[Plan
                 times.append(time + even_fractions * duration)
                 stops.append(planned_stop.to_stop(groups[group], time, duration))
                 time += duration
-            planned += [(planned_stop.key, planned_stop.visit_time(arrival, time))] if planned_stop.key else []
+            planned_visits += [(planned_stop.key, planned_stop.visit_time(arrival, time))] if planned_stop.key else []
     trajectory = Trajectory(np.array(points), np.array(times))
-    return Candidate(trajectory, arrivals[first_group_on_cells(groups)], tuple(stops), tuple(planned))
+    return Candidate(trajectory, arrivals[first_group_on_cells(groups)], tuple(stops), tuple(planned_visits))

@@ -18,7 +18,7 @@ from agcs_planner.motion.kinodynamic.control_polyline import (
     free_regions,
     points_of,
 )
-from agcs_planner.motion.pieces import MIN_LENGTH
+from agcs_planner.motion.safe_corridor import MIN_LENGTH
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.walls import FreeRegion
 

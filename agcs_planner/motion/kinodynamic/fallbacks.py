@@ -7,14 +7,14 @@ from contextlib import suppress
 import numpy as np
 
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.motion.candidate import Candidate, Late
+from agcs_planner.motion.candidate import Candidate, MissedWindow
 from agcs_planner.motion.conic import Unsolved
 from agcs_planner.motion.kinodynamic.control_polyline import Vertex, group_vertices
 from agcs_planner.motion.kinodynamic.curved import MotionSettings, curved_motion
 from agcs_planner.motion.kinodynamic.stops import add_waits
 from agcs_planner.motion.kinodynamic.straight import straight_motion
-from agcs_planner.motion.pieces import STRAIGHT
 from agcs_planner.motion.polyline import Route
+from agcs_planner.motion.safe_corridor import NEGLIGIBLE
 from agcs_planner.motion.spline import DEFAULT_TIME_WEIGHT, smoothing_parameters
 from agcs_planner.problem.problem import Problem
 
@@ -53,13 +53,13 @@ class FallbackSequence:
             preference_shares,
         )
         self._has_time = has_time
-        self._awaited = frozenset(index for index in range(len(route.waypoints)) if route.wait_at(index) > STRAIGHT)
+        self._awaited = frozenset(index for index in range(len(route.waypoints)) if route.wait_at(index) > NEGLIGIBLE)
         self._is_moving = any(any(velocity or ()) for velocity in problem.mission.end_velocities)
 
     def candidates(self) -> Iterator[Candidate]:
         """Yield the candidates, best first.
 
-        Raises `Late` after the last candidate, if a missed window is among the reasons why there are no more.
+        Raises `MissedWindow` after the last candidate, if a missed window is among the reasons why there are no more.
         """
         if not self._problem.mission.continuity:
             yield self._straight_candidate()
@@ -70,7 +70,7 @@ class FallbackSequence:
                 yield self._gentlest_candidate(settings)
             except Unsolved:
                 continue
-            except Late as missed:
+            except MissedWindow as missed:
                 late = late or missed  # keep the first miss, because the later settings are slower
                 if not self._is_a_near_miss(missed):
                     break
@@ -109,48 +109,48 @@ class FallbackSequence:
         )
 
     def _straight_candidate(self) -> Candidate:
-        with suppress(Late):
+        with suppress(MissedWindow):
             return straight_motion(
                 self._problem, self._route, add_waits(self._problem, self._route, self._vertices, self._awaited)
             )
         return straight_motion(self._problem, self._route, self._vertices)
 
     def _gentlest_candidate(self, settings: MotionSettings) -> Candidate:
-        """Return the gentlest candidate that meets the windows. Raises `Late` or `Unsolved`.
+        """Return the gentlest candidate that meets the windows. Raises `MissedWindow` or `Unsolved`.
 
         A robot that waits directly at a waypoint starts from rest there, and may be late afterwards. So we also try to
         wait further back and pass the waypoint at speed. Then we try to slow down without a stop.
         """
         fastest = self._scale_acceleration(settings, _ACCELERATION_FACTORS[-1])
         if self._awaited or settings != fastest:
-            with suppress(Late):
+            with suppress(MissedWindow):
                 return self._curved_candidate(settings, self._awaited)
         if self._awaited and not settings.stops_at_bends:
             acceleration_distance = (
                 _ACCELERATION_DISTANCE_FACTOR * self._problem.limit.fastest**2 / (2 * settings.acceleration)
             )
-            with suppress(Late, Unsolved):
+            with suppress(MissedWindow, Unsolved):
                 return self._curved_candidate(settings, self._awaited, acceleration_distance)
         found = self._with_tighter_corners(fastest)
         for factor in _ACCELERATION_FACTORS if self._awaited else _ACCELERATION_FACTORS[1:]:
             gentler = self._scale_acceleration(settings, factor)
             if gentler != fastest and self._has_time():
-                with suppress(Late, Unsolved):
+                with suppress(MissedWindow, Unsolved):
                     return self._curved_candidate(gentler, frozenset())
         return found
 
     def _with_tighter_corners(self, settings: MotionSettings) -> Candidate:
         """Return a candidate without waits, with tighter corners if the windows need them.
 
-        Raises `Late` or `Unsolved`.
+        Raises `MissedWindow` or `Unsolved`.
         """
-        late = Late(0, math.inf)
+        late = MissedWindow(0, math.inf)
         for factor in (1, *_CORNER_SHRINK_FACTORS):
             try:
                 return self._curved_candidate(
                     settings._replace(corner_radius=settings.corner_radius / factor), frozenset()
                 )
-            except Late as missed:
+            except MissedWindow as missed:
                 has_helped = missed.seconds < _MAX_REMAINING_LATENESS * late.seconds
                 late = min(late, missed, key=lambda miss: miss.seconds)
                 if settings.stops_at_bends or not (has_helped and self._is_a_near_miss(missed)):
@@ -164,7 +164,7 @@ class FallbackSequence:
 
         The stop is left out if the robot, with its limits, arrives so late that it need not wait.
 
-        Raises `Late` or `Unsolved`.
+        Raises `MissedWindow` or `Unsolved`.
         """
         problem = self._problem
         vertices = add_waits(problem, self._route, self._vertices, awaited, acceleration_distance)
@@ -179,12 +179,12 @@ class FallbackSequence:
         if needless:
             return self._curved_candidate(settings, awaited - needless, acceleration_distance)
         is_safe = settings.stops_at_bends and not settings.braking_factor and not self._preference_shares.any()
-        return candidate._replace(is_a_guess=not is_safe)
+        return candidate._replace(may_be_invalid=not is_safe)
 
     def _scale_acceleration(self, settings: MotionSettings, factor: float) -> MotionSettings:
         return settings._replace(acceleration=min(_max_acceleration(self._problem), factor * settings.acceleration))
 
-    def _is_a_near_miss(self, late: Late) -> bool:
+    def _is_a_near_miss(self, late: MissedWindow) -> bool:
         return late.seconds < _NEAR_MISS * self._route.departures[late.waypoint] and self._has_time()
 
 

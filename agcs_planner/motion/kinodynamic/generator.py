@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.motion.candidate import Candidate, Late
+from agcs_planner.motion.candidate import Candidate, MissedWindow
 from agcs_planner.motion.conic import Unsolved
 from agcs_planner.motion.kinodynamic.fallbacks import FallbackSequence
 from agcs_planner.motion.kinodynamic.path_deformation import MARGIN_TOLERANCE, deform_path
 from agcs_planner.motion.kinodynamic.stops import merge_stops
-from agcs_planner.motion.pieces import STRAIGHT
 from agcs_planner.motion.polyline import Route, route_with_earlier_departure
+from agcs_planner.motion.safe_corridor import NEGLIGIBLE
 from agcs_planner.problem.problem import Problem
 
 _REDUCED_SHARES = (0.5, 0.2, 0.0)  # the shares of the preferences to try in turn, on the way to a missed waypoint
@@ -34,7 +34,7 @@ class KinodynamicGenerator:
         self._problem, self._has_time, self._with_preferences = problem, has_time, with_preferences
 
     def candidates(self, route: Route) -> Iterator[Candidate]:
-        """Yield the candidates, best first. Raises `Late` as `TrajectoryGenerator.candidates` describes."""
+        """Yield the candidates, best first. Raises `MissedWindow` as `TrajectoryGenerator.candidates` describes."""
         problem, has_time = self._problem, self._has_time
         # The share of the preferences that we ask for at each waypoint, from 0 to 1.
         preference_shares = np.full(len(route.waypoints), float(self._with_preferences))
@@ -45,11 +45,11 @@ class KinodynamicGenerator:
                 deformed = deform_path(problem, route, preference_shares, urgent)
                 vertices = merge_stops(problem, route, deformed, tolerance)
                 for candidate in FallbackSequence(problem, route, vertices, preference_shares, has_time).candidates():
-                    yield candidate._replace(least_share=float(preference_shares.min()))
+                    yield candidate._replace(min_preference_share=float(preference_shares.min()))
                 return
             except Unsolved:
                 return
-            except Late as late:
+            except MissedWindow as late:
                 if not (attempts_left and has_time()):
                     raise
                 route, gained = _earlier_route(problem, route, late)
@@ -60,7 +60,7 @@ class KinodynamicGenerator:
                 urgent.add(late.waypoint)
 
 
-def _earlier_route(problem: Problem, route: Route, late: Late) -> tuple[Route, float]:
+def _earlier_route(problem: Problem, route: Route, late: MissedWindow) -> tuple[Route, float]:
     """Return a route that leaves the missed waypoint earlier, and the seconds gained.
 
     If there is no such route, return `route` and 0.
@@ -79,7 +79,7 @@ def _reduce_preferences(preference_shares: Floats, route: Route, missed: int) ->
 
     We begin with the part after the last wait, because time that is gained before a wait seldom helps.
     """
-    last_wait = max((index for index in range(missed + 1) if route.wait_at(index) > STRAIGHT), default=0)
+    last_wait = max((index for index in range(missed + 1) if route.wait_at(index) > NEGLIGIBLE), default=0)
     for first in (last_wait, 0):
         on_the_way = preference_shares[first : missed + 1]  # a view, so the assignment below changes the array
         if on_the_way.any():

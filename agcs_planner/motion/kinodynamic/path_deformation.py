@@ -21,10 +21,10 @@ from agcs_planner.motion.kinodynamic.control_polyline import (
     waive_margin_at_crossings,
 )
 from agcs_planner.motion.kinodynamic.elastic_band import relax_band
-from agcs_planner.motion.pieces import MIN_LENGTH, STRAIGHT
 from agcs_planner.motion.polyline import Route
+from agcs_planner.motion.safe_corridor import MIN_LENGTH, NEGLIGIBLE
 from agcs_planner.problem.problem import Problem
-from agcs_planner.trajectory.sampling import turning_points
+from agcs_planner.trajectory.sampling import douglas_peucker
 
 # Simplifying the polyline may lose this fraction of the margin. Smoothing may lose the same fraction again.
 MARGIN_TOLERANCE = 0.04
@@ -129,7 +129,7 @@ def _simplify(problem: Problem, vertices: list[Vertex]) -> list[Vertex]:
         if vertex.is_anchor or vertex.margin_zones != vertices[i - 1].margin_zones
     ]
     if tolerance:
-        lengths, bends = np.diff(distances_along(vertices)), np.array(turning_points(points, fixed, STRAIGHT))
+        lengths, bends = np.diff(distances_along(vertices)), np.array(douglas_peucker(points, fixed, NEGLIGIBLE))
         free = [edge for edge, vertex in enumerate(vertices[:-1]) if lengths[edge] > MIN_LENGTH and not vertex.is_lead]
         regions = free_regions(
             problem, [vertices[i] for i in free], points[1:][free], np.full(len(free), 3 * tolerance)
@@ -138,7 +138,7 @@ def _simplify(problem: Problem, vertices: list[Vertex]) -> list[Vertex]:
             if (region.b - points[edge : edge + 2] @ region.A.T).min() < 2 * tolerance:
                 after = np.searchsorted(bends, edge + 1)  # Keep the whole straight stretch that this edge belongs to.
                 fixed += bends[after - 1 : after + 1].tolist()
-    return [vertices[index] for index in turning_points(points, fixed, max(tolerance, STRAIGHT))]
+    return [vertices[index] for index in douglas_peucker(points, fixed, max(tolerance, NEGLIGIBLE))]
 
 
 def _shrink_target(vertex: Vertex, depth: float) -> Vertex:

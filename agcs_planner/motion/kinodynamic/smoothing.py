@@ -11,7 +11,7 @@ from pydrake.solvers import MathematicalProgram
 from agcs_planner.geometry.arrays import TOUCH, Floats, Ints
 from agcs_planner.motion.b_spline import BoundaryConditions, KnotSpans, bending_matrix
 from agcs_planner.motion.conic import LinearConstraints, add_quadratic_costs, expand_to_coordinates, solve_lazily
-from agcs_planner.motion.pieces import CorridorSection
+from agcs_planner.motion.safe_corridor import CorridorSection
 from agcs_planner.problem.problem import Problem
 
 # The fraction of the acceleration that bending may use. The time parameterization keeps a reserve, and it needs some

@@ -20,11 +20,11 @@ from agcs_planner.motion.kinodynamic.control_polyline import (
     point_between,
     points_of,
 )
-from agcs_planner.motion.pieces import STRAIGHT
 from agcs_planner.motion.polyline import Route
-from agcs_planner.problem.corridor import Waypoint, awaited_door, name_at, stays_in
+from agcs_planner.motion.safe_corridor import NEGLIGIBLE
+from agcs_planner.problem.corridor import Waypoint, awaited_door, stays_in, visit_name_at
 from agcs_planner.problem.problem import Problem
-from agcs_planner.trajectory.sampling import turning_points
+from agcs_planner.trajectory.sampling import douglas_peucker
 from agcs_planner.trajectory.stops import Stop
 
 MIN_STOP_DURATION = 1e-6  # seconds: standing for less than this is not a stop
@@ -140,7 +140,7 @@ def merge_stops(problem: Problem, route: Route, vertices: list[Vertex], toleranc
         before, vertex, after = shared[index - 1 : index + 2]
         if not _needs_a_stop(problem, route, vertex) or before.is_lead or vertex.is_lead:
             continue
-        is_a_bend = 1 in turning_points(points_of([before, vertex, after]), [0, 2], max(tolerance, STRAIGHT))
+        is_a_bend = 1 in douglas_peucker(points_of([before, vertex, after]), [0, 2], max(tolerance, NEGLIGIBLE))
         if is_a_bend:
             continue
         if can_join(vertex, before) and not vertex.avoided & ~before.avoided:
@@ -210,7 +210,7 @@ def plan_stops(
             arrive_by=key_window[1] - dwell - turn_in,
             departure_window=(opens, closes),
             heading=heading,
-            key=name_at(problem, waypoint) if key else None,
+            key=visit_name_at(problem, waypoint) if key else None,
             door=awaited_door(problem, awaited) if vertex.is_anchor or vertex.waits_for >= 0 else None,
             min_stay=_stay_at(route, vertex),
             dwell_ends=(turn_in + dwell, earliest_visit) if key and key.needs_a_stop else None,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.motion.candidate import Candidate, Late
+from agcs_planner.motion.candidate import Candidate, MissedWindow
 from agcs_planner.motion.kinodynamic.control_polyline import Vertex, first_group_on_cells, group_vertices
 from agcs_planner.motion.kinodynamic.stops import MIN_STOP_DURATION, headings_at, plan_stops
 from agcs_planner.motion.polyline import Route
@@ -16,7 +16,7 @@ _WINDOW_TOLERANCE = 5e-5  # the seconds by which a window may be missed; the vel
 
 
 def straight_motion(problem: Problem, route: Route, vertices: list[Vertex]) -> Candidate:
-    """Return the candidate in which everything happens as early as possible. Raises `Late`."""
+    """Return the candidate in which everything happens as early as possible. Raises `MissedWindow`."""
     groups, (start_velocity, goal_velocity) = group_vertices(vertices), problem.mission.end_velocities
     knots = [np.append(groups[0].point, 0.0)]  # each knot is a point followed by its time
     if start_velocity is not None:
@@ -24,7 +24,7 @@ def straight_motion(problem: Problem, route: Route, vertices: list[Vertex]) -> C
         groups[0] = groups[0]._replace(point=knots[-1][:-1])
     steps = list(np.diff([group.point for group in groups], axis=0))
 
-    stops, arrivals, planned = [], [], []
+    stops, arrivals, planned_visits = [], [], []
     departure_at: dict[int, float] = {}  # the key is a waypoint's index
     for index, (group, headings) in enumerate(zip(groups, headings_at(problem, steps, steps))):
         if index:
@@ -41,8 +41,10 @@ def straight_motion(problem: Problem, route: Route, vertices: list[Vertex]) -> C
             if (
                 lateness := max(arrival - planned_stop.arrive_by, departure - planned_stop.departure_window[1])
             ) > _WINDOW_TOLERANCE:
-                raise Late(planned_stop.waypoint, lateness)
-            planned += [(planned_stop.key, planned_stop.visit_time(arrival, departure))] if planned_stop.key else []
+                raise MissedWindow(planned_stop.waypoint, lateness)
+            planned_visits += (
+                [(planned_stop.key, planned_stop.visit_time(arrival, departure))] if planned_stop.key else []
+            )
             if departure - arrival > MIN_STOP_DURATION:
                 knots.append(np.append(group.point, departure))
                 stops.append(planned_stop.to_stop(group, arrival, departure - arrival))
@@ -51,7 +53,7 @@ def straight_motion(problem: Problem, route: Route, vertices: list[Vertex]) -> C
         knots.append(knots[-1] + _velocity_stub(problem, goal_velocity))
     timed_points = np.array(knots if len(knots) > 1 else knots * 2)
     trajectory = Trajectory.straight(timed_points[:, :-1], timed_points[:, -1], problem.mission.trajectory.degree)
-    return Candidate(trajectory, arrivals[first_group_on_cells(groups)], tuple(stops), tuple(planned))
+    return Candidate(trajectory, arrivals[first_group_on_cells(groups)], tuple(stops), tuple(planned_visits))
 
 
 def _velocity_stub(problem: Problem, velocity: tuple[float, ...]) -> Floats:

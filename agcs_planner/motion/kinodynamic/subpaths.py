@@ -11,7 +11,7 @@ from agcs_planner.motion.b_spline import BoundaryConditions, build_knot_spans
 from agcs_planner.motion.kinodynamic.control_polyline import VertexGroup, free_regions
 from agcs_planner.motion.kinodynamic.path_deformation import MARGIN_TOLERANCE
 from agcs_planner.motion.kinodynamic.smoothing import smooth_path
-from agcs_planner.motion.pieces import CorridorSection, drop_short_sections, widen_leads
+from agcs_planner.motion.safe_corridor import CorridorSection, drop_short_sections, widen_leads
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.walls import FreeRegion
 

@@ -21,7 +21,7 @@ from pydrake.solvers import MathematicalProgram, SolutionResult
 
 from agcs_planner.geometry.arrays import Floats, Ints
 from agcs_planner.motion.b_spline import b_spline
-from agcs_planner.motion.candidate import Late
+from agcs_planner.motion.candidate import MissedWindow
 from agcs_planner.motion.conic import LinearConstraints, Unsolved, add_quadratic_costs, solve
 from agcs_planner.motion.kinodynamic.stops import PlannedStop
 from agcs_planner.motion.kinodynamic.subpaths import Subpath
@@ -69,7 +69,7 @@ def parameterize_time(
 
     `planned_stops` and `at_rest` have one entry for each vertex group.
 
-    Raises `Late` if a window is missed.
+    Raises `MissedWindow` if a window is missed.
     Raises `Unsolved` if a given velocity cannot be met, or if no program gives a valid timing.
     """
     mission = problem.mission
@@ -95,7 +95,7 @@ def parameterize_time(
         return scaling.timing(best)
     if not in_time and shortfall <= _SHORTFALL_TOLERANCE:
         first_missed = int((lateness > _WINDOW_TOLERANCE).argmax())
-        raise Late(scaling.time_constraints.deadlines[first_missed], float(lateness.max()))
+        raise MissedWindow(scaling.time_constraints.deadlines[first_missed], float(lateness.max()))
     raise Unsolved(SolutionResult.kIterationLimit)
 
 

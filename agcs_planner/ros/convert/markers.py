@@ -11,14 +11,14 @@ from agcs_planner.drawing.scene import CELL, PATH, STOP, WALL, Body, Colour, bod
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import residual_formula
 from agcs_planner.mission.expression import Term
-from agcs_planner.mission.formula.normal_form import literals_in
+from agcs_planner.mission.formula.negation_normal_form import literals_in
 from agcs_planner.mission.model import SECTIONS, Map, Mission
 from agcs_planner.mission.shapes import Region
 from agcs_planner.partition.frame import Frame
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.ros.convert.writing import points_of
 from agcs_planner.trajectory.replay import Replay
-from agcs_planner.trajectory.sampling import turning_points
+from agcs_planner.trajectory.sampling import douglas_peucker
 
 _MOST_ELEMENTS = 20_000  # triangles or lines in one marker; more would stall the node and RViz
 _LAYERS = (
@@ -81,7 +81,7 @@ class Scene:
         markers += self._region("goal", mission.goal or mission.start, "goal", PATH, 0.25)
         if result.segments:
             track, times = trajectory_of(result).track
-            bends = track[turning_points(track, [0, len(track) - 1], self._unit / 10)]
+            bends = track[douglas_peucker(track, [0, len(track) - 1], self._unit / 10)]
             markers += self._shape("trajectory", Marker.LINE_STRIP, bends, PATH, 1.0, 2.0)
             for turn, time in enumerate(result.key_times, 1):
                 place = np.array([np.interp(time, times, values) for values in to_3d(track).T])

@@ -21,12 +21,12 @@ from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid, classify
 from agcs_planner.logic.progress import KINDS, Progress
 from agcs_planner.mission.consistency import check_map
-from agcs_planner.mission.fields import clean_text, validated
+from agcs_planner.mission.fields import clean_text, validate_model
 from agcs_planner.mission.files import from_document, parse_mission
 from agcs_planner.mission.map_files import load_grid
 from agcs_planner.mission.model import SECTIONS, Map, Mission
-from agcs_planner.mission.overlay import has_own_map, overlaid, overlay_of
-from agcs_planner.mission.text import Document, read_text
+from agcs_planner.mission.overlay import apply_overlay, has_own_map, read_overlay
+from agcs_planner.mission.yaml_reader import Document, read_text
 from agcs_planner.msg import Mission as MissionMessage
 from agcs_planner.msg import MissionEvent, PolygonMap
 from agcs_planner.msg import Progress as ProgressMessage
@@ -136,9 +136,11 @@ def map_of(message: PolygonMap | OccupancyGrid | Map, settings: Settings) -> Map
     if isinstance(message, Map):
         return message if "unknown" in message.model_fields_set else message.model_copy(update={"unknown": unknown})
     if isinstance(message, OccupancyGrid):
-        return validated(Map, {"occupancy": grid_of(message, settings.free_threshold, "map topic"), "unknown": unknown})
+        return validate_model(
+            Map, {"occupancy": grid_of(message, settings.free_threshold, "map topic"), "unknown": unknown}
+        )
     obstacles = [shape_of(polygon, ("obstacles", index)) for index, polygon in enumerate(message.obstacles)]
-    world_map = validated(Map, {"bounds": shape_of(message.boundary, ("boundary",)), "obstacles": obstacles})
+    world_map = validate_model(Map, {"bounds": shape_of(message.boundary, ("boundary",)), "obstacles": obstacles})
     check_map(world_map)
     return world_map
 
@@ -194,10 +196,10 @@ def request_of(
     def complete(fields: dict[str, Any]) -> dict[str, Any]:
         nonlocal overlay
         if not has_own_map(fields):
-            overlay = overlay_of(fields, folder)
+            overlay = read_overlay(fields, folder)
             if world.world_map is None:
                 raise NoMap(_NO_MAP)
-            fields = fields | {"map": overlaid(world.world_map, overlay)}
+            fields = fields | {"map": apply_overlay(world.world_map, overlay)}
         ends: dict[str, Any] = {}
         dimension = dimension_of(fields["map"])
         for name, fallback in (("start", robot), ("goal", None)):

@@ -14,7 +14,7 @@ from agcs_planner.drawing.figures import BACKDROP, blank_figure, draw_grid, pict
 from agcs_planner.drawing.scene import ALARM, PATH, WALL
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
-from agcs_planner.output import replacing
+from agcs_planner.output import atomic_replace
 
 _FRAME = 0.2  # seconds of the drive in each frame of the animation, which plays at twice the speed
 T = TypeVar("T")
@@ -55,7 +55,7 @@ class Recording:
         sample = Image.fromarray(np.vstack([np.asarray(frame) for frame in frames[:: 1 + len(frames) // 8]]))
         palette = sample.quantize(128, Image.Quantize.FASTOCTREE)
         first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-        with replacing(path) as scratch:
+        with atomic_replace(path) as scratch:
             durations = [int(_FRAME * 500)] * len(rest) + [1500]
             first.save(scratch, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
 

@@ -9,7 +9,7 @@ from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 
 from agcs_planner.execution.dispatcher import Dispatcher, NoMap
-from agcs_planner.mission.map_files import warn_of_yaw
+from agcs_planner.mission.map_files import warn_if_rotated
 from agcs_planner.mission.model import Map
 from agcs_planner.msg import MissionEvent, PolygonMap
 from agcs_planner.problem.refusals import COSTMAP
@@ -105,7 +105,7 @@ class Inputs:
         self._map_source = source
         if not from_file and world_map.occupancy and world_map.occupancy.origin[2] != self._yaw:  # SLAM sends many maps
             self._yaw = world_map.occupancy.origin[2]
-            warn_of_yaw(world_map.occupancy)
+            warn_if_rotated(world_map.occupancy)
         old_frame = dispatcher.world.frame
         try:
             if dispatcher.change_map(world_map, frame):

@@ -112,7 +112,7 @@ def _where_literals_change(problem: Problem, key: int) -> list[tuple[int, Polyto
     """
     partition, monitor = problem.partition, problem.monitor
     cells = {site.cell for site in problem.sites[key]}
-    portals = border_portals(partition, monitor.formula.zones_near(monitor.formula_waypoints[key]))
+    portals = border_portals(partition, monitor.formula.zones_of_affected_clauses(monitor.formula_waypoints[key]))
     sides = [(cell, portal) for portal in portals for cell in partition.portal_cells[portal].tolist() if cell in cells]
     return [(cell, partition.portal(portal)) for cell, portal in sides] + [(s.cell, s.part) for s in problem.goal.sites]
 
@@ -238,11 +238,11 @@ def _may_be_needed_inside(problem: Problem, key: int) -> bool:
         return True
     if is_implied_by_labels(monitor, key) and not (formula_waypoint.begins or formula_waypoint.ends):
         return False
-    clauses = set(monitor.formula.heeding(formula_waypoint))
+    clauses = set(monitor.formula.affected_clauses(formula_waypoint))
     return any(
         not is_implied_by_labels(monitor, other)
         and not _are_interchangeable(problem, key, other)
-        and clauses.intersection(monitor.formula.heeding(monitor.formula_waypoints[other]))
+        and clauses.intersection(monitor.formula.affected_clauses(monitor.formula_waypoints[other]))
         and _touch(problem.sites[key], problem.sites[other])
         for other in bits(monitor.formula_visits)
     )

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from agcs_planner.geometry.arrays import Bools, Floats, Ints, bits, sparse_graph
 from agcs_planner.geometry.mesh import Mesh
-from agcs_planner.logic.state_graph import closure
+from agcs_planner.logic.state_graph import relaxed_reachability
 from agcs_planner.problem.distance_bounds import min_distance_table, min_distance_table_of_points
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.search.boundary_segments import (
@@ -61,7 +61,7 @@ class Distances:
 
     def obtainable(self, without: int = 0) -> int:
         """Return the bit mask of the keys that a plan could hold if it never collects a key of `without`."""
-        return closure(self.problem.monitor, self.problem.topology, without)[0].held
+        return relaxed_reachability(self.problem.monitor, self.problem.topology, without)[0].held
 
     def nodes(self, keys: list[int]) -> list[int]:
         """Return the nodes of the start, of these keys and of the goal, in that order."""

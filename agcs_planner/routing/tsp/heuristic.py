@@ -209,7 +209,7 @@ class TourHeuristic:
                 point = points.get(key, site.part.centre)
                 point = point if site.part.contains(point, 1e-9) else site.part.nearest(point)
                 segments.append(BoundarySegment.in_site(site, point[None], key))
-        for visit in bits(self._problem.monitor.formula.sought):
+        for visit in bits(self._problem.monitor.formula.waypoint_mask):
             segments += [BoundarySegment.in_site(site, site.part.outline, visit) for site in self._problem.sites[visit]]
         return segments + timed_door_segments(self._problem)
 

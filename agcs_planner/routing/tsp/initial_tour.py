@@ -13,7 +13,7 @@ from dataclasses import replace
 
 from agcs_planner.budget import Budget
 from agcs_planner.errors import AgcsError, OutOfBudget
-from agcs_planner.mission.formula.compiling import as_a_tour
+from agcs_planner.mission.formula.compiler import as_tour
 from agcs_planner.problem.problem import Problem
 from agcs_planner.routing.incumbent import Incumbent
 from agcs_planner.routing.search.rounds import search_state_graph
@@ -51,7 +51,7 @@ def _initial_tour_order(problem: Problem, budget: Budget, search: Search) -> lis
     own_budget = Budget(_TIME_SHARE * budget.left, lambda: not budget.has_time())
     progress, goal = replace(problem.progress, formula=""), None if problem.closed else problem.goal
     try:
-        mission = as_a_tour(problem.mission, clauses, sought_places(problem))
+        mission = as_tour(problem.mission, clauses, sought_places(problem))
         tour_problem = Problem(mission, progress, problem.frame, problem.partition, problem.start, goal)
         best = Incumbent(tour_problem, own_budget, lambda _: None)
         with suppress(OutOfBudget):

@@ -16,7 +16,13 @@ from operator import or_
 
 from agcs_planner.geometry.arrays import bits, mask_of
 from agcs_planner.logic.monitor import State
-from agcs_planner.logic.state_graph import StateGraph, closure, could_finish, explore, roam
+from agcs_planner.logic.state_graph import (
+    StateGraph,
+    could_finish,
+    explore,
+    reachable_without_visits,
+    relaxed_reachability,
+)
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
 
@@ -54,7 +60,7 @@ def place_order_neighbourhood(problem: Problem, order: list[str], width: int, ch
     for visit, formula_waypoint in enumerate(monitor.formula_waypoints):
         visits_to[formula_waypoint.name] |= 1 << visit
     masks = [visits_to[name] for name in order]
-    unranked = monitor.formula.sought & ~reduce(or_, masks, 0)
+    unranked = monitor.formula.waypoint_mask & ~reduce(or_, masks, 0)
     in_turn = [*masks, *(1 << key for key in bits(monitor.obliged_keys))]
     obliged = list(dict.fromkeys(mask & monitor.obliged_keys for mask in in_turn))
 
@@ -115,7 +121,11 @@ def allowed_order(problem: Problem, preferred: list[int], check: Callable[[], No
     def can_finish(reachable: list[tuple[State, int]]) -> bool:
         return any(component in topology.goals and monitor.accepts(state) for state, component in reachable)
 
-    reachable = list(roam(monitor, topology, [(monitor.initial, component) for component in sorted(topology.starts)]))
+    reachable = list(
+        reachable_without_visits(
+            monitor, topology, [(monitor.initial, component) for component in sorted(topology.starts)]
+        )
+    )
     if not preferred and can_finish(reachable):
         return []
     seen: set[tuple[State, int]] = set()
@@ -126,7 +136,7 @@ def allowed_order(problem: Problem, preferred: list[int], check: Callable[[], No
             stack.pop()
             continue
         seen.add(visit[1:])
-        reachable = list(roam(monitor, topology, [visit[1:]]))
+        reachable = list(reachable_without_visits(monitor, topology, [visit[1:]]))
         stack.append((visit[0], next_visits(reachable)))
         if can_finish(reachable):
             order = [key for key, _ in stack[1:]] + [key for key in preferred if shortcuts >> key & 1]
@@ -143,7 +153,7 @@ def precedences(problem: Problem, keys: list[int], check: Callable[[], None]) ->
     monitor, chosen, pairs = problem.monitor, mask_of(keys), []
     for earlier in bits(chosen & (monitor.awaited_keys | monitor.unlocking_keys)):
         check()
-        held = closure(monitor, problem.topology, without=~chosen | 1 << earlier)[0].held
+        held = relaxed_reachability(monitor, problem.topology, without=~chosen | 1 << earlier)[0].held
         pairs += [(earlier, later) for later in bits(chosen & ~held & ~(1 << earlier))]
     return pairs + _trigger_precedences(problem, keys, check)
 
@@ -156,7 +166,9 @@ def _trigger_precedences(problem: Problem, keys: list[int], check: Callable[[], 
     with_all_keys = monitor.initial._replace(held=monitor.initial.held | chosen)
     arrivals = list(
         islice(
-            roam(monitor, topology, [(with_all_keys, component) for component in sorted(topology.starts)]),
+            reachable_without_visits(
+                monitor, topology, [(with_all_keys, component) for component in sorted(topology.starts)]
+            ),
             _MAX_ARRIVALS,
         )
     )
@@ -166,7 +178,7 @@ def _trigger_precedences(problem: Problem, keys: list[int], check: Callable[[], 
     for state, component in arrivals:
         if topology.keys[component] & chosen:
             check()
-            components = closure(monitor, topology._replace(starts={component}), state=state)[1]
+            components = relaxed_reachability(monitor, topology._replace(starts={component}), state=state)[1]
             for key in bits(topology.keys[component] & chosen):
                 within_reach[key] |= reduce(or_, (topology.keys[other] for other in components), 0)
     return [

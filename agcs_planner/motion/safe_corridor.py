@@ -17,10 +17,10 @@ from agcs_planner.geometry.safe_corridor import border_edges, convex_free_region
 from agcs_planner.logic.monitor import ALWAYS, Window, overlap
 from agcs_planner.motion.polyline import Route
 from agcs_planner.problem.problem import Problem
-from agcs_planner.trajectory.sampling import turning_points
+from agcs_planner.trajectory.sampling import douglas_peucker
 
 # A point this many metres off a line still counts as on it. A wait of this many seconds counts as no wait.
-STRAIGHT = 1e-6
+NEGLIGIBLE = 1e-6
 _LATERAL_OFFSETS = np.array([[0], [0.1], [-0.1], [0.25], [-0.25], [0.5], [-0.5]])  # in corner radii
 MIN_LENGTH = 2e-5  # metres: a shorter section is left out
 
@@ -51,7 +51,7 @@ def avoided_zones(problem: Problem, route: Route) -> list[int]:
     The robot avoids a zone if the route is not in it there, and the zone is shut or would change the monitor's state.
     """
     monitor, waypoints = problem.monitor, route.waypoints
-    harmless, leeway, avoided = cache(monitor.harmless), cache(monitor.formula.leeway), []
+    harmless, equivalent_zones, avoided = cache(monitor.harmless), cache(monitor.formula.equivalent_zones), []
     before = monitor.initial.formula
     for waypoint, after in zip(waypoints, [*waypoints[1:], waypoints[-1]]):
         if waypoint.state is None:
@@ -62,7 +62,9 @@ def avoided_zones(problem: Problem, route: Route) -> list[int]:
             monitor.formula_waypoints[after.key] if after.key >= 0 else None,
         )
         before = waypoint.state.formula if waypoint.key >= 0 else before
-        avoided.append(~(harmless(waypoint.state) | zones | leeway(before, zones, visit, after.state is None)))
+        avoided.append(
+            ~(harmless(waypoint.state) | zones | equivalent_zones(before, zones, visit, after.state is None))
+        )
         before = waypoint.state.formula
     return avoided
 
@@ -79,7 +81,7 @@ def build_safe_corridor(problem: Problem, route: Route, corner_radius: float, *,
     grows_regions = wide and isinstance(partition, Mesh)
     if grows_regions:
         fixed = [i for i, w in enumerate(waypoints) if w.is_target or avoided[i] != avoided[i - 1]]
-        breakpoints = turning_points(points, fixed, STRAIGHT)
+        breakpoints = douglas_peucker(points, fixed, NEGLIGIBLE)
     borders = cache(lambda zones: border_edges(partition, zones))  # type: ignore[arg-type]
     sections: list[CorridorSection] = []
     for first, last in pairwise(breakpoints):
@@ -93,7 +95,7 @@ def build_safe_corridor(problem: Problem, route: Route, corner_radius: float, *,
             sections.append(CorridorSection(rows[:, :2], rows[:, 2], begin, end, driving_time))
         elif not grows_regions or (last == len(points) - 1 and not sections):
             sections.append(CorridorSection(partition.cell(cell).A, partition.cell(cell).b, begin, end, driving_time))
-        if (wait := route.departures[last] - route.arrivals[last]) > STRAIGHT:
+        if (wait := route.departures[last] - route.arrivals[last]) > NEGLIGIBLE:
             wait_region = partition.cell(waypoints[last - 1].cell) if cell >= 0 else Polytope.box(end, end)
             sections.append(CorridorSection(wait_region.A, wait_region.b, end, end, wait))
         if sections:

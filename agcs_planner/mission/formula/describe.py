@@ -3,7 +3,7 @@
 from agcs_planner import limits
 from agcs_planner.errors import listed
 from agcs_planner.mission.expression import Term
-from agcs_planner.mission.formula.normal_form import Clause, clauses_of, has_no_temporal_part
+from agcs_planner.mission.formula.negation_normal_form import Clause, clauses_of, is_propositional
 from agcs_planner.mission.model import Mission
 
 
@@ -11,10 +11,10 @@ def describe_formula(mission: Mission) -> list[str]:
     """Return one sentence for each clause that did not become a rule, and a note on `G F` if one is needed."""
     clauses = clauses_of(mission.formula)
     sentences = [f"{written}: {_Describer(mission).describe(written, is_top=True)}." for written, _ in clauses]
-    return sentences + ([f"Note: {note}."] if (note := note_on_endless_runs(list(clauses))) else [])
+    return sentences + ([f"Note: {note}."] if (note := note_on_recurrence(list(clauses))) else [])
 
 
-def note_on_endless_runs(clauses: list[Clause]) -> str:
+def note_on_recurrence(clauses: list[Clause]) -> str:
     """Return a note that explains what `G F a` (recurrence) means on a finite run, as in LTLf.
 
     The note is empty if no clause has that form.
@@ -27,7 +27,7 @@ def note_on_endless_runs(clauses: list[Clause]) -> str:
         return ""
     targets: list[Term] = []
     for operand in (term.parts[0] for term in recurring):
-        targets += [operand] if has_no_temporal_part(operand) else [Term(name=name) for name in operand.names()]
+        targets += [operand] if is_propositional(operand) else [Term(name=name) for name in operand.names()]
     targets = list(dict.fromkeys(targets))
     patrol = Term("F", (targets[-1],))
     for target in (2 * targets)[-2::-1]:

@@ -9,7 +9,7 @@ import numpy as np
 from agcs_planner import limits
 from agcs_planner.geometry.arrays import Bools, Floats
 from agcs_planner.mission.expression import Term
-from agcs_planner.mission.formula.places import momentary_keys
+from agcs_planner.mission.formula.propositions import momentary_keys
 from agcs_planner.mission.model import Mission
 from agcs_planner.trajectory.collision_checker import CollisionChecker
 from agcs_planner.trajectory.replay import along
@@ -39,7 +39,7 @@ class _Span(NamedTuple):
     visited: str  # the place that is visited, or an empty string
 
 
-def moments_along(
+def trace_along(
     mission: Mission,
     checker: CollisionChecker,
     clauses: Iterable[Term],

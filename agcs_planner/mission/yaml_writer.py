@@ -10,28 +10,31 @@ from agcs_planner.errors import Location
 from agcs_planner.mission.model import SECTIONS
 
 # These fields are written in block style, with one line for each entry.
-SPREAD = {("map",), ("map", "obstacles"), *((section,) for section in SECTIONS)}
+BLOCK_STYLE_FIELDS = {("map",), ("map", "obstacles"), *((section,) for section in SECTIONS)}
 
 
 def dump_mission(fields: Mapping[str, Any], comment: str = "") -> str:
     """Return the YAML text of the fields. A `comment` becomes the first line."""
     lines = [f"# {comment}"] if comment else []
-    lines += [f"{flow(name)}:{after_a_name(value, (name,), 0)}" for name, value in fields.items()]
+    lines += [f"{to_flow_style(name)}:{format_field_value(value, (name,), 0)}" for name, value in fields.items()]
     return "".join(f"{line}\n" for line in lines)
 
 
-def after_a_name(value: Any, location: Location, indent: int) -> str:
+def format_field_value(value: Any, location: Location, indent: int) -> str:
     """Return the YAML text that follows the colon of a field name, which is indented by `indent` spaces."""
-    if location not in SPREAD or not value or not isinstance(value, dict | list):
-        return f" {flow(value)}"
+    if location not in BLOCK_STYLE_FIELDS or not value or not isinstance(value, dict | list):
+        return f" {to_flow_style(value)}"
     if isinstance(value, list):
-        lines = [f"- {flow(item)}" for item in value]
+        lines = [f"- {to_flow_style(item)}" for item in value]
     else:
-        lines = [f"{flow(name)}:{after_a_name(item, (*location, name), indent + 2)}" for name, item in value.items()]
+        lines = [
+            f"{to_flow_style(name)}:{format_field_value(item, (*location, name), indent + 2)}"
+            for name, item in value.items()
+        ]
     return "".join(f"\n{' ' * (indent + 2)}{line}" for line in lines)
 
 
-def flow(value: Any) -> str:
+def to_flow_style(value: Any) -> str:
     """Return the value as YAML in flow style, on one line."""
     if isinstance(value, str) and "\n" in value:
         return json.dumps(value, ensure_ascii=False)

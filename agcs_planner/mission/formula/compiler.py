@@ -14,12 +14,12 @@ from agcs_planner.mission.expression import (
     NEXT_OPERATOR,
     NO_NEXT_OPERATOR,
     Term,
-    joined,
+    join_terms,
     parse_condition,
     parse_formula,
 )
-from agcs_planner.mission.fields import clean_text, validated
-from agcs_planner.mission.formula.matching import (
+from agcs_planner.mission.fields import clean_text, validate_model
+from agcs_planner.mission.formula.fragments import (
     Choice,
     Lock,
     Obligation,
@@ -29,8 +29,8 @@ from agcs_planner.mission.formula.matching import (
     TriggerOrder,
     match_rules,
 )
-from agcs_planner.mission.formula.places import check_places, may_touch
-from agcs_planner.mission.formula.readings import split_clauses, to_standard_ltl
+from agcs_planner.mission.formula.paper_semantics import split_clauses, to_standard_ltl
+from agcs_planner.mission.formula.propositions import check_places, may_touch
 from agcs_planner.mission.model import SECTIONS, Mission
 
 _Matches = dict[Term, list[Rule]]  # the rules of each clause that matches a fragment
@@ -75,12 +75,12 @@ def compile_formula(mission: Mission) -> Mission:
             )
     except ValueError as error:
         raise InvalidInput(str(error), ("formula",)) from None
-    return validated(
-        Mission, builder.values | {"formula": str(joined("&", standard_clauses)) if standard_clauses else None}
+    return validate_model(
+        Mission, builder.values | {"formula": str(join_terms("&", standard_clauses)) if standard_clauses else None}
     )
 
 
-def as_a_tour(mission: Mission, clauses: Iterable[Term], places: Iterable[str]) -> Mission:
+def as_tour(mission: Mission, clauses: Iterable[Term], places: Iterable[str]) -> Mission:
     """Return a mission without a formula, in which the keys and plain regions in `places` are required.
 
     The new mission has the orders and the windows that `clauses` state. It may demand more than the clauses do, or
@@ -91,7 +91,7 @@ def as_a_tour(mission: Mission, clauses: Iterable[Term], places: Iterable[str]) 
     for rule in [*map(Required, places), *rules]:
         if isinstance(rule, Required | Order):
             builder.add(rule)
-    return validated(Mission, builder.values | {"formula": None})
+    return validate_model(Mission, builder.values | {"formula": None})
 
 
 def check_formula(mission: Mission) -> None:
@@ -227,7 +227,7 @@ class _MissionBuilder:
             return False
         text = door.get("opens_with")
         earlier = parse_condition(clean_text(text), self.values["keys"]) if text else None
-        door["opens_with"] = str(joined("&", dict.fromkeys(filter(None, [earlier, rule.keys]))))
+        door["opens_with"] = str(join_terms("&", dict.fromkeys(filter(None, [earlier, rule.keys]))))
         door["armed_by"] = rule.trigger
         return _intersect_window(door, rule.window)
 

@@ -17,7 +17,7 @@ _EXTRA_CLEARANCE = 1.0  # metres of padding, in addition to the robot's width an
 _PADDING_STEP = 32  # The grid grows by multiples of this many cells, so that it does not grow at every move.
 
 
-def with_room_beyond(mission: Mission, robot: Floats | None = None) -> Mission:
+def pad_grid(mission: Mission, robot: Floats | None = None) -> Mission:
     """Return the mission with its grid padded, if something that it needs lies outside the grid.
 
     The start, the goal, the keys, the regions and the position `robot` are tested. Only a map with `unknown: free` is

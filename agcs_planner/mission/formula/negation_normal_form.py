@@ -55,12 +55,12 @@ def name_of(literal: Term) -> str:
     return literal.parts[0].name if literal.operator else literal.name
 
 
-def opposite(literal: Term) -> Term:
+def complement(literal: Term) -> Term:
     """Return the complement of a literal: `!a` for `a`, and `a` for `!a`."""
     return literal.parts[0] if literal.operator else negation(literal)
 
 
-def negated_form(term: Term) -> Term:
+def negate_propositional(term: Term) -> Term:
     """Return the negation normal form of `!term`. The term must have no temporal operator."""
     return _to_nnf(term, _Context.SUSTAINED, is_negated=True)
 
@@ -77,16 +77,16 @@ def literals_in(terms: Iterable[Term]) -> list[Term]:
     return list(found)
 
 
-def has_no_temporal_part(term: Term) -> bool:
+def is_propositional(term: Term) -> bool:
     return all(part.operator not in TEMPORAL for part in term.walk())
 
 
-def is_a_ban(clause: Term) -> bool:
+def is_invariant(clause: Term) -> bool:
     """Return whether the clause is an invariant `G p`, where p has no temporal operator and G has no interval.
 
     Such a clause only restricts where the robot may be, and it does so at all times.
     """
-    return clause.operator == "G" and not clause.window and has_no_temporal_part(clause.parts[0])
+    return clause.operator == "G" and not clause.window and is_propositional(clause.parts[0])
 
 
 def _has_stay(term: Term) -> bool:
@@ -116,7 +116,7 @@ def _to_nnf(term: Term, context: _Context, is_negated: bool = False) -> Term:
         return _to_nnf(Term("F", (operand,), window=window), context)  # G[t, t] is the same as F[t, t].
     if window is None or (context is _Context.TOP and operator in ("F", "G")):
         return Term(operator, parts, window=window)
-    if operator == "G" and context is eventual and window[0] == 0 and has_no_temporal_part(parts[0]):
+    if operator == "G" and context is eventual and window[0] == 0 and is_propositional(parts[0]):
         return Term(STAY, parts, window=window) if window[1] else parts[0]
     raise ValueError(
         f"the interval of '{term}' is not supported there. F[a, b] and G[a, b] can stand at the top level, "

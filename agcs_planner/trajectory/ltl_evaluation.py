@@ -15,9 +15,9 @@ from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.expression import Term
 from agcs_planner.mission.model import Mission
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
-from agcs_planner.trajectory.moments import Trace, Visit
 from agcs_planner.trajectory.replay import in_window
 from agcs_planner.trajectory.stops import Stop
+from agcs_planner.trajectory.trace import Trace, Visit
 
 _DUALS = {"&": "|", "|": "&", "F": "G", "G": "F", "U": "R", "R": "U"}
 

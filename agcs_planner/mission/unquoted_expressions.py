@@ -37,7 +37,7 @@ _PIECE = re.compile(
 )
 
 
-def masked(text: str) -> str:
+def mask_expressions(text: str) -> str:
     """Return the text with its unquoted expressions masked. `unmask` restores a value that was read from it.
 
     A regular expression finds the values that may be expressions. The YAML parser then tells which of them really are
@@ -66,7 +66,7 @@ def masked(text: str) -> str:
     return first_attempt
 
 
-def unmasked(value: str) -> str:
+def unmask(value: str) -> str:
     return value.translate(_UNMASK)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 from agcs_planner.editor.simulated_node import SimulatedNode
-from agcs_planner.editor.timeline import Leg, TimelineBuilder
+from agcs_planner.editor.timeline import TimelineBuilder, TimelineEntry
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.events import Event
 from agcs_planner.execution.orders import Answer, Job, Order
@@ -21,7 +21,7 @@ _HEARTBEAT_PERIOD = 0.25  # seconds; the server notices a closed page only when 
 _MEMORY_LIMIT = Settings().memory_limit
 
 
-class Rehearsal:
+class Preview:
     """Plans for the page in worker processes. A new request cancels the request before it.
 
     Each request returns a stream of timelines (see `TimelineBuilder.to_json`). Each timeline has a better plan than the
@@ -34,7 +34,7 @@ class Rehearsal:
             TimelineBuilder(),
             threading.Lock(),
         )
-        self._entries: list[Leg] = []  # the plans that the page shows
+        self._entries: list[TimelineEntry] = []  # the plans that the page shows
         self._token = object()  # identifies the newest request
         self._job: Job | None = None
 
@@ -79,13 +79,13 @@ class Rehearsal:
 
     def _plan(self, token: object, order: Order) -> Iterator[dict[str, Any]]:
         def show(result: Result, *, is_final: bool) -> dict[str, Any]:
-            return self._show(token, [Leg(order.mission, order.progress, result, None)], is_final=is_final)
+            return self._show(token, [TimelineEntry(order.mission, order.progress, result, None)], is_final=is_final)
 
         answer = yield from self._solve(token, order, lambda best: show(best, is_final=False) if best.segments else {})
         if answer:
             yield show(answer.result, is_final=True)
 
-    def _replan(self, token: object, earlier: list[Leg], node: SimulatedNode) -> Iterator[dict[str, Any]]:
+    def _replan(self, token: object, earlier: list[TimelineEntry], node: SimulatedNode) -> Iterator[dict[str, Any]]:
         """Yield only the final plan of the replan, because the node publishes only that plan too."""
         while node.jobs:
             job = node.jobs.pop(0)
@@ -93,7 +93,7 @@ class Rehearsal:
             if answer is None:
                 return
             job.on_answer(answer)
-        yield self._show(token, [*earlier, node.leg], is_final=True)
+        yield self._show(token, [*earlier, node.entry], is_final=True)
 
     def _solve(
         self, token: object, order: Order, on_progress: Callable[[Result], dict[str, Any]]
@@ -122,7 +122,7 @@ class Rehearsal:
         yield on_progress(item.result)  # during a long drag, these are the only plans that the page gets
         return None
 
-    def _show(self, token: object, entries: list[Leg], *, is_final: bool) -> dict[str, Any]:
+    def _show(self, token: object, entries: list[TimelineEntry], *, is_final: bool) -> dict[str, Any]:
         with self._lock:
             self._entries = entries if token is self._token else self._entries
         return self._timeline_builder.to_json(entries) | {"final": is_final and token is self._token}

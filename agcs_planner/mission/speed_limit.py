@@ -44,7 +44,7 @@ class SpeedLimit:
         return np.asarray(time if self.rows is None else np.maximum(time, (steps @ self.rows.T).max(axis=-1)))
 
 
-def cost_of_a_metre(mission: Mission) -> float:
+def min_cost_per_metre(mission: Mission) -> float:
     """Return a lower bound on the cost of driving one metre.
 
     A metre costs the objective's length weight. It also takes at least the time that it needs at the top speed.

@@ -15,7 +15,7 @@ import yaml
 
 from agcs_planner import limits
 from agcs_planner.errors import InvalidInput, Location
-from agcs_planner.mission.unquoted import LOADER, masked, parse_events, unmasked
+from agcs_planner.mission.unquoted_expressions import LOADER, mask_expressions, parse_events, unmask
 
 _log = logging.getLogger(__name__)
 _BYTE_ORDER_MARKS = (
@@ -38,7 +38,7 @@ _SURROGATES = re.compile(r"\\u(d[89ab][0-9a-f]{2})\\u(d[c-f][0-9a-f]{2})", re.IG
 
 def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
     """Read and decode a text file of at most `limit` bytes. Raises InvalidInput."""
-    return decoded(read_bytes(path, limit), path)
+    return decode_text(read_bytes(path, limit), path)
 
 
 def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
@@ -52,18 +52,18 @@ def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
     return data
 
 
-def encoding_of(data: bytes) -> str:
+def detect_encoding(data: bytes) -> str:
     """Return the name of the data's encoding. Decoding with it keeps a byte order mark in the text."""
     without_mark = "utf-8" if data[:2].count(0) != 1 else "utf-16-be" if data[0] == 0 else "utf-16-le"
     return next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), without_mark)
 
 
-def decoded(data: bytes, path: Path) -> str:
+def decode_text(data: bytes, path: Path) -> str:
     """Decode UTF-8, UTF-16 or UTF-32. Raises InvalidInput if the data is not text.
 
     Bytes that are not valid UTF-8 are read as Windows-1252, with a warning.
     """
-    encoding = encoding_of(data)
+    encoding = detect_encoding(data)
     try:
         return data.decode(encoding).removeprefix("\ufeff")
     except UnicodeDecodeError as error:
@@ -102,7 +102,7 @@ class Document:
         if len(text) > limits.FILE_BYTES:
             raise InvalidInput(f"{source} is larger than the limit of {limits.FILE_BYTES // 1_000_000} MB")
         try:
-            self._text = masked(tidy(text))
+            self._text = mask_expressions(repair_yaml(text))
             self.data = self._build()
         except yaml.MarkedYAMLError as error:
             raise self._syntax_error(error) from None
@@ -181,7 +181,7 @@ class Document:
             if issubclass(kind, yaml.NodeEvent):
                 self._record_tag_and_anchor(event, is_expression)
             if kind is yaml.ScalarEvent:
-                value: Any = unmasked(event.value) if is_expression else event.value
+                value: Any = unmask(event.value) if is_expression else event.value
                 count += 1
                 if value in _NULLS and not event.style and top.name is not None:
                     value = None
@@ -255,7 +255,7 @@ class Document:
         return int(line) + 1
 
 
-def tidy(text: str) -> str:
+def repair_yaml(text: str) -> str:
     """Repair text that editors and JSON writers produce but YAML forbids.
 
     This covers tabs and no-break spaces, a DOS end-of-file mark, and escaped UTF-16 surrogate pairs. It also removes a

@@ -9,8 +9,8 @@ The paper differs from standard LTL in three ways:
 
 from collections.abc import Callable
 
-from agcs_planner.mission.expression import Term, joined, negation
-from agcs_planner.mission.formula.matching import is_lock, match_implication, negated_names
+from agcs_planner.mission.expression import Term, join_terms, negation
+from agcs_planner.mission.formula.fragments import is_lock, match_implication, negated_names
 from agcs_planner.mission.model import Mission
 
 
@@ -41,7 +41,7 @@ def to_standard_ltl(clause: Term, mission: Mission) -> Term:
     not_fired = negation(Term(name=trigger))
     armed = _for_each_key(lock, lambda key: Term("R", (key, Term("|", (not_fired, Term("R", (key, avoided)))))))
     visits = [_whenever(trigger, Term("F", (part,))) for part in lock.split("&")] if rule.operator == "U" else []
-    return joined("&", [armed, *visits])
+    return join_terms("&", [armed, *visits])
 
 
 def _whenever(trigger: str, consequence: Term) -> Term:

@@ -21,7 +21,7 @@ from agcs_planner import limits
 from agcs_planner.geometry.arrays import GAP, Floats
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.mission.expression import Term
-from agcs_planner.mission.formula.normal_form import STAY, clauses_of, literals_in, name_of
+from agcs_planner.mission.formula.negation_normal_form import STAY, clauses_of, literals_in, name_of
 from agcs_planner.mission.model import Key, Mission
 from agcs_planner.mission.shapes import Region, Shape
 
@@ -91,7 +91,7 @@ def closed_until(mission: Mission) -> dict[str, float]:
     return found
 
 
-def last_opening(mission: Mission) -> float:
+def last_opening_time(mission: Mission) -> float:
     """Return the time on the mission's clock after which the robot cannot be too early for anything.
 
     The time is infinite if the formula has a stay.
@@ -123,7 +123,7 @@ def momentary_keys(mission: Mission) -> set[str]:
     return negated_keys(mission) | {name for name, key in keys.items() if key.window or key.after or key.needs_a_stop}
 
 
-def certain_at(end: Region, mission: Mission) -> set[str]:
+def true_throughout(end: Region, mission: Mission) -> set[str]:
     """Return the formula's places that are true at every position in `end`, which is the start or the goal.
 
     The labels of the cells may not show this.
@@ -173,7 +173,7 @@ def _check_first_and_last_moment(mission: Mission) -> None:
         ("last", mission.goal or mission.start, _literals_at_last_moment, "F ({} & goal)"),
     ]
     for moment, end, literals_at_moment, suggestion in ends:
-        certain = certain_at(end, mission)
+        certain = true_throughout(end, mission)
         for written, clause in clauses_of(mission.formula):
             for place in (
                 literal
