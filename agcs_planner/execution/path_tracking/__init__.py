@@ -1,18 +1,13 @@
-"""A plan while it is driven.
+"""Path tracking: where the robot is on its plan, and whether the rest of that plan is still valid.
 
-                 offset      ahead
-    start ======== | ----------------- key ------- door ------- goal
-                 place
+start ======== robot ------------- key ------- door ------- goal
+      <------->
+      arc length
 
-    course      the plan, and how far along it the robot is
-    timetable   when the robot will be where, and what it would be late for
-    review      whether the plan still holds, and whether another is worth the change
-    shortcuts   which changes were made in vain, and are not to be made again
-    itinerary   the plan as poses for a controller, held back at the `hold_points`
-
-Terms:
-
-    place    metres along the plan. The robot's place never falls, and never passes a key that it has yet to get.
-    offset   metres from the robot to the part of the plan that it should be on
-    delay    seconds by which the robot is behind the plan's times
+tracked_path    the plan, with the robot's arc length and cross-track error
+passages        the times at which a path is inside a door or a trigger
+arrival_times   estimated arrival times, and the deadlines that the robot would miss
+validation      whether the plan is still valid, and whether a new plan is better
+itinerary       the plan as poses for a controller, split into legs and stages
+hold_points     where a controller must wait, so that it reaches no door before the door opens
 """

@@ -1,4 +1,4 @@
-"""Whether a plan still holds as things are now, and whether another is worth the change."""
+"""Checks whether the current plan is still valid, and whether a new plan is worth the change."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,64 +17,70 @@ from agcs_planner.reasons import Reason
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.replay import Replay
 
-_SLACK = 1e-3  # metres; a plan that is cut where it touches a key must still count as touching it
-_LEAST_GAIN = 0.25  # metres' worth of cost; less than this is the noise of poses
-_SAME_ROUTE = 0.3  # metres by which two plans may part, beyond the robot's offset
-_SAME_VELOCITY = 0.3  # of the top speed
-_SOONER = 1.0  # seconds; a plan that ends this much sooner may have dropped a wait that an event made needless
-_LEAD = 3  # a lead out of a wall is at most this many times as long as it begins too near
+_CONTACT_TOLERANCE = 1e-3  # metres; a plan that is cut where it touches a key must still count as touching it
+_MIN_GAIN = 0.25  # a gain below the cost of this many metres is pose noise
+_SAME_ROUTE = 0.3  # metres by which two plans on one route may differ, beyond the cross-track error
+_SAME_VELOCITY = 0.3  # fraction of the top speed
+_MIN_TIME_GAIN = 1.0  # seconds; a plan that ends this much sooner may have dropped a wait that an event made needless
+_MAX_LEAD_RATIO = 3  # the greatest length of a lead out of a wall, divided by the clearance missing at its start
 
 
-class _Room(NamedTuple):
-    is_clear: bool  # of walls
-    is_crowded: bool  # a new wall has taken much of the margin
+class _Clearance(NamedTuple):
+    is_clear: bool  # the path hits no wall
+    has_lost_margin: bool  # a new wall has taken much of the margin
 
 
-class _Rules(NamedTuple):
+class _RuleCheck(NamedTuple):
     are_kept: bool  # no shut door is entered
-    are_met: bool  # and at its end the mission is done
+    are_met: bool  # the rules are kept, and the mission is complete at the end of the path
 
 
 class Review:
-    """Of the part of one course that lies ahead."""
+    """Checks the part of a tracked path that lies ahead of the robot."""
 
     def __init__(self, path: TrackedPath) -> None:
         self.path = path
-        self._latest = path.planned_on, _Room(is_clear=True, is_crowded=False)
+        self._cached_clearance = path.planned_on, _Clearance(is_clear=True, has_lost_margin=False)
 
     def is_clear(self, situation: Situation) -> bool:
-        return self._room(situation).is_clear
+        """Return whether the rest of the path is free of collisions with walls."""
+        return self._clearance(situation).is_clear
 
     def has_its_room(self, situation: Situation) -> bool:
-        room = self._room(situation)
-        return room.is_clear and not room.is_crowded
+        """Return whether the rest of the path is collision-free, and no new wall has taken much of its margin."""
+        clearance = self._clearance(situation)
+        return clearance.is_clear and not clearance.has_lost_margin
 
     def is_astray(self, situation: Situation) -> bool:
+        """Return whether the cross-track error exceeds `path_tolerance`. A tolerance of 0 turns this check off."""
         return 0 < situation.settings.path_tolerance < self.path.offset
 
     def is_safe(self, situation: Situation) -> bool:
-        """Whether a robot that goes on enters no wall and no shut door."""
+        """Return whether the robot can continue without entering a wall or a shut door, or violating the formula."""
         late_for = {name for name, _, _ in missed_appointments(self.path, situation)} & situation.mission.doors.keys()
-        if self.is_astray(situation) or late_for - self._closing_on_the_robot(situation):
+        if self.is_astray(situation) or late_for - self._occupied_timed_doors(situation):
             return False
-        is_within_the_rules = self._rules(situation, self.path.clock).are_kept
+        is_within_the_rules = self._check_rules(situation, self.path.clock).are_kept
         return self.is_clear(situation) and is_within_the_rules and not unmet_clause(self.path, situation)
 
     def is_the_way_out(self, situation: Situation) -> bool:
-        """Of a door that is about to close. Going on, even too late, is then better than standing."""
-        return bool(self._closing_on_the_robot(situation)) and self.is_safe(situation)
+        """Return whether the path safely leads the robot out of a door that is going to close.
+
+        It is then better to continue than to stop, even if the robot is late.
+        """
+        return bool(self._occupied_timed_doors(situation)) and self.is_safe(situation)
 
     def holds(self, situation: Situation) -> bool:
-        """Whether it is as good a way to finish the mission as it was."""
+        """Return whether the rest of the plan still completes the mission as well as it did when it was planned."""
         then, now = self.path.mission, situation.mission
         if (then.robot, then.objective, then.trajectory) != (now.robot, now.objective, now.trajectory):
             return False
         if not self.has_its_room(situation) or self.is_astray(situation) or missed_appointments(self.path, situation):
             return False
-        return self._rules(situation, self.path.clock).are_met and not unmet_clause(self.path, situation)
+        return self._check_rules(situation, self.path.clock).are_met and not unmet_clause(self.path, situation)
 
     def is_outdone_by(self, other: Result, situation: Situation) -> bool:
-        """Whether a new plan, from where the robot is, brings a real gain."""
+        """Return whether a new plan from the robot's position drops a key visit, or costs clearly less."""
         if other.cost is None:
             return False
         rest = self.path.rest(situation.progress)
@@ -82,13 +88,14 @@ class Review:
             return True
         cost = rest.cost or 0.0
         return cost - other.cost > max(
-            situation.settings.min_gain * cost, _LEAST_GAIN * min_cost_per_metre(situation.mission)
+            situation.settings.min_gain * cost, _MIN_GAIN * min_cost_per_metre(situation.mission)
         )
 
     def is_as_steady_with(self, other: Result, velocity: Floats | None, situation: Situation) -> bool:
-        """Whether a new plan only puts this one right: it goes the same way, or the robot is well off this one.
+        """Return whether a new plan only corrects the current plan.
 
-        `velocity` is the robot's. A plan that is worse than carrying on puts nothing right.
+        This is so if it takes the same route, or if the robot is far from the current plan. A plan that is worse than
+        continuing is no correction. `velocity` is the robot's velocity.
         """
         path = self.path
         if not other.segments:
@@ -99,24 +106,28 @@ class Review:
             return False
         if self._is_worse_than_carrying_on(other, velocity, situation):
             return False
-        ours, theirs = map(_by_share, (path.track_ahead()[0], trajectory_of(other).track[0]))
-        return bool(np.linalg.norm(ours - theirs, axis=1).max() <= _SAME_ROUTE + path.offset)
+        old_points, new_points = map(_resample, (path.track_ahead()[0], trajectory_of(other).track[0]))
+        return bool(np.linalg.norm(old_points - new_points, axis=1).max() <= _SAME_ROUTE + path.offset)
 
     def rest(self, other: Result, situation: Situation) -> Result:
-        """What is left of the plan, as the answer in place of a new one, whose bound it takes."""
+        """Return the rest of the current plan, to publish instead of `other`. The lower bound comes from `other`."""
         rest = self.path.rest(situation.progress)
         why = "no other is really better" if other.segments else f"no other was found ({other.message})"
-        bound = min(other.lower_bound or 0.0, rest.cost or 0.0) if other.segments else 0.0
+        lower_bound = min(other.lower_bound or 0.0, rest.cost or 0.0) if other.segments else 0.0
         kept = {"reason": Reason.PLAN_KEPT, "message": f"the route was kept: {why}"}
-        return rest.model_copy(update=kept | {"lower_bound": bound, "planning_time": other.planning_time})
+        return rest.model_copy(update=kept | {"lower_bound": lower_bound, "planning_time": other.planning_time})
 
     def restart_time(self, situation: Situation) -> float:
-        """When the rest of the plan is to begin: now, or at its old time if it would else come to a window too soon."""
+        """Return the mission time at which the rest of the plan starts.
+
+        This is the present time, unless the robot would then reach a window too soon. In that case the old time is
+        kept.
+        """
         path, now = self.path, situation.progress.time
         is_early_for_the_formula = (
             path.clock + path.time > now and now < last_opening_time(path.mission) and path.mission.formula
         )
-        may_begin = not is_early_for_the_formula and self._rules(situation, now - path.time).are_met
+        may_begin = not is_early_for_the_formula and self._check_rules(situation, now - path.time).are_met
         return now if may_begin else path.clock + path.time
 
     def _is_worse_than_carrying_on(self, other: Result, velocity: Floats | None, situation: Situation) -> bool:
@@ -128,54 +139,59 @@ class Review:
         planned_velocity = trajectory_of(rest).state_at(0.0)[1]
         if velocity is None or np.linalg.norm(velocity - planned_velocity) > _SAME_VELOCITY * situation.top_speed:
             return False
-        way_back = 2 * self.path.offset + _SLACK
+        return_distance = 2 * self.path.offset + _CONTACT_TOLERANCE
         extra_cost = (other.cost or 0.0) - (rest.cost or 0.0) * (1 + situation.mission.solver.gap)
-        is_sooner = (other.duration or 0.0) < (rest.duration or 0.0) - _SOONER
-        return extra_cost > way_back * min_cost_per_metre(situation.mission) and not is_sooner
+        is_sooner = (other.duration or 0.0) < (rest.duration or 0.0) - _MIN_TIME_GAIN
+        return extra_cost > return_distance * min_cost_per_metre(situation.mission) and not is_sooner
 
-    def _closing_on_the_robot(self, situation: Situation) -> set[str]:
+    def _occupied_timed_doors(self, situation: Situation) -> set[str]:
         path, doors, now = self.path, situation.mission.doors, situation.progress.time
         entered = {door for door, enters, leaves in path.in_doors if enters <= path.time < leaves}
         return {door for door in entered if (window := doors[door].window) and window[0] <= now <= window[1]}
 
-    def _rules(self, situation: Situation, clock: float) -> _Rules:
-        """If the plan's times count from `clock`. Only the keys that it names count: the robot is sent to no other."""
+    def _check_rules(self, situation: Situation, clock: float) -> _RuleCheck:
+        """Replay the rest of the plan, with its times counted from `clock`.
+
+        Only the keys that the plan names are collected, because the robot is sent to no other key.
+        """
         path = self.path
         served = [(key, time) for key, time, _ in path.visits_ahead(situation.progress) if key in path.mission.keys]
-        counting = {key: _SLACK for key, _ in served}
-        replay = Replay(situation.mission, situation.checker, replace(situation.progress, time=clock), _SLACK, counting)
+        counting = {key: _CONTACT_TOLERANCE for key, _ in served}
+        replay = Replay(
+            situation.mission, situation.checker, replace(situation.progress, time=clock), _CONTACT_TOLERANCE, counting
+        )
         excused_until = {door: leaves for door, _, leaves in path.leads_out}
         stretches = replay.follow(*path.track_ahead(), served)
         are_kept = all(part.time < excused_until.get(door, 0.0) for part in stretches for door in part.trespassed)
-        return _Rules(are_kept, are_met=are_kept and not replay.unmet())
+        return _RuleCheck(are_kept, are_met=are_kept and not replay.unmet())
 
-    def _room(self, situation: Situation) -> _Room:
-        if self._latest[0] is not situation.surroundings:
+    def _clearance(self, situation: Situation) -> _Clearance:
+        if self._cached_clearance[0] is not situation.surroundings:
             track = self.path.track_ahead()[0]
-            self._latest = situation.surroundings, _room_along(track, self.path.planned_on, situation)
-        return self._latest[1]
+            self._cached_clearance = situation.surroundings, _check_clearance(track, self.path.planned_on, situation)
+        return self._cached_clearance[1]
 
 
-def _room_along(track: Floats, planned_on: Surroundings, situation: Situation) -> _Room:
+def _check_clearance(track: Floats, planned_on: Surroundings, situation: Situation) -> _Clearance:
     robot = situation.mission.robot
     walls, old_walls = situation.checker, planned_on.checker
 
     # A plan that leads the robot out of a wall may, for that stretch, stay as near as it was planned to begin.
     at_start = old_walls.clearance(track[0], robot.radius)
-    driven = cumulative_lengths(track)
-    lead = min(_LEAD * (robot.radius - at_start), driven[-1])
-    led_to = interpolate_polyline(np.array([lead]), driven, track)
-    way_out = np.vstack([track[:1], track[driven < lead], led_to])
-    if lead and at_start and walls.collision(way_out, at_start, []) is not None:
-        return _Room(is_clear=False, is_crowded=True)
-    if walls.collision(np.vstack([led_to, track[driven > lead], track[-1:]]), robot.radius, []) is not None:
-        return _Room(is_clear=False, is_crowded=True)
+    arc_lengths = cumulative_lengths(track)
+    lead = min(_MAX_LEAD_RATIO * (robot.radius - at_start), arc_lengths[-1])
+    lead_end = interpolate_polyline(np.array([lead]), arc_lengths, track)
+    lead_points = np.vstack([track[:1], track[arc_lengths < lead], lead_end])
+    if lead and at_start and walls.collision(lead_points, at_start, []) is not None:
+        return _Clearance(is_clear=False, has_lost_margin=True)
+    if walls.collision(np.vstack([lead_end, track[arc_lengths > lead], track[-1:]]), robot.radius, []) is not None:
+        return _Clearance(is_clear=False, has_lost_margin=True)
 
     now, before = (clearances_along(track, checker, robot) for checker in (walls, old_walls))
-    return _Room(is_clear=True, is_crowded=has_lost_its_margin(before, now, robot))
+    return _Clearance(is_clear=True, has_lost_margin=has_lost_its_margin(before, now, robot))
 
 
-def _by_share(track: Floats) -> Floats:
-    """Points at the same shares of its length, whatever the track."""
-    driven = cumulative_lengths(track)
-    return interpolate_polyline(np.linspace(0, driven[-1], 500), driven, track)
+def _resample(track: Floats) -> Floats:
+    """Return 500 points that are evenly spaced in arc length."""
+    arc_lengths = cumulative_lengths(track)
+    return interpolate_polyline(np.linspace(0, arc_lengths[-1], 500), arc_lengths, track)

@@ -1,4 +1,4 @@
-"""A plan, and how far along it the robot is."""
+"""Tracks the robot's position along a plan."""
 
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
@@ -22,63 +22,68 @@ from agcs_planner.trajectory.ltl_evaluation import holds_from
 from agcs_planner.trajectory.replay import Replay
 from agcs_planner.trajectory.trace import trace_along
 
-_BACK = 0.3  # metres behind its place at which noise, or a controller that stops short, may show the robot
-_AS_NEAR = 0.1  # metres; of two parts of a plan that are this equally near, the robot is on the earlier
-_AT_A_STOP = 1.0  # metres from a key's planned stop within which the robot's own stop takes its place
-_TOUCHING = 1e-3  # metres
+_SEARCH_BEHIND = 0.3  # metres; noise, or a controller that stops short, may put the robot this far behind
+_TIE_TOLERANCE = 0.1  # metres; if two parts of the plan are equally near within this, the earlier is chosen
+_STOP_RADIUS = 1.0  # metres; a stop this near to a key's planned stop counts as that stop
+_CONTACT_TOLERANCE = 1e-3  # metres
 _INSTANT = 1e-3  # seconds
 
 
 class Visit(NamedTuple):
     key: str
     time: float
-    place: float
+    arc_length: float
 
 
 class _Pass(NamedTuple):
-    """A visit as the formula sees it."""
+    """A visit to a place that the formula names."""
 
-    enters: float  # the place at which the plan comes into the key or the region for it
+    enters: float  # the arc length at which the plan enters the key or the region
     event: InstantObservation
 
 
-class _Line(NamedTuple):
+class _Polyline(NamedTuple):
     points: Floats
     times: Floats
-    places: Floats
+    arc_lengths: Floats
 
 
 class TrackedPath:
-    """A plan for `mission`, from `progress` on, that was verified on the map of `planned_on`.
+    """A plan, and the robot's position along it.
 
-    Times are the plan's own, which begin at `clock` of the mission's time.
+    The plan is for `mission` from `progress` on. It was verified on the map of `planned_on`. All times are plan times.
+    Plan time 0 is the mission time `clock`.
+
+    The robot's arc length is its distance along the plan, in metres. It never decreases, and it never passes a key that
+    the robot has yet to collect. The cross-track error is the distance from the robot to the part of the plan that it
+    should be on.
     """
 
     def __init__(self, mission: Mission, progress: Progress, planned_on: Surroundings, result: Result) -> None:
         self.mission, self.planned_on, self.result, self.clock = mission, planned_on, result, progress.time
-        self._from, self._checker = progress, planned_on.checker
-        self._named = formula_names(mission)
+        self._initial_progress, self._checker = progress, planned_on.checker
+        self._formula_names = formula_names(mission)
         self.place = self.offset = 0.0
-        self.time = 0.0  # at which the plan has the robot as far as it is
+        self.time = 0.0  # the plan time that matches the robot's position
 
     @cached_property
     def visits(self) -> list[Visit]:
         pairs = zip(self.result.key_order, self.result.key_times)
-        return [Visit(key, time, self.place_at(time)) for key, time in pairs]
+        return [Visit(key, time, self.arc_length_at(time)) for key, time in pairs]
 
     @cached_property
     def depths(self) -> dict[str, float]:
-        """By key: how far the plan goes into it."""
-        places, at_visits = self.mission.place, {key: self.point_at(time) for key, time, _ in self.visits[::-1]}
-        return {key: float(self._checker.depths(places(key), point[None])[0]) for key, point in at_visits.items()}
+        """How deep the plan goes into each key, in metres."""
+        region_of, at_visits = self.mission.place, {key: self.point_at(time) for key, time, _ in self.visits[::-1]}
+        return {key: float(self._checker.depths(region_of(key), point[None])[0]) for key, point in at_visits.items()}
 
     @cached_property
     def in_doors(self) -> list[Passage]:
-        return passages_of(self.mission.doors, self._checker, self._line.points, self._line.times)
+        return passages_of(self.mission.doors, self._checker, self._polyline.points, self._polyline.times)
 
     @cached_property
     def in_triggers(self) -> list[Passage]:
-        return passages_of(self.mission.triggers, self._checker, self._line.points, self._line.times)
+        return passages_of(self.mission.triggers, self._checker, self._polyline.points, self._polyline.times)
 
     @cached_property
     def leads_out(self) -> list[Passage]:
@@ -86,8 +91,8 @@ class TrackedPath:
         at_start = [passage for passage in self.in_doors if passage.enters == 0]
         if not at_start:
             return []
-        standing = self._line.points[[0, 0]], np.zeros(2)
-        shut = Replay(self.mission, self._checker, self._from).follow(*standing)[0].trespassed
+        stationary = self._polyline.points[[0, 0]], np.zeros(2)
+        shut = Replay(self.mission, self._checker, self._initial_progress).follow(*stationary)[0].trespassed
         return [passage for passage in at_start if passage.zone in shut]
 
     @property
@@ -100,71 +105,74 @@ class TrackedPath:
 
     @property
     def way_left(self) -> float:
-        return float(self._line.places[-1] - self.place)
+        return float(self._polyline.arc_lengths[-1] - self.place)
 
-    def place_at(self, time: float) -> float:
-        return float(np.interp(time, self._line.times, self._line.places))
+    def arc_length_at(self, time: float) -> float:
+        return float(np.interp(time, self._polyline.times, self._polyline.arc_lengths))
 
     def point_at(self, time: float) -> Floats:
-        return np.asarray(interpolate_polyline(np.array([time]), self._line.times, self._line.points)[0])
+        return np.asarray(interpolate_polyline(np.array([time]), self._polyline.times, self._polyline.points)[0])
 
     def visits_ahead(self, progress: Progress) -> list[Visit]:
-        """Those that would count now, and those that a trigger or the formula will call for on the way."""
+        """Return the visits that would count now, and those that a trigger or the formula will require later."""
         ahead: list[Visit] = []
         for visit in (visit for visit in self.visits if visit.time >= self.time):
-            is_still_to_come = visit.key in self._named and (bool(ahead) or not self.is_on_the_pass_of(visit))
+            is_still_to_come = visit.key in self._formula_names and (bool(ahead) or not self.is_on_the_pass_of(visit))
             if is_still_to_come or self.would_count(visit, progress) or self._will_be_owed(visit):
                 ahead.append(visit)
         return ahead
 
     def would_count(self, visit: Visit, progress: Progress) -> bool:
-        """Whether it would bring the mission on if it were made next."""
+        """Return whether this visit would advance the mission if it were made next."""
         if visit.key in self.mission.keys and lacks(progress, visit.key):
             return True
-        if visit.key not in self._named:
+        if visit.key not in self._formula_names:
             return False
         residual = residual_formula(self.mission, progress)
-        return visit.key in residual.places_to_stay_in or _changes(residual, self._passes[visit].event)
+        return visit.key in residual.places_to_stay_in or _changes_formula(residual, self._passes[visit].event)
 
     def is_on_the_pass_of(self, visit: Visit) -> bool:
-        """Whether the robot is about where the plan enters a place of the formula for this visit, or further."""
-        return visit in self._passes and self.place >= self._passes[visit].enters - _BACK
+        """Return whether the robot is near or past the point where the plan enters a formula's place for this visit."""
+        return visit in self._passes and self.place >= self._passes[visit].enters - _SEARCH_BEHIND
 
     @cached_property
     def led_out(self) -> float:
-        """The time from which the plan meets the formula: later than 0 only if it leads the robot out of a ban."""
-        points, times, _ = self._line
+        """The time from which the plan meets the formula. It is above 0 only if the plan starts in a banned place."""
+        points, times, _ = self._polyline
         visits = [(key, self.clock + time) for key, time, _ in self.visits]
-        clauses = [clause.written for clause in residual_formula(self.mission, self._from).clauses]
+        clauses = [clause.written for clause in residual_formula(self.mission, self._initial_progress).clauses]
         moments = trace_along(self.mission, self._checker, clauses, (points, self.clock + times), visits, TOLERANCE)
         firsts = (holds_from(clause, moments).argmax() for clause in clauses)
         return float(moments.begins[max(firsts, default=0)] - self.clock)
 
     def track_ahead(self, earliest: float = 0.0) -> tuple[Floats, Floats]:
-        """Points and their times."""
-        (points, times, _), time = self._line, max(self.time, earliest)
+        """Return the points of the rest of the plan and their times, from no sooner than `earliest`."""
+        (points, times, _), time = self._polyline, max(self.time, earliest)
         first = min(int(np.searchsorted(times, time, "right")), len(times) - 1)
         return np.vstack([self.point_at(time), points[first:]]), np.append(time, times[first:])
 
     def follow(self, position: Floats, progress: Progress, dwelt: Mapping[str, float], *, may_pass_keys: bool) -> None:
-        """Note where the robot is. `dwelt` has the seconds that it has stood so far in each key."""
+        """Project the robot's position onto the plan. `dwelt` has the seconds that it has dwelt in each key."""
         awaited = [] if may_pass_keys else self.visits_ahead(progress)
-        limit = awaited[0] if awaited else Visit("", self.duration, self._line.places[-1])
-        place, self.offset = self._nearest(position, self.place - _BACK, limit.place)
-        self.place = max(self.place, place)
+        limit = awaited[0] if awaited else Visit("", self.duration, self._polyline.arc_lengths[-1])
+        arc_length, self.offset = self._project(position, self.place - _SEARCH_BEHIND, limit.arc_length)
+        self.place = max(self.place, arc_length)
         time = max(self._arrival_at(self.place), *self._times_in_stops(progress, dwelt), 0.0)
         self.time = max(self.time, min(time, limit.time - _INSTANT))
 
     def way_between(self, earlier: Floats, position: Floats, longest: float, tolerance: float) -> Floats | None:
-        """The plan's way between two poses, if both are within `tolerance` of it and at most `longest` apart on it."""
-        begin, first_offset = self._nearest(earlier, self.place - _BACK, self.place)
-        end, second_offset = self._nearest(position, begin, begin + longest)
-        if max(first_offset, second_offset) > tolerance:
+        """Return the part of the plan between two positions, the second at most `longest` metres further along.
+
+        Return None if either position is more than `tolerance` from the plan.
+        """
+        begin, first_error = self._project(earlier, self.place - _SEARCH_BEHIND, self.place)
+        end, second_error = self._project(position, begin, begin + longest)
+        if max(first_error, second_error) > tolerance:
             return None
-        return np.vstack([earlier, self._part(begin, end)[0], position])
+        return np.vstack([earlier, self._subpath(begin, end)[0], position])
 
     def rest(self, progress: Progress) -> Result:
-        """What is left of the plan, with times from 0. Its bound is for the caller to give."""
+        """Return the rest of the plan, with times from 0. The caller must set its lower bound."""
         ahead = [(visit.key, visit.time) for visit in self.visits_ahead(progress)]
         return plan_after(self.mission, self.result, self.time, ahead)
 
@@ -173,20 +181,20 @@ class TrackedPath:
         return trajectory_of(self.result)
 
     @cached_property
-    def _line(self) -> _Line:
+    def _polyline(self) -> _Polyline:
         points, times = self._trajectory.track
-        return _Line(points, times, cumulative_lengths(points))
+        return _Polyline(points, times, cumulative_lengths(points))
 
     @cached_property
     def _passes(self) -> dict[Visit, _Pass]:
-        points, _, places = self._line
+        points, _, arc_lengths = self._polyline
         passes = {}
-        for visit in (visit for visit in self.visits if visit.key in self._named):
-            borders = self._checker.crossings(self.mission.place(visit.key), _TOUCHING, points)
-            borders = np.interp(borders, np.arange(len(places)), places)
-            known = literals_at(self.mission, self._checker, self.point_at(visit.time), _TOUCHING)
+        for visit in (visit for visit in self.visits if visit.key in self._formula_names):
+            crossings = self._checker.crossings(self.mission.place(visit.key), _CONTACT_TOLERANCE, points)
+            crossings = np.interp(crossings, np.arange(len(arc_lengths)), arc_lengths)
+            known = literals_at(self.mission, self._checker, self.point_at(visit.time), _CONTACT_TOLERANCE)
             event = InstantObservation(visit.key, self.clock + visit.time, known)
-            passes[visit] = _Pass(float(borders[borders <= visit.place].max(initial=0.0)), event)
+            passes[visit] = _Pass(float(crossings[crossings <= visit.arc_length].max(initial=0.0)), event)
         return passes
 
     def _will_be_owed(self, visit: Visit) -> bool:
@@ -196,37 +204,37 @@ class TrackedPath:
             for name, enters, _ in self.in_triggers
         )
 
-    def _part(self, begin: float, end: float) -> tuple[Floats, Floats]:
-        """Points between two places, and their places."""
-        points, _, places = self._line
-        ends = np.clip([begin, max(begin, end)], 0, places[-1])
-        inner = slice(*np.searchsorted(places, ends))
-        first, last = interpolate_polyline(ends, places, points)
-        return np.vstack([first, points[inner], last]), np.concatenate([ends[:1], places[inner], ends[1:]])
+    def _subpath(self, begin: float, end: float) -> tuple[Floats, Floats]:
+        """Return the points between two arc lengths, and the arc length of each point."""
+        points, _, arc_lengths = self._polyline
+        ends = np.clip([begin, max(begin, end)], 0, arc_lengths[-1])
+        inner = slice(*np.searchsorted(arc_lengths, ends))
+        first, last = interpolate_polyline(ends, arc_lengths, points)
+        return np.vstack([first, points[inner], last]), np.concatenate([ends[:1], arc_lengths[inner], ends[1:]])
 
-    def _nearest(self, position: Floats, begin: float, end: float) -> tuple[float, float]:
-        """The place of a position between two places, and its offset."""
-        points, places = self._part(begin, end)
-        steps, lengths = np.diff(points, axis=0), np.diff(places)
-        shares = (((position - points[:-1]) * steps).sum(axis=1) / (lengths**2 + 1e-300)).clip(0, 1)
-        offsets = np.linalg.norm(points[:-1] + shares[:, None] * steps - position, axis=1)
-        is_near = np.append(offsets <= offsets.min() + _AS_NEAR, False)
+    def _project(self, position: Floats, begin: float, end: float) -> tuple[float, float]:
+        """Return the arc length and the cross-track error of a position. Only `begin` to `end` is searched."""
+        points, arc_lengths = self._subpath(begin, end)
+        steps, lengths = np.diff(points, axis=0), np.diff(arc_lengths)
+        fractions = (((position - points[:-1]) * steps).sum(axis=1) / (lengths**2 + 1e-300)).clip(0, 1)
+        distances = np.linalg.norm(points[:-1] + fractions[:, None] * steps - position, axis=1)
+        is_near = np.append(distances <= distances.min() + _TIE_TOLERANCE, False)
         first = int(is_near.argmax())
-        piece = first + int(offsets[first : first + is_near[first:].argmin()].argmin())
-        return float(places[piece] + shares[piece] * lengths[piece]), float(offsets[piece])
+        piece = first + int(distances[first : first + is_near[first:].argmin()].argmin())
+        return float(arc_lengths[piece] + fractions[piece] * lengths[piece]), float(distances[piece])
 
-    def _arrival_at(self, place: float) -> float:
-        """The plan's first time at a place."""
-        _, times, places = self._line
-        return float(np.interp(place - TOLERANCE, places, times, left=0.0))
+    def _arrival_at(self, arc_length: float) -> float:
+        """Return the first time at which the plan reaches an arc length."""
+        _, times, arc_lengths = self._polyline
+        return float(np.interp(arc_length - TOLERANCE, arc_lengths, times, left=0.0))
 
     def _times_in_stops(self, progress: Progress, dwelt: Mapping[str, float]) -> list[float]:
-        """A robot that stands in a key gets on with the plan, though its place stays the same."""
+        """Return the plan times reached by dwelling. A dwell advances the plan time, but not the arc length."""
         times = []
         for visit in self.visits:
-            key, time, place = visit
+            key, time, arc_length = visit
             rules = self.mission.as_key(key)
-            if rules.needs_a_stop and abs(place - self.place) <= _AT_A_STOP:
+            if rules.needs_a_stop and abs(arc_length - self.place) <= _STOP_RADIUS:
                 if not self.would_count(visit, progress):
                     times.append(time)
                 elif key in dwelt:
@@ -235,6 +243,6 @@ class TrackedPath:
 
 
 @lru_cache(maxsize=1024)
-def _changes(residual: ResidualFormula, event: InstantObservation) -> bool:
-    """It is asked at every pose."""
+def _changes_formula(residual: ResidualFormula, event: InstantObservation) -> bool:
+    """Return whether the event changes the residual formula. The answer is cached, because each pose needs it."""
     return residual.after(event)[0] != residual

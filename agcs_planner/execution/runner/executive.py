@@ -1,4 +1,4 @@
-"""Passes what the planner says to the run that it concerns, and stops the robot when the planner falls silent."""
+"""Passes the planner's plans and reports to the active run. Stops the robot when the reports stop."""
 
 import math
 
@@ -8,11 +8,11 @@ from agcs_planner.execution.report import Report
 from agcs_planner.execution.runner.run import Run
 from agcs_planner.execution.runner.terms import Ending, Plan
 
-_SILENCE = 1.5  # seconds without a report, after which nobody is watching the robot
+_REPORT_TIMEOUT = 1.5  # seconds without a report, after which nobody is watching the robot
 
 
 class Executive:
-    """At most one run drives. Each that it is given gets an outcome in the end."""
+    """Manages the runs. At most one run drives the robot. Every run gets an outcome in the end."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
@@ -21,7 +21,7 @@ class Executive:
         self._latest: Run | None = None
         self._plans: dict[str, Plan] = {}  # of expected missions; a plan can overtake the answer to its request
         self._heard_at = self._run_heard_at = -math.inf  # on the steady clock: of any mission, and of the run's
-        self._patience = 0.0
+        self._planner_timeout = 0.0
 
     @property
     def run(self) -> Run | None:
@@ -29,15 +29,18 @@ class Executive:
 
     @property
     def is_heard(self) -> bool:
-        """Whether the planner is."""
-        return self._clock.steady() - self._heard_at <= _SILENCE
+        """Whether a report from the planner has arrived recently."""
+        return self._clock.steady() - self._heard_at <= _REPORT_TIMEOUT
 
-    def start(self, run: Run, patience: float) -> None:
-        """Its mission is the planner's now. After `patience` seconds of silence, the planner is given up for lost."""
+    def start(self, run: Run, planner_timeout: float) -> None:
+        """Make this run the active one. The planner has already accepted its mission.
+
+        The run ends with PLANNER_LOST after `planner_timeout` seconds without a report.
+        """
         if earlier := self.run:
             run.driver.take_over(earlier.driver)  # the robot drives on until the new plan comes, in a moment
             earlier.end(Ending.REPLACED, "a newer run has taken over")
-        self._latest, self._run_heard_at, self._patience = run, self._clock.steady(), patience
+        self._latest, self._run_heard_at, self._planner_timeout = run, self._clock.steady(), planner_timeout
         if plan := self._plans.pop(run.mission_id, None):
             run.take_plan(plan)
 
@@ -58,7 +61,9 @@ class Executive:
         if report.mission_id == run.mission_id:
             self._run_heard_at = self._heard_at
             run.take_report(report)
-        elif run.report is None or report.mission_id in self.expected:  # ours is yet to show, or we replace it
+        elif (
+            run.report is None or report.mission_id in self.expected
+        ):  # our mission is not reported yet, or we are replacing it
             return
         elif report.mission_id:
             run.end(Ending.REPLACED, "the planner was given another mission")
@@ -66,15 +71,15 @@ class Executive:
             run.end(Ending.PLANNER_LOST, "the planner has restarted without the mission; give it a state_file")
 
     def tick(self) -> None:
-        """To be called several times a second."""
+        """Advance the active run, and check for timeouts. Call this several times a second."""
         if (run := self.run) is None:
             return
         silence = self._clock.steady() - self._run_heard_at
-        if silence <= _SILENCE:
+        if silence <= _REPORT_TIMEOUT:
             run.advance()
         elif self.is_heard and run.report is None and self.report and self.report.mission_id not in self.expected:
             run.end(Ending.REPLACED, "the planner was given another mission")
-        elif silence > self._patience:
+        elif silence > self._planner_timeout:
             run.end(Ending.PLANNER_LOST, f"nothing has been heard from the planner for {silence:.0f} s")
         else:
             run.hold()

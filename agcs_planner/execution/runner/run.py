@@ -1,4 +1,4 @@
-"""One mission, from its first stage to its outcome."""
+"""Executes one mission, from its first stage to its outcome."""
 
 import math
 from collections.abc import Callable
@@ -9,17 +9,17 @@ from agcs_planner.execution.lifecycle.states import Phase
 from agcs_planner.execution.path_tracking.itinerary import Stage
 from agcs_planner.execution.ports import Clock
 from agcs_planner.execution.report import Report
-from agcs_planner.execution.runner.driver import NEAR_THE_END, Driver, goes_straight_on, way_left
+from agcs_planner.execution.runner.driver import NEAR_THE_END, Driver, distance_to_end, goes_straight_on
 from agcs_planner.execution.runner.setbacks import Setbacks
 from agcs_planner.execution.runner.terms import Controller, Ending, Outcome, Plan, Plugins, RunnerSettings
 from agcs_planner.geometry.arrays import Floats
 
-_NUDGES = 4  # at one stage's end
-_SETTLING = 0.5  # seconds for the robot to come to rest, and for the planner to hear of that
-_ARRIVING = 3.0  # seconds for the planner to tell that a robot with no odometry stands at the goal
-_NEAR = 1.0  # metres from a stage's end or beginning, beyond which the robot needs a new plan
-_REPEAT = 2.0  # seconds after which an event that had no effect is sent again
-_UNHEEDED = 2.5 * _REPEAT  # seconds after which it is sent no more
+_MAX_FINAL_APPROACHES = 4  # at one stage's end
+_SETTLING_TIME = 0.5  # seconds for the robot to come to rest, and for the planner to hear of that
+_ARRIVAL_TIMEOUT = 3.0  # seconds for the planner to tell that a robot with no odometry stands at the goal
+_MAX_STAGE_DISTANCE = 1.0  # metres from a stage's end or beginning, beyond which the robot needs a new plan
+_RESEND_PERIOD = 2.0  # seconds after which an event that had no effect is sent again
+_RESEND_TIMEOUT = 2.5 * _RESEND_PERIOD  # seconds after which it is sent no more
 
 
 class Activity(Enum):
@@ -34,9 +34,11 @@ class Activity(Enum):
 
 
 class Run:
-    """With `trusts_controller`, a stage that the controller has ended counts even if no pose bears that out.
+    """The state machine that drives the stages of one mission.
 
-    Times are those of the mission's clock, as the planner last told it. That one never jumps.
+    With `trusts_controller`, a stage that the controller has finished counts even if no pose confirms it.
+
+    All times are mission times, as last reported by the planner. The mission clock never jumps.
     """
 
     def __init__(
@@ -56,16 +58,16 @@ class Run:
         self.outcome: Outcome | None = None
         self.setbacks = Setbacks(settings, plugins)
         self._plan = Plan(mission_id, "", 0.0, 0.0, [])
-        self._stages: list[Stage] = []  # those that are left
-        self._ready_since: float | None = None  # since when the robot has stood where its key can count
-        self._asked: tuple[Event, float] | None = None
+        self._stages: list[Stage] = []  # the remaining stages
+        self._ready_since: float | None = None  # since when the robot has been stopped where its key can count
+        self._last_request: tuple[Event, float] | None = None
         self._time = self._since = 0.0  # now, and when the activity began
         self.activity = Activity.NO_PLAN
 
     def take_plan(self, plan: Plan) -> None:
-        """A new plan takes the place of the old one at once, unless it only bids the robot stay in its key."""
-        standing_in = self._stages[0].key if self.activity in (Activity.STANDING, Activity.CONFIRMING) else ""
-        dwell = self._stages[0].dwell if standing_in else 0.0
+        """Switch to a new plan at once. If the plan begins with the key that the robot waits in, the wait continues."""
+        stopped_in = self._stages[0].key if self.activity in (Activity.STANDING, Activity.CONFIRMING) else ""
+        dwell = self._stages[0].dwell if stopped_in else 0.0
         self._plan, self._stages = plan, list(plan.stages)
         if plan.began <= self._clock.now():  # the last report can be older than that
             self._note_time(plan.clock)
@@ -73,9 +75,9 @@ class Run:
             return
         if not self._stages:
             self.hold()
-        elif (number := self._stage_in(standing_in)) is not None:
-            del self._stages[:number]
-            if self._stages[0].dwell != dwell:  # it is what is left of the dwell, from now on
+        elif (index := self._stage_ending_in(stopped_in)) is not None:
+            del self._stages[:index]
+            if self._stages[0].dwell != dwell:  # the new value is the remaining dwell
                 self._ready_since = None
         else:
             self._begin_stage()
@@ -89,17 +91,17 @@ class Run:
         """Stop the robot until the next plan."""
         self.driver.stop()
         self._stages = []
-        self._do(Activity.NO_PLAN)
+        self._set_activity(Activity.NO_PLAN)
 
     def end(self, ending: Ending, message: str, event: EventType | None = None) -> None:
-        """Stop the robot, and tell the planner `event`."""
+        """Stop the robot, set the outcome, and send `event` to the planner."""
         self.hold()
         self.outcome = Outcome(ending, message)
         if event:
             self._send(Event(event, mission_id=self.mission_id))
 
     def advance(self) -> None:
-        """Do whatever is due."""
+        """Take the next step of the current activity, if one is due."""
         if self.outcome or (report := self.report) is None:
             return
         if report.phase is Phase.IDLE:
@@ -109,15 +111,15 @@ class Run:
         elif self.activity is Activity.RECOVERING:
             if self._waited >= self._settings.retry_delay:
                 self.hold()
-                self._ask(EventType.REPLAN)
+                self._request(EventType.REPLAN)
         elif self.activity is Activity.WAITING:
             self._await_stage(report)
         elif self.activity is Activity.DRIVING:
-            self._watch_drive(report)
+            self._monitor_driving(report)
         elif not self._stages[1:]:
-            self._stand_at_goal(report)
+            self._wait_at_goal(report)
         else:
-            self._stand_in_key(report)
+            self._wait_in_key(report)
 
     def _await_plan(self, report: Report) -> None:
         if report.phase is Phase.DONE:
@@ -127,47 +129,50 @@ class Run:
         elif 0 < self._settings.blocked_timeout < self._waited:
             reason = report.message or "the planner is still replanning"
             self.end(Ending.BLOCKED, f"no plan for {self._settings.blocked_timeout:g} s: {reason}", EventType.PAUSE)
-        elif report.phase is Phase.ACTIVE and self._waited > _REPEAT:  # its plan is one that we have let go of
-            self._ask(EventType.REPLAN)
+        elif report.phase is Phase.ACTIVE and self._waited > _RESEND_PERIOD:  # we have discarded the planner's plan
+            self._request(EventType.REPLAN)
 
     def _await_stage(self, report: Report) -> None:
         position = self._position()
-        if position is None or math.dist(position, self._stages[0].points[0]) <= _NEAR:
+        if position is None or math.dist(position, self._stages[0].points[0]) <= _MAX_STAGE_DISTANCE:
             self._begin_stage()
         elif report.phase is Phase.DONE:
             self._finish(report)
-        elif report.phase is Phase.ACTIVE:  # it has been moved along its path, which is no news to the planner
-            self._ask(EventType.REPLAN)
+        elif report.phase is Phase.ACTIVE:  # the robot was moved along its path, which causes no replan
+            self._request(EventType.REPLAN)
 
     def _begin_stage(self) -> None:
-        """A robot that stands does not set out on a plan that is about to be replaced."""
+        """Start the next stage, or wait. A stopped robot does not start on a plan that is about to be replaced."""
         stage, report = self._stages[0], self.report
         is_in_force = self.driver.is_driving or (report is not None and report.phase in (Phase.ACTIVE, Phase.DONE))
         if is_in_force and self._is_due(stage):
             self.driver.drive(stage, self._plan.frame)
-            self._do(Activity.DRIVING)
+            self._set_activity(Activity.DRIVING)
         else:
             self.driver.stop()
-            self._do(Activity.WAITING)
+            self._set_activity(Activity.WAITING)
 
     def _next_stage(self) -> None:
         del self._stages[0]
         self._begin_stage()
 
-    def _watch_drive(self, report: Report) -> None:
+    def _monitor_driving(self, report: Report) -> None:
         stage, robot = self._stages[0], report.robot
         if robot is None:
             return
         if self.driver.has_overshot(stage, robot.position):
-            self._suffer(f"the controller does not stop at {stage.key or 'the goal'}")
-        elif way_left(stage, robot.position) < NEAR_THE_END and self._may_hand_over(report):
+            self._handle_failure(f"the controller does not stop at {stage.key or 'the goal'}")
+        elif distance_to_end(stage, robot.position) < NEAR_THE_END and self._may_hand_over(report):
             self._next_stage()
         elif self.driver.has_stalled_at_the_end(robot, self._time):
             self.driver.stop()
             self._path_ended(None)
 
     def _may_hand_over(self, report: Report) -> bool:
-        """Not before a sharp turn: the robot would cut it, and only graze its key."""
+        """Return whether the controller may get the next stage early, so that the robot does not stop.
+
+        This is not allowed before a sharp turn. The robot would cut the corner, and only graze its key.
+        """
         stage, later = self._stages[0], self._stages[1:]
         if not (later and self._is_due(later[0])) or stage.key in report.wanted:
             return False
@@ -175,68 +180,75 @@ class Run:
 
     def _path_ended(self, failure: str | None) -> None:
         if failure is None:
-            self._do(Activity.STANDING)
+            self._set_activity(Activity.STANDING)
             self.advance()
         elif self.report and self.report.phase is Phase.DONE:
             self._finish(self.report)
         else:
-            self._suffer(failure)
+            self._handle_failure(failure)
 
-    def _stand_in_key(self, report: Report) -> None:
+    def _wait_in_key(self, report: Report) -> None:
         stage, now = self._stages[0], self._time
         if stage.key not in report.wanted:
             self._next_stage()
             return
-        is_taken_on_trust = self._trusts_controller and not self._can_nudge()
+        is_taken_on_trust = self._trusts_controller and not self._can_approach()
         if stage.key not in report.at_keys and not is_taken_on_trust:
             self._ready_since = None
-            if self._waited >= _SETTLING:
-                self._get_nearer(stage.key)
+            if self._waited >= _SETTLING_TIME:
+                self._approach(stage.key)
         elif stage.key in report.confirm:
-            self._do(Activity.CONFIRMING)
+            self._set_activity(Activity.CONFIRMING)
             if 0 < self._settings.confirm_timeout < self._waited:
                 message = f"{stage.key} was not confirmed within {self._settings.confirm_timeout:g} s"
                 self.end(Ending.NOT_CONFIRMED, message, EventType.PAUSE)
         elif stage.key in report.ready_keys or (self._trusts_controller and self._is_due(self._stages[1])):
             # The planner counts the key itself, unless it does not track progress or cannot tell that the robot stands.
             self._ready_since = now if self._ready_since is None else self._ready_since
-            overdue = now - self._ready_since - stage.dwell - _SETTLING
-            if overdue >= _UNHEEDED:  # the formula wants more of this place than the robot's being in the key
-                self._get_nearer(stage.key)
+            overdue = now - self._ready_since - stage.dwell - _SETTLING_TIME
+            if overdue >= _RESEND_TIMEOUT:  # being in the key is not enough for the formula
+                self._approach(stage.key)
             elif overdue >= 0:
-                self._ask(EventType.KEY_COLLECTED, stage.key)
-        elif self._is_due(self._stages[1]) and self._waited > stage.dwell + _REPEAT:
-            self._suffer(f"the robot is in {stage.key}, but not as that asks: with its heading, window and order")
+                self._request(EventType.KEY_COLLECTED, stage.key)
+        elif self._is_due(self._stages[1]) and self._waited > stage.dwell + _RESEND_PERIOD:
+            self._handle_failure(
+                f"the robot is in {stage.key}, but not as that asks: with its heading, window and order"
+            )
 
-    def _stand_at_goal(self, report: Report) -> None:
-        if report.phase is Phase.DONE or (self._trusts_controller and not self._can_nudge()):
+    def _wait_at_goal(self, report: Report) -> None:
+        if report.phase is Phase.DONE or (self._trusts_controller and not self._can_approach()):
             self._finish(report)
         elif report.must_last and report.distance_left < NEAR_THE_END:
             self._since = self._time
-        elif self._waited >= _ARRIVING:
-            self._get_nearer("the goal")
+        elif self._waited >= _ARRIVAL_TIMEOUT:
+            self._approach("the goal")
 
-    def _can_nudge(self) -> bool:
+    def _can_approach(self) -> bool:
         position, end = self._position(), self._stages[0].points[-1]
-        return position is not None and self.driver.nudges < _NUDGES and math.dist(position, end) < _NEAR
+        return (
+            position is not None
+            and self.driver.final_approaches < _MAX_FINAL_APPROACHES
+            and math.dist(position, end) < _MAX_STAGE_DISTANCE
+        )
 
-    def _get_nearer(self, name: str) -> None:
+    def _approach(self, name: str) -> None:
         stage, position = self._stages[0], self._position()
         if position is None:
-            self._suffer(f"no pose has been heard yet, so nothing shows that the robot is at {name}")
-        elif self._can_nudge():
-            self.driver.nudge(stage, position, self.report.room_beyond if self.report else 0.0)
-            self._do(Activity.DRIVING)
+            self._handle_failure(f"no pose has been heard yet, so nothing shows that the robot is at {name}")
+        elif self._can_approach():
+            self.driver.send_final_approach(stage, position, self.report.room_beyond if self.report else 0.0)
+            self._set_activity(Activity.DRIVING)
         else:
-            apart = math.dist(position, stage.points[-1])
-            self._suffer(f"the controller ends its path with the robot {apart:.2f} m from {name}")
+            distance = math.dist(position, stage.points[-1])
+            self._handle_failure(f"the controller ends its path with the robot {distance:.2f} m from {name}")
 
-    def _suffer(self, reason: str) -> None:
+    def _handle_failure(self, reason: str) -> None:
+        """Handle a stage that the robot did not complete: give up, or wait and then ask for a new plan."""
         if failure := self.setbacks.note(reason, self._position(), self._time):
             self.end(Ending.CONTROLLER_FAILED, failure, EventType.PAUSE)
         else:
             self.hold()
-            self._do(Activity.RECOVERING)
+            self._set_activity(Activity.RECOVERING)
 
     def _finish(self, report: Report) -> None:
         if report.violations:
@@ -244,21 +256,25 @@ class Run:
         else:
             self.end(Ending.DONE, "goal reached")
 
-    def _ask(self, kind: EventType, name: str = "") -> None:
+    def _request(self, kind: EventType, name: str = "") -> None:
         event, now = Event(kind, name, mission_id=self.mission_id), self._time
-        if self._asked is None or self._asked[0] != event or now - self._asked[1] >= _REPEAT:
-            self._asked = event, now
+        if (
+            self._last_request is None
+            or self._last_request[0] != event
+            or now - self._last_request[1] >= _RESEND_PERIOD
+        ):
+            self._last_request = event, now
             self._send(event)
 
-    def _stage_in(self, key: str) -> int | None:
-        """The number of the stage that ends in this key, if the robot need not move for that."""
+    def _stage_ending_in(self, key: str) -> int | None:
+        """Return the index of the stage that ends in this key, if the robot is already at its end."""
         position = self._position()
         if not key or position is None or not (self.report and key in self.report.at_keys):
             return None
-        number = next((number for number, stage in enumerate(self._stages) if stage.key), None)
-        if number is None or self._stages[number].key != key:
+        index = next((index for index, stage in enumerate(self._stages) if stage.key), None)
+        if index is None or self._stages[index].key != key:
             return None
-        return number if math.dist(self._stages[number].points[-1], position) < NEAR_THE_END else None
+        return index if math.dist(self._stages[index].points[-1], position) < NEAR_THE_END else None
 
     def _is_due(self, stage: Stage) -> bool:
         return self._time >= self._plan.clock + stage.not_before
@@ -266,7 +282,7 @@ class Run:
     def _position(self) -> Floats | None:
         return self.report.robot.position if self.report and self.report.robot else None
 
-    def _do(self, activity: Activity) -> None:
+    def _set_activity(self, activity: Activity) -> None:
         if activity is not self.activity:
             self.activity, self._since, self._ready_since = activity, self._time, None
 

@@ -1,31 +1,33 @@
-"""Counts what goes wrong in a run, and says when that is enough."""
+"""Counts the failures of a run, and decides when to give up."""
 
 import math
 
 from agcs_planner.execution.runner.terms import Absence, Plugins, RunnerSettings
 from agcs_planner.geometry.arrays import Floats
 
-_ELSEWHERE = 1.0  # metres from the last setback, at which they are counted anew
+_RESET_DISTANCE = 1.0  # metres; a failure further from the earlier ones restarts the count
 
 
 class Setbacks:
     def __init__(self, settings: RunnerSettings, plugins: Plugins) -> None:
         self._settings, self._plugins = settings, plugins
         self.reasons: list[str] = []
-        self._place: Floats | None = None
-        self._failures = 0  # at that place
-        self._absent_since: float | None = None
+        self._failure_position: Floats | None = None
+        self._failures = 0  # at that position
+        self._unavailable_since: float | None = None
 
     def note(self, reason: str, position: Floats | None, time: float) -> str | None:
-        """The message to give up with, if it has come to that."""
+        """Record a failure. Return the message with which to give up, or None to try again."""
         self.reasons.append(reason)
-        if position is not None and (self._place is None or math.dist(position, self._place) > _ELSEWHERE):
-            self._place, self._failures, self._absent_since = position, 0, None
+        if position is not None and (
+            self._failure_position is None or math.dist(position, self._failure_position) > _RESET_DISTANCE
+        ):
+            self._failure_position, self._failures, self._unavailable_since = position, 0, None
         if isinstance(reason, Absence):
-            self._absent_since = time if self._absent_since is None else self._absent_since
-            is_too_long = time - self._absent_since >= self._settings.server_timeout
+            self._unavailable_since = time if self._unavailable_since is None else self._unavailable_since
+            is_too_long = time - self._unavailable_since >= self._settings.server_timeout
             return f"gave up after {self._settings.server_timeout:g} s: {reason}" if is_too_long else None
-        self._failures, self._absent_since = self._failures + 1, None
+        self._failures, self._unavailable_since = self._failures + 1, None
         if self._failures <= self._settings.max_retries:
             return None
         given = ", ".join(f"{name} '{plugin}'" for name, plugin in self._plugins._asdict().items() if plugin)

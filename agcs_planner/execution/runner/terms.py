@@ -1,4 +1,4 @@
-"""What a run is given, and what it ends with."""
+"""The runner's settings, the controller's interface, and the inputs and outcomes of a run."""
 
 from collections.abc import Callable
 from enum import Enum
@@ -36,7 +36,7 @@ class Plugins(NamedTuple):
 
 
 class Absence(str):
-    """The reason of a failure that says nothing of the path: the controller is not there, or not active."""
+    """A failure reason that is not about the path: the controller is missing or not active."""
 
 
 class Controller(Protocol):
@@ -45,10 +45,13 @@ class Controller(Protocol):
 
     @property
     def is_idle(self) -> bool:
-        """It is known to follow no path."""
+        """Whether the controller is known to follow no path."""
 
     def follow(self, path: Stage, frame: str, plugins: Plugins, on_end: Callable[[str | None], None]) -> None:
-        """In place of any earlier path, without a stop. `on_end` is called later, with the reason of a failure."""
+        """Follow this path instead of any earlier one, without stopping.
+
+        `on_end` is called later, with the reason of a failure or with None.
+        """
 
     def stop(self) -> None: ...
 
@@ -57,7 +60,7 @@ class Plan(NamedTuple):
     mission_id: str
     frame: str
     began: float  # on the robot's clock; the stages' times count from it
-    clock: float  # the same moment on the mission's
+    clock: float  # the same moment on the mission clock
     stages: list[Stage]
 
 

@@ -1,4 +1,4 @@
-"""Puts together where the robot is from TF, a localiser's fixes and odometry."""
+"""Combines TF, a localiser's pose estimates and odometry into the robot's pose."""
 
 from collections import deque
 from typing import NamedTuple
@@ -7,9 +7,9 @@ import numpy as np
 
 from agcs_planner.execution.tracking.pose import RobotPose
 
-_REMEMBERED = 1000  # odometry messages; a fix belongs to a scan that is some of them old
+_ODOMETRY_BUFFER_SIZE = 1000  # messages; a pose estimate belongs to a scan that is several messages old
 _AT_ORIGIN, _AWAY = 0.05, 1.0  # metres from the origin of odometry
-_FRESH = 1.0  # seconds for which a pose from TF outranks the topics, and for which odometry gives it its velocity
+_MAX_AGE = 1.0  # seconds for which a pose from TF outranks the topics, and for which odometry gives it its velocity
 
 
 class _Stamped(NamedTuple):
@@ -18,16 +18,19 @@ class _Stamped(NamedTuple):
 
 
 class Locator:
-    """Each method returns the robot's pose in the map's frame, or None if its input gives no news of that.
+    """Chooses between the pose sources, and uses dead reckoning between the estimates of a localiser.
 
-    `stamp` is a message's own time, 0 if it has none, and `now` the steady time at which it is heard.
+    AMCL, for example, publishes an estimate only after 0.25 m or 0.2 rad of motion.
+
+    Each `from_` method returns the robot's pose in the map frame, or None if its input gives no new pose. `stamp` is
+    the time in the message, or 0 if it has none. `now` is the steady time at which the message arrived.
     """
 
     def __init__(self) -> None:
-        self._odometry: deque[_Stamped] = deque(maxlen=_REMEMBERED)  # in its own frame
-        self._fix: RobotPose | None = None
-        self._at_fix: RobotPose | None = None  # what odometry said then
-        self._is_fix_from_tf = False
+        self._odometry: deque[_Stamped] = deque(maxlen=_ODOMETRY_BUFFER_SIZE)  # in its own frame
+        self._map_pose: RobotPose | None = None
+        self._odometry_at_map_pose: RobotPose | None = None  # the odometry pose at the time of that estimate
+        self._is_map_pose_from_tf = False
         self._odometry_at = self._tf_at = -np.inf
 
     @property
@@ -35,58 +38,67 @@ class Locator:
         return bool(self._odometry)
 
     def forget(self) -> None:
-        """The map's frame has changed."""
-        self._fix = self._at_fix = None
+        """Discard the last pose estimate. Call this when the map frame has changed."""
+        self._map_pose = self._odometry_at_map_pose = None
 
     def from_tf(self, pose: RobotPose, now: float) -> RobotPose:
-        self._tf_at, self._is_fix_from_tf = now, True
-        if now - self._odometry_at > _FRESH:
+        self._tf_at, self._is_map_pose_from_tf = now, True
+        if now - self._odometry_at > _MAX_AGE:
             return pose
         odometry = self._odometry[-1].pose
-        self._fix, self._at_fix = pose, odometry
+        self._map_pose, self._odometry_at_map_pose = pose, odometry
         return pose._replace(velocity=odometry.carried(odometry, pose).velocity)
 
     def from_fix(self, pose: RobotPose, stamp: float, now: float) -> RobotPose | None:
         if self._follows_tf(now):
             return None
-        self._fix, self._at_fix, self._is_fix_from_tf = pose, self._odometry_of(stamp), False
-        return self._carried_forward() if now - self._odometry_at <= _FRESH else pose
+        self._map_pose, self._odometry_at_map_pose, self._is_map_pose_from_tf = (
+            pose,
+            self._odometry_nearest_to(stamp),
+            False,
+        )
+        return self._dead_reckon() if now - self._odometry_at <= _MAX_AGE else pose
 
     def from_odometry(
         self, pose: RobotPose, stamp: float, now: float, *, in_the_map: bool, may_replace_tf: bool = True
     ) -> RobotPose | None:
-        """Without `may_replace_tf`, there is no dead reckoning from TF's last pose: its localiser may have died."""
+        """Take an odometry message.
+
+        Without `may_replace_tf`, there is no dead reckoning from TF's last pose, because its localiser may have died.
+        """
         if self._odometry and not in_the_map and _is_a_reset(self._odometry[-1].pose, pose):
-            self._fix, self._at_fix = self._carried_forward(), None
+            self._map_pose, self._odometry_at_map_pose = self._dead_reckon(), None
             self._odometry.clear()
         self._odometry.append(_Stamped(pose, stamp))
-        if in_the_map:  # it needs no fix
-            self._fix = self._at_fix = None
-        elif self._fix and not self._at_fix:  # a latched fix came first; the robot has not gone far since
-            self._at_fix = pose
+        if in_the_map:  # odometry in the map frame needs no localiser
+            self._map_pose = self._odometry_at_map_pose = None
+        elif (
+            self._map_pose and not self._odometry_at_map_pose
+        ):  # a latched estimate came first, and is still about right
+            self._odometry_at_map_pose = pose
         self._odometry_at = now
         if self._follows_tf(now):
             return None
         if in_the_map:
             return pose
-        return self._carried_forward() if may_replace_tf or not self._is_fix_from_tf else None
+        return self._dead_reckon() if may_replace_tf or not self._is_map_pose_from_tf else None
 
     def _follows_tf(self, now: float) -> bool:
-        return bool(now - self._tf_at <= _FRESH)
+        return bool(now - self._tf_at <= _MAX_AGE)
 
-    def _odometry_of(self, stamp: float) -> RobotPose | None:
+    def _odometry_nearest_to(self, stamp: float) -> RobotPose | None:
         if not self._odometry:
             return None
         if not stamp:
             return self._odometry[-1].pose
         return min(reversed(self._odometry), key=lambda odometry: abs(odometry.stamp - stamp)).pose
 
-    def _carried_forward(self) -> RobotPose | None:
-        if not (self._fix and self._at_fix):
+    def _dead_reckon(self) -> RobotPose | None:
+        if not (self._map_pose and self._odometry_at_map_pose):
             return None
-        return self._odometry[-1].pose.carried(self._at_fix, self._fix)
+        return self._odometry[-1].pose.carried(self._odometry_at_map_pose, self._map_pose)
 
 
 def _is_a_reset(earlier: RobotPose, later: RobotPose) -> bool:
-    """A driver that restarts counts from its origin again."""
+    """Return whether odometry has jumped to its origin, as it does when its driver restarts."""
     return bool(np.linalg.norm(later.position) < _AT_ORIGIN and np.linalg.norm(earlier.position) > _AWAY)

@@ -1,4 +1,4 @@
-"""What is known of the robot at one moment."""
+"""The robot's pose and velocity at one moment."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ class RobotPose(NamedTuple):
     velocity: Floats | None = None  # if it was measured
 
     def carried(self, old: "RobotPose", new: "RobotPose") -> "RobotPose":
-        """This pose under the turn about z and the shift that take `old` to `new`."""
+        """Return this pose after the rotation about z and the translation that take `old` to `new`."""
         turn = 0.0 if old.heading is None or new.heading is None else new.heading - old.heading
         return RobotPose(
             new.position + rotate(self.position - old.position, turn),
@@ -21,5 +21,5 @@ class RobotPose(NamedTuple):
         )
 
     def as_end(self, name: str, dimension: int) -> dict[str, Any]:
-        """The fields of a mission that has this pose as its `start` or `goal`."""
+        """Return the mission fields that make this pose the `start` or the `goal`."""
         return {name: self.position[:dimension].tolist(), f"{name}_heading": self.heading if dimension == 2 else None}

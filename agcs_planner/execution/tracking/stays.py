@@ -1,4 +1,4 @@
-"""The stays of a formula, such as `F G[0, 6] dock`, that the robot has begun."""
+"""Restarts the stays of a formula, such as `F G[0, 6] dock`, that the robot has begun."""
 
 from dataclasses import replace
 
@@ -10,20 +10,23 @@ from agcs_planner.mission.model import Mission
 
 
 def with_stays_restarted(mission: Mission, progress: Progress) -> Progress:
-    """Each running stay begins again at the time of `progress`. Intervals on the mission's clock do not change."""
+    """Return the progress with each running stay restarted at `progress.time`.
+
+    Intervals on the mission clock do not change.
+    """
     written = {term for clause in clauses_of(mission.formula) for term in clause.normal.walk()}
     stays = sorted((term for term in written if term.operator == STAY), key=lambda stay: stay.window or ())
     longest_stay = {stay.parts: stay for stay in stays}
 
-    def restarted(term: Term) -> Term:
+    def restart(term: Term) -> Term:
         if term in written:
             return term
         if term.operator == "G" and term.window and term.parts in longest_stay:
             return running_stay(longest_stay[term.parts], progress.time)
-        return Term(term.operator, tuple(map(restarted, term.parts)), term.name, term.window)
+        return Term(term.operator, tuple(map(restart, term.parts)), term.name, term.window)
 
     clauses = residual_formula(mission, progress).clauses
-    if all(restarted(clause.normal) == clause.normal for clause in clauses):
+    if all(restart(clause.normal) == clause.normal for clause in clauses):
         return progress
-    left = [text if restarted(normal) == normal else restarted(normal) for text, normal in clauses]
-    return replace(progress, formula=str(join_terms("&", dict.fromkeys(left))))
+    remaining = [text if restart(normal) == normal else restart(normal) for text, normal in clauses]
+    return replace(progress, formula=str(join_terms("&", dict.fromkeys(remaining))))

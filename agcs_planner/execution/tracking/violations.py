@@ -1,4 +1,4 @@
-"""The rules that the robot is seen to break."""
+"""Records the rules that the robot is observed to break."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _WALLS, _DEADLINE = "the walls", "the deadline"
 
 
 class Violations:
-    """One sentence for each region or clause, of the first time. They last as long as the mission."""
+    """One message for each region or clause, about its first violation. They are kept for the whole mission."""
 
     def __init__(self) -> None:
         self.by_region: dict[str, str] = {}
@@ -21,35 +21,38 @@ class Violations:
     def sentences(self) -> list[str]:
         return list(self.by_region.values())
 
-    def note_doors(self, way: Floats, stretches: list[Stretch], situation: Situation, *, is_a_jump: bool) -> None:
-        """A robot that a door has shut on may leave it, but not take its centre in from outside.
+    def note_doors(self, motion: Floats, stretches: list[Stretch], situation: Situation, *, is_a_jump: bool) -> None:
+        """Record entries into shut doors. `situation` is the situation after the motion.
 
-        `situation` is that after the way.
+        If a door shuts on the robot, the robot may leave it. It may not move its centre into the door from outside.
         """
         caught_in = [] if is_a_jump else stretches[0].trespassed
         for stretch in stretches:
             for name in stretch.trespassed:
-                if name not in self.by_region and (name not in caught_in or _goes_deeper(way, name, situation)):
-                    reason = _in_words(stretch.why_shut[name], situation.mission.doors[name])
+                if name not in self.by_region and (name not in caught_in or _goes_deeper(motion, name, situation)):
+                    reason = _describe(stretch.why_shut[name], situation.mission.doors[name])
                     self.by_region[name] = f"the robot was in {name} at {stretch.time:.1f} s, {reason}"
 
     def note_clauses(self, broken: list[tuple[Term, float]]) -> None:
-        """Those of the formula, each with the time."""
+        """Record the broken clauses of the formula, each with its time."""
         for clause, time in broken:
             self.by_region.setdefault(str(clause), f"'{clause}' was broken at {time:.1f} s")
 
-    def note_walls(self, way: Floats, situation: Situation) -> None:
-        """Only a centre that goes into a wall counts: a localised robot is often a little too near one."""
+    def note_walls(self, motion: Floats, situation: Situation) -> None:
+        """Record that the robot's centre has entered a wall.
+
+        Only the centre counts, because localisation error often puts the robot a little too near a wall.
+        """
         if _WALLS in self.by_region or situation.mission.robot.radius < 2 * situation.pose_tolerance:
             return
-        if (way[0] == way[-1]).all() or not situation.checker.is_in_a_wall(way[-1]):
+        if (motion[0] == motion[-1]).all() or not situation.checker.is_in_a_wall(motion[-1]):
             return
-        if not situation.checker.is_in_a_wall(way[0]):
-            place, time = np.round(way[-1], 2).tolist(), situation.progress.time
-            self.by_region[_WALLS] = f"the robot was in a wall at {time:.1f} s, at {place}"
+        if not situation.checker.is_in_a_wall(motion[0]):
+            position, time = np.round(motion[-1], 2).tolist(), situation.progress.time
+            self.by_region[_WALLS] = f"the robot was in a wall at {time:.1f} s, at {position}"
 
     def note_time(self, situation: Situation) -> None:
-        """A key is missed when its window closes, if the mission cannot do without it."""
+        """Record a missed deadline, and each needed key whose window has closed."""
         mission, progress = situation.mission, situation.progress
         if mission.deadline is not None and progress.time > mission.deadline:
             self.by_region.setdefault(_DEADLINE, f"the mission was not over by its deadline of {mission.deadline:g} s")
@@ -59,14 +62,14 @@ class Violations:
                 self.by_region.setdefault(name, f"{name} was not collected by {key.window[1]:g} s, when it closed")
 
 
-def _goes_deeper(way: Floats, name: str, situation: Situation) -> bool:
+def _goes_deeper(motion: Floats, name: str, situation: Situation) -> bool:
     door, margin = situation.mission.doors[name], -situation.pose_tolerance
-    if situation.checker.contains(door, margin, way[:1])[0]:
+    if situation.checker.contains(door, margin, motion[:1])[0]:
         return False
-    return len(situation.checker.crossings(door, margin, way)) > 0
+    return len(situation.checker.crossings(door, margin, motion)) > 0
 
 
-def _in_words(why: Shut, door: Door) -> str:
+def _describe(why: Shut, door: Door) -> str:
     match why:
         case Shut.BLOCKED:
             return "while it was blocked"
