@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from agcs_planner.errors import OutOfBudget
 from agcs_planner.reasons import Reason
 
-_SHORT = 0.25  # seconds that an unbroken step may take without harm
+_SHORT = 0.25  # seconds that an uninterruptible step may take without harm
 _LONG_SHARE = 0.02  # of the time limit: a step seldom takes 50 times as long as all before it
 
 
@@ -16,9 +16,10 @@ def cancelled_error() -> OutOfBudget:
 
 
 class Budget:
-    """`before_long_work` is called at most once: when the work has become long, or is about to.
+    """The time limit of one plan, and the time spent in each of its stages.
 
-    `at_each_check` is for what must be done now and then, whichever solver is at work.
+    The callback `before_long_work` is called at most once, when the work has become long or is about to. The callback
+    `at_each_check` is called by every `check` that passes, so periodic work runs with any solver.
     """
 
     def __init__(self, seconds: float, cancelled: Callable[[], bool] | None = None) -> None:
@@ -51,7 +52,7 @@ class Budget:
         self.at_each_check()
 
     def expect(self, seconds: float) -> None:
-        """The next steps may take about this long without a look at the clock."""
+        """Announce that the next steps may run for about this many seconds without a call of `check`."""
         if self.before_long_work and self.elapsed + seconds > max(_SHORT, _LONG_SHARE * self._seconds):
             prepare, self.before_long_work = self.before_long_work, None
             prepare()
@@ -62,13 +63,13 @@ class Budget:
         return OutOfBudget(f"the time limit of {self._seconds:.3g} s ran out", reason=Reason.TIME_LIMIT)
 
     def has_time(self) -> bool:
-        """Whether the work may go on."""
+        """Return whether the work may continue."""
         self.expect(0.0)
         return self.left > 0 and not self.cancelled()
 
     @contextmanager
     def reserving(self, share: float) -> Iterator[None]:
-        """Within the block, the time runs out early enough to leave this share of it for what comes after."""
+        """Reserve this share of the time limit for later work. Inside the block, the time runs out earlier."""
         self._reserve = share * self._seconds
         try:
             yield
@@ -76,15 +77,15 @@ class Budget:
             self._reserve = 0.0
 
     def reserve_at_least(self, seconds: float) -> None:
-        """Within `reserving`."""
+        """Raise the reserve to at least this many seconds. Call this inside a `reserving` block."""
         self._reserve = max(self._reserve, seconds)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        """Book the time of a block under `name`, less that of the stages inside it."""
-        began, booked = self.elapsed, sum(self.timings.values())
+        """Add the time of a block to `timings[name]`, without the time of any nested stage."""
+        began, recorded = self.elapsed, sum(self.timings.values())
         try:
             yield
         finally:
-            inner = sum(self.timings.values()) - booked
+            inner = sum(self.timings.values()) - recorded
             self.timings[name] = self.timings.get(name, 0.0) + self.elapsed - began - inner

@@ -24,7 +24,10 @@ def verified_plan(
     planned: Sequence[Visit],
     lead_time: float = 0.0,
 ) -> Result:
-    """The plan has no bound yet. Raises BrokenRule. See `verify` for the arguments."""
+    """Verify a trajectory, and return it as a Result that has no lower bound yet.
+
+    Raises BrokenRule if the verifier refuses it. See `verify` for the arguments.
+    """
     visits = verify(mission, trajectory, checker, progress, lead_time, stops, planned)
     if mission.robot.key_depth:
         visits = deepest_visits(mission, trajectory, checker, visits, planned, progress.time)
@@ -41,10 +44,10 @@ def verified_plan(
 
 
 def with_bound(plan: Result, bound: float, mission: Mission, reason: Reason, remark: str) -> Result:
-    """The plan is `optimal` if it is within the mission's gap of this lower bound.
+    """Return the plan with this lower bound, and with the status that follows from it.
 
-    Otherwise it is `feasible` for the given `reason`. Its message then says how far above the bound it is, and the
-    `remark`.
+    The plan is `optimal` if its cost is within the mission's gap of the lower bound. Otherwise it is `feasible` for the
+    given `reason`. Its message then says how far above the lower bound it is, and includes the `remark`.
     """
     assert plan.cost is not None
     bound = min(bound, plan.cost)

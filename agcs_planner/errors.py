@@ -21,7 +21,7 @@ class AgcsError(Exception):
 
 
 class InvalidInput(AgcsError):
-    """A mission, a map or a result is at fault. `location` is the path to the field, if one field is to blame."""
+    """A mission, a map or a result is invalid. `location` is the path to the faulty field, if there is one."""
 
     status = "invalid"
     reason = Reason.BAD_INPUT
@@ -66,18 +66,18 @@ def is_out_of_memory(fault: Exception) -> bool:
 
 
 def dotted(location: Location) -> str:
-    """("map", "obstacles", 3) reads "map.obstacles[3]"."""
+    """Format a location as a path. For example, ("map", "obstacles", 3) gives "map.obstacles[3]"."""
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).removeprefix(".")
 
 
 def listed(names: Iterable[str], conjunction: str = "and") -> str:
-    """The names as a phrase: "a, b and c"."""
+    """Join the names into a phrase, such as "a, b and c"."""
     *first, last = list(names) or [""]
     return f"{', '.join(first)} {conjunction} {last}" if first else last
 
 
 def unknown(kind: str, name: str, choices: Iterable[str]) -> str:
-    """Say that `name` is not among `choices`, and which one is nearest."""
+    """Return a message that `name` is not among `choices`. It suggests the closest choice, or lists the choices."""
     choices = list(choices)
     if nearest := difflib.get_close_matches(name, choices, n=1, cutoff=0.5):
         return f"unknown {kind} '{name}'; did you mean '{nearest[0]}'?"

@@ -25,13 +25,13 @@ from agcs_planner.warm_up import warm_up_missions
 from agcs_planner.watchdog import Watchdog
 
 _log = logging.getLogger(__name__)
-_FOR_DRIVING = 0.25  # of the time limit, for finding a route with room and one that a real robot is in time on
-_FOR_CURVES = 0.1  # of the time limit, for a smooth curve along the last route
+_KINODYNAMIC_SHARE = 0.25  # of the time limit, to find a route with clearance that is on time under the limits
+_SMOOTHING_SHARE = 0.1  # of the time limit, for a smooth curve along the last route
 _METHODS = {"search": search, "relaxation": relax}
 
 
 def plan(mission: Mission) -> Result:
-    """Plan one mission. Every outcome, a refusal too, is a Result."""
+    """Plan one mission. Every outcome is returned as a Result, including a refusal."""
     return Planner().plan(mission)
 
 
@@ -59,7 +59,7 @@ class Planner:
         """Plan from `mission.start` with what `progress` says has happened. Every outcome is a Result.
 
         With `lead_out` above 0, a start that is up to that many metres too near a wall, or in a shut door, is led
-        to the nearest free place. `on_progress` is given the best verified plan and bound from time to time.
+        to the nearest free position. `on_progress` is given the best verified plan and lower bound from time to time.
         When `cancelled` returns true, the search stops as it does at its time limit.
 
         If `progress` comes from `progress_along`, the result is no worse than the rest of that plan, while it holds.
@@ -70,35 +70,39 @@ class Planner:
         report = (lambda best: on_progress(better_of(best))) if on_progress else None
         watchdog = Watchdog(budget, report, lambda work: prepared_map(self, mission).adopt(work))
         result = watchdog.run(
-            lambda: _answer(self._maps, mission, progress, lead_out, budget, watchdog), may_fork=self._may_fork
+            lambda: _solve_or_report_error(self._maps, mission, progress, lead_out, budget, watchdog),
+            may_fork=self._may_fork,
         )
         return better_of(result)
 
     def progress_along(
         self, mission: Mission, plan: Result, until: float, progress: Progress | None = None
     ) -> Progress:
-        """How far the mission has come `until` seconds into a plan that was made from `progress`.
+        """Return the progress after `until` seconds of a plan that was made from `progress`.
 
-        The answer also holds the rest of the plan, for a replan to compare with.
-        Raises InvalidInput.
+        The returned progress also holds the rest of the plan, so that a replan can compare with it. Raises
+        InvalidInput.
         """
         return progress_along(mission, self._maps.prepared(mission)[1], plan, until, progress or Progress())
 
 
 def planner_without_watchdog() -> Planner:
-    """For a process that is itself killed at the time limit. Not part of the public interface."""
+    """Return a Planner that never forks, for a process that is itself killed at the time limit.
+
+    Not part of the public interface.
+    """
     planner = Planner()
     planner._may_fork = False
     return planner
 
 
 def prepared_map(planner: Planner, mission: Mission) -> PreparedMap:
-    """For drawing what the planner sees. Not part of the public interface."""
+    """Return the planner's prepared map for this mission. Not part of the public interface."""
     return planner._maps.prepared(mission)[0]
 
 
 def prepare_map(planner: Planner, world_map: Map, radius: float) -> None:
-    """Do what needs no mission. Not part of the public interface."""
+    """Do the part of the map preparation that needs no mission. Not part of the public interface."""
     planner._maps.on(world_map, radius)[0].prepare()
 
 
@@ -114,7 +118,7 @@ def start_moved_into(planner: Planner, mission: Mission, key: str, reach: float)
     return free_point_in_key(mission, key, prepared.frame, prepared.partition(mission), reach)
 
 
-def _answer(
+def _solve_or_report_error(
     maps: MapCache, mission: Mission, progress: Progress, lead_out: float, budget: Budget, watchdog: Watchdog
 ) -> Result:
     try:
@@ -144,7 +148,9 @@ def _solve(
     builder = ResultBuilder(problem, checker, budget, watchdog)
     incumbent, stopped = Incumbent(problem, budget, builder.report), None
     try:
-        with budget.reserving(_FOR_DRIVING if problem.is_kinodynamic else _FOR_CURVES if mission.continuity else 0.0):
+        with budget.reserving(
+            _KINODYNAMIC_SHARE if problem.is_kinodynamic else _SMOOTHING_SHARE if mission.continuity else 0.0
+        ):
             _METHODS[mission.solver.method](problem, incumbent, budget)
     except OutOfBudget as fault:
         stopped = fault

@@ -1,7 +1,8 @@
-"""The rest of a plan is a plan. While it still holds, a replan may neither fail nor cost more.
+"""Compares a replan with the rest of the previous plan.
 
-The planner alone cannot promise that. A robot that brakes at its limit has almost no other curve to follow, and the
-trajectory optimization need not find the one that is left.
+While the rest of the previous plan is valid, a replan must neither fail nor cost more. The planner alone cannot
+guarantee that. For example, a robot that brakes at its limit has almost only one feasible trajectory, and the
+trajectory optimization may not find it.
 """
 
 import logging
@@ -27,21 +28,21 @@ from agcs_planner.trajectory.trace import Visit
 from agcs_planner.trajectory.verifier import cost_of
 
 _log = logging.getLogger(__name__)
-_MARGIN_LOST = 1 / 3  # a new wall that takes more than this share of the margin is worth a new plan
-_WAITING = 0.3  # with no weight on time, a second counts as this share of the metres that can be driven in it
+_MAX_MARGIN_LOSS = 1 / 3  # a new wall that takes more than this share of the margin is worth a new plan
+_WAITING_WEIGHT = 0.3  # with no weight on time, a second counts as this share of the metres that can be driven in it
 
 
 class RestOfPlan(NamedTuple):
     """What `Progress.rest` holds."""
 
     plan: Result  # with times from 0
-    progress: Progress  # that the plan had made, without any later event
+    progress: Progress  # the progress along the plan, without any later event
     robot: Robot
     clearances: Floats  # along the plan, on the map that it was made for
 
 
 def plan_after(mission: Mission, plan: Result, time: float, visits: Sequence[Visit]) -> Result:
-    """The part of a plan from this time on, with times from 0. `visits` are those that are still to be made."""
+    """Return the part of a plan after `time`, with times from 0. `visits` are the visits that remain."""
     trajectory = trajectory_of(plan).after(time)
     cut = trajectory_of(plan).duration - trajectory.duration
 
@@ -69,7 +70,7 @@ def plan_after(mission: Mission, plan: Result, time: float, visits: Sequence[Vis
 def rest_of_plan(
     mission: Mission, checker: CollisionChecker, plan: Result, time: float, progress: Progress
 ) -> RestOfPlan:
-    """`progress` is what the plan has made by this time."""
+    """Return the rest of the plan after `time`. `progress` is the plan's progress at that time."""
     ahead = [(name, at) for name, at in zip(plan.key_order, plan.key_times) if at > time]
     rest = plan_after(mission, plan, time, ahead)
     return RestOfPlan(
@@ -78,15 +79,18 @@ def rest_of_plan(
 
 
 def clearances_along(track: Floats, checker: CollisionChecker, robot: Robot) -> Floats:
-    """At evenly spaced points, up to the clearance that the robot's margin asks for. Empty without a margin."""
+    """Return the clearance at evenly spaced points of a track, capped at the robot's radius plus its margin.
+
+    The array is empty if the robot has no margin.
+    """
     if not robot.margin:
         return np.empty(0)
     return checker.clearances(resample_polyline(track, max(robot.margin / 2, 0.1)), robot.radius + robot.margin)
 
 
 def has_lost_its_margin(before: Floats, now: Floats, robot: Robot) -> bool:
-    """Compares the `clearances_along` one track on two maps."""
-    return bool((before - now).max(initial=0.0) > _MARGIN_LOST * robot.margin)
+    """Return whether any clearance fell by much of the margin. Both arrays come from `clearances_along`."""
+    return bool((before - now).max(initial=0.0) > _MAX_MARGIN_LOSS * robot.margin)
 
 
 class PreviousPlan:
@@ -97,8 +101,8 @@ class PreviousPlan:
         self._rest: RestOfPlan = progress.rest
 
     def better_of(self, new: Result) -> Result:
-        """The new result, or the rest of the old plan with the new result's bound."""
-        if new.status == "invalid" or not self._fits:
+        """Return the new result or, if it is better, the rest of the old plan with the new lower bound."""
+        if new.status == "invalid" or not self._is_compatible:
             return new
         if (new.segments and self._is_as_good(new)) or self._verified is None:
             return new
@@ -114,7 +118,7 @@ class PreviousPlan:
             return False
         extra_cost = (new.cost or 0.0) - cost_of(self._mission, self._trajectory)
         extra_time = (new.duration or 0.0) - self._trajectory.duration
-        return extra_cost + self._price_of_waiting * extra_time <= 0 or extra_cost <= 0
+        return extra_cost + self._waiting_cost_rate * extra_time <= 0 or extra_cost <= 0
 
     def _passes_a_wall_closer(self, new: Result) -> bool:
         """Whether the new plan gives up much of the margin that the old one keeps."""
@@ -125,13 +129,17 @@ class PreviousPlan:
         return has_lost_its_margin(self._rest.clearances.min(keepdims=True), clearances, robot)
 
     @property
-    def _price_of_waiting(self) -> float:
-        """For each second. An event may have made a wait of the old plan needless, though that wait costs nothing."""
+    def _waiting_cost_rate(self) -> float:
+        """The extra cost per second that is used to compare the two plans.
+
+        An event may have made a wait in the old plan unnecessary. If time has no weight, the cost alone would not show
+        that.
+        """
         objective, expected = self._mission.objective, self._rest.progress
         has_had_an_event = replace(self._progress, time=expected.time) != expected
         if objective.time or not has_had_an_event:
             return 0.0
-        return _WAITING * objective.length * SpeedLimit(self._mission.robot).fastest
+        return _WAITING_WEIGHT * objective.length * SpeedLimit(self._mission.robot).fastest
 
     @cached_property
     def _keeps_its_preferences(self) -> bool:
@@ -147,7 +155,7 @@ class PreviousPlan:
         return trajectory_of(self._rest.plan)
 
     @property
-    def _fits(self) -> bool:
+    def _is_compatible(self) -> bool:
         """Whether there is an old plan, and it has the mission's Bezier order and dimension."""
         if not isinstance(self._rest, RestOfPlan):
             return False
@@ -155,7 +163,7 @@ class PreviousPlan:
 
     @cached_property
     def _verified(self) -> Result | None:
-        """The rest as a plan for the mission as it is now; None if the verifier refuses it."""
+        """The rest of the old plan, verified against the current mission. None if the verifier refuses it."""
         mission, old = self._mission, self._rest.plan
         planned = list(zip(old.key_order, old.key_times))
         try:

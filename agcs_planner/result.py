@@ -32,7 +32,7 @@ class Segment(BaseModel):
 
 
 class Result(BaseModel):
-    """The outcome of planning. Without a plan, `segments` is empty and the figures of a plan are None."""
+    """The outcome of planning. Without a plan, `segments` is empty, and cost, length and duration are None."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -43,7 +43,7 @@ class Result(BaseModel):
     lower_bound: float | None = None  # on the cost of every plan on the prepared map
     length: float | None = None
     duration: float | None = None
-    key_order: list[str] = []  # keys as they are collected or visited again, and the places that a formula sends to
+    key_order: list[str] = []  # keys as they are collected or visited again, and the places visited for the formula
     key_times: list[float] = []
     segments: list[Segment] = []
     planning_time: float = 0.0
@@ -57,7 +57,7 @@ def result_of_error(fault: AgcsError) -> Result:
 
 
 def with_remark(result: Result, remark: str) -> Result:
-    """With this added to its message."""
+    """Return the result with the remark appended to its message."""
     return result.model_copy(update={"message": "; ".join(filter(None, (result.message, remark)))})
 
 
@@ -67,6 +67,7 @@ def segments_of(trajectory: Trajectory) -> list[Segment]:
 
 
 def trajectory_of(result: Result) -> Trajectory:
+    """Return the result's trajectory. Raises InvalidInput if it has no plan, or its segments do not match."""
     if not result.segments:
         raise InvalidInput(f"the result holds no plan; its status is {result.status}")
     shapes = {(len(s.times), len(s.control_points), len(point)) for s in result.segments for point in s.control_points}
@@ -78,6 +79,7 @@ def trajectory_of(result: Result) -> Trajectory:
 
 
 def load_result(path: Path) -> Result:
+    """Read a result file. Raises InvalidInput."""
     try:
         return validate_model(Result, json.loads(read_text(path, limits.RESULT_BYTES)))
     except (ValueError, RecursionError) as fault:

@@ -23,10 +23,10 @@ from agcs_planner.trajectory.verifier import cost_of
 from agcs_planner.watchdog import Watchdog
 
 _log = logging.getLogger(__name__)
-_QUIET = 0.2  # seconds between two reports; a search that ends sooner makes none
-_BETWEEN_ATTEMPTS = 5  # times as long as it took to make a route a verified plan, before a report makes another
-_MOST_DETOURS = 12  # routes that are tried after the cheapest ones were late
-_GAVE_WAY = "margin and key_depth had to give way, at least on a part of the path"
+_REPORT_PERIOD = 0.2  # seconds between two reports; a search that ends sooner makes none
+_BACKOFF_FACTOR = 5  # after making a plan for a report, wait this many times as long before the next
+_MAX_DETOURS = 12  # routes that are tried after the cheapest ones were late
+_PREFERENCES_RELAXED = "margin and key_depth had to give way, at least on a part of the path"
 
 
 class _Attempt(NamedTuple):
@@ -41,18 +41,18 @@ class ResultBuilder:
         self._problem, self._checker, self._budget, self._watchdog = problem, checker, budget, watchdog
         self._attempts: list[_Attempt] = []
         self._fault: BrokenRule | None = None
-        self._next_report = budget.elapsed + min(_QUIET, budget.left / 4)
+        self._next_report = budget.elapsed + min(_REPORT_PERIOD, budget.left / 4)
         self._next_attempt = 0.0
         self._unreported: Incumbent | None = None
         self._reported_route: Route | None = None
 
     def report(self, incumbent: Incumbent) -> None:
-        """Tell the listener of the best verified plan and bound, now or at one of the budget's next checks."""
+        """Report the best verified plan and lower bound, now or at a later check of the budget."""
         self._unreported, self._budget.at_each_check = incumbent, self._report_if_due
         self._report_if_due()
 
     def _report_if_due(self) -> None:
-        """Without spending most of the time on that."""
+        """Send a pending report. Reports are rate-limited, so that they take little of the solver's time."""
         budget, incumbent = self._budget, self._unreported
         if not (incumbent and self._watchdog.wants_reports) or (began := budget.elapsed) < self._next_report:
             return
@@ -61,21 +61,21 @@ class ResultBuilder:
             self._reported_route, has_a_new_route = incumbent.routes[0], False
             self._plan_of(incumbent.routes[0])
             seconds = budget.elapsed - began
-            self._next_attempt = budget.elapsed + _BETWEEN_ATTEMPTS * seconds
+            self._next_attempt = budget.elapsed + _BACKOFF_FACTOR * seconds
             budget.reserve_at_least(seconds)  # the last route will take as long
         plan = self._best() or Result(status="timeout", reason=Reason.TIME_LIMIT, message="no plan yet")
-        self._watchdog.report(self._certified(plan, incumbent.bound, None))
+        self._watchdog.report(self._certify(plan, incumbent.bound, None))
         self._unreported = incumbent if has_a_new_route else None
         if incumbent.routes:
-            self._next_report = budget.elapsed + _QUIET
+            self._next_report = budget.elapsed + _REPORT_PERIOD
 
     def final(self, incumbent: Incumbent, stopped: OutOfBudget | None) -> Result:
-        """The plan of the best route that has one. Raises BrokenRule or OutOfBudget if none has."""
+        """Return the plan of the best route that has one. Raises BrokenRule or OutOfBudget if no route has."""
         self._unreported = None
         has_no_time_for_a_curve = stopped and self._budget.left < 0 and self._problem.mission.continuity
         plan = self._best() if has_no_time_for_a_curve else None
-        if plan := plan or next(filter(None, self._plans_in_turn(incumbent)), None) or self._best():
-            return self._certified(plan, incumbent.bound, stopped)
+        if plan := plan or next(filter(None, self._plans_by_preference(incumbent)), None) or self._best():
+            return self._certify(plan, incumbent.bound, stopped)
         if self._fault:
             raise BrokenRule(f"the verifier refused the plan, which {self._fault}; please report this mission")
         if any(attempt.missed is not None for attempt in self._attempts):
@@ -94,22 +94,26 @@ class ResultBuilder:
             raise OutOfBudget(f"no plan was found: {stopped}", reason=stopped.reason)
         raise OutOfBudget("no plan was found: no corridor that was tried could be driven", reason=Reason.NO_TRAJECTORY)
 
-    def _plans_in_turn(self, incumbent: Incumbent) -> Iterator[Result | None]:
-        """The route with the most room, then the cheapest ones, then others for as long as they are only late."""
+    def _plans_by_preference(self, incumbent: Incumbent) -> Iterator[Result | None]:
+        """Yield the plan of each route in order of preference, or None for a route without a plan.
+
+        The route with the most clearance comes first, and then the cheapest routes. Detours follow for as long as the
+        only failure is a missed window.
+        """
         if not incumbent.routes:
             return
         problem = self._problem
         guide = Guide(problem, incumbent, self._budget)
-        if problem.mission.robot.margin and (roomy := guide.route_with_clearance()):
-            yield self._driven(roomy, with_preferences=True).plan
+        if problem.mission.robot.margin and (route_with_clearance := guide.route_with_clearance()):
+            yield self._attempt_route(route_with_clearance, with_preferences=True).plan
         cheapest, *others = incumbent.routes
         yield self._plan_of(cheapest)
         for other in others:
             if self._budget.has_time() or not problem.is_kinodynamic:  # which would take many attempts
                 yield self._plan_of(other)
         route: Route | None = cheapest
-        for _ in range(_MOST_DETOURS):
-            missed = self._driven(route, with_preferences=False).missed if route else None
+        for _ in range(_MAX_DETOURS):
+            missed = self._attempt_route(route, with_preferences=False).missed if route else None
             if route is None or missed is None:
                 return
             route = guide.route_after(route, missed)
@@ -120,11 +124,12 @@ class ResultBuilder:
         return min(plans, key=lambda plan: plan.cost or 0.0, default=None)
 
     def _plan_of(self, route: Route) -> Result | None:
-        """Whatever plan a route has without the preferences, it still has when they have all given way."""
-        preferred = self._driven(route, with_preferences=True).plan if self._problem.has_preferences else None
-        return preferred or self._driven(route, with_preferences=False).plan
+        """Return the route's plan with the preferences (margin and key depth), or else its plan without them."""
+        preferred = self._attempt_route(route, with_preferences=True).plan if self._problem.has_preferences else None
+        return preferred or self._attempt_route(route, with_preferences=False).plan
 
-    def _driven(self, route: Route, *, with_preferences: bool) -> _Attempt:
+    def _attempt_route(self, route: Route, *, with_preferences: bool) -> _Attempt:
+        """Try to turn a route into a verified plan. The outcome is cached."""
         for attempt in self._attempts:
             if attempt.route is route and attempt.with_preferences == with_preferences:
                 return attempt
@@ -134,13 +139,13 @@ class ResultBuilder:
                 candidates = trajectories(
                     self._problem, route, self._budget.has_time, with_preferences=with_preferences
                 )
-                plan = next(filter(None, map(self._verified, candidates)), None)
+                plan = next(filter(None, map(self._verify, candidates)), None)
             except MissedWindow as late:
                 missed = late.waypoint
         self._attempts.append(_Attempt(route, with_preferences, plan, missed))
         return self._attempts[-1]
 
-    def _verified(self, candidate: Candidate) -> Result | None:
+    def _verify(self, candidate: Candidate) -> Result | None:
         problem, mission, local = self._problem, self._problem.mission, candidate.trajectory
         trajectory, origin = Trajectory(local.points + problem.frame.origin, local.times), problem.frame.origin
         stops = [stop.model_copy(update={"position": (stop.position + origin).tolist()}) for stop in candidate.stops]
@@ -159,11 +164,11 @@ class ResultBuilder:
             _log.debug("dropped a trajectory that %s", fault)
             self._fault = self._fault if candidate.may_be_invalid else fault
             return None
-        message = _GAVE_WAY if problem.has_preferences and candidate.min_preference_share < 1 else ""
+        message = _PREFERENCES_RELAXED if problem.has_preferences and candidate.min_preference_share < 1 else ""
         # Far from the origin, the map's own frame gives these two more digits.
         return plan.model_copy(update={"message": message, "cost": cost_of(mission, local), "length": local.length})
 
-    def _certified(self, plan: Result, bound: float, stopped: OutOfBudget | None) -> Result:
+    def _certify(self, plan: Result, bound: float, stopped: OutOfBudget | None) -> Result:
         problem = self._problem
         bound = max(0.0, bound - problem.allowance)
         if bound > (plan.cost or math.inf) * (1 + 1e-4) + 1e-3 * problem.rate:

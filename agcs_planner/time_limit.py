@@ -1,4 +1,4 @@
-"""Holds a hard time limit on a solve that runs in another process.
+"""Enforces a hard time limit on a solve that runs in another process.
 
 Drake and GEOS cannot be interrupted, so a solver that overruns can only be killed. The solver reports each better plan
 while it works. If it overruns or dies, the last plan that it reported is the answer.
@@ -29,7 +29,7 @@ class WatchedSolve:
 
     @property
     def due(self) -> float:
-        """When the solver should stop."""
+        """The time at which the solver should stop."""
         return min(self._deadline, self.cancelled_at)
 
     def is_overdue(self, now: float) -> bool:

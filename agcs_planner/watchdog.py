@@ -1,6 +1,6 @@
-r"""Holds the time limit against steps that cannot be interrupted, as those of GEOS and Drake cannot.
+r"""Enforces the time limit on steps that cannot be interrupted, such as calls of GEOS and Drake.
 
-A plan begins in the caller's process, where most end. Once it gets long, or a long step lies ahead, the process forks:
+Most plans finish in the caller's process. If a plan gets long, or a long step lies ahead, the process forks:
 
     parent   plan ... check() -> waits, and passes on reports -> returns the answer, or the last report at the limit
     child                 \-> goes on planning, and reports  -> sends the answer and exits, or is killed
@@ -29,20 +29,23 @@ from agcs_planner.time_limit import WatchedSolve
 CAN_FORK = sys.platform == "linux"  # elsewhere the system's numerical libraries do not survive it
 _GRACE = 0.7  # seconds past the limit for the child to give its own answer
 _GRACE_AFTER_A_CANCEL = 5.0  # a curve for the best route may take this long
-_POLL_PERIOD = 0.02  # seconds between two looks at the clock and at `cancelled`
+_POLL_PERIOD = 0.02  # seconds between two checks of the clock and of `cancelled`
 _REPORT, _KEEP, _ANSWER = range(3)
 _RUNNING: set["Watchdog"] = set()
 
 
 class _Answered(BaseException):
-    """Unwinds the parent's copy of the plan. No handler of the solvers' catches it."""
+    """Carries the result out of the parent's copy of the solve. It is no Exception, so no solver catches it."""
 
     def __init__(self, result: Result) -> None:
         self.result = result
 
 
 class Watchdog:
-    """`keep` is called in the caller's process with whatever the plan hands to `hand_back`."""
+    """Runs one plan, and moves it to a child process if it gets long.
+
+    `keep` is called in the caller's process with each value that the child passes to `hand_back`.
+    """
 
     def __init__(
         self, budget: Budget, on_progress: Callable[[Result], None] | None, keep: Callable[[Any], None]
@@ -59,7 +62,7 @@ class Watchdog:
         return self.is_in_the_child or self._on_progress is not None
 
     def run(self, plan: Callable[[], Result], *, may_fork: bool) -> Result:
-        """Returns only in the caller's process."""
+        """Run `plan`, and return its result. This method returns only in the caller's process."""
         self._budget.before_long_work = self._fork if may_fork and CAN_FORK else None
         _RUNNING.add(self)
         try:
@@ -81,18 +84,18 @@ class Watchdog:
             self._on_progress(best)
 
     def hand_back(self, work: Any) -> None:
-        """In the child: what the caller's process should not have to do again."""
+        """Send finished work from the child to the parent, so that a later plan can reuse it."""
         assert self._to_parent
         self._to_parent.send((_KEEP, work))
 
     def _fork(self) -> None:
-        """Returns in the child, or if there can be none."""
+        """Fork the process. This method returns in the child, or in the caller's process if it cannot fork."""
         if not _is_safe_to_fork():
             return
         is_cancelled = mmap.mmap(-1, 1)  # a byte that both processes see
         from_child, to_parent = Pipe(duplex=False)
         try:
-            with warnings.catch_warnings():  # Python's, of other threads
+            with warnings.catch_warnings():  # Python warns of a fork while other threads run
                 warnings.simplefilter("ignore", DeprecationWarning)
                 child = os.fork()
         except OSError:
@@ -109,7 +112,7 @@ class Watchdog:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which decides
         for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGALRM):
             signal.signal(number, signal.SIG_DFL)
-        signal.alarm(math.ceil(max(self._budget.until_the_limit, 0)) + 3)  # should the parent be killed
+        signal.alarm(math.ceil(max(self._budget.until_the_limit, 0)) + 3)  # in case the parent is killed
 
     def _wait_for(self, child: int, from_child: Connection, is_cancelled: mmap.mmap) -> NoReturn:
         budget, status = self._budget, 0
@@ -144,14 +147,17 @@ class Watchdog:
 
 
 def _is_safe_to_fork() -> bool:
-    """OpenBLAS ends its threads at a fork, which hangs any other thread that is using them. And another plan may hold
-    a lock that the child needs."""
+    """Return whether a fork cannot cause a deadlock.
+
+    OpenBLAS ends its threads at a fork, which hangs any other thread that is using them. Also, another running plan may
+    hold a lock that the child needs.
+    """
     has_no_pool = os.environ.get("OPENBLAS_NUM_THREADS") == "1"
     return len(_RUNNING) == 1 and (has_no_pool or threading.active_count() == 1)
 
 
 def _cause_of_death(status: int) -> AgcsError:
-    """The system kills a process for lack of memory, and Clarabel aborts."""
+    """Return the error for a dead child. When memory runs out, the system kills it or Clarabel aborts."""
     code = os.waitstatus_to_exitcode(status)
     if code in (-signal.SIGKILL, -signal.SIGABRT):
         name = signal.Signals(-code).name

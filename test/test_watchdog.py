@@ -23,7 +23,7 @@ def at_once(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # pytest's own threads compute nothing
     monkeypatch.setattr(budget, "_SHORT", 0)
     monkeypatch.setattr(budget, "_LONG_SHARE", 0)
-    monkeypatch.setattr(result_builder, "_QUIET", 0)
+    monkeypatch.setattr(result_builder, "_REPORT_PERIOD", 0)
     monkeypatch.setattr(watchdog, "_GRACE_AFTER_A_CANCEL", 0)
     caller = os.getpid()
     yield

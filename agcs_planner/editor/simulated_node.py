@@ -1,4 +1,4 @@
-"""The node's own replanning, for a robot that has driven a plan exactly up to one moment."""
+"""Runs the node's replanning logic for a simulated robot that has followed a plan exactly up to some time."""
 
 from agcs_planner.editor.timeline import TimelineEntry
 from agcs_planner.execution.dispatcher import Dispatcher
@@ -26,7 +26,7 @@ class SimulatedNode:
     """
 
     def __init__(self, entry: TimelineEntry, time: float, progress: Progress) -> None:
-        """`progress` is what the plan of `entry` has made by its own `time`. It holds the rest of that plan."""
+        """`progress` is the progress at `time` along the plan of `entry`. It must hold the rest of that plan."""
         self.jobs: list[Job] = []
         self._event: Event | None = None
         self._dispatcher = Dispatcher(Settings(), self, self, self)
@@ -46,7 +46,7 @@ class SimulatedNode:
         self._dispatcher.move("odom", RobotPose(position, heading, velocity))
 
     def hear(self, event: Event) -> None:
-        """Raises InvalidInput for an event that the node would refuse."""
+        """Pass an event to the dispatcher. Raises InvalidInput if the node would refuse the event."""
         self._event, self.entry = event, self.entry._replace(event=event)
         self._dispatcher.report(event)
 
@@ -82,7 +82,7 @@ class SimulatedNode:
 
 
 def _heading_at(entry: TimelineEntry, time: float, velocity: Floats) -> float | None:
-    """A curve has no heading while the robot stands, so the plan's stop gives it then."""
+    """Return the robot's heading at this time. At rest the curve has none, so the plan's stop provides it."""
     if time == 0 and entry.mission.start_heading is not None:
         return entry.mission.start_heading
     stop = next((stop for stop in entry.plan.stops if stop.time <= time <= stop.end), None)

@@ -1,27 +1,18 @@
-"""A mission under way, with no ROS: what maps, poses and events mean for it, and when it is planned anew.
+"""Mission execution without ROS: what maps, poses and events mean for a mission, and when it is replanned.
 
     maps, poses, events, requests
                 |
-           Dispatcher ---------------> ActiveMission       its rules, `tracking/` of the robot, and its `course/`
-                |                           ^
-           Coordinator ---> Supervisor -----'              which request becomes active; when that one is replanned
-                |            |    |    |
-             Workshop <------'  Display  Store             given from outside, as are the Solver and the Clock
-                |
-             Solver                                        which calls `solving`, in one of the `workers/`
+                v           inputs
+           Dispatcher  ---------------->  MissionStateMachine     one for each mission, in `lifecycle/`
+            |   |   |  <----------------          |
+            v   v   v      commands         MissionRecord         uses `tracking/` and `path_tracking/`
+       Solver Display Store
 
-`runner/` is the other side: it takes plans and reports, and drives a controller.
+The `Dispatcher` passes each input to the state machines, and carries out the commands that they return. It reaches
+the outside only through the interfaces in `ports`. The node's `Solver` calls `solving` in one of the `workers/`.
 
-All of it runs on one thread. The node gives it worker processes, publishers, a state file and the ROS clock; a test
-gives it a made-up clock, and hands back answers when it likes.
+`runner/` is the client side. It receives plans and reports, and drives a controller.
 
-Terms:
-
-    request    a new mission. It becomes the active one once it is settled: planned, or proved impossible.
-    replan     a new plan for the active mission, from where the robot is, with its progress
-    look       a replan that publishes a path only if the old one no longer holds, or is outdone
-    task       a request or a replan, for as long as it takes
-    job        one attempt at a task by a solver
-    revision   counts a mission's changes; the answer to a job of an earlier one is stale
-    standing   the plan that was shown last
+The dispatcher and the state machines run on one thread. The node provides worker processes, publishers, a state file
+and the ROS clock. A test provides a simulated clock, and decides when each response of the solver arrives.
 """

@@ -1,4 +1,4 @@
-"""Passes all that is heard of the world to the missions' state machines, and carries out their commands."""
+"""Passes every input to the missions' state machines, and carries out their commands."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -35,17 +35,18 @@ class NoMap(AgcsError):
 
 
 class Client(NamedTuple):
-    """Whoever waits for the first plan of a mission."""
+    """The callbacks of a caller that waits for the first plan of a mission."""
 
     on_reply: Callable[[commands.Reply], None] = lambda _: None
     on_progress: Callable[[Result], None] | None = None
 
 
 class Dispatcher:
-    """It keeps what outlasts a mission: the map, the masks, the robot's pose and the settings.
+    """Owns the missions, and the data that outlasts a mission: the map, the masks, the pose and the settings.
 
-    One mission is active. A requested mission replaces it only once the request has its answer.
-    The methods raise InvalidInput or NoMap for input that comes to nothing, and the missions then stay as they were.
+    At most one mission is active. A requested mission replaces it only after the solver has answered the request.
+
+    The methods raise InvalidInput or NoMap for input that they refuse. The missions then stay as they were.
     """
 
     def __init__(
@@ -54,13 +55,13 @@ class Dispatcher:
         self._clock, self._solver, self._display, self._store = clock, solver, display, store
         self.settings = settings
         self.world = World(None, settings.frame_id.lstrip("/"))
-        self.robot: RobotPose | None = None  # where it was last seen
+        self.robot: RobotPose | None = None  # the last known pose
         self.active: MissionStateMachine | None = None
-        self._requests: dict[MissionStateMachine, Client] = {}  # that have no reply yet, oldest first
-        self._jobs: dict[int, Job] = {}  # that the solver has, by the identity of the machine's order
+        self._requests: dict[MissionStateMachine, Client] = {}  # requests without a reply, oldest first
+        self._jobs: dict[int, Job] = {}  # unfinished jobs, by the `id` of the state machine's solve request
         self._watchdog = PoseWatchdog()
         self._masks: dict[str, dict[str, Grid | None]] = {}  # by frame and source
-        self._missions = 0
+        self._mission_count = 0
 
     @property
     def freshness(self) -> Freshness:
@@ -68,7 +69,7 @@ class Dispatcher:
 
     @property
     def newest(self) -> MissionStateMachine | None:
-        """The mission that will be the active one if all goes well."""
+        """The latest requested mission that has not been replaced, or else the active mission."""
         return next(reversed(self._live_requests()), self.active)
 
     @property
@@ -78,7 +79,7 @@ class Dispatcher:
     def begin(
         self, request: Request, received: float | None = None, client: Client | None = None
     ) -> MissionStateMachine:
-        """Plan a new mission. Its time limit runs from `received`, on the steady clock."""
+        """Start to plan a new mission. Its time limit counts from `received`, on the steady clock."""
         if request.carry_over and self.active:
             progress = merge_earlier_progress(self.active.record.progress, request.progress, request.mission)
             request = request._replace(progress=progress)
@@ -88,7 +89,7 @@ class Dispatcher:
         self._send(mission, inputs.FreshnessChanged("pose_timeout", self.freshness))
         deadline = (received or self._clock.steady()) + request.mission.solver.time_limit
         self._request(mission, inputs.Requested("request", deadline), client or Client())
-        if request.starts_at_robot and self.robot:  # a parked robot will not be heard of again
+        if request.starts_at_robot and self.robot:  # a parked robot may send no further pose
             pose = self.robot._replace(velocity=None)
             self._send(mission, inputs.RobotMoved("request", pose, self.world.frame, self.freshness))
         return mission
@@ -97,7 +98,7 @@ class Dispatcher:
         self._send(mission, inputs.RequestCancelled())
 
     def restore(self, record: MissionRecord) -> None:
-        """Go on with a mission from before a restart."""
+        """Continue a mission that was saved before a restart."""
         mission = MissionStateMachine(record)
         with suppress(InvalidInput):  # the mission then keeps the defaults that it had
             self._send(mission, inputs.SettingsChanged())
@@ -108,7 +109,7 @@ class Dispatcher:
         self._send(mission, inputs.Restored())
 
     def watch(self) -> None:
-        """Call this several times a second."""
+        """Check the pose timeout, and send a tick to the active mission. Call this several times a second."""
         before = self.freshness
         self._watchdog.check(self._clock.now(), self.settings.pose_timeout)
         if self.freshness != before:
@@ -124,7 +125,7 @@ class Dispatcher:
         return report_of(active.record, active.record.situation(self._clock.now(), self.settings), report)
 
     def change_map(self, world_map: Map, frame: str) -> bool:
-        """Return False if this is the map in use."""
+        """Use a new map. Return False if this map is in use already."""
         if (world_map, frame) == self.world[:2]:
             return False
         self.robot = self.robot if frame == self.world.frame else None
@@ -132,7 +133,11 @@ class Dispatcher:
         return True
 
     def change_mask(self, source: str, mask: Grid, frame: str) -> None:
-        """The mask's occupied cells are walls until the same source sends another, while the map is in its frame."""
+        """Treat the mask's occupied cells as walls until the same source sends another mask.
+
+        A mask applies only while the map is in the mask's frame. If the map is in another frame now, the method keeps
+        the mask and raises InvalidInput.
+        """
         self._masks.setdefault(frame, {})[source] = mask.as_mask()
         self._change_world(source, self.world.world_map, self.world.frame)
         if frame != self.world.frame and self.world.world_map:
@@ -152,18 +157,21 @@ class Dispatcher:
         self._broadcast(inputs.EventHeard(event))
 
     def move(self, source: str, pose: RobotPose) -> None:
-        """The robot has driven to this pose."""
+        """Report that the robot has driven to this pose."""
         self.robot = pose
         self._watchdog.hear(source, self._clock.now())
         self._broadcast(inputs.RobotMoved(source, pose, self.world.frame, self.freshness))
 
     def place(self, source: str, pose: RobotPose) -> None:
-        """The robot stands at this pose, wherever it was thought to be."""
+        """Report that the robot is at rest at this pose, and did not drive there from its last pose."""
         self.robot = pose
         self._broadcast(inputs.RobotPlaced(source, pose, self.world.frame))
 
     def send_to(self, cause: str, goal: Floats, yaw: float | None) -> None:
-        """Move the goal of the mission, once there is a plan for that. With no mission, begin one that has no rules."""
+        """Request a new goal for the mission. The goal changes once there is a plan for it.
+
+        If there is no mission, begin one that has only a start and a goal.
+        """
         world_map, last = self.world.world_map, self.newest
         if last and not (last.record.intent.is_over and last.record.frame != self.world.frame):
             self._redirect(last, cause, goal, yaw)
@@ -177,7 +185,7 @@ class Dispatcher:
             self.begin(Request(parse_mission(self.settings.completed(fields)), {}, yaw, starts_at_robot=True))
 
     def refuse(self, fault: AgcsError, cause: str) -> Refusal:
-        """Publish that an input came to nothing."""
+        """Publish that an input was refused, and return the refusal."""
         refusal = Refusal(fault.status, fault.reason, str(fault))
         self._show_refusal(refusal, cause, self.world.frame)
         return refusal
@@ -201,8 +209,8 @@ class Dispatcher:
             self._solver.prepare(world_map, record.mission.robot.radius if record else self.settings.robot_radius)
 
     def _new_id(self) -> str:
-        self._missions += 1
-        return f"{self._clock.now():.0f}-{self._missions}"
+        self._mission_count += 1
+        return f"{self._clock.now():.0f}-{self._mission_count}"
 
     def _request(self, mission: MissionStateMachine, requested: inputs.Requested, client: Client) -> None:
         commands_to_run = mission.handle(requested, self._context())  # a request that raises must not be kept
@@ -212,12 +220,12 @@ class Dispatcher:
     def _live_requests(self) -> list[MissionStateMachine]:
         return [mission for mission in self._requests if not mission.is_replaced]
 
-    def _broadcast(self, news: inputs.News) -> None:
-        """Send the news to the requested missions and the active one. Raises InvalidInput if none of them takes it."""
+    def _broadcast(self, message: inputs.News) -> None:
+        """Send an input to the requested missions and the active one. Raises InvalidInput if all refuse it."""
         missions, faults = [*self._live_requests(), *filter(None, [self.active])], []
         for mission in missions:
             try:
-                self._send(mission, news)
+                self._send(mission, message)
             except InvalidInput as fault:
                 faults.append(fault)
         if faults and len(faults) == len(missions):
@@ -233,12 +241,12 @@ class Dispatcher:
         return inputs.Context(self._clock.now(), self._clock.steady(), self.settings)
 
     def _save(self) -> None:
-        """The state file is written before anybody is told of a change."""
+        """Save the active mission. This must happen before any change is published."""
         if self._store and self.active:
             self._store.keep(self.active.record)
 
     def _carry_out(self, mission: MissionStateMachine, commands_to_run: list[commands.Command]) -> None:
-        """The machine takes its commands as done, so one that fails must not cost it those that follow."""
+        """Run all commands, even if one raises. The state machine assumes that each command was run."""
         for index, command in enumerate(commands_to_run):
             try:
                 self._execute(mission, command)

@@ -1,4 +1,4 @@
-"""What can be reported to a mission under way, and how each report changes its progress."""
+"""The events that a running mission can receive, and how each event changes its progress."""
 
 from dataclasses import replace
 from enum import Enum
@@ -35,7 +35,7 @@ class Event(NamedTuple):
     type: EventType
     name: str = ""
     region: dict[str, Any] | None = None  # the fields of a shape, for a visit to a new key
-    mission_id: str = ""  # of the one mission that it is meant for, if any
+    mission_id: str = ""  # if set, only the mission with this id accepts the event
 
     def __str__(self) -> str:
         return f"{self.type.name} {self.name}" if self.type.names_a_region else self.type.name
@@ -49,34 +49,34 @@ def progress_after(event: EventType, name: str, mission: Mission, rules: Replay)
     before, one = rules.progress, {name}
     match event:
         case EventType.TRIGGER_FIRED:
-            _known("trigger", name, mission.triggers)
+            _check_name("trigger", name, mission.triggers)
             if awaited := rules.awaited_triggers(name):
                 raise InvalidInput(f"{name} fires only after {listed(awaited)}")
             rules.fire(name)
             return rules.progress
         case EventType.KEY_COLLECTED:
-            _known("key", name, places_to_visit(mission))
+            _check_name("key", name, places_to_visit(mission))
             if name in mission.keys:  # or else it is a region of the formula
                 rules.collect(name)
             return rules.progress
         case EventType.KEY_LOST:
-            _known("key", name, mission.keys)
+            _check_name("key", name, mission.keys)
             return replace(before, held=before.held - one)
         case EventType.VISIT_REQUIRED:
-            _known("key", name, mission.keys)
+            _check_name("key", name, mission.keys)
             return replace(before, owed=before.owed | one)
         case EventType.DOOR_OPENED:
-            _known("door", name, mission.doors)
+            _check_name("door", name, mission.doors)
             return replace(before, opened=before.opened | one, blocked=before.blocked - one)
         case EventType.DOOR_BLOCKED:
-            _known("door", name, mission.doors)
+            _check_name("door", name, mission.doors)
             return replace(before, opened=before.opened - one, blocked=before.blocked | one)
         case EventType.DOOR_RESET:
-            _known("door", name, mission.doors)
+            _check_name("door", name, mission.doors)
             return replace(before, opened=before.opened - one, blocked=before.blocked - one)
     return before
 
 
-def _known(kind: str, name: str, places: dict[str, Any]) -> None:
+def _check_name(kind: str, name: str, places: dict[str, Any]) -> None:
     if name not in places:
         raise InvalidInput(unknown(kind, name, places))

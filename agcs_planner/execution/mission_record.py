@@ -1,4 +1,4 @@
-"""The facts of a mission under way: its rules and map, where the robot is, what it holds, and what events have said."""
+"""The data of a running mission: its rules, its map, the robot's pose and the progress."""
 
 import copy
 import math
@@ -43,7 +43,7 @@ class Request(NamedTuple):
     mission: Mission
     given: dict[str, Any]  # its fields as the user gave them, before the settings' defaults
     goal_yaw: float | None = None
-    progress: Progress = Progress()  # to begin from
+    progress: Progress = Progress()  # the initial progress
     carry_over: bool = False  # add the progress of the last mission
     confirm: frozenset[str] = frozenset()  # keys that only an event collects
     mission_id: str = ""
@@ -52,9 +52,12 @@ class Request(NamedTuple):
 
 
 class MissionRecord:
-    """Only the mission's state machine changes this. `now` is the present time of the robot's clock.
+    """The data of one mission. Only the mission's state machine changes it.
 
-    `revision` counts the changes that make a plan in progress stale. A new map is none: such a plan may still hold.
+    In every method, `now` is the current time on the robot's clock.
+
+    `revision` counts the changes that make a running solve stale. A new map does not count, because the plan may still
+    be valid on it.
     """
 
     def __init__(self, request: Request, frame: str, now: float) -> None:
@@ -73,7 +76,7 @@ class MissionRecord:
         self.intent, self.revision = Intent.GO, 0
         self.path: TrackedPath | None = None
         self._surroundings: Surroundings | None = None
-        self.progress = _timeless(with_formula_begun(self.mission, lambda: self.checker, request.progress))
+        self.progress = _discrete_progress(with_formula_begun(self.mission, lambda: self.checker, request.progress))
 
     @property
     def surroundings(self) -> Surroundings:
@@ -88,7 +91,7 @@ class MissionRecord:
 
     @property
     def is_goal_free_but_for_masks(self) -> bool:
-        """False also if there are no masks."""
+        """Whether there are masks, and the goal point is free on the map without them."""
         goal, radius = (self.mission.goal or self.mission.start).point, self.mission.robot.radius
         if not (self._masks and goal):
             return False
@@ -108,7 +111,7 @@ class MissionRecord:
         return replace(self.progress, time=time, dwelt=dwelt)
 
     def remaining(self, now: float) -> tuple[Mission, Progress]:
-        """What is left to plan, from where the robot was last seen."""
+        """Return the mission and the progress for a replan from the robot's last known pose."""
         mission, progress = self.mission, self.progress_at(now)
         if seen := self.tracker.trail.last:
             # A robot that dwells is at rest, whatever noise its odometry shows.
@@ -124,37 +127,40 @@ class MissionRecord:
     def anchor(self, plan: Result) -> None:
         """Keep the start that the planner picked, so that a closed tour still ends there."""
         if plan.segments and not self.mission.start.point:
-            self._revise(start=plan.segments[0].control_points[0])
+            self._update_mission(start=plan.segments[0].control_points[0])
 
     def move(self, pose: RobotPose, now: float, settings: Settings) -> bool:
-        """Note where the robot is. True if it did something on its way that can spoil the plan."""
+        """Record the robot's pose. Return True if the robot did something that can invalidate the plan."""
         if self.intent.is_over:
             return False
         situation = self.situation(now, settings)
-        after = self.tracker.follow(self._in_the_map(pose), situation, self.path, is_placed=False)
+        after = self.tracker.follow(self._with_map_dimension(pose), situation, self.path, is_placed=False)
         return self._advance(after, settings)
 
     def place(self, pose: RobotPose, now: float, settings: Settings) -> bool:
-        """The robot stands here, wherever it was thought to be. A planar pose leaves its other coordinates."""
+        """Set the robot's pose, as if it did not drive there. Return False if the mission is over.
+
+        Only x and y are taken from the pose. Any further coordinate keeps its value.
+        """
         if self.intent.is_over:
             return False
         seen = self.tracker.trail.last
         old = seen.position if seen else self.mission.start.corners(self.checker.surroundings).mean(axis=0)
-        pose = self._in_the_map(RobotPose(np.append(pose.position[:2], old[2:]), pose.heading, np.zeros(3)))
+        pose = self._with_map_dimension(RobotPose(np.append(pose.position[:2], old[2:]), pose.heading, np.zeros(3)))
         self._advance(self.tracker.follow(pose, self.situation(now, settings), None, is_placed=True), settings)
         self.revision += 1
         return True
 
     def wait(self, now: float, settings: Settings) -> bool:
-        """Note that time has passed. True as for `move`."""
+        """Record that time has passed. Return True if the progress changed in a way that can invalidate the plan."""
         if self.intent.is_over:
             return False
-        is_spoilt = self._advance(self.tracker.wait(self.situation(now, settings), self.path), settings)
+        may_be_invalid = self._advance(self.tracker.wait(self.situation(now, settings), self.path), settings)
         self.tracker.violations.note_time(self.situation(now, settings))
-        return is_spoilt
+        return may_be_invalid
 
     def finish_if_arrived(self, situation: Situation) -> bool:
-        """True if the mission has become done."""
+        """Mark the mission as done if the robot has arrived. Return True if this call did so."""
         if self.intent.is_over or not self.tracker.has_arrived(situation, self.path):
             return False
         self.tracker.violations.note_time(situation)
@@ -162,7 +168,7 @@ class MissionRecord:
         return True
 
     def apply(self, event: Event, settings: Settings) -> bool:
-        """True if the event changes anything. Raises InvalidInput, and then changes nothing."""
+        """Apply an event, and return whether it changed anything. Raises InvalidInput, and then changes nothing."""
         if event.mission_id not in ("", self.id):
             raise InvalidInput(f"{event} was ignored: it is meant for another mission, '{event.mission_id}'")
         if self.intent.is_over and event.type in (EventType.PAUSE, EventType.RESUME, EventType.VISIT_REQUIRED):
@@ -170,7 +176,7 @@ class MissionRecord:
         if event.type is EventType.REPLAN:
             return False
         if event.type in _INTENTS:
-            return self._intend(_INTENTS[event.type])
+            return self._set_intent(_INTENTS[event.type])
 
         mission, before, name = self.mission, self.progress, clean_text(event.name)
         if event.type is EventType.VISIT_REQUIRED and event.region:
@@ -185,41 +191,43 @@ class MissionRecord:
             rules = Replay(self.mission, self.checker, self.progress)
             rules.pay(name)
             self.progress = rules.progress
-        return self._changed(self.progress != before or self.mission is not mission)
+        return self._count_revision(self.progress != before or self.mission is not mission)
 
     def change_map(self, world: World) -> bool:
-        """True if the mission is now on another map. Raises InvalidInput for one in another frame.
+        """Apply a new map and masks, and return whether the mission's map changed.
 
-        A mission with a map of its own keeps that, and takes only the masks. Any other adds its overlay to the new map.
+        A mission with its own map keeps that map, and takes only the masks. Any other mission adds its overlay to the
+        new map. Raises InvalidInput if the mission would use the new map, but that map is in another frame.
         """
         before, world_map = self.mission.map, world.world_map
-        is_for_us = world_map and not self.has_own_map and world_map.dimension == self.mission.dimension
+        applies = world_map and not self.has_own_map and world_map.dimension == self.mission.dimension
         if world.frame == self.frame:
-            world_map = apply_overlay(world_map, self.overlay) if world_map and is_for_us else self.world_map
-            self._lay_out(self.mission, self.world_map if world_map == self.world_map else world_map, world.masks)
-        elif is_for_us and not self.intent.is_over:
+            world_map = apply_overlay(world_map, self.overlay) if world_map and applies else self.world_map
+            self._set_map(self.mission, self.world_map if world_map == self.world_map else world_map, world.masks)
+        elif applies and not self.intent.is_over:
             raise InvalidInput(
                 f"the new map is in frame '{world.frame}', so the mission stays on the old one, in '{self.frame}'"
             )
         return self.mission.map is not before
 
     def change_settings(self, settings: Settings) -> bool:
-        """True if the mission needs a new plan under these defaults. Raises InvalidInput."""
+        """Apply new defaults, and return whether the mission needs a new plan. Raises InvalidInput."""
         before = self.mission
-        self._revise(**settings.completed(self.given | {"map": before.map}))
-        return self._changed(self.mission != before and not self.intent.is_over)
+        self._update_mission(**settings.completed(self.given | {"map": before.map}))
+        return self._count_revision(self.mission != before and not self.intent.is_over)
 
     def with_goal(self, point: Floats, yaw: float | None, mission_id: str) -> "MissionRecord":
-        """A copy that ends elsewhere. A planar pose leaves the goal's other coordinates. Raises InvalidInput.
+        """Return a copy with another goal. Only the goal's x and y change. Raises InvalidInput.
 
-        Of a mission that is over, the copy keeps the doors, the triggers, the bans and the progress, and no task.
+        If the mission is over, the copy keeps the doors, the triggers, the formula's invariants and the progress. It
+        drops the required visits and the deadline.
         """
         other = copy.copy(self)
         other.clock, other.tracker = copy.copy(self.clock), copy.deepcopy(self.tracker)
         other.id, other.path, other.goal_yaw = mission_id, None, yaw
         old = (self.mission.goal or self.mission.start).corners(self.checker.surroundings).mean(axis=0)
         heading = yaw if len(old) == 2 and not any(self.mission.goal_velocity or ()) else None
-        other._revise(goal=[*point[:2], *old[2:]][: len(old)], goal_heading=heading)
+        other._update_mission(goal=[*point[:2], *old[2:]][: len(old)], goal_heading=heading)
         if self.intent.is_over:
             keys = {name: key.model_copy(update={"required": False}) for name, key in self.mission.keys.items()}
             bans = [
@@ -227,19 +235,21 @@ class MissionRecord:
                 for clause in residual_formula(self.mission, self.progress).clauses
                 if is_invariant(clause.normal)
             ]
-            other._revise(keys=keys, collect=None, deadline=None, formula=" & ".join(bans) or None)
+            other._update_mission(keys=keys, collect=None, deadline=None, formula=" & ".join(bans) or None)
             other.intent, other.progress = Intent.GO, replace(self.progress, owed=frozenset(), formula="")
             other.tracker.violations.by_region.clear()
         return other
 
     def _advance(self, after: Progress, settings: Settings) -> bool:
-        before, self.progress = self.progress, _timeless(after)
+        before, self.progress = self.progress, _discrete_progress(after)
         if self.path and (seen := self.tracker.trail.last):
             dwelt = self.tracker.dwelling.so_far(after.time)
             self.path.follow(seen.position, after, dwelt, may_pass_keys=not settings.track_progress)
-        return self._changed((after.fired, after.paid) != (before.fired, before.paid) or bool(after.owed - before.owed))
+        return self._count_revision(
+            (after.fired, after.paid) != (before.fired, before.paid) or bool(after.owed - before.owed)
+        )
 
-    def _intend(self, intent: Intent) -> bool:
+    def _set_intent(self, intent: Intent) -> bool:
         if self.intent.is_over or self.intent is intent:
             return False
         self.intent = intent
@@ -247,7 +257,10 @@ class MissionRecord:
         return True
 
     def _start_velocity(self, seen: Sighting, time: float) -> Floats:
-        """The measured one, as far as the robot may have it. Under max_turn_rate it only drives forward, or stands."""
+        """Return the measured velocity, reduced to the robot's speed limit.
+
+        With max_turn_rate, the robot either drives forward or is at rest.
+        """
         limit, velocity = SpeedLimit(self.mission.robot), self.tracker.trail.velocity(time)
         if self.mission.robot.max_turn_rate:
             if seen.heading is not None:
@@ -256,43 +269,44 @@ class MissionRecord:
             velocity = velocity * (np.linalg.norm(velocity) >= STANDING * limit.fastest)
         return np.asarray(velocity / max(1, float(limit.time_for(velocity)) * 1.001))
 
-    def _in_the_map(self, pose: RobotPose) -> RobotPose:
-        """With as many coordinates as the map has."""
+    def _with_map_dimension(self, pose: RobotPose) -> RobotPose:
+        """Return the pose with as many coordinates as the map has."""
         dimension = self.mission.dimension
 
-        def fitted(vector: Floats) -> Floats:
+        def resized(vector: Floats) -> Floats:
             return np.append(vector, np.zeros(dimension))[:dimension]
 
-        velocity = None if pose.velocity is None else fitted(pose.velocity)
-        return RobotPose(fitted(pose.position), pose.heading if dimension == 2 else None, velocity)
+        velocity = None if pose.velocity is None else resized(pose.velocity)
+        return RobotPose(resized(pose.position), pose.heading if dimension == 2 else None, velocity)
 
-    def _changed(self, changed: bool) -> bool:
+    def _count_revision(self, changed: bool) -> bool:
         self.revision += changed
         return changed
 
     def _add_key(self, name: str, region: dict[str, Any]) -> None:
         keys = self.mission.keys
         if name not in keys:
-            self._revise(keys={**keys, name: region})
+            self._update_mission(keys={**keys, name: region})
         elif keys[name].shape != validate_model(Shape, region):
             raise InvalidInput(f"{name} is already a key with another region; send no region, or a new name")
 
-    def _revise(self, **fields: Any) -> None:
+    def _update_mission(self, **fields: Any) -> None:
+        """Change fields of the mission, and validate it again. Raises InvalidInput."""
         mission = validate_model(Mission, {**vars(self.mission), "goal": self.mission.goal or "start", **fields})
         check_rules(mission)
         check_geometry(mission)
-        self._lay_out(mission, self.world_map, self._masks)
+        self._set_map(mission, self.world_map, self._masks)
 
-    def _lay_out(self, mission: Mission, world_map: Map, masks: tuple[Grid, ...]) -> None:
-        """Put the mission on this map, with the masks and with room beyond the grid. An equal map stays the same."""
-        seen, whole = self.tracker.trail.last, world_map
+    def _set_map(self, mission: Mission, world_map: Map, masks: tuple[Grid, ...]) -> None:
+        """Put the mission on this map, add the masks and pad the grid. An equal map keeps its identity."""
+        seen, full_map = self.tracker.trail.last, world_map
         if masks and world_map.dimension == 2:
-            whole = world_map.model_copy(update={"keepout": (*world_map.keepout, *masks)})
-        whole = pad_grid(mission.model_copy(update={"map": whole}), seen.position if seen else None).map
-        whole = self.mission.map if whole == self.mission.map else whole
-        self.world_map, self._masks, self.mission = world_map, masks, mission.model_copy(update={"map": whole})
+            full_map = world_map.model_copy(update={"keepout": (*world_map.keepout, *masks)})
+        full_map = pad_grid(mission.model_copy(update={"map": full_map}), seen.position if seen else None).map
+        full_map = self.mission.map if full_map == self.mission.map else full_map
+        self.world_map, self._masks, self.mission = world_map, masks, mission.model_copy(update={"map": full_map})
 
 
-def _timeless(progress: Progress) -> Progress:
-    """Only what changes in steps. The mission's clock has the time, and the tracker has the dwells."""
+def _discrete_progress(progress: Progress) -> Progress:
+    """Return only the discrete progress. The mission's clock holds the time, and the tracker holds the dwells."""
     return replace(progress, time=0.0, dwelt={}, rest=None)

@@ -1,4 +1,4 @@
-"""What a mission asks of a solver, and what it gets back."""
+"""The requests that a mission sends to a solver, and the responses."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,19 +11,23 @@ from agcs_planner.result import Result
 
 
 class Order(NamedTuple):
+    """One planning problem, with its deadline and the tolerances that a moving robot gets."""
+
     mission: Mission
     progress: Progress
     deadline: float  # on the steady clock
     lead_out: float  # see `Planner.plan`
     may_stop: bool  # the start is where the robot was seen, and its velocity is measured, not demanded
     megabytes: int
-    draw: bool = False  # the answer is to have the cells
+    draw: bool = False  # whether the response should include the cells
     goal_shift: float = 0.0  # metres by which a goal that is too near a wall may be moved
-    goal_was_free: bool = False  # so that a wall on it is news, and no fault of the request
+    goal_was_free: bool = False  # if so, a wall on the goal is a change of the map, and not an invalid request
     key_tolerance: float = 0.0  # metres outside a key from which a robot that dwells in it counts as inside
 
 
 class Preparation(NamedTuple):
+    """A request to prepare a map before any mission needs it."""
+
     world_map: Map
     radius: float
 
@@ -35,6 +39,8 @@ class Answer(NamedTuple):
 
 @dataclass(eq=False, frozen=True)
 class Job:
+    """A solve request together with its callbacks."""
+
     order: Order
     on_answer: Callable[[Answer], None]  # called exactly once, also after a cancel
     on_progress: Callable[[Result], None] | None = None

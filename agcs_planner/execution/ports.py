@@ -10,7 +10,7 @@ from agcs_planner.reasons import Reason
 
 
 class Refusal(NamedTuple):
-    """Why an input came to nothing. The status is that of a Result, or "no_map"."""
+    """Why an input was refused. The status is that of a Result, or "no_map"."""
 
     status: str
     reason: Reason
@@ -26,7 +26,7 @@ class Clock(Protocol):
 
 
 class Solver(Protocol):
-    """It calls a job's callbacks later, on the thread that submitted the job."""
+    """Solves jobs asynchronously. It calls a job's callbacks later, on the thread that submitted the job."""
 
     def submit(self, job: Job) -> None: ...
 
@@ -54,4 +54,4 @@ class Display(Protocol):
 
 class Store(Protocol):
     def keep(self, record: MissionRecord) -> None:
-        """Save the active mission. This is called whenever it may have changed, and before anybody is told so."""
+        """Save the active mission. This is called whenever it may have changed, before the change is published."""

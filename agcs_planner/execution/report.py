@@ -1,4 +1,4 @@
-"""The active mission at one moment, for whatever drives or watches the robot."""
+"""A status report of the active mission, for programs that drive or monitor the robot."""
 
 from typing import NamedTuple
 
@@ -18,8 +18,8 @@ from agcs_planner.mission.formula.propositions import formula_names
 from agcs_planner.mission.model import Key
 from agcs_planner.trajectory.replay import Replay, in_window
 
-_HEADING_NOISE = 0.1  # radians by which the pose may have moved since the controller was content
-_NEAR, _STEP = 1.0, 0.02  # metres within which the room beyond a stop is measured, and how finely
+_HEADING_NOISE = 0.1  # radians by which the pose may have moved since the controller reached its goal
+_RANGE, _STEP = 1.0, 0.02  # metres: the range and resolution of the free distance beyond a stop
 
 
 class Report(NamedTuple):
@@ -45,7 +45,7 @@ class Report(NamedTuple):
 
 
 def report_of(record: MissionRecord, situation: Situation, report: Report) -> Report:
-    """Add to `report` what the mission's record knows."""
+    """Return `report` with the fields that come from the mission's record filled in."""
     progress, tracker, seen = situation.progress, record.tracker, record.tracker.trail.last
     at_keys = tuple(sorted(tracker.at_keys))
     ready_keys = (name for name in at_keys if seen and _could_count(record.mission.as_key(name), seen, progress))
@@ -54,7 +54,7 @@ def report_of(record: MissionRecord, situation: Situation, report: Report) -> Re
         progress=progress,
         at_keys=at_keys,
         ready_keys=() if tracker.freshness.is_late else tuple(ready_keys),  # or the runner would count the dwell
-        wanted=_wanted(record, progress),
+        wanted=_places_still_to_visit(record, progress),
         must_last=bool(residual_formula(record.mission, progress).places_to_stay_in),
         confirm=tuple(sorted(tracker.confirmed)),
         violations=tuple(tracker.violations.sentences()),
@@ -68,12 +68,12 @@ def report_of(record: MissionRecord, situation: Situation, report: Report) -> Re
         next_door=next((door for door, _, leaves in path.in_doors if leaves > path.time), ""),
         time_left=max(expected(path, path.duration, progress.time) - progress.time, 0.0),
         distance_left=path.way_left,
-        room_beyond=_room_beyond(stop, seen.position, situation) if seen else 0.0,
+        room_beyond=_free_distance_beyond(stop, seen.position, situation) if seen else 0.0,
     )
 
 
-def _wanted(record: MissionRecord, progress: Progress) -> tuple[str, ...]:
-    """With no plan, nothing tells that a place of the formula is done with."""
+def _places_still_to_visit(record: MissionRecord, progress: Progress) -> tuple[str, ...]:
+    """Return the places that still need a visit. Without a plan, these include every place of the formula."""
     mission, path = record.mission, record.path
     names = {name for name in mission.keys if lacks(progress, name)}
     if path is None:
@@ -89,13 +89,16 @@ def _could_count(key: Key, seen: Sighting, progress: Progress) -> bool:
     return is_facing and in_window(key, progress.time) and progress.held.issuperset(key.after)
 
 
-def _room_beyond(stop: Floats, position: Floats, situation: Situation) -> float:
-    """How far the line from the robot through a place goes on before it meets a wall, a shut door or a trigger."""
-    apart, mission, checker = float(np.linalg.norm(stop - position)), situation.mission, situation.checker
-    if not 0 < apart < _NEAR:
+def _free_distance_beyond(stop: Floats, position: Floats, situation: Situation) -> float:
+    """Return the free distance beyond a stop, along the line from the robot through the stop.
+
+    The line ends at a wall, a shut door or a trigger. The result is 0 unless the robot is within `_RANGE` of the stop.
+    """
+    distance, mission, checker = float(np.linalg.norm(stop - position)), situation.mission, situation.checker
+    if not 0 < distance < _RANGE:
         return 0.0
-    ways = np.arange(_STEP, _NEAR, _STEP)
-    line, reach = stop + ways[:, None] * (stop - position) / apart, checker.radius + _STEP / 2
+    offsets = np.arange(_STEP, _RANGE, _STEP)
+    line, reach = stop + offsets[:, None] * (stop - position) / distance, checker.radius + _STEP / 2
     is_free = checker.clearances(line, reach) >= reach
     rules = Replay(mission, checker, situation.progress)
     shut = [door for name, door in mission.doors.items() if not rules.is_open(name)]

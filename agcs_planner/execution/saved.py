@@ -1,4 +1,4 @@
-"""What a state file holds, and the mission that it stands for."""
+"""The schema of the state file, and its conversion to and from a `MissionRecord`."""
 
 import base64
 import zlib
@@ -33,7 +33,7 @@ class SavedGrid(Section):
 
 
 class SavedMap(Section):
-    fields: dict[str, Any]  # as in a mission file, but for `occupancy` and `keepout`
+    fields: dict[str, Any]  # as in a mission file, except for `occupancy` and `keepout`
     grid: SavedGrid | None = None
     keepout: list[SavedGrid] = Field(default_factory=list)
 
@@ -41,7 +41,7 @@ class SavedMap(Section):
 class SavedOverlay(Section):
     """What the mission adds to any new map of the node."""
 
-    fields: dict[str, Any] = Field(default_factory=dict)  # as in a mission file, but for `keepout`
+    fields: dict[str, Any] = Field(default_factory=dict)  # as in a mission file, except for `keepout`
     keepout: list[Annotated[int, Field(ge=0)]] = Field(default_factory=list)  # indices into the saved map's `keepout`
 
 
@@ -65,9 +65,9 @@ class SavedState(Section):
     goal_yaw: Number | None = None
     given: dict[str, Any]  # the sections that the node's parameters complete, as the request had them
     has_own_map: bool
-    mission: dict[str, Any]  # as in a mission file, but for `map`
+    mission: dict[str, Any]  # as in a mission file, except for `map`
     map: SavedMap
-    formula: str = ""  # what is left of it
+    formula: str = ""  # the residual formula
     overlay: SavedOverlay = SavedOverlay()
 
 
@@ -118,7 +118,7 @@ def _saved_overlay(overlay: Map, world_map: Map) -> SavedOverlay:
 
 
 def restored(data: Any) -> MissionRecord:
-    """Raises InvalidInput."""
+    """Return the mission record that the JSON data of a state file describes. Raises InvalidInput."""
     saved = validate_model(SavedState, data)
     if saved.progress.keys() != KINDS.keys():
         raise InvalidInput(f"must have {', '.join(KINDS)}", ("progress",))

@@ -25,16 +25,16 @@ class Settings(Section):
     time_limit: float = Field(default=5.0, ge=1e-3, le=3600, description="Seconds for a plan or replan.")
     method: Literal["search", "relaxation"] = Field(default="search", description="search or relaxation.")
     gap: float = Field(
-        default=1e-3, ge=0, le=100, description="A plan this close to the bound, as a fraction, is optimal."
+        default=1e-3, ge=0, le=100, description="A plan within this fraction of the lower bound is optimal."
     )
-    time_weight: float = Field(default=0.0, ge=0, le=1e6, description="Cost per second.")
-    smoothness_weight: float = Field(default=0.05, ge=0, le=1e6, description="More gives wider curves.")
-    order: int = Field(default=5, ge=1, le=limits.BEZIER_ORDER, description="Of the Bezier segments.")
+    time_weight: float = Field(default=0.0, ge=0, le=1e6, description="The cost of each second of a plan.")
+    smoothness_weight: float = Field(default=0.05, ge=0, le=1e6, description="A larger weight gives wider curves.")
+    order: int = Field(default=5, ge=1, le=limits.BEZIER_ORDER, description="The order of the Bezier segments.")
     continuity: int = Field(default=2, ge=0, le=4, description="Continuous derivatives; at most order - 1 are used.")
-    path_spacing: float = Field(default=0.05, ge=0.005, le=100, description="The most metres between poses of a path.")
+    path_spacing: float = Field(default=0.05, ge=0.005, le=100, description="Maximum metres between poses of a path.")
     track_progress: bool = Field(default=True, description="Note keys, triggers and tokens as the robot passes them.")
     pose_tolerance: float = Field(
-        default=0.05, ge=0, le=5, description="Metres by which keys grow and zones shrink for that."
+        default=0.05, ge=0, le=5, description="Metres by which keys grow and zones shrink in tracking."
     )
     lead_out: float = Field(
         default=0.25, ge=0, le=10, description="Metres too near a wall from which a robot is led out."
@@ -47,7 +47,7 @@ class Settings(Section):
         default=0.0, ge=0, le=1e3, description="Radians per second, for planar missions; 0 for no limit."
     )
     margin: float = Field(
-        default=0.0, ge=0, le=100, description="Metres of room to keep beyond the radius, where there is room."
+        default=0.0, ge=0, le=100, description="Metres of clearance to keep beyond the radius, where possible."
     )
     key_depth: float = Field(default=0.0, ge=0, le=100, description="Metres to go into each key and goal region.")
     base_frame: str = Field(default="base_link", description="The robot's frame in TF; empty to use no TF.")
@@ -56,7 +56,7 @@ class Settings(Section):
         default=0.5, ge=0, le=100, description="Metres off its path from which a robot gets a new one; 0 for never."
     )
     goal_tolerance: float = Field(
-        default=0.3, ge=0, le=10, description="Metres short of the goal at which a standing robot has reached it."
+        default=0.3, ge=0, le=10, description="Metres short of the goal at which a stopped robot has reached it."
     )
     goal_shift: float = Field(default=0.25, ge=0, le=10, description="Metres by which a goal may be moved off a wall.")
     min_gain: float = Field(
@@ -77,7 +77,7 @@ class Settings(Section):
         return self
 
     def completed(self, fields: dict[str, Any]) -> dict[str, Any]:
-        """A mission's fields, with these settings for whatever it leaves unset."""
+        """Return a mission's fields, with these settings as defaults for the fields that it leaves unset."""
         given = {name: fields.get(name) or {} for name in DEFAULTED}
         if not all(isinstance(section, dict) for section in given.values()):
             return fields  # validation will name the fault
@@ -99,7 +99,7 @@ class Settings(Section):
 
 
 def dimension_of(world_map: Any) -> int:
-    """Of a mission's `map` field, as far as that can be told before it is validated."""
+    """Return the dimension of a mission's `map` field before validation, or 2 if it cannot be determined."""
     if isinstance(world_map, Map):
         return world_map.dimension
     try:

@@ -1,4 +1,4 @@
-"""What a pose or a plan is judged against."""
+"""The context in which a pose or a plan is checked."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from agcs_planner.trajectory.collision_checker import TOLERANCE, CollisionChecke
 
 
 class Situation(NamedTuple):
-    """A mission at one moment."""
+    """A mission at one moment, with its progress, its collision map and the node's settings."""
 
     mission: Mission
     progress: Progress  # its time is that moment, on the mission's clock

@@ -23,5 +23,5 @@ class MissionSnapshot(NamedTuple):
     began: float  # the mission's time at which the plan that goes with this snapshot begins
 
     def itinerary(self, plan: Result, spacing: float) -> Itinerary:
-        """Sample the plan's poses. Raises InvalidInput for a path of too many poses."""
+        """Sample the plan's poses. Raises InvalidInput if the path would have too many poses."""
         return itinerary_of(self.mission, plan, self.checker, self.began, spacing, self.goal_yaw)

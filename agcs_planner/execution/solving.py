@@ -1,4 +1,4 @@
-"""Plans one order, with the allowances that a robot under way gets."""
+"""Solves one request, with the tolerances and retries that a moving robot needs."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,7 @@ from agcs_planner.planner import Planner, moved_goal, start_moved_into
 from agcs_planner.reasons import Reason
 from agcs_planner.result import Result, with_remark
 
-_INFLATION = (
+_INFLATION_HINT = (
     "there is a way if only cells of 100 are walls. If the map is a costmap, its inflation closes that way, since the "
     "robot's radius is added to it: give the plain map as 'map' and the costmap as 'costmap', or set free_threshold "
     "to 100"
@@ -26,7 +26,7 @@ def solve(
     on_progress: Callable[[Result], None] | None = None,
     cancelled: Callable[[], bool] | None = None,
 ) -> Result:
-    """`steady` tells the time on the clock of the order's deadline."""
+    """Plan the request, and return the result. `steady` reads the clock that the request's deadline is on."""
     mission, remark = order.mission, ""
 
     def attempt(*, quietly: bool = False) -> Result:
@@ -40,27 +40,33 @@ def solve(
         )
         return with_remark(result, remark)
 
-    for key in order.progress.dwelt:  # the plan goes on with a dwell only from inside the key
+    for key in order.progress.dwelt:  # a plan can continue a dwell only if it starts inside the key
         if (inside := start_moved_into(planner, mission, key, order.key_tolerance)) is not None:
             mission = mission.model_copy(update={"start": Shape(point=tuple(inside))})
     result = attempt()
-    if result.reason is Reason.GOAL_NOT_FREE and (place := moved_goal(planner, mission, order.goal_shift)) is not None:
-        shift = np.linalg.norm(place - (mission.goal or mission.start).corners()[0])
-        remark = f"the goal was too near a wall, and was moved {shift:.2f} m to {place.round(3).tolist()}"
-        mission = mission.model_copy(update={"goal": Shape(point=tuple(place))})
+    if (
+        result.reason is Reason.GOAL_NOT_FREE
+        and (new_goal := moved_goal(planner, mission, order.goal_shift)) is not None
+    ):
+        shift = np.linalg.norm(new_goal - (mission.goal or mission.start).corners()[0])
+        remark = f"the goal was too near a wall, and was moved {shift:.2f} m to {new_goal.round(3).tolist()}"
+        mission = mission.model_copy(update={"goal": Shape(point=tuple(new_goal))})
         result = attempt()
-    # A robot that is heading into a wall at no distance has no smooth way on; it gets the plan from rest.
+    # A robot that moves towards a wall right in front of it has no smooth trajectory. Plan from rest instead.
     if order.may_stop and result.status in ("timeout", "error") and any(mission.start_velocity or ()):
         mission = mission.model_copy(update={"start_velocity": (0.0,) * mission.dimension})
         result = attempt()
     if result.status in ("infeasible", "invalid") and (lethal := _with_lethal_cells_only(mission)):
         mission, refusal = lethal, result
-        result = with_remark(refusal, _INFLATION if attempt(quietly=True).segments else "")
-    return _in_the_users_terms(result, mission, order)
+        result = with_remark(refusal, _INFLATION_HINT if attempt(quietly=True).segments else "")
+    return _reword_refusal(result, mission, order)
 
 
 def _with_lethal_cells_only(mission: Mission) -> Mission | None:
-    """The mission as a quick question: is there a way if graded cells are free? None if the map has none."""
+    """Return the mission with its graded cells free, or None if the map has no graded cells.
+
+    The returned mission has a large gap, because the caller only asks whether any plan exists.
+    """
     grid = mission.map.occupancy
     if grid is None or not (is_graded := grid.cells == GRADED).any():
         return None
@@ -68,8 +74,12 @@ def _with_lethal_cells_only(mission: Mission) -> Mission | None:
     return mission.model_copy(update={"map": world_map, "solver": mission.solver.model_copy(update={"gap": 100.0})})
 
 
-def _in_the_users_terms(result: Result, mission: Mission, order: Order) -> Result:
-    """Under way, the start is the robot and no field, and a goal that was free has been covered since."""
+def _reword_refusal(result: Result, mission: Mission, order: Order) -> Result:
+    """Reword a refusal for a running mission.
+
+    The start is then the robot's position, and not a field of the request. A goal that was free earlier has been
+    covered by a change of the map.
+    """
     if order.goal_was_free and result.reason is Reason.GOAL_NOT_FREE:
         message = f"the goal is covered on the newest map: it {result.message.removeprefix('goal: ')}"
         return result.model_copy(update={"status": "infeasible", "reason": Reason.GOAL_COVERED, "message": message})

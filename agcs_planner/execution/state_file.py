@@ -17,24 +17,24 @@ from agcs_planner.mission.yaml_reader import read_text
 from agcs_planner.output import check_writable, write_durably
 
 _log = logging.getLogger(__name__)
-_DRIVEN = 0.5  # metres after which the robot's place is saved again
-_PASSED = 10.0  # seconds after which the clock and the map are; the robot's clock normally tells the rest
-_RETRY = 1.0  # seconds between attempts at a file that cannot be written
+_SAVE_DISTANCE = 0.5  # metres after which the robot's position is saved again
+_SAVE_PERIOD = 10.0  # seconds after which the mission's time and the map are saved again
+_RETRY_PERIOD = 1.0  # seconds between attempts at a file that cannot be written
 
 
 class StateFile:
-    """A `Store`. A change of the mission or its progress is written at once, whole or not at all."""
+    """A `Store` that writes each change of the mission or its progress at once, and atomically."""
 
     def __init__(self, path: str) -> None:
-        """Raises InvalidInput for a place that cannot be written."""
+        """Raises InvalidInput if the path cannot be written."""
         self._path = check_writable(Path(path).expanduser())
-        self._written: tuple[object, SavedState] | None = None  # its essence, and all of it
+        self._written: tuple[object, SavedState] | None = None  # the last change key, and the state saved with it
         self._map: tuple[Map, SavedMap] | None = None
         self.fault = ""  # why the last attempt to write failed
         self._failed_at = 0.0
 
     def load(self) -> MissionRecord | None:
-        """A file that cannot be read is renamed, with a warning."""
+        """Return the saved mission, or None. A file that cannot be read is renamed, and a warning is logged."""
         path = self._path
         for scratch in path.parent.glob(f".{glob.escape(path.stem)}.*{glob.escape(path.suffix)}"):
             if scratch.name.removeprefix(f".{path.stem}.").removesuffix(path.suffix).isdigit():
@@ -50,12 +50,12 @@ class StateFile:
             return None
 
     def keep(self, record: MissionRecord) -> None:
-        """A failure is told once, and the mission goes on."""
+        """Save the mission if it has changed. A write failure is logged once, and the mission continues."""
         violations = len(record.tracker.violations.by_region)
-        essence = (record, record.revision, record.progress, record.intent, record.mission.start, violations)
-        if self._written and self._written[0] == essence and not _is_outdated(self._written[1], record):
+        change_key = (record, record.revision, record.progress, record.intent, record.mission.start, violations)
+        if self._written and self._written[0] == change_key and not _is_outdated(self._written[1], record):
             return
-        if self.fault and 0 < record.clock.read_at - self._failed_at < _RETRY:
+        if self.fault and 0 < record.clock.read_at - self._failed_at < _RETRY_PERIOD:
             return
         if self._map is None or self._map[0] is not record.world_map:
             self._map = record.world_map, saved_map(record.world_map)
@@ -67,13 +67,13 @@ class StateFile:
                 _log.warning("%s; the mission goes on, but would not outlast a restart", fault)
             self.fault, self._failed_at = str(fault), record.clock.read_at
         else:
-            self._written, self.fault = (essence, saved), ""
+            self._written, self.fault = (change_key, saved), ""
 
 
 def _is_outdated(saved: SavedState, record: MissionRecord) -> bool:
     if record.intent.is_over:
         return False
     seen = record.tracker.trail.last
-    has_driven = seen and (not saved.robot or np.linalg.norm(seen.position - saved.robot.position) > _DRIVEN)
+    has_moved = seen and (not saved.robot or np.linalg.norm(seen.position - saved.robot.position) > _SAVE_DISTANCE)
     has_begun = bool(record.clock.read_at and not saved.saved_at)
-    return bool(has_driven) or has_begun or record.clock.elapsed - saved.elapsed > _PASSED
+    return bool(has_moved) or has_begun or record.clock.elapsed - saved.elapsed > _SAVE_PERIOD

@@ -1,4 +1,4 @@
-"""A mission's map, as poses and plans are checked against it."""
+"""The map against which a mission's poses and plans are checked for collisions."""
 
 from agcs_planner.mission.model import Map
 from agcs_planner.trajectory.verifier import make_checker
@@ -11,7 +11,10 @@ class Surroundings:
         self.checker = make_checker(world_map, radius)
 
     def has_opened_since(self, earlier: "Surroundings") -> bool:
-        """False only if it is plain that all free space was free then too."""
+        """Return whether this map may have free space that the earlier map did not have.
+
+        The test is conservative. It returns False only if it is certain that no new space is free.
+        """
         new, old = self.checker.world_map, earlier.checker.world_map
         if (new.bounds, new.unknown, new.tolerance) != (old.bounds, old.unknown, old.tolerance):
             return True

@@ -1,4 +1,4 @@
-"""What is known of the building, whatever the mission."""
+"""The map and the masks, which do not depend on any mission."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""The rules of a mission applied to a timed track. Written apart from the monitor, so that each checks the other."""
+"""Applies the rules of a mission to a timed track.
+
+This module is written separately from the monitor, so that each checks the other.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +29,10 @@ class Shut(Enum):
 
 @dataclass
 class Stretch:
-    """Part of a track, from one place (piece number plus share) to another, on which nothing changes."""
+    """An interval of a track in which the state of the rules does not change.
+
+    `begin` and `end` are track parameters. For example, 2.5 is halfway between the points with indices 2 and 3.
+    """
 
     begin: float
     end: float
@@ -34,14 +40,15 @@ class Stretch:
     shut: list[str]  # all doors that are shut meanwhile
     trespassed: list[str]  # the shut doors that the robot is in
     visited: list[str]  # the keys that are collected here, or no longer owed
-    fired: frozenset[str]  # all triggers that have by now
+    fired: frozenset[str]  # all triggers that have fired so far
     why_shut: dict[str, Shut]  # for each shut door
 
 
 class Replay:
-    """Follows a robot from `progress` on. `slack` widens keys and narrows doors and triggers.
+    """Tracks the state of the rules as a robot moves, starting from `progress`.
 
-    With `key_slack`, only the keys that it names count, each widened by its own amount.
+    `slack` enlarges keys, and shrinks doors and triggers. If `key_slack` is given, only the keys that it names count,
+    and each is enlarged by its own amount.
     """
 
     def __init__(
@@ -52,10 +59,10 @@ class Replay:
         slack: float = TOLERANCE,
         key_slack: Mapping[str, float] | None = None,
     ) -> None:
-        self._mission, self._checker, self._from = mission, checker, progress
+        self._mission, self._checker, self._initial = mission, checker, progress
         self._held, self._fired, self._owed = set(progress.held), set(progress.fired), set(progress.owed)
         self._spent, self._paid = set(progress.spent), set(progress.paid)
-        self._by_choice = negated_keys(mission)
+        self._negated_keys = negated_keys(mission)
         self._locks = {name: mission.lock(name) for name in mission.doors}
         zones = [*mission.doors.items(), *(item for item in mission.triggers.items() if item[1].placed)]
         key_slack = dict.fromkeys(mission.keys, slack) if key_slack is None else key_slack
@@ -64,56 +71,56 @@ class Replay:
 
     @property
     def progress(self) -> Progress:
-        """What has happened so far. The clock is left as it was."""
+        """The progress so far. Its time is still that of the initial progress."""
         sets = {name: frozenset(getattr(self, f"_{name}")) for name in ("held", "fired", "owed", "spent", "paid")}
-        return replace(self._from, **sets)  # type: ignore[arg-type]
+        return replace(self._initial, **sets)  # type: ignore[arg-type]
 
     def follow(self, points: Floats, times: Floats, served: Sequence[tuple[str, float]] = ()) -> list[Stretch]:
-        """Apply the rules along a track whose times count from `progress.time`.
+        """Apply the rules along a track, and return its intervals. `times` count from `progress.time`.
 
-        A key that needs a stop counts only at the times at which `served` says that the robot has made it. So does one
-        that the formula negates, which the robot may drive over.
+        `served` lists the keys at which the robot completed a stop, with the times. A key that needs a stop counts only
+        at those times. The same holds for a key that the formula negates, so the robot may drive over such a key.
         """
-        mission, numbers = self._mission, np.arange(len(points), dtype=float)
+        mission, indices = self._mission, np.arange(len(points), dtype=float)
         edges = [
-            edge + side * TIME_TOLERANCE - self._from.time
+            edge + side * TIME_TOLERANCE - self._initial.time
             for window in mission.windows().values()
             for edge, side in zip(window, (-1, 1))
         ]
         served = [(name, max(time, times[0] + _INSTANT)) for name, time in served]  # its instant must lie on the track
         edges += [time + side for _, time in served for side in (-_INSTANT, 0)]
         cuts = [self._checker.crossings(shape, margin, points) for _, shape, margin in self._regions]
-        places = np.unique(np.concatenate([numbers[[0, -1]], np.interp(edges, times, numbers), *cuts]))
-        middles = (places[:-1] + places[1:]) / 2
+        parameters = np.unique(np.concatenate([indices[[0, -1]], np.interp(edges, times, indices), *cuts]))
+        middles = (parameters[:-1] + parameters[1:]) / 2
         samples = along(points, middles)
         inside: list[list[str]] = [[] for _ in middles]
         for name, shape, margin in self._regions:
             for index in np.flatnonzero(self._checker.contains(shape, margin, samples)).tolist():
                 inside[index].append(name)
-        clock, begins = self._from.time + np.interp(middles, numbers, times), np.interp(places, numbers, times)
-        stretches = []
+        clock, begins = self._initial.time + np.interp(middles, indices, times), np.interp(parameters, indices, times)
+        intervals = []
         for index, (now, here) in enumerate(zip(clock, inside)):
-            stood = {name for name, time in served if -2 * _INSTANT <= now - self._from.time - time <= _INSTANT}
-            on_keys = [name for name in here if name in mission.keys and name not in self._by_choice]
-            on_keys += sorted(stood & self._by_choice)
-            collected = self._collect([n for n in on_keys if n in stood or not mission.keys[n].needs_a_stop], now)
+            stopped_at = {name for name, time in served if -2 * _INSTANT <= now - self._initial.time - time <= _INSTANT}
+            on_keys = [name for name in here if name in mission.keys and name not in self._negated_keys]
+            on_keys += sorted(stopped_at & self._negated_keys)
+            collected = self._collect([n for n in on_keys if n in stopped_at or not mission.keys[n].needs_a_stop], now)
             obliged = self._fire([name for name in here if name in mission.triggers])
             why_shut = {name: why for name in mission.doors if (why := self._why_shut(name, now, name in here))}
             shut = list(why_shut)
             visited = [name for name, first in collected if first or name not in obliged]
             trespassed = [name for name in shut if name in here]
-            extent = places[index], places[index + 1], float(begins[index])
-            stretches.append(Stretch(*extent, shut, trespassed, visited, frozenset(self._fired), why_shut))
-        return stretches
+            extent = parameters[index], parameters[index + 1], float(begins[index])
+            intervals.append(Stretch(*extent, shut, trespassed, visited, frozenset(self._fired), why_shut))
+        return intervals
 
     def is_open(self, door: str) -> bool:
-        """Whether the robot could pass now without paying."""
-        return self._why_shut(door, self._from.time, entering=False) is None
+        """Return whether the robot could pass the door now without paying a token."""
+        return self._why_shut(door, self._initial.time, entering=False) is None
 
     def is_in_force(self, door: str) -> bool:
         """Return whether the door's own rules apply. They do not if an event has opened it, or it is not yet armed."""
         trigger = self._mission.doors[door].armed_by
-        return door not in self._from.opened and (not trigger or trigger in self._fired)
+        return door not in self._initial.opened and (not trigger or trigger in self._fired)
 
     def awaited_triggers(self, trigger: str) -> list[str]:
         """Return the triggers that must still fire before this one can."""
@@ -129,7 +136,7 @@ class Replay:
         self._owed.discard(key)
 
     def pay(self, door: str) -> bool:
-        """Use up a token for a door that takes one and is not yet paid. False if that was not done."""
+        """Spend a token on a door that takes one and is not yet paid. Return whether a token was spent."""
         kind, keys = self._mission.doors[door].takes, self._mission.keys
         tokens = [key for key in sorted(self._held - self._spent) if kind and keys[key].token == kind]
         if not tokens or door in self._paid:
@@ -139,7 +146,7 @@ class Replay:
         return True
 
     def unmet(self) -> str | None:
-        """What is missing for the mission to be done at the goal."""
+        """Describe a requirement that is not yet met, or return None if the mission may end at the goal."""
         mission = self._mission
         if self._owed:
             return f"still owes a visit to {min(self._owed)}"
@@ -171,7 +178,7 @@ class Replay:
     def _why_shut(self, name: str, now: float, entering: bool) -> Shut | None:
         """Return None if the robot may pass. A robot that is `entering` the door pays its token."""
         door, lock = self._mission.doors[name], self._locks[name]
-        if name in self._from.blocked:
+        if name in self._initial.blocked:
             return Shut.BLOCKED
         if not self.is_in_force(name):
             return None
@@ -183,10 +190,10 @@ class Replay:
         return None if is_paid else Shut.NO_TOKEN
 
 
-def along(points: Floats, places: Floats) -> Floats:
-    """The points of a track at these places (piece number plus share)."""
-    index = places.astype(int).clip(max=len(points) - 2)
-    return np.asarray(points[index] + (places - index)[:, None] * (points[index + 1] - points[index]))
+def along(points: Floats, parameters: Floats) -> Floats:
+    """Return the points of a track at these track parameters (the index of a piece plus a fraction of it)."""
+    index = parameters.astype(int).clip(max=len(points) - 2)
+    return np.asarray(points[index] + (parameters - index)[:, None] * (points[index + 1] - points[index]))
 
 
 def in_window(region: Key | Door, now: float) -> bool:

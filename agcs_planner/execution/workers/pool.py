@@ -1,4 +1,4 @@
-"""Warm worker processes with hard deadlines. One thread owns them all."""
+"""A pool of pre-started worker processes with hard deadlines. One thread manages all workers."""
 
 import math
 import socket
@@ -23,9 +23,9 @@ from agcs_planner.time_limit import WatchedSolve
 
 _WORKERS = 2  # the second serves a second client, and stands in at once for one that dies
 _GRACE = 0.25  # seconds after a deadline or a cancel in which a worker may still answer
-_MAP_GRACE = 30.0  # for a worker that is preparing a map, which the next order will need
+_MAP_GRACE = 30.0  # for a worker that is preparing a map, which the next request will need
 _SPARE_DELAY = 5.0  # seconds for which a lone worker has the machine to itself, for the first map and mission
-_RESPAWN = 1.0  # seconds between attempts to start a worker that dies at once
+_RESPAWN_DELAY = 1.0  # seconds between attempts to start a worker that dies at once
 _BOOT = (
     "import gc, sys; sys.path[:] = sys.argv[2:]; "
     "gc.disable(); "  # collections find nothing among imports, and would take a sixth of their time
@@ -38,8 +38,8 @@ _BOOT = (
 Post = Callable[[Callable[[], None]], None]
 
 
-class _Ticket:
-    """A job, and what has become of it."""
+class _PendingJob:
+    """A submitted job, with its deadline and the best plan so far."""
 
     def __init__(self, job: Job, post: Post) -> None:
         self.job, self._post = job, post
@@ -52,7 +52,7 @@ class _Ticket:
             self._post(partial(self.job.on_progress, report))
 
     def finish(self, answer: Answer) -> None:
-        """Only the first answer counts."""
+        """Deliver the response. Any later response is ignored."""
         if not self._is_answered:
             self._is_answered = True
             self._post(partial(self.job.on_answer, answer))
@@ -70,32 +70,32 @@ class _Worker:
             )
         self.connection = Connection(ours.detach())
         self.ready = self.prepared = self.told_to_stop = self.is_preparing = False
-        self.ticket: _Ticket | None = None
+        self.pending: _PendingJob | None = None
         self.map: Map | None = None
         self.used_at = -math.inf
 
-    def begin(self, ticket: _Ticket) -> None:
-        """A map that the worker has already is not sent again."""
-        order, mission = ticket.job.order, ticket.job.order.mission
+    def begin(self, pending: _PendingJob) -> None:
+        """Send a job to the worker. The map is left out if the worker has it already."""
+        solve_request, mission = pending.job.order, pending.job.order.mission
         known = mission.model_copy(update={"map": None}) if mission.map is self.map else mission
-        self.ticket, self.map, self.prepared, self.told_to_stop = ticket, mission.map, False, False
+        self.pending, self.map, self.prepared, self.told_to_stop = pending, mission.map, False, False
         self.used_at = time.monotonic()
-        self.tell(order._replace(mission=known))
+        self.send(solve_request._replace(mission=known))
 
     def prepare(self, preparation: Preparation) -> None:
         self.map, self.is_preparing, self.used_at = preparation.world_map, True, time.monotonic()
-        self.tell(preparation)
+        self.send(preparation)
 
     @property
     def is_idle(self) -> bool:
-        return self.ready and not (self.ticket or self.is_preparing)
+        return self.ready and not (self.pending or self.is_preparing)
 
-    def tell(self, message: Order | Preparation | None) -> None:
-        with suppress(OSError):  # its death shows when it is next listened to
+    def send(self, message: Order | Preparation | None) -> None:
+        with suppress(OSError):  # the next read detects a dead worker
             self.connection.send(message)
 
     def end(self) -> str:
-        """Make sure that the process is gone, and say how it went."""
+        """Kill the process, and return a description of its exit status."""
         self.connection.close()
         self.process.kill()
         code = self.process.wait()
@@ -103,24 +103,30 @@ class _Worker:
 
 
 class Pool:
-    """A `Solver`. Deadlines are on `time.monotonic`, which all processes share. Callbacks are handed to `post`."""
+    """A `Solver` that runs jobs in worker processes.
+
+    Deadlines are on `time.monotonic`, which all processes share. The pool passes each callback to `post`, which must
+    run it on the caller's thread.
+    """
 
     def __init__(self, post: Post) -> None:
         self._post = post
-        self._tickets: WeakValueDictionary[Job, _Ticket] = WeakValueDictionary()  # for as long as one waits or runs
+        self._pending_jobs: WeakValueDictionary[Job, _PendingJob] = (
+            WeakValueDictionary()
+        )  # for as long as one waits or runs
         self.restarts, self.failed_starts = 0, 0
         self._workers: list[_Worker] = []
-        self._inbox: SimpleQueue[_Ticket | Preparation] = SimpleQueue()
-        self._waiting: list[_Ticket] = []
-        self._preparation: Preparation | None = None  # only the newest map is worth it, and only until a job comes
-        self._bell, self._ringer = socket.socketpair()
+        self._inbox: SimpleQueue[_PendingJob | Preparation] = SimpleQueue()
+        self._waiting: list[_PendingJob] = []
+        self._preparation: Preparation | None = None  # the newest map only; a new job discards it
+        self._wakeup_reader, self._wakeup_writer = socket.socketpair()
         self._closing, self._next_start, self._spare_due = False, 0.0, math.inf
         self._thread = threading.Thread(target=self._run, name="pool", daemon=True)
         self._thread.start()
 
     @property
     def ready(self) -> int:
-        """How many workers are warm."""
+        """The number of workers that have finished starting."""
         return sum(worker.ready for worker in self._workers)
 
     @property
@@ -128,45 +134,48 @@ class Pool:
         return [worker.process.pid for worker in self._workers]
 
     def submit(self, job: Job) -> None:
-        self._tickets[job] = ticket = _Ticket(job, self._post)
-        self._inbox.put(ticket)
-        self._ringer.send(b".")
+        self._pending_jobs[job] = pending = _PendingJob(job, self._post)
+        self._inbox.put(pending)
+        self._wakeup_writer.send(b".")
 
     def cancel(self, job: Job) -> None:
-        if ticket := self._tickets.get(job):
-            ticket.solve.cancel(time.monotonic())
-            self._ringer.send(b".")
+        if pending := self._pending_jobs.get(job):
+            pending.solve.cancel(time.monotonic())
+            self._wakeup_writer.send(b".")
 
     def prepare(self, world_map: Map, radius: float) -> None:
         self._inbox.put(Preparation(world_map, radius))
-        self._ringer.send(b".")
+        self._wakeup_writer.send(b".")
 
     def close(self) -> None:
         self._closing = True
-        self._ringer.send(b".")
+        self._wakeup_writer.send(b".")
         self._thread.join()
-        self._bell.close()
-        self._ringer.close()
+        self._wakeup_reader.close()
+        self._wakeup_writer.close()
 
     def _run(self) -> None:
         try:
             while not self._closing:
-                if self._wants_a_worker():
+                if self._should_start_worker():
                     self._start_worker()
-                busy = self._waiting or any(worker.ticket for worker in self._workers)
-                heard = wait([self._bell, *(worker.connection for worker in self._workers)], 0.02 if busy else _RESPAWN)
-                if self._bell in heard:
-                    self._bell.recv(4096)
-                for worker in [worker for worker in self._workers if worker.connection in heard]:
-                    self._listen(worker)
+                busy = self._waiting or any(worker.pending for worker in self._workers)
+                readable = wait(
+                    [self._wakeup_reader, *(worker.connection for worker in self._workers)],
+                    0.02 if busy else _RESPAWN_DELAY,
+                )
+                if self._wakeup_reader in readable:
+                    self._wakeup_reader.recv(4096)
+                for worker in [worker for worker in self._workers if worker.connection in readable]:
+                    self._receive(worker)
                 self._enforce_deadlines()
-                self._hand_out()
+                self._assign_jobs()
         finally:
             for worker in self._workers:
                 worker.end()
 
-    def _wants_a_worker(self) -> bool:
-        """One at a time: on a small machine the first is then ready sooner."""
+    def _should_start_worker(self) -> bool:
+        """Return whether to start a worker now. They start one at a time, so that the first is ready sooner."""
         now = time.monotonic()
         if self.ready:
             self._spare_due = min(self._spare_due, now + _SPARE_DELAY)
@@ -176,60 +185,60 @@ class Pool:
     def _start_worker(self) -> None:
         try:
             self._workers = [*self._workers, _Worker()]
-        except OSError:  # no memory or process is to be had right now
-            self.failed_starts, self._next_start = self.failed_starts + 1, time.monotonic() + _RESPAWN
+        except OSError:  # the system has no memory or process to spare now
+            self.failed_starts, self._next_start = self.failed_starts + 1, time.monotonic() + _RESPAWN_DELAY
 
-    def _listen(self, worker: _Worker) -> None:
+    def _receive(self, worker: _Worker) -> None:
         try:
             message = worker.connection.recv()
         except (EOFError, OSError):
             with suppress(subprocess.TimeoutExpired):
                 worker.process.wait(0.05)
             cause = f"the solver's process ended ({self._retire(worker)}); it may have run out of memory"
-            if ticket := worker.ticket:
-                ticket.finish(Answer(ticket.solve.result_after(AgcsError(cause, reason=Reason.SOLVER_DIED))))
+            if pending := worker.pending:
+                pending.finish(Answer(pending.solve.result_after(AgcsError(cause, reason=Reason.SOLVER_DIED))))
             return
         worker.ready |= message == READY
         worker.is_preparing &= message != READY
         worker.prepared |= message == PREPARED
-        if (ticket := worker.ticket) and isinstance(message, Answer):
-            worker.ticket = None
+        if (pending := worker.pending) and isinstance(message, Answer):
+            worker.pending = None
             if message.result.status == "timeout":
-                message = message._replace(result=ticket.solve.best_or(message.result))
-            ticket.finish(message)
-        elif ticket and isinstance(message, Result):
-            ticket.note(message)
+                message = message._replace(result=pending.solve.best_or(message.result))
+            pending.finish(message)
+        elif pending and isinstance(message, Result):
+            pending.note(message)
 
     def _enforce_deadlines(self) -> None:
         now = time.monotonic()
         for worker in self._workers:
-            if (ticket := worker.ticket) is None:
+            if (pending := worker.pending) is None:
                 continue
-            if now >= ticket.solve.cancelled_at and not worker.told_to_stop:
+            if now >= pending.solve.cancelled_at and not worker.told_to_stop:
                 worker.told_to_stop = True
-                worker.tell(None)
-            if ticket.solve.is_overdue(now):
-                ticket.finish(Answer(ticket.solve.result_when_overdue()))
-                if not worker.prepared and now < ticket.solve.due + _MAP_GRACE:
+                worker.send(None)
+            if pending.solve.is_overdue(now):
+                pending.finish(Answer(pending.solve.result_when_overdue()))
+                if not worker.prepared and now < pending.solve.due + _MAP_GRACE:
                     worker.used_at = now
                 elif now > worker.used_at + _GRACE:
                     self._retire(worker)
 
-    def _hand_out(self) -> None:
+    def _assign_jobs(self) -> None:
         while not self._inbox.empty():
             item = self._inbox.get()
             self._preparation = item if isinstance(item, Preparation) else None
-            self._waiting += [item] if isinstance(item, _Ticket) else []
+            self._waiting += [item] if isinstance(item, _PendingJob) else []
         waiting, self._waiting = self._waiting, []
-        for ticket in waiting:
+        for pending in waiting:
             idle = [worker for worker in self._workers if worker.is_idle]
-            world_map = ticket.job.order.mission.map
-            if time.monotonic() >= ticket.solve.due:
-                ticket.finish(Answer(ticket.solve.result_when_overdue()))
+            world_map = pending.job.order.mission.map
+            if time.monotonic() >= pending.solve.due:
+                pending.finish(Answer(pending.solve.result_when_overdue()))
             elif idle:  # the one with this map prepared, or else the one that worked last
-                max(idle, key=lambda worker: (worker.map is world_map, worker.used_at)).begin(ticket)
+                max(idle, key=lambda worker: (worker.map is world_map, worker.used_at)).begin(pending)
             else:
-                self._waiting.append(ticket)
+                self._waiting.append(pending)
         # A worker prepares only if none is busy, so that the other is free for whatever comes.
         ready = [worker for worker in self._workers if worker.ready]
         if self._preparation and ready and all(worker.is_idle for worker in ready):
@@ -240,5 +249,5 @@ class Pool:
         self._workers = [other for other in self._workers if other is not worker]
         self.restarts += 1
         if not worker.ready:
-            self.failed_starts, self._next_start = self.failed_starts + 1, time.monotonic() + _RESPAWN
+            self.failed_starts, self._next_start = self.failed_starts + 1, time.monotonic() + _RESPAWN_DELAY
         return worker.end()

@@ -26,7 +26,7 @@ _PR_SET_PDEATHSIG = 1
 
 
 def serve(descriptor: int) -> None:
-    """Answer each Order until the node goes away. A None during the work cancels it."""
+    """Answer each solve request until the node disconnects. A None that arrives during a solve cancels it."""
     if sys.platform == "linux":  # also die with a node that is killed in the middle of a native call
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     connection, planner, world_map = Connection(descriptor), planner_without_watchdog(), None
@@ -37,7 +37,7 @@ def serve(descriptor: int) -> None:
             order = connection.recv()
             if isinstance(order, Preparation):
                 world_map = order.world_map
-                with _left_to_planning():
+                with _suppress_map_errors():
                     prepare_map(planner, world_map, order.radius)
                 connection.send(READY)
             elif order is not None:
@@ -51,7 +51,7 @@ def serve(descriptor: int) -> None:
 def _answer(planner: Planner, order: Order, mission: Mission, connection: Connection) -> Answer:
     _limit_memory(order.megabytes)
     cancelled, cells, began = _Cancellation(connection), None, time.perf_counter()
-    with _left_to_planning():
+    with _suppress_map_errors():
         prepared = prepared_map(planner, mission)
         partition = prepared.partition(mission)
         cells = partition_edges(partition, prepared.frame) if order.draw else None
@@ -62,7 +62,7 @@ def _answer(planner: Planner, order: Order, mission: Mission, connection: Connec
 
 
 def _limit_memory(megabytes: int) -> None:
-    """Where the system allows it. macOS refuses to limit the address space, and the worker then has no limit."""
+    """Limit the address space of this process. macOS refuses that, and the worker then has no limit."""
     wanted, hard = megabytes << 20, resource.getrlimit(resource.RLIMIT_AS)[1]
     try:
         resource.setrlimit(resource.RLIMIT_AS, (wanted if hard == resource.RLIM_INFINITY else min(wanted, hard), hard))
@@ -76,8 +76,8 @@ def _warn_of_no_limit() -> None:
 
 
 @contextmanager
-def _left_to_planning() -> Iterator[None]:
-    """A bad map, or one too large for the memory, is for the plan on it to report."""
+def _suppress_map_errors() -> Iterator[None]:
+    """Suppress errors in map preparation. The plan on that map meets the same error, and reports it."""
     try:
         yield
     except Exception as fault:
@@ -86,12 +86,12 @@ def _left_to_planning() -> Iterator[None]:
 
 
 class _Cancellation:
-    """The solvers ask very often, so the connection is looked at only now and then."""
+    """Tells whether the solve was cancelled. Solvers ask very often, so it polls at most every 5 ms."""
 
     def __init__(self, connection: Connection) -> None:
-        self._connection, self._asked, self._next_look = connection, False, 0.0
+        self._connection, self._is_cancelled, self._next_poll = connection, False, 0.0
 
     def __call__(self) -> bool:
-        if not self._asked and (now := time.monotonic()) >= self._next_look:
-            self._asked, self._next_look = self._connection.poll(), now + 0.005
-        return self._asked
+        if not self._is_cancelled and (now := time.monotonic()) >= self._next_poll:
+            self._is_cancelled, self._next_poll = self._connection.poll(), now + 0.005
+        return self._is_cancelled
