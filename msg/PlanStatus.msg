@@ -1,34 +1,34 @@
 # The outcome of the latest plan or replan, or of an input that was refused.
-uint8 OPTIMAL=0     # the cost is within the gap of the bound
-uint8 FEASIBLE=1    # a verified plan, not proved optimal
-uint8 INFEASIBLE=2  # proved: no plan exists
-uint8 INVALID=3     # the input is at fault
-uint8 TIMEOUT=4     # no plan was found in time, or the work was cancelled
-uint8 NO_MAP=5
-uint8 ERROR=6       # the planner is at fault
+uint8 OPTIMAL=0     # The cost is within the optimality gap of the lower bound.
+uint8 FEASIBLE=1    # The plan is verified, but it is not proved to be optimal.
+uint8 INFEASIBLE=2  # The planner has proved that no plan exists.
+uint8 INVALID=3     # The input is invalid.
+uint8 TIMEOUT=4     # No plan was found in time, or planning was cancelled.
+uint8 NO_MAP=5      # The node has no map yet.
+uint8 ERROR=6       # The planner itself has failed.
 
 std_msgs/Header header
 uint8 status
 string message
-string cause  # what led to this: "request", "map", "TRIGGER_FIRED alarm", ...
+string cause  # What caused this status, for example "request", "map" or "TRIGGER_FIRED alarm".
 string[] key_order
 float64 cost
 float64 lower_bound
-float64 planning_time  # seconds
+float64 planning_time  # In seconds.
 
 # The state of the active mission.
 string[] held
 string[] fired
 string[] owed
 
-uint8 IDLE=0        # there is no mission, or it was cancelled
-uint8 ACTIVE=1      # a plan stands
-uint8 REPLANNING=2  # a new plan is needed, and is being made
+uint8 IDLE=0        # There is no mission, or it was cancelled.
+uint8 ACTIVE=1      # The robot has a plan.
+uint8 REPLANNING=2  # The mission needs a new plan, and the node is making one.
 uint8 PAUSED=3
-uint8 BLOCKED=4     # there is no plan for now
-uint8 DONE=5        # the goal was reached
+uint8 BLOCKED=4     # There is no plan for now.
+uint8 DONE=5        # The robot has reached the goal.
 uint8 phase
-string[] violations  # each rule that the robot was seen to break in this mission
+string[] violations  # Each rule that the node saw the robot break in this mission.
 string mission_id
-string formula  # what is left of it; see Progress
-string reason  # a stable word for why the status is what it is; see docs/mission.md
+string formula  # The residual formula: the part of the LTL formula that is still to be satisfied. See Progress.msg.
+string reason  # One stable word that tells a program why the result has its status. See docs/mission.md.

@@ -1,12 +1,13 @@
-"""The only part that imports ROS. The mission logic is in `execution`; this connects it to topics.
+"""The ROS 2 interface. No other package imports ROS. This one connects the mission logic in `execution` to topics.
 
 topics, service, action --> node --> execution
                              ^           |
                              '-----------'         everything in and out goes through `convert`
 
-convert/   between messages and our own types
+convert/   converts between ROS messages and our own types
 node/      the planner node
 runner/    a client that drives a plan through Nav2's controller
 demo/      a client with a simulated robot
-running, local, qos   what these programs share
+
+These programs share the modules `running`, `local`, `launching`, `clocks`, `parameters` and `qos`.
 """

@@ -1,4 +1,4 @@
-"""The node's two clocks."""
+"""The node's two clocks: ROS time, which may be simulated, and the steady clock."""
 
 import time
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from rclpy.timer import Timer
 
 
 class Clocks:
-    """A `Clock` for missions, and timers that run on when simulated time stands still."""
+    """Implements the `Clock` of missions. Its timers keep running while simulated time is paused."""
 
     def __init__(self, node: Node) -> None:
         self._node, self._steady = node, Clock(clock_type=ClockType.STEADY_TIME)

@@ -1,4 +1,7 @@
-"""Which launch arguments are meant for us. They are not scoped, so under Nav2's launch files we see Nav2's."""
+"""Decides which launch arguments are meant for the planner.
+
+Launch arguments are not scoped. If Nav2's launch files include ours, we also see Nav2's `map` and `params_file`.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,7 +11,7 @@ import yaml
 
 _OUR_NODES = {"agcs_planner", "mission_runner"}
 _NAV2_NODES = {"amcl", "bt_navigator", "controller_server", "map_server", "planner_server"}
-_NAV2_ARGUMENTS = {"autostart", "use_composition", "use_respawn"}  # all of which nav2_bringup declares
+_NAV2_ARGUMENTS = {"autostart", "use_composition", "use_respawn"}  # nav2_bringup declares all of these
 
 
 class Files(NamedTuple):
@@ -18,7 +21,11 @@ class Files(NamedTuple):
 
 
 def files_for_planner(given: Mapping[str, str], default_params: Path) -> Files:
-    """`given` has all arguments in scope. `agcs_params_file` and `agcs_map` are always ours; the others may not be."""
+    """Return the planner's parameter file and map, and notes for the user.
+
+    `given` has all launch arguments in scope. `agcs_params_file` and `agcs_map` are always ours. `params_file` and
+    `map` may be Nav2's. Raises FileNotFoundError if a parameter file does not exist.
+    """
     params_file, world_map, notes = given["params_file"], given["map"], []
     nodes = _nodes_in(_existing(params_file)) if params_file else set()
     if nodes & _NAV2_NODES and not nodes & _OUR_NODES:
@@ -34,13 +41,13 @@ def files_for_planner(given: Mapping[str, str], default_params: Path) -> Files:
     if world_map := given["agcs_map"] or world_map:
         notes.append(f"the planner reads the map {world_map} itself, until a newer one comes on the map topic")
     params_file = _existing(given["agcs_params_file"] or params_file or str(default_params))
-    return Files(params_file, world_map, notes + _unheard_sections(params_file, given["namespace"]))
+    return Files(params_file, world_map, notes + _unmatched_section_warnings(params_file, given["namespace"]))
 
 
 def files_beside_nav2(given: Mapping[str, str], default_params: Path) -> tuple[list[str], list[str]]:
-    """The parameter files in their order, and notes for the user."""
+    """Return the parameter files in the order in which they apply, and notes for the user."""
     if own := given["agcs_params_file"]:
-        return [str(default_params), _existing(own)], _unheard_sections(own, given["namespace"])
+        return [str(default_params), _existing(own)], _unmatched_section_warnings(own, given["namespace"])
     shared = given.get("params_file", "")
     if Path(shared).is_file() and _nodes_in(shared) & _OUR_NODES:
         return [str(default_params)], [
@@ -55,8 +62,11 @@ def _existing(params_file: str) -> str:
     return params_file
 
 
-def _unheard_sections(params_file: str, namespace: str) -> list[str]:
-    """ROS gives a section only to the node of just that name, and says nothing if there is none."""
+def _unmatched_section_warnings(params_file: str, namespace: str) -> list[str]:
+    """Return a warning for each of our nodes whose section does not match the node's full name.
+
+    ROS applies a section only to the node with exactly that name. It does not warn if there is no such node.
+    """
     sections, notes = _sections(params_file), []
     for node in sorted(_OUR_NODES):
         full_name = "/".join(["", *filter(None, namespace.split("/")), node])
@@ -71,7 +81,7 @@ def _nodes_in(params_file: str) -> set[str]:
 
 
 def _sections(params_file: str) -> list[str]:
-    """The full names of the nodes that a file has parameters for. ROS itself names the faults of a broken one."""
+    """Return the full names of the nodes in a parameter file. A broken file gives none, and ROS reports its errors."""
     try:
         return _names(yaml.load(Path(params_file).read_bytes(), yaml.BaseLoader), "")
     except yaml.YAMLError:

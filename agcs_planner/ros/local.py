@@ -1,4 +1,4 @@
-"""The installed node as a child process on loopback, for the demo, the tests and the benchmarks."""
+"""Runs the installed node as a child process on loopback, for the demo, the tests and the benchmarks."""
 
 import os
 import subprocess
@@ -12,7 +12,10 @@ from ament_index_python.packages import get_package_prefix
 
 
 def isolate() -> None:
-    """Before `rclpy.init`: no packet leaves this machine, and no robot on it hears this process or its children."""
+    """Keep the ROS traffic of this process and its children on this machine, and away from any robot on it.
+
+    Call this before `rclpy.init`.
+    """
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(60 + os.getpid() % 40))
     os.environ.pop("ROS_STATIC_PEERS", None)
     if os.environ.get("ROS_DISTRO") == "humble":
@@ -21,7 +24,7 @@ def isolate() -> None:
 
 @contextmanager
 def installed_process(name: str, *arguments: str, **options: Any) -> Iterator[subprocess.Popen]:
-    """Run one of the package's executables for the length of the block. `options` are those of Popen."""
+    """Run one of the package's executables during the `with` block. `options` are those of Popen."""
     executable = Path(get_package_prefix("agcs_planner")) / "lib" / "agcs_planner" / name
     with subprocess.Popen([sys.executable, executable, *arguments], **options) as process:
         try:

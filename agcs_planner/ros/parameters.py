@@ -1,4 +1,4 @@
-"""A model's fields as ROS parameters."""
+"""Declares the fields of a pydantic model as ROS parameters."""
 
 from collections.abc import Callable, Container
 from typing import Any, TypeVar
@@ -18,7 +18,7 @@ def declare_settings(node: Node, defaults: S, on_change: Callable[[S], None], re
     model = type(defaults)
     values: dict[str, Any] = {}
     for name, field in model.model_fields.items():
-        # Dynamic typing lets `time_limit:=2` stand for 2.0; the settings' own validation does the rest.
+        # Dynamic typing accepts `time_limit:=2` as 2.0. The model itself validates the values.
         descriptor = ParameterDescriptor(
             description=field.description, read_only=name in read_only, dynamic_typing=True
         )

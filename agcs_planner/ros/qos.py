@@ -1,4 +1,4 @@
-"""Qualities of service that the node and its clients must agree on."""
+"""The QoS profiles that the node and its clients must agree on."""
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 

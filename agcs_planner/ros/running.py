@@ -1,4 +1,4 @@
-"""Starting and ending a ROS process."""
+"""Starts and ends a ROS process."""
 
 import logging
 import math
@@ -52,7 +52,7 @@ def run(
 
 
 def run_to_the_end(work: Callable[[Callable[[], bool]], None]) -> int:
-    """As `run`, for work that has something to say after a signal. It is given a function that tells if one came."""
+    """Like `run`, but ROS stays usable after a signal. `work` gets a function that tells whether a signal came."""
     received: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: received.append(number))

@@ -1,7 +1,7 @@
-"""Between ROS messages and our own types. Nothing here subscribes or publishes.
+"""Converts between ROS messages and our own types. No module here subscribes or publishes.
 
     maps, requests, poses  --reading-->  Map, Request, arrays
     Result  --writing-->  status, trajectory      --paths-->  path, legs      --markers-->  the scene for RViz
 
-A leg is the part of a path from one key to the next.
+`missions` converts the state of a mission under way, in both directions.
 """

@@ -1,4 +1,4 @@
-"""The whole scene as RViz markers."""
+"""Converts the map, the mission and the plan to RViz markers."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -20,7 +20,7 @@ from agcs_planner.ros.convert.writing import points_of
 from agcs_planner.trajectory.replay import Replay
 from agcs_planner.trajectory.sampling import douglas_peucker
 
-_MOST_ELEMENTS = 20_000  # triangles or lines in one marker; more would stall the node and RViz
+_MAX_ELEMENTS = 20_000  # triangles or lines in one marker; more would stall the node and RViz
 _LAYERS = (
     "cells",
     "obstacles",
@@ -37,7 +37,7 @@ _TEXT: Colour = (0.1, 0.1, 0.12)
 
 
 class Scene:
-    """Keeps the markers that are slow to make for as long as their map and cells stay."""
+    """Builds the markers. It caches those of the map and the cells, which are slow to build, until these change."""
 
     def __init__(self) -> None:
         self._world_map: Map | None = None
@@ -70,10 +70,12 @@ class Scene:
         )
         for section in SECTIONS:
             for name, region in getattr(mission, section).items():
-                note, strong = _condition(name, section, rules) if section != "regions" else _part_in(name, left)
+                note, strong = (
+                    _condition(name, section, rules) if section != "regions" else _region_condition(name, left)
+                )
                 text = f"{name} ({note})" if note else name
                 markers += self._region(section, region, text, palette[name], 0.7 if strong else 0.15)
-        # A trigger without a shape has no place, so it is listed beside the map.
+        # A trigger without a shape has no position, so it is listed beside the map.
         for line, name in enumerate(name for name, trigger in mission.triggers.items() if not trigger.placed):
             corner = to_3d(self._frame.high + self._frame.origin) + np.array([-70, 14 + 20 * line, 0]) * self._unit
             note = _condition(name, "triggers", rules)[0] or "not fired"
@@ -84,8 +86,8 @@ class Scene:
             bends = track[douglas_peucker(track, [0, len(track) - 1], self._unit / 10)]
             markers += self._shape("trajectory", Marker.LINE_STRIP, bends, PATH, 1.0, 2.0)
             for turn, time in enumerate(result.key_times, 1):
-                place = np.array([np.interp(time, times, values) for values in to_3d(track).T])
-                markers.append(self._text("order", str(turn), place - [0, 10 * self._unit, 0], PATH))
+                position = np.array([np.interp(time, times, values) for values in to_3d(track).T])
+                markers.append(self._text("order", str(turn), position - [0, 10 * self._unit, 0], PATH))
             stops = np.array([stop.position for stop in result.stops])
             markers += self._shape("stops", Marker.CUBE_LIST, stops, STOP, 1.0, 7.0)
         return _array(markers, header)
@@ -96,7 +98,7 @@ class Scene:
         self._world_map, self._frame, self._bodies = world_map, Frame(world_map), {}
         self._unit = float((self._frame.high - self._frame.low).max()) / 700  # the width of a thin line
         solids = list(
-            filter(None, (body_of(shape, self._frame) for shape in world_map.obstacles[: _MOST_ELEMENTS // 2]))
+            filter(None, (body_of(shape, self._frame) for shape in world_map.obstacles[: _MAX_ELEMENTS // 2]))
         )
         faces = np.concatenate([np.empty((0, 3, 3)), *(body.triangles for body in solids)])
         outlines = [body.edges for body in solids if world_map.dimension != 2 or not len(body.triangles)]
@@ -123,20 +125,20 @@ class Scene:
     def _shape(
         self, section: str, kind: int, points: Floats, colour: Colour, alpha: float, width: float = 1.0
     ) -> Iterator[Marker]:
-        """Nothing for no points, which RViz would report as an error."""
+        """Yield one marker, or none if there are no points. RViz reports a marker without points as an error."""
         if len(points):
             marker = self._marker(
                 section, kind, colour, alpha, 1.0 if kind == Marker.TRIANGLE_LIST else width * self._unit
             )
-            marker.points = points_of(points[:_MOST_ELEMENTS])
+            marker.points = points_of(points[:_MAX_ELEMENTS])
             if kind == Marker.TRIANGLE_LIST:
                 _colour_each_vertex(marker)
             yield marker
 
-    def _text(self, section: str, text: str, place: Floats, colour: Colour) -> Marker:
+    def _text(self, section: str, text: str, position: Floats, colour: Colour) -> Marker:
         marker = self._marker(section, Marker.TEXT_VIEW_FACING, colour, 1.0, 14 * self._unit)
         marker.text, marker.scale.x, marker.scale.y = text, 0.4 * marker.scale.z, 0.0  # x is the width of a space
-        (marker.pose.position,) = points_of(place + [0, 0, 4 * self._unit])  # noqa: RUF005
+        (marker.pose.position,) = points_of(position + [0, 0, 4 * self._unit])  # noqa: RUF005
         return marker
 
     def _marker(self, section: str, kind: int, colour: Colour, alpha: float, size: float) -> Marker:
@@ -169,7 +171,7 @@ def _cut_by(mission: Mission) -> Any:
 
 
 def _condition(name: str, section: str, rules: Replay) -> tuple[str, bool]:
-    """A word for the state of a region, and whether to fill it strongly."""
+    """Return a word for the state of a key, trigger or door, and whether to fill its shape strongly."""
     progress = rules.progress
     if section == "keys":
         note = next((word for word in ("owed", "spent", "held") if name in getattr(progress, word)), "")
@@ -180,8 +182,8 @@ def _condition(name: str, section: str, rules: Replay) -> tuple[str, bool]:
     return note, note != "open"
 
 
-def _part_in(name: str, left: list[Term]) -> tuple[str, bool]:
-    """Likewise for a plain region, which is filled strongly while it is among the literals left of the formula."""
+def _region_condition(name: str, left: list[Term]) -> tuple[str, bool]:
+    """Like `_condition`, for a region. It is filled strongly while it is a literal of the residual formula."""
     return "", Term(name=name) in left
 
 

@@ -1,4 +1,4 @@
-"""The state of a mission under way, to and from messages."""
+"""Converts the state of a mission under way to and from ROS messages."""
 
 import numpy as np
 from std_msgs.msg import Header

@@ -1,6 +1,6 @@
-"""Paths and legs, written straight into ROS's wire format (little-endian CDR).
+"""Writes paths, legs and stages directly in ROS's wire format (little-endian CDR).
 
-Making and converting two thousand PoseStamped objects takes rclpy a third as long as the replan itself.
+The reason is speed. To create and convert two thousand PoseStamped objects, rclpy needs a third of a replan's time.
 """
 
 import struct
@@ -12,18 +12,18 @@ from agcs_planner.drawing.scene import to_3d
 from agcs_planner.execution.path_tracking.itinerary import Itinerary, Stage
 from agcs_planner.geometry.arrays import Floats
 
-_ENCAPSULATION = b"\0\1\0\0"  # alignment counts from its end
+_ENCAPSULATION = b"\0\1\0\0"  # CDR counts the alignment of fields from the end of these bytes.
 
 
 def serialised_path(path: Stage, header: Header) -> bytes:
-    """A nav_msgs/Path."""
+    """Return the bytes of a nav_msgs/Path message."""
     body = bytearray()
     _path(body, header, path.points, path.yaws)
     return _ENCAPSULATION + body
 
 
 def serialised_legs(itinerary: Itinerary, header: Header, mission_id: str = "", clock: float = 0.0) -> bytes:
-    """A Legs message."""
+    """Return the bytes of a Legs message. The order of the fields must match Legs.msg and Stage.msg."""
     body = bytearray()
     _header(body, header)
     _count(body, len(itinerary.legs))

@@ -1,4 +1,4 @@
-"""From ROS messages to maps and missions. Everything here raises InvalidInput for a message at fault."""
+"""Converts ROS messages to maps and missions. The functions raise InvalidInput if a message is invalid."""
 
 import math
 from pathlib import Path
@@ -59,7 +59,7 @@ def position_of(pose: Pose, what: str) -> Floats:
 
 
 def yaw_of(pose: Pose) -> float | None:
-    """None if the orientation is no rotation."""
+    """Return the yaw, or None if the quaternion is not a rotation, for example if it is all zeros."""
     x, y, z, w = pose.orientation.x, pose.orientation.y, pose.orientation.z, pose.orientation.w
     if not 1e-6 < math.hypot(x, y, z, w) < 1e6:
         return None
@@ -71,7 +71,7 @@ def robot_pose_of(pose: Pose, what: str) -> RobotPose:
 
 
 def velocity_of(odometry: Odometry) -> Floats:
-    """In the header's frame; the message has it in the robot's."""
+    """Return the velocity in the header's frame. The message gives it in the robot's frame."""
     linear, turn = odometry.twist.twist.linear, odometry.pose.pose.orientation
     velocity, axis = np.array([linear.x, linear.y, linear.z]), np.array([turn.x, turn.y, turn.z])
     if not (np.abs(velocity) <= limits.COORDINATE).all():
@@ -84,7 +84,7 @@ def velocity_of(odometry: Odometry) -> Floats:
 
 
 def shape_of(polygon: Polygon, location: Location) -> dict[str, Any]:
-    """The fields of a shape; none for an empty polygon."""
+    """Return the polygon as the fields of a shape. An empty polygon gives no fields."""
     points = [[_decimal(point.x), _decimal(point.y)] for point in polygon.points]
     if any(_FLOAT32_LIMIT <= abs(value) < math.inf for point in points for value in point):
         raise InvalidInput(
@@ -116,7 +116,7 @@ def progress_of(message: ProgressMessage) -> Progress:
 
 
 def trajectory_in(message: TrajectoryMessage) -> Trajectory:
-    """In three dimensions, with times from the header's stamp."""
+    """Return the message's trajectory in three dimensions. Its times count from the header's stamp."""
     points = [[(point.x, point.y, point.z) for point in segment.control_points] for segment in message.segments]
     return Trajectory(np.array(points), np.array([segment.times for segment in message.segments]))
 
@@ -131,7 +131,7 @@ def grid_of(message: OccupancyGrid, free_threshold: int, source: str) -> Grid:
 
 
 def map_of(message: PolygonMap | OccupancyGrid | Map, settings: Settings) -> Map:
-    """A Map stands for one that was read from a file."""
+    """Return the map under the given settings. `message` is already a Map if it was read from a file."""
     unknown = "free" if settings.unknown_is_free else "obstacle"
     if isinstance(message, Map):
         return message if "unknown" in message.model_fields_set else message.model_copy(update={"unknown": unknown})
@@ -146,7 +146,7 @@ def map_of(message: PolygonMap | OccupancyGrid | Map, settings: Settings) -> Map
 
 
 class MissionFile(NamedTuple):
-    """A mission file that adds to the node's map. The node may not have a map yet, nor the robot's pose."""
+    """A mission file that adds to the node's map. The node may not have a map yet, or the robot's pose."""
 
     path: Path
     text: str
@@ -165,7 +165,8 @@ def read_map_file(settings: Settings) -> Map | Request | MissionFile:
     if isinstance(document.data, dict) and _adds_to_the_nodes_map(document.data):
         return MissionFile(path, text, has_start="start" in document.data)
     mission = from_document(document, path.parent, settings.completed)
-    # Its map becomes the node's, which a newer one replaces. The no-go areas stay: masks, and obstacles over a grid.
+    # The file's map becomes the node's map, and a newer map replaces it. The file's no-go areas stay as an overlay.
+    # They are its keepout masks, and its obstacles if it has a grid.
     world_map = mission.map
     overlay = (
         Map(obstacles=world_map.obstacles, keepout=world_map.keepout)
@@ -176,7 +177,10 @@ def read_map_file(settings: Settings) -> Map | Request | MissionFile:
 
 
 def _adds_to_the_nodes_map(fields: dict[str, Any]) -> bool:
-    """False for a file with unknown fields, which is better refused at once: one of them may be `map`, misspelt."""
+    """Return whether the mission file needs the node's map.
+
+    Return False if the file has unknown fields, so that it is refused at once. One of them may be a misspelt `map`.
+    """
     if has_own_map(fields) or not fields.keys() <= Mission.model_fields.keys():
         return False
     return (fields.get("map") or {}).keys() <= Map.model_fields.keys()
@@ -185,7 +189,7 @@ def _adds_to_the_nodes_map(fields: dict[str, Any]) -> bool:
 def request_of(
     message: Any, world: World, settings: Settings, robot: RobotPose | None, file: Path | None = None
 ) -> Request:
-    """The mission of a service request or an action's goal. `robot` is where the robot is, if that is known.
+    """Return the mission of a service request or an action goal. `robot` is the robot's pose, if it is known.
 
     `file` is where `mission_yaml` was read from. Without it, map files are relative to the node's working directory.
     """
@@ -205,11 +209,11 @@ def request_of(
         for name, fallback in (("start", robot), ("goal", None)):
             pose = getattr(message, name)
             check_frame(pose.header, world.frame, name)
-            if name not in fields and fields.keys() <= Mission.model_fields.keys():  # else it may be misspelt
+            if name not in fields and fields.keys() <= Mission.model_fields.keys():  # or it may be misspelt
                 ends |= _end(pose, name, fallback).as_end(name, dimension)
-            elif dimension == 2 and _is_set(pose):  # a region takes the place of its position, but not of its yaw
+            elif dimension == 2 and _is_set(pose):  # A region replaces the pose's position, but not its yaw.
                 ends[f"{name}_heading"] = yaw_of(pose.pose)
-            if fields.get(f"{name}_velocity") and not _is_zero(fields[f"{name}_velocity"]):  # which says how it faces
+            if fields.get(f"{name}_velocity") and not _is_zero(fields[f"{name}_velocity"]):  # it sets the heading
                 ends.pop(f"{name}_heading", None)
         return settings.completed(ends | fields)
 
@@ -236,7 +240,7 @@ def request_of(
 
 
 def _is_zero(velocity: Any) -> bool:
-    """Before validation, which will name anything that is no list of numbers."""
+    """Return whether the velocity is all zeros. It is not validated yet, so anything but numbers gives False."""
     try:
         return not any(map(float, velocity))
     except (TypeError, ValueError):
@@ -280,7 +284,7 @@ def _fields(message: MissionMessage) -> dict[str, Any]:
 
 
 def _set_fields(message: Any, location: Location) -> dict[str, Any]:
-    """The fields that are not at their zero value, under their own names."""
+    """Return the message's fields that are not zero or empty, by name."""
     fields = {}
     for name in message.get_fields_and_field_types():
         value = getattr(message, name)
@@ -296,5 +300,5 @@ def _set_fields(message: Any, location: Location) -> dict[str, Any]:
 
 
 def _decimal(value: float) -> float:
-    """The shortest decimal that gives this float32: most likely what its sender meant."""
+    """Return the shortest decimal that rounds to this float32. The sender most likely meant that number."""
     return float(str(np.float32(value)))

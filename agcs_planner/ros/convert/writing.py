@@ -1,4 +1,4 @@
-"""From results to ROS messages. Every number goes through float(), because rclpy corrupts anything else."""
+"""Converts results to ROS messages. Every number goes through float(), because rclpy corrupts other types."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""The demo's story: a map, a mission, a simulated robot, and an alarm on its way."""
+"""The demo's scenario: a simulated robot drives a mission, and an alarm fires on its way."""
 
 from pathlib import Path
 from typing import Any
@@ -23,21 +23,21 @@ from agcs_planner.scenarios.robot import RobotParameters, SimulatedRobot
 
 _ALARM_AT = 7.5  # the robot's x, in metres
 _START = 1.2, 1.4
-_BUILD = RobotParameters(top_speed=2.0, acceleration=3.0, turn_rate=4.0)  # quick, so that the demo is short
-_PATIENCE = 240.0  # seconds; a first start may have to compile
+_ROBOT = RobotParameters(top_speed=2.0, acceleration=3.0, turn_rate=4.0)  # quick, so that the demo is short
+_SERVER_TIMEOUT = 240.0  # seconds; a first start may have to compile
 
 
 class DemoNode(Node):
-    """It has the runner that mission_runner has, with a simulated robot in the place of Nav2."""
+    """Runs the demo with the same `Runner` as mission_runner. A simulated robot replaces Nav2."""
 
     def __init__(self) -> None:
         super().__init__("agcs_demo")
         folder = Path(get_package_share_directory("agcs_planner")) / "demo"
         self.grid, self._mission_text = load_grid(folder, "map.yaml"), (folder / "mission.yaml").read_text("utf-8")
-        self.simulator = Simulator(self, SimulatedRobot(np.array(_START), 0.0, _BUILD))
+        self.simulator = Simulator(self, SimulatedRobot(np.array(_START), 0.0, _ROBOT))
         self.result: Any = None
         self.alarmed_at: float | None = None
-        self._runner = Runner(self, self.simulator, RunnerSettings(server_timeout=_PATIENCE))
+        self._runner = Runner(self, self.simulator, RunnerSettings(server_timeout=_SERVER_TIMEOUT))
         self._events = self.create_publisher(MissionEvent, "agcs_planner/events", 10)
         self.create_publisher(OccupancyGrid, "map", LATCHED).publish(grid_message(self.grid, header_at("map", 0)))
         self.create_timer(0.05, self._watch)

@@ -41,7 +41,8 @@ def _play(planner: subprocess.Popen, picture: str, animation: str | None) -> Non
     if not node.result or node.result.outcome != node.result.DONE:
         raise AgcsError(f"the robot did not reach its goal: {node.result.message if node.result else 'no planner'}")
     del node.simulator.track[: max(sum(when < recording.paths[0][0] for when, _ in node.simulator.track) - 1, 0)]
-    plans = [status for status in statuses if status.status <= PlanStatus.FEASIBLE]  # a slow replan withdraws first
+    # A slow replan first withdraws the path, so not every status has a plan.
+    plans = [status for status in statuses if status.status <= PlanStatus.FEASIBLE]
     first = next(status for status in plans if status.cause == "request")
     replan = next(status for status in plans if status.cause.startswith("TRIGGER_FIRED"))
     assert node.alarmed_at is not None

@@ -34,11 +34,11 @@ class Recording:
             self._scenes.append((self._clock(), markers))
 
     def first_plan_after(self, moment: float) -> float:
-        """When the first path came that is not empty."""
+        """Return the time at which the first non-empty path arrived after `moment`."""
         return next(when for when, path in self.paths if when > moment and path.poses)
 
     def draw(self, path: str, alarm: float) -> None:
-        """Just before the alarm, and with the first scene after it."""
+        """Save a picture with two panels: the scene just before the alarm, and the first new plan after it."""
         after = max(next(when for when, _ in self._scenes if when > alarm), self.first_plan_after(alarm))
         with picture(path, 13, 4.4) as figure:
             for axes, moment in zip(figure.subplots(1, 2), (alarm, after)):
@@ -65,7 +65,7 @@ class Recording:
             _draw_marker(axes, marker)
         poses = _latest(self.paths, moment).poses
         axes.plot([p.pose.position.x for p in poses], [p.pose.position.y for p in poses], color=PATH, linewidth=2)
-        driven = np.array([place for when, place in self._track if when <= max(moment, self._track[0][0])])
+        driven = np.array([position for when, position in self._track if when <= max(moment, self._track[0][0])])
         axes.plot(*driven.T[:2], color=WALL, linewidth=1.2, linestyle=":")
         axes.plot(*driven[-1, :2], "o", color="black", markeredgecolor="white", markersize=11, zorder=8)
         corners = self._grid.corners()
@@ -96,7 +96,15 @@ def _draw_marker(axes: Any, marker: Marker) -> None:
     elif marker.type == Marker.SPHERE_LIST:
         axes.plot(*points.T, "o", color=colour)
     elif marker.type == Marker.TEXT_VIEW_FACING:
-        place = marker.pose.position
+        position = marker.pose.position
         axes.text(
-            place.x, place.y, marker.text, color=colour, ha="center", va="center", bbox=BACKDROP, zorder=7, clip_on=True
+            position.x,
+            position.y,
+            marker.text,
+            color=colour,
+            ha="center",
+            va="center",
+            bbox=BACKDROP,
+            zorder=7,
+            clip_on=True,
         )

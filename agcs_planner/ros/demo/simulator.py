@@ -1,4 +1,4 @@
-"""A `SimulatedRobot` in ROS: it is a runner's controller, and publishes what a Nav2 robot's odometry and AMCL would."""
+"""Connects a `SimulatedRobot` to ROS. It follows the runner's paths, and publishes odometry and AMCL poses."""
 
 import math
 from collections.abc import Callable
@@ -22,11 +22,11 @@ except ImportError:
     tf2_ros = None
 
 _PERIOD = 0.025  # seconds
-_LONGEST_STEP = 0.1  # seconds; on a busy machine the robot is late, and does not leap
+_MAX_STEP = 0.1  # seconds; on a busy machine the robot falls behind, and does not jump
 
 
 class Simulator:
-    """A `Controller`. `track` holds the times and the true places of the robot.
+    """Implements `Controller`. `track` holds the times and the true positions of the robot.
 
     Where tf2_ros is installed, the simulator also broadcasts the robot's TF. RViz needs that to draw the odometry.
     """
@@ -54,7 +54,7 @@ class Simulator:
 
     def _step(self) -> None:
         now, robot = self._clocks.now(), self.robot
-        seconds = min(max(now - self.track[-1][0], 0.0), _LONGEST_STEP)
+        seconds = min(max(now - self.track[-1][0], 0.0), _MAX_STEP)
         steps = max(math.ceil(seconds / _PERIOD), 1)
         fixes = [robot.step(seconds / steps) for _ in range(steps)]
         self.track.append((now, robot.position))

@@ -1,4 +1,4 @@
-"""The TF tree of a simulated robot, as REP 105 has it: map -> odom -> base_link."""
+"""The TF tree of a simulated robot, as defined by REP 105: map -> odom -> base_link."""
 
 from geometry_msgs.msg import Transform, TransformStamped, Vector3
 
@@ -8,7 +8,7 @@ from agcs_planner.scenarios.robot import PlanarPose, SimulatedRobot
 
 
 def transforms_of(robot: SimulatedRobot, seconds: float) -> list[TransformStamped]:
-    """What AMCL and the base's driver would broadcast. Together they put base_link where the robot believes it is."""
+    """Return the transforms of AMCL and of the base's driver. Together they put base_link at the estimated pose."""
     estimated_pose, odometry = robot.estimated_pose, robot.odometry
     yaw = estimated_pose.heading - odometry.heading
     odom_in_map = PlanarPose(estimated_pose.position - rotate(odometry.position, yaw), yaw)

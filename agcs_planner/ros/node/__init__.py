@@ -4,6 +4,6 @@
     poses      TF, AMCL, odometry    ---+--> Dispatcher --+--> outputs     path, status, tracking, markers, diagnostics
     requests   service, action       --'                 '--> StateFile
 
-`planner_node` makes these and hands each the few things that it uses. Everything runs on the executor's one thread,
-inside a `Guard`, which turns any exception into a status.
+`planner_node` creates these parts and connects them. All callbacks run on the executor's one thread. They run inside
+a `Guard`, which turns any exception into a status.
 """

@@ -1,4 +1,4 @@
-"""TF, where tf2_ros is installed. Without it, no frame is known but the map's own."""
+"""TF lookups, if tf2_ros is installed. Without it, the node knows only the map's frame."""
 
 import copy
 from contextlib import suppress
@@ -22,7 +22,10 @@ except ImportError:
 
 
 class Frames:
-    """What cannot be transformed is handed back as it is, for the reader to refuse by name."""
+    """Transforms poses and polygons into the map's frame.
+
+    If there is no transform, the input is returned unchanged. `reading.check_frame` then refuses it.
+    """
 
     def __init__(self, node: Node) -> None:
         self._node = node
@@ -36,7 +39,7 @@ class Frames:
         return self._buffer is not None
 
     def forget(self) -> None:
-        """Time has begun anew, and TF would take all that comes for old.
+        """Drop all transforms after the clock has jumped back. TF would otherwise reject new transforms as old.
 
         From Lyrical on, `Buffer.clear` drops the static transforms too. Only a new listener is sent those again.
         """
@@ -45,7 +48,7 @@ class Frames:
             self._listen()
 
     def latest(self, frame: str, map_frame: str) -> PoseStamped | None:
-        """Where a frame is."""
+        """Return the latest pose of `frame` in the map's frame, or None if TF does not have it."""
         if (found := self._lookup(Header(frame_id=frame), map_frame)) is None:
             return None
         shift = found.transform.translation
@@ -79,7 +82,7 @@ class Frames:
         return _rotation(found.transform.rotation), _xyz(found.transform.translation)
 
     def _lookup(self, header: Header, map_frame: str) -> Any:
-        """At the header's time, or else the latest that there is."""
+        """Return the transform at the header's time, or else the latest one, or else None."""
         if self._buffer is not None:
             for time in (Time.from_msg(header.stamp), Time()):
                 with suppress(tf2_ros.TransformException):

@@ -1,4 +1,4 @@
-"""An exception in a callback would end the node, so it becomes a status."""
+"""Turns an exception in a callback into a published status. The exception would otherwise end the node."""
 
 import traceback
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ class Guard:
 
     @contextmanager
     def __call__(self, cause: str) -> Iterator[None]:
-        """Guards a block, or as a decorator a callback."""
+        """Guard a `with` block, or a callback if used as a decorator."""
         try:
             yield
         except Exception as fault:
@@ -35,10 +35,10 @@ class Guard:
 
 
 class StreamFaults:
-    """Poses and costmaps come many times a second, and so would their faults."""
+    """Reports a repeated fault of a topic only once. Poses and costmaps arrive many times a second."""
 
     def __init__(self) -> None:
-        self._refused: dict[str, str] = {}  # by topic: why its last message was refused
+        self._refused: dict[str, str] = {}  # For each topic, the reason why its last message was refused.
 
     @contextmanager
     def told_once(self, topic: str) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""Maps, masks, events and goals: their topics, and the map file."""
+"""Subscribes to maps, masks, events and goals, and loads the map file."""
 
 from collections.abc import Callable
 from functools import partial
@@ -22,7 +22,7 @@ from agcs_planner.ros.node.poses import Poses
 from agcs_planner.ros.qos import LATCHED
 
 _MASKS = (COSTMAP, "keepout_filter_mask")
-_RETRY = 0.1  # seconds between looks at whether a mission file has all that it waits for
+_RETRY = 0.1  # seconds between checks of whether a mission file has all that it waits for
 
 
 class Inputs:
@@ -38,7 +38,8 @@ class Inputs:
             (PoseStamped, "~/goal_pose", self._on_goal, 10),
             (PoseStamped, "goal_pose", self._on_shared_goal, 10),
         ]
-        # A latched subscription does not hear a plain publisher, and a plain one misses what was sent before it.
+        # We subscribe twice. A latched (transient local) subscription receives nothing from a volatile publisher.
+        # A volatile subscription misses the messages that were sent before it existed.
         for quality in (LATCHED, 1):
             handlers += [
                 (OccupancyGrid, "map", self._on_map, quality),
@@ -49,9 +50,9 @@ class Inputs:
             node.create_subscription(kind, topic, guard(topic.removeprefix("~/"))(handler), quality)
 
     def load_map_file(self, *, may_begin: bool) -> None:
-        """A mission file gives the map, and is then planned on it if a mission may begin.
+        """Load `map_file`. If it is a mission file and `may_begin` is true, also begin its mission.
 
-        One that only adds to the node's map waits for that map, and for the robot's pose unless it has a start.
+        A mission without a map of its own waits for the node's map. If it has no start, it also waits for a pose.
         """
         dispatcher = self._dispatcher
         found = reading.read_map_file(dispatcher.settings)
@@ -66,7 +67,7 @@ class Inputs:
             )
 
     def _begin_when_ready(self, file: reading.MissionFile) -> None:
-        """A mission that is requested meanwhile takes the place of the file's."""
+        """Begin the file's mission once the map and the start are known, unless another mission is requested first."""
         dispatcher = self._dispatcher
 
         def try_to_begin() -> None:
@@ -81,12 +82,12 @@ class Inputs:
         dispatcher.refuse(NoMap(f"{file.path} has no map of its own, so it waits for {awaited}"), "map_file")
 
     def reread_map(self) -> None:
-        """Under the present settings."""
+        """Convert the latest map again, with the current settings."""
         if self._map_source is not None:
             self._use_map(self._map_source)
 
     def _on_map(self, message: PolygonMap | OccupancyGrid) -> None:
-        if not _is_the_same(message, self._map_source):  # both subscriptions hear a latched publisher
+        if not _is_the_same(message, self._map_source):  # Both subscriptions receive a latched map.
             self._use_map(message)
 
     def _on_mask(self, topic: str, message: OccupancyGrid) -> None:
@@ -131,7 +132,7 @@ class Inputs:
 
 
 def _is_the_same(message: PolygonMap | OccupancyGrid, other: object) -> bool:
-    """Python would compare the values of two grids one by one."""
+    """Return whether both are the same grid. We compare bytes, because `==` compares the values one by one."""
     if isinstance(message, OccupancyGrid) and isinstance(other, OccupancyGrid):
         return bool(
             (message.header, message.info) == (other.header, other.info) and bytes(message.data) == bytes(other.data)

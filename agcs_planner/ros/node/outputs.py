@@ -31,7 +31,7 @@ _KEPT = "the plan still holds, and no other is really better"
 
 
 class Outputs:
-    """A `Display`."""
+    """Implements `Display` with the node's publishers."""
 
     def __init__(self, node: Node, clock: Clock, path_spacing: float) -> None:
         self._node, self._clock, self._scene = node, clock, Scene()
@@ -44,14 +44,14 @@ class Outputs:
         self._tracking = node.create_publisher(Tracking, "~/tracking", 1)
         self._grid = node.create_publisher(OccupancyGrid, "~/map", LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self.standing: Result | None = None  # the outcome behind the path that stands, or behind its absence
+        self.current_plan: Result | None = None  # It has no segments if the published path is empty.
         self._began = 0.0
 
     def needs_cells(self, mission: Mission) -> bool:
         return self._scene.needs_cells(mission)
 
     def show_plan(self, snapshot: MissionSnapshot, answer: Answer, cause: str, began: float) -> None:
-        """The path goes first: it is what the robot waits for."""
+        """Publish a new plan. The path is published first, because the robot is waiting for it."""
         header, result = header_at(snapshot.frame, began), answer.result
         try:
             itinerary = snapshot.itinerary(result, self.path_spacing)
@@ -60,21 +60,24 @@ class Outputs:
         self._path.publish(serialised_path(itinerary.path, header))
         self._trajectory.publish(trajectory_message(result, header))
         self._legs.publish(serialised_legs(itinerary, header, snapshot.id, snapshot.began))
-        self.standing, self._began = result, began
+        self.current_plan, self._began = result, began
         self._publish_status(result, cause, header, snapshot)
         if answer.cells:
             self._scene.set_cells(snapshot.mission, answer.cells)
         self._publish_markers(snapshot)
 
     def show_progress(self, snapshot: MissionSnapshot, cause: str) -> None:
-        if result := self.standing:
+        if result := self.current_plan:
             header = header_at(snapshot.frame, self._clock.now())
             self._publish_status(result, cause, header, snapshot)
             self._publish_markers(snapshot)
 
     def show_kept(self, snapshot: MissionSnapshot, answer: Answer, cause: str) -> None:
-        """It has the stamp of the path that it speaks of. It is not logged: a live map brings one every second."""
-        self.standing, header = answer.result, header_at(snapshot.frame, self._began)
+        """Publish the status of a replan that kept the current plan.
+
+        The status has the stamp of the current path. It is not logged, because a live map causes one every second.
+        """
+        self.current_plan, header = answer.result, header_at(snapshot.frame, self._began)
         result = with_remark(answer.result, _KEPT)
         self._status.publish(status_message(result, cause, header, snapshot))
         if answer.cells:
@@ -88,7 +91,7 @@ class Outputs:
         self._publish_status(refusal, cause, header_at(frame, self._clock.now()), active)
 
     def show_map(self, world_map: Map, frame: str, *, from_file: bool, alone: bool) -> None:
-        """A grid that no other node serves goes out for RViz, and with no mission the obstacles do."""
+        """Publish the map for RViz: the grid if it came from a file, and the obstacles if there is no mission."""
         header = header_at(frame, self._clock.now())
         if world_map.occupancy and from_file:
             self._grid.publish(grid_message(world_map.occupancy, header))
@@ -100,9 +103,9 @@ class Outputs:
     ) -> None:
         level, text = self._health(report, has_map, workers)
         values = values | {"phase": report.phase.name, "violations": "; ".join(report.violations)}
-        if self.standing:
+        if self.current_plan:
             values = values | {
-                name: getattr(self.standing, name) for name in ("status", "cost", "lower_bound", "planning_time")
+                name: getattr(self.current_plan, name) for name in ("status", "cost", "lower_bound", "planning_time")
             }
         pairs = [KeyValue(key=name, value=str(value)) for name, value in values.items()]
         name = self._node.get_fully_qualified_name()
@@ -114,16 +117,16 @@ class Outputs:
             return DiagnosticStatus.ERROR, "no solver process is ready"
         if report.violations:
             return DiagnosticStatus.ERROR, f"a rule was broken: {'; '.join(report.violations)}"
-        if self.standing is None:
+        if self.current_plan is None:
             return (DiagnosticStatus.OK, "no mission yet") if has_map else (DiagnosticStatus.WARN, "no map yet")
         if report.phase is Phase.DONE:
             return DiagnosticStatus.OK, "goal reached"
         if report.phase in (Phase.IDLE, Phase.PAUSED):
-            return DiagnosticStatus.OK, self.standing.message
-        if self.standing.segments:
-            return DiagnosticStatus.OK, "a plan stands"
-        level = DiagnosticStatus.ERROR if self.standing.status == "error" else DiagnosticStatus.WARN
-        return level, f"no plan stands: {self.standing.message}"
+            return DiagnosticStatus.OK, self.current_plan.message
+        if self.current_plan.segments:
+            return DiagnosticStatus.OK, "there is a plan"
+        level = DiagnosticStatus.ERROR if self.current_plan.status == "error" else DiagnosticStatus.WARN
+        return level, f"there is no plan: {self.current_plan.message}"
 
     def _publish_status(
         self, outcome: Result | Refusal, cause: str, header: Header, snapshot: MissionSnapshot | None
@@ -141,8 +144,8 @@ class Outputs:
             self._node.get_logger().warning(f"{cause}: {status}: {text}")
 
     def _publish_markers(self, snapshot: MissionSnapshot) -> None:
-        if self.standing:
+        if self.current_plan:
             rules = Replay(snapshot.mission, snapshot.checker, snapshot.progress)
             self._markers.publish(
-                self._scene.of_mission(snapshot.mission, rules, self.standing, header_at(snapshot.frame, 0))
+                self._scene.of_mission(snapshot.mission, rules, self.current_plan, header_at(snapshot.frame, 0))
             )

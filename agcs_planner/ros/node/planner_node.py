@@ -1,4 +1,4 @@
-"""Makes the parts of the planner node, and runs it."""
+"""Creates the parts of the planner node, and runs it."""
 
 import gc
 import time
@@ -25,7 +25,7 @@ from agcs_planner.ros.node.requests import Requests
 from agcs_planner.ros.parameters import declare_settings
 from agcs_planner.ros.running import forward_warnings, run
 
-_HOPELESS = 4  # workers that die while starting, before the node gives up
+_MAX_FAILED_STARTS = 4  # The node gives up when this many workers have died while starting.
 
 
 class PlannerNode(Node):
@@ -35,7 +35,7 @@ class PlannerNode(Node):
         settings = declare_settings(self, Settings(), self._change_settings, READ_ONLY)
         self._store = StateFile(settings.state_file) if settings.state_file else None
         self._posted: deque[Callable[[], None]] = deque()
-        self._bell = self.create_guard_condition(self._run_posted)
+        self._wake_up = self.create_guard_condition(self._run_posted)
         self._pool = Pool(self._post)
         at_exit.callback(self._pool.close)
 
@@ -51,10 +51,13 @@ class PlannerNode(Node):
         self._clocks.every(1.0, self._guard("diagnostics")(self._diagnose))
 
     def warm_up(self) -> None:
-        """Wait for a worker, then serve."""
+        """Wait for a worker, load the state file and the map file, and offer the service and the action.
+
+        Raises AgcsError if the workers fail to start.
+        """
         self.get_logger().info("starting the solver")
         while rclpy.ok() and not self._pool.ready:
-            if self._pool.failed_starts >= _HOPELESS:
+            if self._pool.failed_starts >= _MAX_FAILED_STARTS:
                 raise AgcsError("the solver's process does not start; the cause is printed above")
             time.sleep(0.02)
         if rclpy.ok():
@@ -66,14 +69,14 @@ class PlannerNode(Node):
                 with self._guard("restart"):
                     self._dispatcher.restore(restored)
             self._requests.offer()
-            gc.freeze()  # or collections that walk every imported module stall a replan
+            gc.freeze()  # Otherwise the garbage collector scans every imported module, which delays a replan.
             self.get_logger().info("ready")
 
     def _post(self, work: Callable[[], None]) -> None:
-        """From any thread: have the executor's thread do this."""
+        """Run `work` on the executor's thread. Any thread may call this method."""
         self._posted.append(work)
         if rclpy.ok():
-            self._bell.trigger()
+            self._wake_up.trigger()
 
     def _run_posted(self) -> None:
         while self._posted:

@@ -1,4 +1,4 @@
-"""Where the robot is: TF and the pose topics, through a `Locator`."""
+"""Reads the robot's pose from TF and the pose topics. A `Locator` combines these sources."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,9 +18,9 @@ from agcs_planner.ros.node.frames import Frames
 from agcs_planner.ros.node.guard import Guard, StreamFaults
 from agcs_planner.ros.qos import LATCHED
 
-_POSES = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)  # hears reliable publishers too
+_POSES = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)  # also matches reliable publishers
 _TF_PERIOD = 0.05  # seconds
-_OVERTAKEN = 5.0  # seconds; a fix that is older than the last by more than this shows that time has begun anew
+_CLOCK_RESET_JUMP = 5.0  # seconds; if a pose is this much older than the last one, the clock was reset
 
 
 class Poses:
@@ -48,7 +48,7 @@ class Poses:
         return "none yet; odometry is heard, but nothing localises it" if self._locator.has_odometry else "none yet"
 
     def change_frame(self) -> None:
-        """The map is in another frame now. A latched fix may have been waiting for just that."""
+        """Handle a change of the map's frame. If the latest AMCL pose is in the new frame, use it now."""
         self._locator.forget()
         if self._fix and reading.frame_of(self._fix.header, "") == self._dispatcher.world.frame:
             self._use_fix(self._fix)
@@ -64,7 +64,7 @@ class Poses:
             self._move(ODOMETRY, found)
 
     def _on_latched_fix(self, message: PoseWithCovarianceStamped) -> None:
-        """The other subscription hears the same, but for what was sent before it was made."""
+        """Handle a latched AMCL pose. The other subscription gets the same poses, except those sent before it began."""
         if self._fix is None or reading.seconds_of(message.header):
             self._on_fix(message)
 
@@ -76,7 +76,7 @@ class Poses:
     def _is_old(self, fix: PoseWithCovarianceStamped) -> bool:
         if self._fix is None or not (stamp := reading.seconds_of(fix.header)):
             return False
-        return bool(fix == self._fix or 0 < reading.seconds_of(self._fix.header) - stamp < _OVERTAKEN)
+        return bool(fix == self._fix or 0 < reading.seconds_of(self._fix.header) - stamp < _CLOCK_RESET_JUMP)
 
     def _use_fix(self, message: PoseWithCovarianceStamped) -> None:
         with self._faults.told_once("amcl_pose"):

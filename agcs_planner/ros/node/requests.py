@@ -28,7 +28,7 @@ _FEEDBACK_PERIOD = 0.25  # seconds
 
 
 class Requests:
-    """Callbacks wait as coroutines, so one thread serves every client and still hears events and poses."""
+    """Serves planning requests. They wait as coroutines, so one thread serves all clients, events and poses."""
 
     def __init__(self, node: Node, dispatcher: Dispatcher, frames: Frames, clocks: Clocks, guard: Guard) -> None:
         self._frames = frames
@@ -37,7 +37,7 @@ class Requests:
         self._goals: dict[bytes, MissionStateMachine] = {}
 
     def offer(self) -> None:
-        """Clients take the service's presence to mean that the node is ready."""
+        """Create the action and the service. Clients assume that the node is ready once the service exists."""
         node, group = self._node, ReentrantCallbackGroup()
         self._action = ActionServer(
             node,
@@ -109,7 +109,7 @@ class Requests:
 
 
 class _Feedback:
-    """Sent with every improvement, and steadily in between."""
+    """Sends the action's feedback after each improvement, and at a fixed rate in between."""
 
     def __init__(self, goal: Any, clocks: Clocks, received: float) -> None:
         self._goal, self._clocks, self._received = goal, clocks, received

@@ -1,9 +1,11 @@
-"""Drives one mission with Nav2's FollowPath, and ends. It has a runner of its own, and needs no mission_runner.
+"""Drives one mission with Nav2's FollowPath, and exits. It does not need the mission_runner node.
 
     ros2 run agcs_planner follow_legs MISSION_FILE
 
-The file has the rules and the goal; the map and the start come from the planner node. Unlike mission_runner, it waits
-without end for the servers and for a way, and takes the controller's word where no pose shows the robot in a key.
+The file has the rules and the goal. The map and the start come from the planner node.
+
+Unlike mission_runner, this program waits indefinitely for the servers, and while the mission is blocked. If no pose
+shows the robot in a key, it trusts the controller's report that the robot has arrived.
 """
 
 import sys
@@ -23,7 +25,7 @@ from agcs_planner.ros.runner.nav2 import Nav2Controller
 from agcs_planner.ros.runner.runner import Runner
 from agcs_planner.ros.running import run_to_the_end
 
-_PATIENT = RunnerSettings(blocked_timeout=0, server_timeout=1e6)
+_NO_TIMEOUTS = RunnerSettings(blocked_timeout=0, server_timeout=1e6)
 
 
 def _work(is_interrupted: Callable[[], bool]) -> None:
@@ -32,7 +34,7 @@ def _work(is_interrupted: Callable[[], bool]) -> None:
         raise InvalidInput("usage: follow_legs MISSION_FILE")
     goal = RunMission.Goal(mission_yaml=read_text(Path(arguments[0])))
     node = Node("follow_legs")
-    runner = Runner(node, Nav2Controller(node), _PATIENT, trusts_controller=True)
+    runner = Runner(node, Nav2Controller(node), _NO_TIMEOUTS, trusts_controller=True)
     executor = rclpy.get_global_executor()
     executor.add_node(node)
     task = executor.create_task(runner.carry_out, goal)

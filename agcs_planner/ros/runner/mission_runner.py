@@ -39,14 +39,14 @@ def serve(node: Node, runner: Runner) -> ActionServer:
 
 
 def spin_and_stop(node: Node, runner: Runner, is_over: Callable[[], bool]) -> None:
-    """The controller would drive on to the end of its path, so the process stops it before it ends."""
+    """Spin the node, and stop the robot before returning. The controller would otherwise finish its path."""
     try:
         spin_until(node, is_over)
     finally:
         runner.close()
-        spin_until(node, lambda: False, 0.2)  # for the runs to notice
+        spin_until(node, lambda: False, 0.2)  # Let the runs notice that the runner is closing.
         spin_until(node, lambda: runner.is_idle, _TIME_TO_STOP)
-        spin_until(node, lambda: False, 0.1)  # for their results to go out
+        spin_until(node, lambda: False, 0.1)  # Let their results be sent.
 
 
 def main() -> int:

@@ -1,4 +1,4 @@
-"""Nav2's FollowPath action as a `Controller`."""
+"""Implements `Controller` with Nav2's FollowPath action."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,21 +18,24 @@ from agcs_planner.execution.runner.terms import Absence, Plugins
 from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert.paths import serialised_path
 
-_SILENCE = 5.0  # seconds for an answer, or between two feedbacks; Nav2 sends one in each cycle
+_RESPONSE_TIMEOUT = 5.0  # seconds for an answer, or between two feedbacks; Nav2 sends one in each cycle
 
 
 @dataclass(eq=False)
-class _Errand:
+class _PathGoal:
     goal: Any
     on_end: Callable[[str | None], None]
     handle: Any = None
     is_cancelled: bool = False
-    due: float | None = None  # on the steady clock: when the controller must have been heard of again
+    due: float | None = None  # The steady time by which the controller must send its next answer or feedback.
 
 
 class Nav2Controller:
-    """A goal is sent only when the one before has been accepted, or if that was cancelled, has ended. Nav2 would
-    otherwise cancel both."""
+    """Sends paths to Nav2's controller as FollowPath goals.
+
+    A goal is sent only after the previous goal was accepted. If the previous goal was cancelled, it must also have
+    ended. Otherwise Nav2 would cancel both goals.
+    """
 
     def __init__(self, node: Node) -> None:
         try:
@@ -41,8 +44,8 @@ class Nav2Controller:
             raise AgcsError("this needs Nav2's messages: sudo apt install ros-$ROS_DISTRO-nav2-msgs") from None
         self._goal_type, self._client = FollowPath.Goal, ActionClient(node, FollowPath, "follow_path")
         self._clocks = Clocks(node)
-        self._wanted: _Errand | None = None
-        self._sent: _Errand | None = None  # the latest that has not ended
+        self._wanted: _PathGoal | None = None
+        self._sent: _PathGoal | None = None  # the latest goal that was sent and has not ended
         self._clocks.every(0.5, self._watch)
 
     @property
@@ -59,7 +62,7 @@ class Nav2Controller:
         for name, plugin in plugins._asdict().items():
             if hasattr(goal, name):
                 setattr(goal, name, plugin)
-        self._wanted = _Errand(goal, on_end)
+        self._wanted = _PathGoal(goal, on_end)
         self._catch_up()
 
     def stop(self) -> None:
@@ -71,26 +74,26 @@ class Nav2Controller:
         if sent is wanted or (sent and (sent.handle is None or sent.is_cancelled)):
             return
         if wanted:
-            self._sent, wanted.due = wanted, self._clocks.steady() + _SILENCE
+            self._sent, wanted.due = wanted, self._clocks.steady() + _RESPONSE_TIMEOUT
             answer = self._client.send_goal_async(wanted.goal, partial(self._on_feedback, wanted))
             answer.add_done_callback(partial(self._on_answer, wanted))
         elif sent:
-            sent.is_cancelled, sent.due = True, self._clocks.steady() + _SILENCE
+            sent.is_cancelled, sent.due = True, self._clocks.steady() + _RESPONSE_TIMEOUT
             sent.handle.cancel_goal_async()
 
-    def _on_answer(self, errand: _Errand, answer: Any) -> None:
+    def _on_answer(self, path_goal: _PathGoal, answer: Any) -> None:
         handle = answer.result()
         if not handle.accepted:
-            self._end(errand, Absence("the controller rejects paths; is it active?"))
-        elif errand is not self._sent:  # it was given up for lost
+            self._end(path_goal, Absence("the controller rejects paths; is it active?"))
+        elif path_goal is not self._sent:  # The answer came after we gave up on this goal.
             handle.cancel_goal_async()
         else:
-            errand.handle, errand.due = handle, None
-            handle.get_result_async().add_done_callback(lambda result: self._end(errand, _failure(result.result())))
+            path_goal.handle, path_goal.due = handle, None
+            handle.get_result_async().add_done_callback(lambda result: self._end(path_goal, _failure(result.result())))
             self._catch_up()
 
-    def _on_feedback(self, errand: _Errand, _: Any) -> None:
-        errand.due = self._clocks.steady() + _SILENCE
+    def _on_feedback(self, path_goal: _PathGoal, _: Any) -> None:
+        path_goal.due = self._clocks.steady() + _RESPONSE_TIMEOUT
 
     def _watch(self) -> None:
         if (sent := self._sent) and (not self.is_ready or (sent.due and self._clocks.steady() > sent.due)):
@@ -98,18 +101,21 @@ class Nav2Controller:
                 sent.handle.cancel_goal_async()
             self._end(sent, Absence("the controller does not answer"))
 
-    def _end(self, errand: _Errand, failure: str | None) -> None:
-        if errand is not self._sent:  # it was preempted
+    def _end(self, path_goal: _PathGoal, failure: str | None) -> None:
+        if path_goal is not self._sent:  # A newer goal has preempted this one.
             return
         self._sent = None
-        if errand is self._wanted:
+        if path_goal is self._wanted:
             self._wanted = None
-            errand.on_end(failure)
+            path_goal.on_end(failure)
         self._catch_up()
 
 
 def _failure(outcome: Any) -> str | None:
-    """In the controller's own terms. Humble's result has no fields, and Jazzy's leaves `error_msg` empty."""
+    """Return why the goal failed, with the controller's own error code and message, or None if it succeeded.
+
+    On Humble the result has no fields. On Jazzy its `error_msg` is empty.
+    """
     if outcome.status == GoalStatus.STATUS_SUCCEEDED:
         return None
     if outcome.status == GoalStatus.STATUS_CANCELED:

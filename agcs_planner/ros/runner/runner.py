@@ -27,7 +27,7 @@ _CANCELLED = "the run was cancelled"
 _TICK = 0.05  # seconds
 _FEEDBACK_PERIOD = 0.2  # seconds
 _TIME_FOR_A_POSE = 3.0  # seconds, for a planner that has only just started
-_LOST_REQUEST = 10.0  # seconds for which the planner neither answers a request nor says that it is planning one
+_LOST_REQUEST = 10.0  # A request is lost if the planner neither answers nor reports planning for this many seconds.
 
 
 class _NotBegun(Exception):
@@ -37,7 +37,10 @@ class _NotBegun(Exception):
 
 
 class Runner:
-    """Its coroutines wait on the node's one thread. See `Run` for `trusts_controller`."""
+    """Requests missions from the planner node, and drives them with a controller.
+
+    Its coroutines wait on the node's one thread. `Run` explains `trusts_controller`.
+    """
 
     def __init__(
         self,
@@ -55,7 +58,7 @@ class Runner:
         self._numbers, self._newest_begun = count(), -1  # of the runs, in the order in which they were asked for
         self._is_closing = False
         self._events = node.create_publisher(MissionEvent, "agcs_planner/events", 100)
-        # Not latched: a plan that was made before this process began would lead from where the robot was then.
+        # This subscription is not latched. A plan from before this process began would start at an old position.
         node.create_subscription(Legs, "agcs_planner/legs", self._on_legs, 10)
         node.create_subscription(Tracking, "agcs_planner/tracking", self._on_tracking, 1)
         self._planner = node.create_client(PlanMission, "agcs_planner/plan_mission")
@@ -96,7 +99,7 @@ class Runner:
         return _result(run)
 
     async def _servers(self, must_end: Callable[[], bool]) -> None:
-        """Raises _NotBegun for whatever is missing."""
+        """Wait for the planner, the controller and a pose. Raises _NotBegun if one is missing, or on a cancel."""
 
         def missing() -> str:
             if not (self._planner.service_is_ready() and self._events.get_subscription_count()):
@@ -117,7 +120,10 @@ class Runner:
     async def _begin(
         self, goal: RunMission.Goal, must_end: Callable[[], bool], on_feedback: Callable[[RunMission.Feedback], None]
     ) -> Run:
-        """A mission that is impossible for now becomes the planner's all the same, and so a run that is blocked."""
+        """Request the mission and start its run. Raises _NotBegun if the request is refused, cancelled or replaced.
+
+        A mission that is infeasible for now still becomes the planner's active mission. Its run begins as blocked.
+        """
         mission_id, number = f"run-{uuid.uuid4().hex[:12]}", next(self._numbers)
         self._executive.expected.add(mission_id)
         try:
@@ -127,7 +133,7 @@ class Runner:
         is_blocked = reply.status == reply.INFEASIBLE and not self._trusts_controller
         if not (reply.stages or is_blocked):
             raise _NotBegun(reply.message, Ending.CANCELLED if reply.reason == Reason.CANCELLED else Ending.REFUSED)
-        if number < self._newest_begun:  # the planner too lets the later of two requests stand
+        if number < self._newest_begun:  # The planner also keeps the later of two requests.
             raise _NotBegun("a newer run has taken over", Ending.REPLACED)
         return self._start(mission_id, goal, number)
 
@@ -156,7 +162,7 @@ class Runner:
         if report.phase is Phase.IDLE:
             raise _NotBegun("the planner has no mission to resume")
         if report.phase is not Phase.DONE:
-            for kind in (EventType.REPLAN, EventType.RESUME):  # whichever the mission's phase is by now
+            for kind in (EventType.REPLAN, EventType.RESUME):  # We send both, because the phase may have changed.
                 self._send(Event(kind, mission_id=report.mission_id))
         return self._start(report.mission_id, goal, next(self._numbers))
 
@@ -192,7 +198,7 @@ class Runner:
         self._events.publish(event_message(event))
 
     def _change_settings(self, settings: RunnerSettings) -> None:
-        """They count from the next run on."""
+        """Store the settings. They apply from the next run on."""
         self._settings = settings
 
     @property

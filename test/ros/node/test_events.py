@@ -75,7 +75,7 @@ def test_with_no_way_the_path_is_empty_until_an_event_or_map_allows_one(site):
     site.event("DOOR_BLOCKED", "front")
     assert site.event("DOOR_BLOCKED", "back").poses == []
     assert (site.status.status, "is blocked" in site.status.message) == (PlanStatus.INFEASIBLE, True)
-    assert site.diagnosis("no plan stands")
+    assert site.diagnosis("there is no plan")
     assert way_of(site.event("DOOR_RESET", "back")) == "back"
     assert site.after(lambda: site.send_map((8, 0, 9, 8)), "map").status == PlanStatus.INFEASIBLE
     assert site.path.poses == []

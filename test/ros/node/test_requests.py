@@ -63,7 +63,7 @@ def test_a_request_before_any_map_is_answered_and_the_node_lives_on(start):
     assert (reply.status, "polygon_map" in reply.message) == (Reply.NO_MAP, True)
     client.send_map()
     assert client.plan().status in PLANNED
-    assert client.diagnosis("a plan stands")
+    assert client.diagnosis("there is a plan")
 
 
 def test_bad_input_is_named_and_loses_nothing(site):
