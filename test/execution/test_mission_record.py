@@ -102,10 +102,10 @@ def test_under_a_turn_rate_a_replan_begins_with_the_robots_heading_and_forward_s
 
 
 @pytest.mark.parametrize("rules", [{}, {"window": [20, 40]}])
-@pytest.mark.parametrize(("order", "settings"), [(1, {}), (5, {}), (5, {"max_acceleration": 2})])
-def test_a_robot_that_stands_no_longer_than_planned_gets_its_key(rules, order, settings):
+@pytest.mark.parametrize(("degree", "settings"), [(1, {}), (5, {}), (5, {"max_acceleration": 2})])
+def test_a_robot_that_stands_no_longer_than_planned_gets_its_key(rules, degree, settings):
     keys = {"shelf": across(4, 6, required=True, dwell=3, **rules)}
-    bench = under_way(HALL | {"keys": keys, "trajectory": {"order": order}}, **settings)
+    bench = under_way(HALL | {"keys": keys, "trajectory": {"order": degree}}, **settings)
     plan = trajectory_of(bench.shown[-1].result)
     for time in np.arange(0.033, plan.duration + 0.2, 0.1):
         bench.drive(0.1 if time > 0.1 else time, *plan.state_at(min(time, plan.duration))[0])
