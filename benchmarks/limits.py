@@ -20,7 +20,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--time-limit", type=float, default=5)
     limit, worst = parser.parse_args().time_limit, 0.0
-    print("| Input | Answer | Seconds |\n|---|---|--:|")
+    print("| Input | SolveResponse | Seconds |\n|---|---|--:|")
     for name, make in _CASES.items():
         fields = {"trajectory": {"order": 1}} | make()
         fields["solver"] = fields.get("solver", {}) | {"time_limit": limit}

@@ -23,7 +23,7 @@ from client import Client, connected
 from rclpy.action import ActionClient
 from rclpy.logging import LoggingSeverity
 
-from agcs_planner.execution.runner.terms import Ending
+from agcs_planner.execution.runner.interfaces import Ending
 from agcs_planner.geometry.grid import FREE, Grid
 from agcs_planner.mission.map_files import load_grid
 from agcs_planner.ros.demo.simulator import Simulator

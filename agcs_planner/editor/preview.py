@@ -10,8 +10,8 @@ from agcs_planner.editor.simulated_node import SimulatedNode
 from agcs_planner.editor.timeline import TimelineBuilder, TimelineEntry
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.events import Event
-from agcs_planner.execution.orders import Answer, Job, Order
 from agcs_planner.execution.settings import Settings
+from agcs_planner.execution.solve_requests import Job, SolveRequest, SolveResponse
 from agcs_planner.execution.workers.pool import Pool
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
@@ -60,8 +60,10 @@ class Preview:
             return self._token
 
     def plan(self, mission: Mission) -> Iterator[dict[str, Any]]:
-        order = Order(mission, Progress(), 0.0, lead_out=0.0, may_stop=False, draw=False, megabytes=_MEMORY_LIMIT)
-        return self._plan(self.invalidate(), order)
+        request = SolveRequest(
+            mission, Progress(), 0.0, lead_out=0.0, may_stop=False, draw=False, megabytes=_MEMORY_LIMIT
+        )
+        return self._plan(self.invalidate(), request)
 
     def replan_after(self, event_time: float, event: Event) -> Iterator[dict[str, Any]]:
         """Replan as if the event happened at this time of the timeline. Later events are dropped.
@@ -77,11 +79,15 @@ class Preview:
         node.hear(event)
         return self._replan(self._cancel(), entries, node)
 
-    def _plan(self, token: object, order: Order) -> Iterator[dict[str, Any]]:
+    def _plan(self, token: object, request: SolveRequest) -> Iterator[dict[str, Any]]:
         def show(result: Result, *, is_final: bool) -> dict[str, Any]:
-            return self._show(token, [TimelineEntry(order.mission, order.progress, result, None)], is_final=is_final)
+            return self._show(
+                token, [TimelineEntry(request.mission, request.progress, result, None)], is_final=is_final
+            )
 
-        answer = yield from self._solve(token, order, lambda best: show(best, is_final=False) if best.segments else {})
+        answer = yield from self._solve(
+            token, request, lambda best: show(best, is_final=False) if best.segments else {}
+        )
         if answer:
             yield show(answer.result, is_final=True)
 
@@ -89,15 +95,15 @@ class Preview:
         """Yield only the final plan of the replan, because the node publishes only that plan too."""
         while node.jobs:
             job = node.jobs.pop(0)
-            answer = yield from self._solve(token, job.order, lambda _: {})
+            answer = yield from self._solve(token, job.request, lambda _: {})
             if answer is None:
                 return
             job.on_answer(answer)
         yield self._show(token, [*earlier, node.entry], is_final=True)
 
     def _solve(
-        self, token: object, order: Order, on_progress: Callable[[Result], dict[str, Any]]
-    ) -> Generator[dict[str, Any], None, Answer | None]:
+        self, token: object, request: SolveRequest, on_progress: Callable[[Result], dict[str, Any]]
+    ) -> Generator[dict[str, Any], None, SolveResponse | None]:
         """Run one job. Return its answer, or None if a newer request has cancelled it.
 
         While the job runs, this generator yields heartbeats and the values of `on_progress`.
@@ -105,15 +111,15 @@ class Preview:
         while not self._pool.ready and token is self._token:  # this wait does not count towards the time limit
             yield {"waiting": "the solver failed to start" if self._pool.failed_starts else "starting the solver"}
             time.sleep(_HEARTBEAT_PERIOD)
-        replies: queue.SimpleQueue[Result | Answer] = queue.SimpleQueue()
-        order = order._replace(deadline=time.monotonic() + order.mission.solver.time_limit)
+        replies: queue.SimpleQueue[Result | SolveResponse] = queue.SimpleQueue()
+        request = request._replace(deadline=time.monotonic() + request.mission.solver.time_limit)
         with self._lock:
             if token is not self._token:
                 return None
-            self._job = job = Job(order, replies.put, replies.put)
+            self._job = job = Job(request, replies.put, replies.put)
             self._pool.submit(job)
         try:
-            while not isinstance(item := _next_reply(replies), Answer):
+            while not isinstance(item := _next_reply(replies), SolveResponse):
                 yield on_progress(item) if item else {}
         finally:
             self._pool.cancel(job)
@@ -128,7 +134,7 @@ class Preview:
         return self._timeline_builder.to_json(entries) | {"final": is_final and token is self._token}
 
 
-def _next_reply(replies: "queue.SimpleQueue[Result | Answer]") -> Result | Answer | None:
+def _next_reply(replies: "queue.SimpleQueue[Result | SolveResponse]") -> Result | SolveResponse | None:
     """Return the next reply of the worker, or None if none arrives within one heartbeat period."""
     try:
         return replies.get(timeout=_HEARTBEAT_PERIOD)

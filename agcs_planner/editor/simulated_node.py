@@ -4,10 +4,10 @@ from agcs_planner.editor.timeline import TimelineEntry
 from agcs_planner.execution.dispatcher import Dispatcher
 from agcs_planner.execution.events import Event
 from agcs_planner.execution.mission_record import Request
-from agcs_planner.execution.orders import Answer, Job
 from agcs_planner.execution.ports import Refusal
 from agcs_planner.execution.settings import Settings
 from agcs_planner.execution.snapshot import MissionSnapshot
+from agcs_planner.execution.solve_requests import Job, SolveResponse
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.geometry.angles import heading_of
 from agcs_planner.geometry.arrays import Floats
@@ -42,7 +42,7 @@ class SimulatedNode:
         mission = entry.mission.model_copy(update=ends)
         self.entry = TimelineEntry(mission, progress, progress.rest.plan, None)
         self._dispatcher.begin(Request(mission, {"map": mission.map}, progress=progress))
-        self.jobs.pop().on_answer(Answer(progress.rest.plan))
+        self.jobs.pop().on_answer(SolveResponse(progress.rest.plan))
         self._dispatcher.move("odom", RobotPose(position, heading, velocity))
 
     def hear(self, event: Event) -> None:
@@ -68,13 +68,13 @@ class SimulatedNode:
     def needs_cells(self, mission: Mission) -> bool:
         return False
 
-    def show_plan(self, snapshot: MissionSnapshot, answer: Answer, cause: str, began: float) -> None:
+    def show_plan(self, snapshot: MissionSnapshot, answer: SolveResponse, cause: str, began: float) -> None:
         self.entry = TimelineEntry(snapshot.mission, snapshot.progress, answer.result, self._event)
 
     def show_progress(self, snapshot: MissionSnapshot, cause: str) -> None:
         """The plan stays as it is."""
 
-    def show_kept(self, snapshot: MissionSnapshot, answer: Answer, cause: str) -> None:
+    def show_kept(self, snapshot: MissionSnapshot, answer: SolveResponse, cause: str) -> None:
         """The plan stays as it is."""
 
     def show_refusal(self, refusal: Refusal, cause: str, frame: str, active: MissionSnapshot | None) -> None:

@@ -11,10 +11,10 @@ from agcs_planner.execution.lifecycle import commands, inputs
 from agcs_planner.execution.lifecycle.state_machine import MissionStateMachine
 from agcs_planner.execution.lifecycle.states import Intent
 from agcs_planner.execution.mission_record import MissionRecord, Request
-from agcs_planner.execution.orders import Answer, Job, Order
 from agcs_planner.execution.ports import Clock, Display, Refusal, Solver, Store
 from agcs_planner.execution.report import Report, report_of
 from agcs_planner.execution.settings import Settings
+from agcs_planner.execution.solve_requests import Job, SolveRequest, SolveResponse
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.execution.tracking.staleness import Freshness, PoseWatchdog
 from agcs_planner.execution.world import World
@@ -256,10 +256,10 @@ class Dispatcher:
 
     def _execute(self, mission: MissionStateMachine, command: commands.Command) -> None:
         match command:
-            case commands.Solve(order):
-                self._submit(mission, order)
-            case commands.StopSolving(order):
-                self._solver.cancel(self._jobs[id(order)])
+            case commands.Solve(request):
+                self._submit(mission, request)
+            case commands.StopSolving(request):
+                self._solver.cancel(self._jobs[id(request)])
             case commands.Activate():
                 self._activate(mission)
             case commands.Reply():
@@ -273,14 +273,14 @@ class Dispatcher:
             case commands.ShowRefusal(result, cause):
                 self._show_refusal(Refusal(result.status, result.reason, result.message), cause, mission.record.frame)
 
-    def _submit(self, mission: MissionStateMachine, order: Order) -> None:
-        def on_answer(answer: Answer) -> None:
-            del self._jobs[id(order)]
-            self._send(mission, inputs.Solved(order, answer))
+    def _submit(self, mission: MissionStateMachine, request: SolveRequest) -> None:
+        def on_answer(answer: SolveResponse) -> None:
+            del self._jobs[id(request)]
+            self._send(mission, inputs.Solved(request, answer))
 
         on_progress = self._requests.get(mission, Client()).on_progress
-        job = Job(order._replace(draw=self._display.needs_cells(order.mission)), on_answer, on_progress)
-        self._jobs[id(order)] = job
+        job = Job(request._replace(draw=self._display.needs_cells(request.mission)), on_answer, on_progress)
+        self._jobs[id(request)] = job
         self._solver.submit(job)
 
     def _activate(self, mission: MissionStateMachine) -> None:

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agcs_planner.errors import InvalidInput, unknown
+from agcs_planner.execution.collision_map import CollisionMap
 from agcs_planner.execution.events import Event, EventType, progress_after
 from agcs_planner.execution.lifecycle.states import Intent
 from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
 from agcs_planner.execution.settings import DEFAULTED, Settings
 from agcs_planner.execution.situation import Situation
-from agcs_planner.execution.surroundings import Surroundings
 from agcs_planner.execution.tracking.clock import MissionClock
 from agcs_planner.execution.tracking.pose import RobotPose
+from agcs_planner.execution.tracking.pose_history import STANDING, PoseSample
 from agcs_planner.execution.tracking.tracker import Tracker
-from agcs_planner.execution.tracking.trail import STANDING, Sighting
 from agcs_planner.execution.world import World
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
@@ -75,19 +75,19 @@ class MissionRecord:
         self.tracker = Tracker(request.confirm, request.progress.dwelt)
         self.intent, self.revision = Intent.GO, 0
         self.path: TrackedPath | None = None
-        self._surroundings: Surroundings | None = None
+        self._collision_map: CollisionMap | None = None
         self.progress = _discrete_progress(with_formula_begun(self.mission, lambda: self.checker, request.progress))
 
     @property
-    def surroundings(self) -> Surroundings:
-        world_map, radius, known = self.mission.map, self.mission.robot.radius, self._surroundings
+    def collision_map(self) -> CollisionMap:
+        world_map, radius, known = self.mission.map, self.mission.robot.radius, self._collision_map
         if known is None or known.checker.world_map is not world_map or known.checker.radius != radius:
-            self._surroundings = known = Surroundings(world_map, radius)
+            self._collision_map = known = CollisionMap(world_map, radius)
         return known
 
     @property
     def checker(self) -> CollisionChecker:
-        return self.surroundings.checker
+        return self.collision_map.checker
 
     @property
     def is_goal_free_but_for_masks(self) -> bool:
@@ -95,11 +95,11 @@ class MissionRecord:
         goal, radius = (self.mission.goal or self.mission.start).point, self.mission.robot.radius
         if not (self._masks and goal):
             return False
-        checker = Surroundings(self.world_map, radius).checker
+        checker = CollisionMap(self.world_map, radius).checker
         return not checker.is_in_a_wall(np.array(goal)) and checker.clearance(np.array(goal), radius) >= radius
 
     def situation(self, now: float, settings: Settings) -> Situation:
-        return Situation(self.mission, self.progress_at(now), self.surroundings, settings)
+        return Situation(self.mission, self.progress_at(now), self.collision_map, settings)
 
     def progress_at(self, now: float) -> Progress:
         time = self.clock.read(now)
@@ -113,7 +113,7 @@ class MissionRecord:
     def remaining(self, now: float) -> tuple[Mission, Progress]:
         """Return the mission and the progress for a replan from the robot's last known pose."""
         mission, progress = self.mission, self.progress_at(now)
-        if seen := self.tracker.trail.last:
+        if seen := self.tracker.poses.last:
             # A robot that dwells is at rest, whatever noise its odometry shows.
             velocity = self._start_velocity(seen, progress.time) * (not progress.dwelt)
             here = {
@@ -144,7 +144,7 @@ class MissionRecord:
         """
         if self.intent.is_over:
             return False
-        seen = self.tracker.trail.last
+        seen = self.tracker.poses.last
         old = seen.position if seen else self.mission.start.corners(self.checker.surroundings).mean(axis=0)
         pose = self._with_map_dimension(RobotPose(np.append(pose.position[:2], old[2:]), pose.heading, np.zeros(3)))
         self._advance(self.tracker.follow(pose, self.situation(now, settings), None, is_placed=True), settings)
@@ -183,7 +183,7 @@ class MissionRecord:
             self._add_key(name, event.region)
         self.progress = progress_after(event.type, name, self.mission, Replay(self.mission, self.checker, before))
         if event.type in (EventType.TRIGGER_FIRED, EventType.KEY_COLLECTED) and name in formula_names(self.mission):
-            situation = Situation(self.mission, replace(before, time=self.clock.elapsed), self.surroundings, settings)
+            situation = Situation(self.mission, replace(before, time=self.clock.elapsed), self.collision_map, settings)
             self.progress = replace(self.progress, formula=self.tracker.hear_of(name, situation))
         if event.type in (EventType.KEY_LOST, EventType.VISIT_REQUIRED):
             self.tracker.dwelling.restart(name)
@@ -242,7 +242,7 @@ class MissionRecord:
 
     def _advance(self, after: Progress, settings: Settings) -> bool:
         before, self.progress = self.progress, _discrete_progress(after)
-        if self.path and (seen := self.tracker.trail.last):
+        if self.path and (seen := self.tracker.poses.last):
             dwelt = self.tracker.dwelling.so_far(after.time)
             self.path.follow(seen.position, after, dwelt, may_pass_keys=not settings.track_progress)
         return self._count_revision(
@@ -256,12 +256,12 @@ class MissionRecord:
         self.revision += 1
         return True
 
-    def _start_velocity(self, seen: Sighting, time: float) -> Floats:
+    def _start_velocity(self, seen: PoseSample, time: float) -> Floats:
         """Return the measured velocity, reduced to the robot's speed limit.
 
         With max_turn_rate, the robot either drives forward or is at rest.
         """
-        limit, velocity = SpeedLimit(self.mission.robot), self.tracker.trail.velocity(time)
+        limit, velocity = SpeedLimit(self.mission.robot), self.tracker.poses.velocity(time)
         if self.mission.robot.max_turn_rate:
             if seen.heading is not None:
                 forward = np.array([math.cos(seen.heading), math.sin(seen.heading)])
@@ -299,7 +299,7 @@ class MissionRecord:
 
     def _set_map(self, mission: Mission, world_map: Map, masks: tuple[Grid, ...]) -> None:
         """Put the mission on this map, add the masks and pad the grid. An equal map keeps its identity."""
-        seen, full_map = self.tracker.trail.last, world_map
+        seen, full_map = self.tracker.poses.last, world_map
         if masks and world_map.dimension == 2:
             full_map = world_map.model_copy(update={"keepout": (*world_map.keepout, *masks)})
         full_map = pad_grid(mission.model_copy(update={"map": full_map}), seen.position if seen else None).map

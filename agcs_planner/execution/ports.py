@@ -3,8 +3,8 @@
 from typing import NamedTuple, Protocol
 
 from agcs_planner.execution.mission_record import MissionRecord
-from agcs_planner.execution.orders import Answer, Job
 from agcs_planner.execution.snapshot import MissionSnapshot
+from agcs_planner.execution.solve_requests import Job, SolveResponse
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.reasons import Reason
 
@@ -42,12 +42,12 @@ class Display(Protocol):
     def needs_cells(self, mission: Mission) -> bool:
         """Return whether the next answer for this mission should bring its cells."""
 
-    def show_plan(self, snapshot: MissionSnapshot, answer: Answer, cause: str, began: float) -> None:
+    def show_plan(self, snapshot: MissionSnapshot, answer: SolveResponse, cause: str, began: float) -> None:
         """The times of the plan count from `began`, on the robot's clock."""
 
     def show_progress(self, snapshot: MissionSnapshot, cause: str) -> None: ...
 
-    def show_kept(self, snapshot: MissionSnapshot, answer: Answer, cause: str) -> None: ...
+    def show_kept(self, snapshot: MissionSnapshot, answer: SolveResponse, cause: str) -> None: ...
 
     def show_refusal(self, refusal: Refusal, cause: str, frame: str, active: MissionSnapshot | None) -> None: ...
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from agcs_planner.execution.lifecycle.states import Phase
 from agcs_planner.execution.mission_record import MissionRecord
-from agcs_planner.execution.path_tracking.arrival_times import expected
+from agcs_planner.execution.path_tracking.arrival_times import expected_arrival
 from agcs_planner.execution.situation import Situation
 from agcs_planner.execution.tracking.dwelling import FACING
 from agcs_planner.execution.tracking.pose import RobotPose
-from agcs_planner.execution.tracking.trail import Sighting
+from agcs_planner.execution.tracking.pose_history import PoseSample
 from agcs_planner.geometry.angles import turn_between
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress, lacks, residual_formula
@@ -46,7 +46,7 @@ class Report(NamedTuple):
 
 def report_of(record: MissionRecord, situation: Situation, report: Report) -> Report:
     """Return `report` with the fields that come from the mission's record filled in."""
-    progress, tracker, seen = situation.progress, record.tracker, record.tracker.trail.last
+    progress, tracker, seen = situation.progress, record.tracker, record.tracker.poses.last
     at_keys = tuple(sorted(tracker.at_keys))
     ready_keys = (name for name in at_keys if seen and _could_count(record.mission.as_key(name), seen, progress))
     report = report._replace(
@@ -66,8 +66,8 @@ def report_of(record: MissionRecord, situation: Situation, report: Report) -> Re
     return report._replace(
         next_key=visit.key if visit else "",
         next_door=next((door for door, _, leaves in path.in_doors if leaves > path.time), ""),
-        time_left=max(expected(path, path.duration, progress.time) - progress.time, 0.0),
-        distance_left=path.way_left,
+        time_left=max(expected_arrival(path, path.duration, progress.time) - progress.time, 0.0),
+        distance_left=path.distance_left,
         room_beyond=_free_distance_beyond(stop, seen.position, situation) if seen else 0.0,
     )
 
@@ -84,7 +84,7 @@ def _places_still_to_visit(record: MissionRecord, progress: Progress) -> tuple[s
     return tuple(sorted(names))
 
 
-def _could_count(key: Key, seen: Sighting, progress: Progress) -> bool:
+def _could_count(key: Key, seen: PoseSample, progress: Progress) -> bool:
     is_facing = turn_between(seen.heading, key.heading) <= FACING + _HEADING_NOISE
     return is_facing and in_window(key, progress.time) and progress.held.issuperset(key.after)
 

@@ -87,7 +87,7 @@ def _saved_grid(grid: Grid) -> SavedGrid:
 
 
 def saved_state(record: MissionRecord, world_map: SavedMap) -> SavedState:
-    seen = record.tracker.trail.last
+    seen = record.tracker.poses.last
     return SavedState(
         version=1,
         mission_id=record.id,

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from agcs_planner.execution.collision_map import CollisionMap
 from agcs_planner.execution.settings import Settings
-from agcs_planner.execution.surroundings import Surroundings
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.speed_limit import SpeedLimit
@@ -15,12 +15,12 @@ class Situation(NamedTuple):
 
     mission: Mission
     progress: Progress  # its time is that moment, on the mission's clock
-    surroundings: Surroundings
+    collision_map: CollisionMap
     settings: Settings
 
     @property
     def checker(self) -> CollisionChecker:
-        return self.surroundings.checker
+        return self.collision_map.checker
 
     @property
     def top_speed(self) -> float:

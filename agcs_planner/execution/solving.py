@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agcs_planner.execution.orders import Order
+from agcs_planner.execution.solve_requests import SolveRequest
 from agcs_planner.geometry.grid import FREE, GRADED
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import Shape
@@ -21,45 +21,45 @@ _INFLATION_HINT = (
 
 def solve(
     planner: Planner,
-    order: Order,
+    request: SolveRequest,
     steady: Callable[[], float],
     on_progress: Callable[[Result], None] | None = None,
     cancelled: Callable[[], bool] | None = None,
 ) -> Result:
     """Plan the request, and return the result. `steady` reads the clock that the request's deadline is on."""
-    mission, remark = order.mission, ""
+    mission, remark = request.mission, ""
 
     def attempt(*, quietly: bool = False) -> Result:
-        solver = mission.solver.model_copy(update={"time_limit": max(order.deadline - steady(), 1e-9)})
+        solver = mission.solver.model_copy(update={"time_limit": max(request.deadline - steady(), 1e-9)})
         result = planner.plan(
             mission.model_copy(update={"solver": solver}),
-            order.progress,
-            lead_out=order.lead_out,
+            request.progress,
+            lead_out=request.lead_out,
             on_progress=(lambda plan: on_progress(with_remark(plan, remark))) if on_progress and not quietly else None,
             cancelled=cancelled,
         )
         return with_remark(result, remark)
 
-    for key in order.progress.dwelt:  # a plan can continue a dwell only if it starts inside the key
-        if (inside := start_moved_into(planner, mission, key, order.key_tolerance)) is not None:
+    for key in request.progress.dwelt:  # a plan can continue a dwell only if it starts inside the key
+        if (inside := start_moved_into(planner, mission, key, request.key_tolerance)) is not None:
             mission = mission.model_copy(update={"start": Shape(point=tuple(inside))})
     result = attempt()
     if (
         result.reason is Reason.GOAL_NOT_FREE
-        and (new_goal := moved_goal(planner, mission, order.goal_shift)) is not None
+        and (new_goal := moved_goal(planner, mission, request.goal_shift)) is not None
     ):
         shift = np.linalg.norm(new_goal - (mission.goal or mission.start).corners()[0])
         remark = f"the goal was too near a wall, and was moved {shift:.2f} m to {new_goal.round(3).tolist()}"
         mission = mission.model_copy(update={"goal": Shape(point=tuple(new_goal))})
         result = attempt()
     # A robot that moves towards a wall right in front of it has no smooth trajectory. Plan from rest instead.
-    if order.may_stop and result.status in ("timeout", "error") and any(mission.start_velocity or ()):
+    if request.may_stop and result.status in ("timeout", "error") and any(mission.start_velocity or ()):
         mission = mission.model_copy(update={"start_velocity": (0.0,) * mission.dimension})
         result = attempt()
     if result.status in ("infeasible", "invalid") and (lethal := _with_lethal_cells_only(mission)):
         mission, refusal = lethal, result
         result = with_remark(refusal, _INFLATION_HINT if attempt(quietly=True).segments else "")
-    return _reword_refusal(result, mission, order)
+    return _reword_refusal(result, mission, request)
 
 
 def _with_lethal_cells_only(mission: Mission) -> Mission | None:
@@ -74,16 +74,16 @@ def _with_lethal_cells_only(mission: Mission) -> Mission | None:
     return mission.model_copy(update={"map": world_map, "solver": mission.solver.model_copy(update={"gap": 100.0})})
 
 
-def _reword_refusal(result: Result, mission: Mission, order: Order) -> Result:
+def _reword_refusal(result: Result, mission: Mission, request: SolveRequest) -> Result:
     """Reword a refusal for a running mission.
 
     The start is then the robot's position, and not a field of the request. A goal that was free earlier has been
     covered by a change of the map.
     """
-    if order.goal_was_free and result.reason is Reason.GOAL_NOT_FREE:
+    if request.goal_was_free and result.reason is Reason.GOAL_NOT_FREE:
         message = f"the goal is covered on the newest map: it {result.message.removeprefix('goal: ')}"
         return result.model_copy(update={"status": "infeasible", "reason": Reason.GOAL_COVERED, "message": message})
-    if order.may_stop and result.reason is Reason.START_NOT_FREE:
+    if request.may_stop and result.reason is Reason.START_NOT_FREE:
         position = np.round(mission.start.point or (), 2).tolist()
         message = f"the robot, at {position}, {result.message.removeprefix('start: ')}"
         return result.model_copy(update={"message": message})

@@ -73,7 +73,7 @@ class StateFile:
 def _is_outdated(saved: SavedState, record: MissionRecord) -> bool:
     if record.intent.is_over:
         return False
-    seen = record.tracker.trail.last
+    seen = record.tracker.poses.last
     has_moved = seen and (not saved.robot or np.linalg.norm(seen.position - saved.robot.position) > _SAVE_DISTANCE)
     has_begun = bool(record.clock.read_at and not saved.saved_at)
     return bool(has_moved) or has_begun or record.clock.elapsed - saved.elapsed > _SAVE_PERIOD

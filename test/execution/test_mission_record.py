@@ -96,7 +96,7 @@ def test_under_a_turn_rate_a_replan_begins_with_the_robots_heading_and_forward_s
     bench = under_way(HALL | {"trajectory": {"order": 5}}, max_turn_rate=1, max_acceleration=1)
     bench.drive(2, 2, 0.5, heading=0.0, velocity=np.array([*measured, 0]))
     bench.event("REPLAN")
-    mission = bench.jobs[0].order.mission
+    mission = bench.jobs[0].request.mission
     assert (mission.start_heading, mission.start_velocity) == (0, pytest.approx(taken))
     assert bench.settle().segments
 

@@ -10,7 +10,7 @@ from agcs_planner import Planner, Progress, parse_mission
 from agcs_planner.editor.simulated_node import SimulatedNode
 from agcs_planner.editor.timeline import TimelineEntry
 from agcs_planner.execution.events import Event, EventType
-from agcs_planner.execution.orders import Answer
+from agcs_planner.execution.solve_requests import SolveResponse
 from agcs_planner.execution.solving import solve
 from agcs_planner.geometry.angles import heading_of
 from agcs_planner.result import trajectory_of
@@ -47,7 +47,7 @@ def previewed(fields, time, event):
     )
     node.hear(event)
     for job in node.jobs:
-        job.on_answer(Answer(solve(planner, job.order, node.steady)))
+        job.on_answer(SolveResponse(solve(planner, job.request, node.steady)))
     return node.entry.plan
 
 
@@ -69,7 +69,7 @@ def test_a_replan_goes_on_with_a_dwell_even_from_just_outside_the_key(x):
     stand(bench, 3, x, 0.5)
     assert bench.dispatcher.overview().progress.dwelt == {"k": pytest.approx(3)}
     bench.event("REPLAN")
-    assert solve(Planner(), bench.jobs[0].order, bench.steady).key_times == [pytest.approx(2, abs=1e-3)]
+    assert solve(Planner(), bench.jobs[0].request, bench.steady).key_times == [pytest.approx(2, abs=1e-3)]
     plan = bench.settle()
     assert plan.key_times == [pytest.approx(2, abs=1e-3)]
     assert bench.shown[-1].snapshot.itinerary(plan, 0.05).stages[0].dwell == pytest.approx(2, abs=1e-3)

@@ -293,7 +293,7 @@ def test_a_paused_mission_has_no_path_and_takes_in_what_happens_meanwhile():
     bench.wait(3)
     assert (bench.phase, bench.causes, bench.shown[-1].result.segments) == ("PAUSED", ["request", "PAUSE"], [])
     bench.event("RESUME")
-    assert (bench.phase, bench.jobs[0].order.progress.time) == ("REPLANNING", pytest.approx(8))
+    assert (bench.phase, bench.jobs[0].request.progress.time) == ("REPLANNING", pytest.approx(8))
     assert (bench.settle().cost, bench.shown[-1].result.key_order, bench.phase) == (
         pytest.approx(8),
         ["parcel"],

@@ -61,7 +61,7 @@ def test_a_request_takes_in_events_until_its_time_is_up(bench):
     bench.request(GATED)
     bench.event("KEY_COLLECTED", "badge")
     bench.answer(0)
-    assert [job.order.progress.held for job in bench.jobs] == [{"badge"}] * 2
+    assert [job.request.progress.held for job in bench.jobs] == [{"badge"}] * 2
     bench.time += 6
     bench.event("KEY_LOST", "badge")
     bench.settle()

@@ -13,8 +13,8 @@ from agcs_planner.execution.lifecycle import commands, inputs
 from agcs_planner.execution.lifecycle.state_machine import MissionStateMachine
 from agcs_planner.execution.lifecycle.states import TRANSITIONS, State
 from agcs_planner.execution.mission_record import MissionRecord, Request
-from agcs_planner.execution.orders import Answer
 from agcs_planner.execution.settings import Settings
+from agcs_planner.execution.solve_requests import SolveResponse
 from agcs_planner.execution.solving import solve
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.execution.tracking.staleness import Freshness
@@ -35,20 +35,20 @@ class Driver:
     """Gives the machine its inputs, and notes the state, the commands and the published reasons after each."""
 
     def __init__(self):
-        self.machine, self.orders = (
+        self.machine, self.solve_requests = (
             MissionStateMachine(MissionRecord(Request(parse_mission(GATED), {}), "map", 100)),
             [],
         )
 
     def send(self, message):
         issued = self.machine.handle(message, CONTEXT)
-        self.orders += [command.order for command in issued if isinstance(command, commands.Solve)]
+        self.solve_requests += [command.request for command in issued if isinstance(command, commands.Solve)]
         reasons = [command.answer.result.reason for command in issued if isinstance(command, commands.ShowPlan)]
         return " ".join([self.machine.state.name, *(type(command).__name__ for command in issued), *reasons])
 
     def solve(self):
-        order = self.orders.pop(0)
-        return self.send(inputs.Solved(order, Answer(solve(Planner(), order, lambda: 0.0))))
+        request = self.solve_requests.pop(0)
+        return self.send(inputs.Solved(request, SolveResponse(solve(Planner(), request, lambda: 0.0))))
 
 
 def test_a_mission_goes_through_its_states():

@@ -5,8 +5,8 @@ import numpy as np
 from agcs_planner import InvalidInput
 from agcs_planner.execution.path_tracking.itinerary import Stage
 from agcs_planner.execution.runner.executive import Executive
+from agcs_planner.execution.runner.interfaces import Plan, Plugins, RunnerSettings
 from agcs_planner.execution.runner.run import Run
-from agcs_planner.execution.runner.terms import Plan, Plugins, RunnerSettings
 from agcs_planner.execution.tracking.locating import Locator
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.geometry.angles import rotate

@@ -2,21 +2,21 @@
 
 from dataclasses import dataclass
 
-from agcs_planner.execution.orders import Answer, Order
 from agcs_planner.execution.snapshot import MissionSnapshot
+from agcs_planner.execution.solve_requests import SolveRequest, SolveResponse
 from agcs_planner.result import Result
 
 
 @dataclass(frozen=True)
 class Solve:
-    """Give this order to the solver. Its answer comes back as the input `Solved`, also after `StopSolving`."""
+    """Give this request to the solver. Its answer comes back as the input `Solved`, also after `StopSolving`."""
 
-    order: Order
+    request: SolveRequest
 
 
 @dataclass(frozen=True)
 class StopSolving:
-    order: Order
+    request: SolveRequest
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class ShowPlan:
     """Publish a path, or an empty one if the answer has no plan."""
 
     snapshot: MissionSnapshot
-    answer: Answer
+    answer: SolveResponse
     cause: str
     began: float
 
@@ -48,7 +48,7 @@ class ShowKept:
     """The path stays as it is on a new map. Publish what is still proved of it."""
 
     snapshot: MissionSnapshot
-    answer: Answer
+    answer: SolveResponse
     cause: str
 
 

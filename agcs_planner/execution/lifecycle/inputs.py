@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from agcs_planner.execution.events import Event
-from agcs_planner.execution.orders import Answer, Order
 from agcs_planner.execution.settings import Settings
+from agcs_planner.execution.solve_requests import SolveRequest, SolveResponse
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.execution.tracking.staleness import Freshness
 from agcs_planner.execution.world import World
@@ -45,8 +45,8 @@ class Replaced:
 
 @dataclass(frozen=True)
 class Solved:
-    order: Order
-    answer: Answer
+    request: SolveRequest
+    answer: SolveResponse
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from enum import Enum, auto
 
-from agcs_planner.execution.path_tracking.review import Review
+from agcs_planner.execution.path_tracking.validation import PathValidator
 from agcs_planner.execution.situation import Situation
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.result import Result
@@ -17,7 +17,7 @@ class Choice(Enum):
 
 
 def choose(
-    current: Review | None,
+    current: PathValidator | None,
     new: Result,
     velocity: Floats | None,
     situation: Situation,
@@ -28,11 +28,11 @@ def choose(
     """`velocity` is the robot's. `may_take_shortcut` is asked only when an opportunistic replan has found a gain."""
     if current is None:
         return Choice.ADOPT
-    if not is_opportunistic and current.is_as_steady_with(new, velocity, situation):
+    if not is_opportunistic and current.is_only_corrected_by(new, velocity, situation):
         return Choice.ADOPT
     if not current.holds(situation):
         must_drive_on = not new.segments and current.is_the_way_out(situation)
         return Choice.IGNORE if must_drive_on else Choice.ADOPT
-    if current.is_outdone_by(new, situation) and (not is_opportunistic or may_take_shortcut()):
+    if current.is_clearly_worse_than(new, situation) and (not is_opportunistic or may_take_shortcut()):
         return Choice.ADOPT
     return Choice.KEEP if is_opportunistic else Choice.REPUBLISH

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner.execution.mission_record import MissionRecord
-from agcs_planner.execution.orders import Order
-from agcs_planner.execution.path_tracking.arrival_times import missed_appointments, unmet_clause
+from agcs_planner.execution.path_tracking.arrival_times import missed_deadlines, unmet_clause
 from agcs_planner.execution.situation import Situation
+from agcs_planner.execution.solve_requests import SolveRequest
 from agcs_planner.logic.progress import Progress
 from agcs_planner.result import Result
 
@@ -25,15 +25,15 @@ class FailedAttempt(NamedTuple):
     retry_at: float  # on the steady clock
 
     @staticmethod
-    def of(order: Order, result: Result, steady: float) -> "FailedAttempt":
+    def of(request: SolveRequest, result: Result, steady: float) -> "FailedAttempt":
         is_final = result.status in ("infeasible", "invalid")  # until something changes
         retry_at = math.inf if is_final else steady + max(_RETRY_DELAY, result.planning_time)
-        return FailedAttempt(order.mission.start.point, order.progress, retry_at)
+        return FailedAttempt(request.mission.start.point, request.progress, retry_at)
 
 
 def cause_to_retry(record: MissionRecord, failed: FailedAttempt, situation: Situation, steady: float) -> str | None:
     """For a blocked mission: has anything changed that may give it a plan?"""
-    seen, then, now = record.tracker.trail.last, failed.progress, situation.progress
+    seen, then, now = record.tracker.poses.last, failed.progress, situation.progress
     has_moved = seen and (not failed.position or np.linalg.norm(seen.position - failed.position) > _MOVED)
     has_gained = (then.held, then.owed, then.formula) != (now.held, now.owed, now.formula)
     closings = (door.window[1] for door in record.mission.doors.values() if door.window)
@@ -47,12 +47,16 @@ def cause_to_replan(record: MissionRecord, situation: Situation) -> str | None:
     A robot that has never been seen gives no cause.
     """
     path = record.path
-    if not (path and record.tracker.trail.last):
+    if not (path and record.tracker.poses.last):
         return None
-    if 0 < situation.settings.path_tolerance < path.offset:
-        keys = [key for key, _, place in path.visits_ahead(record.progress) if place < path.place + _AT_THE_KEY]
+    if 0 < situation.settings.path_tolerance < path.cross_track_error:
+        keys = [
+            key
+            for key, _, arc_length in path.visits_ahead(record.progress)
+            if arc_length < path.arc_length + _AT_THE_KEY
+        ]
         return f"missed {keys[0]}" if keys else "off path"
-    if missed := missed_appointments(path, situation):
+    if missed := missed_deadlines(path, situation):
         return f"late for {missed[0].name}"
     if clause := unmet_clause(path, situation):
         return f"would break {clause}"

@@ -19,11 +19,11 @@ from agcs_planner.execution.lifecycle.replan_triggers import FailedAttempt, caus
 from agcs_planner.execution.lifecycle.shortcuts import Shortcuts
 from agcs_planner.execution.lifecycle.states import TRANSITIONS, Intent, State
 from agcs_planner.execution.mission_record import MissionRecord
-from agcs_planner.execution.orders import Answer
-from agcs_planner.execution.path_tracking.review import Review
 from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
+from agcs_planner.execution.path_tracking.validation import PathValidator
 from agcs_planner.execution.situation import Situation
 from agcs_planner.execution.snapshot import MissionSnapshot
+from agcs_planner.execution.solve_requests import SolveResponse
 from agcs_planner.reasons import Reason
 from agcs_planner.result import Result, with_remark
 
@@ -61,7 +61,7 @@ class MissionStateMachine:
         self._attempt: Attempt | None = None  # that the solver is working on
         self._is_attempt_cancelled = False
         self._failed: FailedAttempt | None = None  # in the state BLOCKED
-        self._review: Review | None = None  # of the current path
+        self._validator: PathValidator | None = None  # of the current path
         self._replans, self._shortcuts = ReplanQueue(), Shortcuts()
         self._need: _Need | None = None
         self._next_trigger_check = self._listening_until = -math.inf
@@ -126,13 +126,13 @@ class MissionStateMachine:
         if self._request:
             self._stop_solving(discard_the_answer=True)
 
-    def _on_request_solved(self, request: _Request, attempt: Attempt, answer: Answer) -> None:
+    def _on_request_solved(self, request: _Request, attempt: Attempt, answer: SolveResponse) -> None:
         """A request is solved again for as long as changes overtake its answers and its time limit allows."""
         has_time = self._context.steady < request.asked.deadline
         usable = self._usable(attempt, answer)
         if usable and not usable.result.segments and self._has_map_opened_since(attempt):
             tries_again, request.has_tried_again = has_time and not request.has_tried_again, True
-            usable = None if tries_again else Answer(with_remark(usable.result, OLDER_MAP))
+            usable = None if tries_again else SolveResponse(with_remark(usable.result, OLDER_MAP))
 
         if self._is_attempt_cancelled or self.record.intent is Intent.CANCELLED:
             self._settle(request, attempt, _no_plan(Reason.CANCELLED, "the mission was cancelled"))
@@ -144,7 +144,7 @@ class MissionStateMachine:
             message = "the mission kept changing until the time limit ran out"
             self._settle(request, attempt, _no_plan(Reason.MISSION_CHANGING, message))
 
-    def _settle(self, request: _Request, attempt: Attempt, answer: Answer) -> None:
+    def _settle(self, request: _Request, attempt: Attempt, answer: SolveResponse) -> None:
         """Reply to the request. The mission becomes active if it has a plan, or is proved to have none."""
         result, cause, self._request = answer.result, request.asked.cause, None
         is_infeasible = result.status == "infeasible"
@@ -161,7 +161,7 @@ class MissionStateMachine:
             self._stop(stopped, cause)
             return
         self._adopt(attempt, answer, cause)
-        if attempt.planned_on is not self.record.surroundings:
+        if attempt.planned_on is not self.record.collision_map:
             self._want(Replan("map", is_opportunistic=True))
         self._on_tick()
 
@@ -187,12 +187,12 @@ class MissionStateMachine:
         self._drop_replans()
         self._enter(State.DONE)
         last_steps = self._context.settings.goal_tolerance + 2 * self.record.mission.robot.key_depth + _LAST_STEPS
-        if path and path.way_left <= last_steps:
+        if path and path.distance_left <= last_steps:
             self._show_progress(cause)
         else:
             self._follow(None, State.DONE)
             done = Result(status="optimal", reason=Reason.DONE, message="the mission is done", cost=0, lower_bound=0)
-            self._show_plan(Answer(done), cause, self._context.now)
+            self._show_plan(SolveResponse(done), cause, self._context.now)
 
     # News, and the passing of time
 
@@ -238,7 +238,7 @@ class MissionStateMachine:
             self._want(Replan(cause, is_opportunistic=self.state is State.BLOCKED))
         self._start_replan()
         is_overdue = self._need and steady > self._need.since + _UNSAFE_PATH_TIME
-        if self._need and is_overdue and self._review and not self._review.is_safe(self._situation):
+        if self._need and is_overdue and self._validator and not self._validator.is_safe(self._situation):
             message = "the last plan no longer holds; replanning"
             self._withdraw(State.REPLANNING, Reason.REPLANNING, message, self._need.cause)
 
@@ -314,7 +314,7 @@ class MissionStateMachine:
 
     def _is_needed(self, replan: Replan) -> bool:
         """An opportunistic replan is optional while the current path is clear and keeps its margin."""
-        return not (replan.is_opportunistic and self._review and self._review.has_its_room(self._situation))
+        return not (replan.is_opportunistic and self._validator and self._validator.keeps_its_margin(self._situation))
 
     def _start_replan(self) -> None:
         steady, waiting = self._context.steady, self._replans.waiting
@@ -323,7 +323,7 @@ class MissionStateMachine:
         if self._replans.start(steady, is_urgent=self._is_needed(waiting)):
             self._solve(steady + self.record.mission.solver.time_limit)
 
-    def _on_replan_solved(self, replan: Replan, attempt: Attempt, answer: Answer) -> None:
+    def _on_replan_solved(self, replan: Replan, attempt: Attempt, answer: SolveResponse) -> None:
         if answer.result.status == "error" and not replan.is_a_retry:  # the solver's process may have died
             self._replans.put_back(replan._replace(cause=f"{replan.cause} (again)", is_a_retry=True))
         elif self._is_attempt_cancelled or (usable := self._usable(attempt, answer)) is None:
@@ -336,28 +336,30 @@ class MissionStateMachine:
                 self._want(self._replans.waiting)
         self._start_replan()
 
-    def _take_answer(self, replan: Replan, attempt: Attempt, answer: Answer) -> None:
-        result, situation, review = answer.result, self._situation, self._review
+    def _take_answer(self, replan: Replan, attempt: Attempt, answer: SolveResponse) -> None:
+        result, situation, validator = answer.result, self._situation, self._validator
         if replan.is_opportunistic and self.state is State.BLOCKED and result.message == self.blocked_by:
-            self._failed = FailedAttempt.of(attempt.order, result, self._context.steady)  # there is nothing new to say
+            self._failed = FailedAttempt.of(
+                attempt.request, result, self._context.steady
+            )  # there is nothing new to say
             return
 
         def may_take_shortcut() -> bool:
             return self._shortcuts.take(result.cost or 0.0, situation.settings.min_gain, self.record.revision)
 
-        trail = self.record.tracker.trail
-        velocity = trail.velocity(situation.progress.time) if trail.last else None
+        poses = self.record.tracker.poses
+        velocity = poses.velocity(situation.progress.time) if poses.last else None
         choice = choose(
-            review, result, velocity, situation, may_take_shortcut, is_opportunistic=replan.is_opportunistic
+            validator, result, velocity, situation, may_take_shortcut, is_opportunistic=replan.is_opportunistic
         )
-        if review is None or choice is Choice.ADOPT:
+        if validator is None or choice is Choice.ADOPT:
             self._adopt(attempt, answer, replan.cause)
             return
         self._enter(State.ACTIVE)
         if choice is Choice.REPUBLISH:
-            self._republish(review, answer, replan.cause)
+            self._republish(validator, answer, replan.cause)
         elif choice is Choice.KEEP:
-            self._keep(review.path, answer, replan.cause)
+            self._keep(validator.path, answer, replan.cause)
 
     def _drop_replans(self) -> None:
         self._stop_solving(discard_the_answer=True)
@@ -369,16 +371,16 @@ class MissionStateMachine:
     def _solve(self, deadline: float) -> None:
         self._attempt = new_attempt(self.record, self._context, deadline, is_a_replan=self._request is None)
         self._is_attempt_cancelled = False
-        self._commands.append(commands.Solve(self._attempt.order))
+        self._commands.append(commands.Solve(self._attempt.request))
 
     def _stop_solving(self, *, discard_the_answer: bool) -> None:
         if self._attempt:
             self._is_attempt_cancelled |= discard_the_answer
-            self._commands.append(commands.StopSolving(self._attempt.order))
+            self._commands.append(commands.StopSolving(self._attempt.request))
 
     def _on_solved(self, solved: inputs.Solved) -> None:
         attempt = self._attempt
-        if attempt is None or attempt.order is not solved.order:  # the attempt was dropped
+        if attempt is None or attempt.request is not solved.request:  # the attempt was dropped
             return
         self._attempt = None
         if self._request:
@@ -386,19 +388,19 @@ class MissionStateMachine:
         elif self._replans.running:
             self._on_replan_solved(self._replans.running, attempt, solved.answer)
 
-    def _usable(self, attempt: Attempt, answer: Answer) -> Answer | None:
+    def _usable(self, attempt: Attempt, answer: SolveResponse) -> SolveResponse | None:
         """Return None if a change has overtaken the answer."""
         if attempt.revision != self.record.revision:
             return None
         return answer_on_newest_map(attempt, answer, self._situation)
 
     def _has_map_opened_since(self, attempt: Attempt) -> bool:
-        surroundings = self.record.surroundings
-        return surroundings is not attempt.planned_on and surroundings.has_opened_since(attempt.planned_on)
+        collision_map = self.record.collision_map
+        return collision_map is not attempt.planned_on and collision_map.has_opened_since(attempt.planned_on)
 
     # The current path
 
-    def _adopt(self, attempt: Attempt, answer: Answer, cause: str) -> None:
+    def _adopt(self, attempt: Attempt, answer: SolveResponse, cause: str) -> None:
         """The answer takes the place of the current plan, whether it has a plan or not."""
         result = answer.result
         self.record.anchor(result)
@@ -407,19 +409,19 @@ class MissionStateMachine:
         else:
             self._follow(None, State.BLOCKED)
             self.blocked_by = result.message or result.status
-            self._failed = FailedAttempt.of(attempt.order, result, self._context.steady)
+            self._failed = FailedAttempt.of(attempt.request, result, self._context.steady)
         self._show_plan(answer, cause, attempt.began)
 
-    def _republish(self, review: Review, answer: Answer, cause: str) -> None:
+    def _republish(self, validator: PathValidator, answer: SolveResponse, cause: str) -> None:
         situation = self._situation
-        rest = review.rest(answer.result, situation)
-        progress = replace(situation.progress, time=review.restart_time(situation))
-        self._follow(TrackedPath(situation.mission, progress, situation.surroundings, rest), State.ACTIVE)
+        rest = validator.rest(answer.result, situation)
+        progress = replace(situation.progress, time=validator.restart_time(situation))
+        self._follow(TrackedPath(situation.mission, progress, situation.collision_map, rest), State.ACTIVE)
         began = self._context.now + progress.time - situation.progress.time
         self._show_plan(answer._replace(result=rest), cause, began)
 
-    def _keep(self, path: TrackedPath, answer: Answer, cause: str) -> None:
-        has_opened = self.record.surroundings.has_opened_since(path.planned_on)
+    def _keep(self, path: TrackedPath, answer: SolveResponse, cause: str) -> None:
+        has_opened = self.record.collision_map.has_opened_since(path.planned_on)
         plan = without_its_bound(path.result) if has_opened else path.result
         snapshot = self.snapshot(self._context.now, self._context.now)
         self._commands.append(commands.ShowKept(snapshot, answer._replace(result=plan), cause))
@@ -432,7 +434,7 @@ class MissionStateMachine:
 
     def _follow(self, path: TrackedPath | None, state: State) -> None:
         self._enter(state)
-        self.record.path, self._review = path, Review(path) if path else None
+        self.record.path, self._validator = path, PathValidator(path) if path else None
         self.blocked_by, self._failed = "", None
 
     def _enter(self, state: State) -> None:
@@ -441,7 +443,7 @@ class MissionStateMachine:
 
     # Publishing
 
-    def _show_plan(self, answer: Answer, cause: str, began: float) -> None:
+    def _show_plan(self, answer: SolveResponse, cause: str, began: float) -> None:
         self._published = self._progress_and_violations()
         self._commands.append(commands.ShowPlan(self.snapshot(self._context.now, began), answer, cause, began))
 
@@ -457,5 +459,5 @@ class MissionStateMachine:
         return self.record.situation(self._context.now, self._context.settings)
 
 
-def _no_plan(reason: Reason, message: str) -> Answer:
-    return Answer(Result(status="timeout", reason=reason, message=message))
+def _no_plan(reason: Reason, message: str) -> SolveResponse:
+    return SolveResponse(Result(status="timeout", reason=reason, message=message))

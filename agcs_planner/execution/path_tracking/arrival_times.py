@@ -29,7 +29,7 @@ class Deadline(NamedTuple):
     due: float
 
 
-def expected(path: TrackedPath, planned: float, now: float) -> float:
+def expected_arrival(path: TrackedPath, planned: float, now: float) -> float:
     """Return the mission time at which the robot will reach the point that the plan reaches at `planned`.
 
     The delay is the number of seconds by which the robot is behind its plan. A planned wait for a window absorbs a
@@ -41,13 +41,13 @@ def expected(path: TrackedPath, planned: float, now: float) -> float:
     return path.clock + planned + delay
 
 
-def missed_appointments(path: TrackedPath, situation: Situation) -> list[Deadline]:
+def missed_deadlines(path: TrackedPath, situation: Situation) -> list[Deadline]:
     """Return the deadlines that the robot is expected to miss, in the order of the plan."""
     now, missed = situation.progress.time, []
     for deadline in _deadlines(path, situation):
-        distance = path.arc_length_at(deadline.planned) - path.place - situation.pose_tolerance
+        distance = path.arc_length_at(deadline.planned) - path.arc_length - situation.pose_tolerance
         at_top_speed = now + max(distance, 0.0) / situation.top_speed
-        at_planned_pace = expected(path, deadline.planned, now)
+        at_planned_pace = expected_arrival(path, deadline.planned, now)
         if max(at_top_speed, at_planned_pace - _RECOVERABLE_DELAY) > deadline.due + TIME_TOLERANCE:
             missed.append(deadline)
     return sorted(missed, key=lambda deadline: deadline.planned)
@@ -88,7 +88,7 @@ def _deadlines(path: TrackedPath, situation: Situation) -> list[Deadline]:
             found.append(Deadline(key, time, window[1]))
     for passage in path.in_doors if any(door.window for door in mission.doors.values()) else ():
         window = mission.doors[passage.zone].window
-        is_ahead = path.arc_length_at(passage.leaves) > path.place + situation.pose_tolerance
+        is_ahead = path.arc_length_at(passage.leaves) > path.arc_length + situation.pose_tolerance
         if window and is_ahead and _is_under_its_rules(passage, path, situation):
             found.append(Deadline(passage.zone, passage.leaves, window[1]))
     if mission.deadline is not None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agcs_planner.execution.collision_map import CollisionMap
 from agcs_planner.execution.path_tracking.passages import Passage, passages_of
-from agcs_planner.execution.surroundings import Surroundings
 from agcs_planner.geometry.arrays import Floats, cumulative_lengths, interpolate_polyline
 from agcs_planner.logic.ltl.residual import InstantObservation, ResidualFormula
 from agcs_planner.logic.progress import Progress, lacks, residual_formula
@@ -59,11 +59,11 @@ class TrackedPath:
     should be on.
     """
 
-    def __init__(self, mission: Mission, progress: Progress, planned_on: Surroundings, result: Result) -> None:
+    def __init__(self, mission: Mission, progress: Progress, planned_on: CollisionMap, result: Result) -> None:
         self.mission, self.planned_on, self.result, self.clock = mission, planned_on, result, progress.time
         self._initial_progress, self._checker = progress, planned_on.checker
         self._formula_names = formula_names(mission)
-        self.place = self.offset = 0.0
+        self.arc_length = self.cross_track_error = 0.0
         self.time = 0.0  # the plan time that matches the robot's position
 
     @cached_property
@@ -104,8 +104,8 @@ class TrackedPath:
         return self._trajectory.duration
 
     @property
-    def way_left(self) -> float:
-        return float(self._polyline.arc_lengths[-1] - self.place)
+    def distance_left(self) -> float:
+        return float(self._polyline.arc_lengths[-1] - self.arc_length)
 
     def arc_length_at(self, time: float) -> float:
         return float(np.interp(time, self._polyline.times, self._polyline.arc_lengths))
@@ -133,7 +133,7 @@ class TrackedPath:
 
     def is_on_the_pass_of(self, visit: Visit) -> bool:
         """Return whether the robot is near or past the point where the plan enters a formula's place for this visit."""
-        return visit in self._passes and self.place >= self._passes[visit].enters - _SEARCH_BEHIND
+        return visit in self._passes and self.arc_length >= self._passes[visit].enters - _SEARCH_BEHIND
 
     @cached_property
     def led_out(self) -> float:
@@ -155,9 +155,9 @@ class TrackedPath:
         """Project the robot's position onto the plan. `dwelt` has the seconds that it has dwelt in each key."""
         awaited = [] if may_pass_keys else self.visits_ahead(progress)
         limit = awaited[0] if awaited else Visit("", self.duration, self._polyline.arc_lengths[-1])
-        arc_length, self.offset = self._project(position, self.place - _SEARCH_BEHIND, limit.arc_length)
-        self.place = max(self.place, arc_length)
-        time = max(self._arrival_at(self.place), *self._times_in_stops(progress, dwelt), 0.0)
+        arc_length, self.cross_track_error = self._project(position, self.arc_length - _SEARCH_BEHIND, limit.arc_length)
+        self.arc_length = max(self.arc_length, arc_length)
+        time = max(self._arrival_at(self.arc_length), *self._times_in_stops(progress, dwelt), 0.0)
         self.time = max(self.time, min(time, limit.time - _INSTANT))
 
     def way_between(self, earlier: Floats, position: Floats, longest: float, tolerance: float) -> Floats | None:
@@ -165,7 +165,7 @@ class TrackedPath:
 
         Return None if either position is more than `tolerance` from the plan.
         """
-        begin, first_error = self._project(earlier, self.place - _SEARCH_BEHIND, self.place)
+        begin, first_error = self._project(earlier, self.arc_length - _SEARCH_BEHIND, self.arc_length)
         end, second_error = self._project(position, begin, begin + longest)
         if max(first_error, second_error) > tolerance:
             return None
@@ -234,7 +234,7 @@ class TrackedPath:
         for visit in self.visits:
             key, time, arc_length = visit
             rules = self.mission.as_key(key)
-            if rules.needs_a_stop and abs(arc_length - self.place) <= _STOP_RADIUS:
+            if rules.needs_a_stop and abs(arc_length - self.arc_length) <= _STOP_RADIUS:
                 if not self.would_count(visit, progress):
                     times.append(time)
                 elif key in dwelt:

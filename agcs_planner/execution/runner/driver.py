@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from agcs_planner.execution.path_tracking.itinerary import Stage
-from agcs_planner.execution.runner.terms import Controller, Plugins
+from agcs_planner.execution.runner.interfaces import Controller, Plugins
 from agcs_planner.execution.tracking.dwelling import FACING
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.geometry.angles import turn_between

@@ -5,8 +5,8 @@ import math
 from agcs_planner.execution.events import EventType
 from agcs_planner.execution.ports import Clock
 from agcs_planner.execution.report import Report
+from agcs_planner.execution.runner.interfaces import Ending, Plan
 from agcs_planner.execution.runner.run import Run
-from agcs_planner.execution.runner.terms import Ending, Plan
 
 _REPORT_TIMEOUT = 1.5  # seconds without a report, after which nobody is watching the robot
 

@@ -10,8 +10,8 @@ from agcs_planner.execution.path_tracking.itinerary import Stage
 from agcs_planner.execution.ports import Clock
 from agcs_planner.execution.report import Report
 from agcs_planner.execution.runner.driver import NEAR_THE_END, Driver, distance_to_end, goes_straight_on
-from agcs_planner.execution.runner.setbacks import Setbacks
-from agcs_planner.execution.runner.terms import Controller, Ending, Outcome, Plan, Plugins, RunnerSettings
+from agcs_planner.execution.runner.interfaces import Controller, Ending, Outcome, Plan, Plugins, RunnerSettings
+from agcs_planner.execution.runner.retry_policy import RetryPolicy
 from agcs_planner.geometry.arrays import Floats
 
 _MAX_FINAL_APPROACHES = 4  # at one stage's end
@@ -56,7 +56,7 @@ class Run:
         self.driver = Driver(controller, plugins, self._path_ended)
         self.report: Report | None = None
         self.outcome: Outcome | None = None
-        self.setbacks = Setbacks(settings, plugins)
+        self.retry_policy = RetryPolicy(settings, plugins)
         self._plan = Plan(mission_id, "", 0.0, 0.0, [])
         self._stages: list[Stage] = []  # the remaining stages
         self._ready_since: float | None = None  # since when the robot has been stopped where its key can count
@@ -244,7 +244,7 @@ class Run:
 
     def _handle_failure(self, reason: str) -> None:
         """Handle a stage that the robot did not complete: give up, or wait and then ask for a new plan."""
-        if failure := self.setbacks.note(reason, self._position(), self._time):
+        if failure := self.retry_policy.note(reason, self._position(), self._time):
             self.end(Ending.CONTROLLER_FAILED, failure, EventType.PAUSE)
         else:
             self.hold()

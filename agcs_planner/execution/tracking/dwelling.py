@@ -13,7 +13,7 @@ _UNOBSERVED_PERIODS = (
 _MAX_UNOBSERVED_TIME = 0.5  # seconds
 
 
-class Dwelling:
+class DwellTimer:
     """Times the robot's dwell in each key. All times are mission times."""
 
     def __init__(self, dwelt: Mapping[str, float] | None = None) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 
 from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
 from agcs_planner.execution.situation import Situation
-from agcs_planner.execution.tracking.dwelling import Dwelling
+from agcs_planner.execution.tracking.dwelling import DwellTimer
 from agcs_planner.execution.tracking.pose import RobotPose
+from agcs_planner.execution.tracking.pose_history import PoseHistory
 from agcs_planner.execution.tracking.staleness import Freshness
 from agcs_planner.execution.tracking.stays import with_stays_restarted
-from agcs_planner.execution.tracking.trail import Trail
 from agcs_planner.execution.tracking.violations import Violations
 from agcs_planner.geometry.arrays import GAP, Floats, cumulative_lengths
 from agcs_planner.logic.ltl.residual import InstantObservation
@@ -39,7 +39,7 @@ class Tracker:
 
     def __init__(self, confirmed: frozenset[str], dwelt: Mapping[str, float] | None = None) -> None:
         self.confirmed = confirmed
-        self.trail, self.dwelling, self.violations = Trail(), Dwelling(dwelt), Violations()
+        self.poses, self.dwelling, self.violations = PoseHistory(), DwellTimer(dwelt), Violations()
         self.at_keys: set[str] = set()  # the keys, and the formula's places to visit, that the robot is in
         self._checked_until = 0.0
         self._was_observed = True
@@ -50,13 +50,13 @@ class Tracker:
         """A stale pose ends the dwells that have begun, since the robot may have moved unseen."""
         self.freshness = freshness
         if freshness.stale_message and not self._has_been_stale:
-            self._has_been_stale, self.dwelling = True, Dwelling()
-            if last := self.trail.last:
+            self._has_been_stale, self.dwelling = True, DwellTimer()
+            if last := self.poses.last:
                 self.recall(RobotPose(last.position, last.heading), last.time)
 
     def recall(self, pose: RobotPose, time: float) -> None:
         """Record the last known pose before tracking was interrupted. The robot may have moved since."""
-        self.trail.add(pose._replace(velocity=np.zeros(len(pose.position))), time, 1.0, is_a_jump=True)
+        self.poses.add(pose._replace(velocity=np.zeros(len(pose.position))), time, 1.0, is_a_jump=True)
         self._checked_until, self._was_observed = time, False
 
     def follow(self, pose: RobotPose, situation: Situation, path: TrackedPath | None, *, is_placed: bool) -> Progress:
@@ -70,13 +70,13 @@ class Tracker:
         self._has_been_stale = False
         before = with_stays_restarted(situation.mission, situation.progress)
         after = self._follow(pose, situation._replace(progress=before), path, is_placed)
-        self.trail.add(pose, situation.progress.time, situation.top_speed, is_a_jump=True)  # this resets the stop time
+        self.poses.add(pose, situation.progress.time, situation.top_speed, is_a_jump=True)  # this resets the stop time
         return with_stays_restarted(situation.mission, after)
 
     def _follow(self, pose: RobotPose, situation: Situation, path: TrackedPath | None, is_placed: bool) -> Progress:
-        time, is_first = situation.progress.time, self.trail.last is None
+        time, is_first = situation.progress.time, self.poses.last is None
         motion = None if is_placed else self._motion_to(pose, situation, path)
-        self.trail.add(pose, time, situation.top_speed, is_a_jump=motion is None)
+        self.poses.add(pose, time, situation.top_speed, is_a_jump=motion is None)
         was_observed, self._was_observed = self._was_observed, True
         if motion is not None and not was_observed:
             return self._apply_rules_unobserved(motion, situation)
@@ -92,8 +92,8 @@ class Tracker:
         If the source measures no velocity, the robot is taken to be stopped at its last pose. Windows still open and
         close.
         """
-        last = self.trail.last
-        if last is None or self.freshness.is_late or not self.trail.is_silent(situation.progress.time):
+        last = self.poses.last
+        if last is None or self.freshness.is_late or not self.poses.is_silent(situation.progress.time):
             return situation.progress
         if self._checked_until <= last.time:
             self._stops_made(last.time, last.time, situation)
@@ -101,19 +101,19 @@ class Tracker:
 
     def has_arrived(self, situation: Situation, path: TrackedPath | None) -> bool:
         """Return whether the mission is complete, and the robot is in the goal or stopped within tolerance of it."""
-        mission, last, tolerance = situation.mission, self.trail.last, situation.pose_tolerance
+        mission, last, tolerance = situation.mission, self.poses.last, situation.pose_tolerance
         if last is None or self.freshness.is_late or not self._was_observed:
             return False
         is_there = situation.checker.contains(mission.goal or mission.start, tolerance, last.position[None])[0]
         if path and not is_there:
             reach = tolerance
-            if (self.trail.has_stood(situation.progress.time) or 0.0) >= _SETTLING_TIME:
+            if (self.poses.has_stood(situation.progress.time) or 0.0) >= _SETTLING_TIME:
                 reach = max(
                     reach,
-                    situation.settings.goal_tolerance + min(self.trail.last_step_length, _MAX_UNOBSERVED_DISTANCE),
+                    situation.settings.goal_tolerance + min(self.poses.last_step_length, _MAX_UNOBSERVED_DISTANCE),
                 )
             # The remaining distance rules out a goal behind a thin wall, or after a wait at a door.
-            is_there = np.linalg.norm(last.position - path.end) <= reach and path.way_left <= 2 * reach
+            is_there = np.linalg.norm(last.position - path.end) <= reach and path.distance_left <= 2 * reach
         if not is_there or Replay(mission, situation.checker, situation.progress).unmet():
             return False
         return may_end_at(
@@ -122,7 +122,7 @@ class Tracker:
 
     def hear_of(self, name: str, situation: Situation) -> str:
         """Return the residual formula after an event has reported that this name holds."""
-        mission, progress, last_sample = situation.mission, situation.progress, self.trail.last
+        mission, progress, last_sample = situation.mission, situation.progress, self.poses.last
         position = last_sample.position if last_sample else mission.start.point  # with no pose, use the start
         known = (
             None if position is None else literals_at(mission, situation.checker, position, situation.pose_tolerance)
@@ -133,7 +133,7 @@ class Tracker:
 
     def _motion_to(self, pose: RobotPose, situation: Situation, path: TrackedPath | None) -> Floats | None:
         """Return the points that the robot drove through since its last pose, or None for a jump."""
-        if (last := self.trail.last) is None:
+        if (last := self.poses.last) is None:
             return None
         straight, step = np.array([last.position, pose.position]), float(np.linalg.norm(pose.position - last.position))
         seconds = situation.progress.time - last.time
@@ -144,7 +144,7 @@ class Tracker:
         if step > 2 * situation.top_speed * seconds + _JUMP_MARGIN:
             return None
 
-        spacing = max(step, self.trail.last_step_length)
+        spacing = max(step, self.poses.last_step_length)
         if path and pose.velocity is None and spacing >= _SPARSE_SPACING:
             longest = step + 2 * min(spacing, _MAX_UNOBSERVED_DISTANCE)
             planned = path.way_between(last.position, pose.position, longest, 2 * situation.pose_tolerance)
@@ -226,13 +226,13 @@ class Tracker:
         }
         lenient = replace(progress, time=stopped, opened=progress.opened | uncertain_doors)
         after = self._apply_rules(motion, situation._replace(progress=lenient), None)
-        self.dwelling, self._checked_until = Dwelling(), progress.time
+        self.dwelling, self._checked_until = DwellTimer(), progress.time
         return replace(after, time=progress.time, opened=progress.opened)
 
     def _stops_made(self, then: float, now: float, situation: Situation) -> list[tuple[str, float]]:
-        last, keys = self.trail.last, situation.mission.keys
+        last, keys = self.poses.last, situation.mission.keys
         assert last is not None
-        is_stopped = self.trail.has_stood(situation.progress.time) is not None
+        is_stopped = self.poses.has_stood(situation.progress.time) is not None
         at_keys = sorted(self.at_keys & keys.keys())
         stopped_in = {name: keys[name] for name in at_keys if is_stopped and keys[name].needs_a_stop}
         return self.dwelling.served(stopped_in, last.heading, then, now)

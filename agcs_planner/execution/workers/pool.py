@@ -14,7 +14,7 @@ from queue import SimpleQueue
 from weakref import WeakValueDictionary
 
 from agcs_planner.errors import AgcsError
-from agcs_planner.execution.orders import Answer, Job, Order, Preparation
+from agcs_planner.execution.solve_requests import Job, Preparation, SolveRequest, SolveResponse
 from agcs_planner.execution.workers import PREPARED, READY
 from agcs_planner.mission.model import Map
 from agcs_planner.reasons import Reason
@@ -43,7 +43,7 @@ class _PendingJob:
 
     def __init__(self, job: Job, post: Post) -> None:
         self.job, self._post = job, post
-        self.solve = WatchedSolve(job.order.deadline, _GRACE, _GRACE)
+        self.solve = WatchedSolve(job.request.deadline, _GRACE, _GRACE)
         self._is_answered = False
 
     def note(self, report: Result) -> None:
@@ -51,7 +51,7 @@ class _PendingJob:
         if self.job.on_progress and not self._is_answered:
             self._post(partial(self.job.on_progress, report))
 
-    def finish(self, answer: Answer) -> None:
+    def finish(self, answer: SolveResponse) -> None:
         """Deliver the response. Any later response is ignored."""
         if not self._is_answered:
             self._is_answered = True
@@ -76,7 +76,7 @@ class _Worker:
 
     def begin(self, pending: _PendingJob) -> None:
         """Send a job to the worker. The map is left out if the worker has it already."""
-        solve_request, mission = pending.job.order, pending.job.order.mission
+        solve_request, mission = pending.job.request, pending.job.request.mission
         known = mission.model_copy(update={"map": None}) if mission.map is self.map else mission
         self.pending, self.map, self.prepared, self.told_to_stop = pending, mission.map, False, False
         self.used_at = time.monotonic()
@@ -90,7 +90,7 @@ class _Worker:
     def is_idle(self) -> bool:
         return self.ready and not (self.pending or self.is_preparing)
 
-    def send(self, message: Order | Preparation | None) -> None:
+    def send(self, message: SolveRequest | Preparation | None) -> None:
         with suppress(OSError):  # the next read detects a dead worker
             self.connection.send(message)
 
@@ -196,12 +196,12 @@ class Pool:
                 worker.process.wait(0.05)
             cause = f"the solver's process ended ({self._retire(worker)}); it may have run out of memory"
             if pending := worker.pending:
-                pending.finish(Answer(pending.solve.result_after(AgcsError(cause, reason=Reason.SOLVER_DIED))))
+                pending.finish(SolveResponse(pending.solve.result_after(AgcsError(cause, reason=Reason.SOLVER_DIED))))
             return
         worker.ready |= message == READY
         worker.is_preparing &= message != READY
         worker.prepared |= message == PREPARED
-        if (pending := worker.pending) and isinstance(message, Answer):
+        if (pending := worker.pending) and isinstance(message, SolveResponse):
             worker.pending = None
             if message.result.status == "timeout":
                 message = message._replace(result=pending.solve.best_or(message.result))
@@ -218,7 +218,7 @@ class Pool:
                 worker.told_to_stop = True
                 worker.send(None)
             if pending.solve.is_overdue(now):
-                pending.finish(Answer(pending.solve.result_when_overdue()))
+                pending.finish(SolveResponse(pending.solve.result_when_overdue()))
                 if not worker.prepared and now < pending.solve.due + _MAP_GRACE:
                     worker.used_at = now
                 elif now > worker.used_at + _GRACE:
@@ -232,9 +232,9 @@ class Pool:
         waiting, self._waiting = self._waiting, []
         for pending in waiting:
             idle = [worker for worker in self._workers if worker.is_idle]
-            world_map = pending.job.order.mission.map
+            world_map = pending.job.request.mission.map
             if time.monotonic() >= pending.solve.due:
-                pending.finish(Answer(pending.solve.result_when_overdue()))
+                pending.finish(SolveResponse(pending.solve.result_when_overdue()))
             elif idle:  # the one with this map prepared, or else the one that worked last
                 max(idle, key=lambda worker: (worker.map is world_map, worker.used_at)).begin(pending)
             else:

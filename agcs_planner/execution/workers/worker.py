@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection
 
 from agcs_planner.drawing.cells import partition_edges
 from agcs_planner.errors import AgcsError, is_out_of_memory
-from agcs_planner.execution.orders import Answer, Order, Preparation
+from agcs_planner.execution.solve_requests import Preparation, SolveRequest, SolveResponse
 from agcs_planner.execution.solving import solve
 from agcs_planner.execution.workers import PREPARED, READY
 from agcs_planner.mission.model import Mission
@@ -34,31 +34,31 @@ def serve(descriptor: int) -> None:
     with suppress(EOFError, ConnectionError):
         connection.send(READY)
         while True:
-            order = connection.recv()
-            if isinstance(order, Preparation):
-                world_map = order.world_map
+            request = connection.recv()
+            if isinstance(request, Preparation):
+                world_map = request.world_map
                 with _suppress_map_errors():
-                    prepare_map(planner, world_map, order.radius)
+                    prepare_map(planner, world_map, request.radius)
                 connection.send(READY)
-            elif order is not None:
-                world_map = order.mission.map or world_map
-                answer = _answer(planner, order, order.mission.model_copy(update={"map": world_map}), connection)
+            elif request is not None:
+                world_map = request.mission.map or world_map
+                answer = _answer(planner, request, request.mission.model_copy(update={"map": world_map}), connection)
                 if answer.result.cost is None and answer.result.reason is Reason.OUT_OF_MEMORY:
                     sys.exit("the memory ran out")  # a fresh worker has all its memory again
                 connection.send(answer)
 
 
-def _answer(planner: Planner, order: Order, mission: Mission, connection: Connection) -> Answer:
-    _limit_memory(order.megabytes)
+def _answer(planner: Planner, request: SolveRequest, mission: Mission, connection: Connection) -> SolveResponse:
+    _limit_memory(request.megabytes)
     cancelled, cells, began = _Cancellation(connection), None, time.perf_counter()
     with _suppress_map_errors():
         prepared = prepared_map(planner, mission)
         partition = prepared.partition(mission)
-        cells = partition_edges(partition, prepared.frame) if order.draw else None
+        cells = partition_edges(partition, prepared.frame) if request.draw else None
     connection.send(PREPARED)
 
-    result = solve(planner, order._replace(mission=mission), time.monotonic, connection.send, cancelled)
-    return Answer(result.model_copy(update={"planning_time": time.perf_counter() - began}), cells)
+    result = solve(planner, request._replace(mission=mission), time.monotonic, connection.send, cancelled)
+    return SolveResponse(result.model_copy(update={"planning_time": time.perf_counter() - began}), cells)
 
 
 def _limit_memory(megabytes: int) -> None:

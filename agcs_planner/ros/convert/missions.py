@@ -8,7 +8,7 @@ from agcs_planner.execution.lifecycle.states import Phase
 from agcs_planner.execution.path_tracking.itinerary import Stage
 from agcs_planner.execution.ports import Refusal
 from agcs_planner.execution.report import Report
-from agcs_planner.execution.runner.terms import Plan
+from agcs_planner.execution.runner.interfaces import Plan
 from agcs_planner.execution.snapshot import MissionSnapshot
 from agcs_planner.logic.progress import KINDS, Progress
 from agcs_planner.msg import Legs, MissionEvent, PlanStatus, Tracking

@@ -11,7 +11,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 
 from agcs_planner.action import RunMission
-from agcs_planner.execution.runner.terms import RunnerSettings
+from agcs_planner.execution.runner.interfaces import RunnerSettings
 from agcs_planner.mission.map_files import load_grid
 from agcs_planner.msg import MissionEvent
 from agcs_planner.ros.convert.writing import grid_message, header_at

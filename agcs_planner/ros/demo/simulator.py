@@ -8,7 +8,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from agcs_planner.execution.path_tracking.itinerary import Stage
-from agcs_planner.execution.runner.terms import Plugins
+from agcs_planner.execution.runner.interfaces import Plugins
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert.writing import header_at, pose_of

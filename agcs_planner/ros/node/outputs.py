@@ -8,11 +8,11 @@ from visualization_msgs.msg import MarkerArray
 
 from agcs_planner.errors import InvalidInput
 from agcs_planner.execution.lifecycle.states import Intent, Phase
-from agcs_planner.execution.orders import Answer
 from agcs_planner.execution.path_tracking.itinerary import NO_ITINERARY
 from agcs_planner.execution.ports import Clock, Refusal
 from agcs_planner.execution.report import Report
 from agcs_planner.execution.snapshot import MissionSnapshot
+from agcs_planner.execution.solve_requests import SolveResponse
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.msg import Legs, PlanStatus, Tracking, Trajectory
 from agcs_planner.result import Result, result_of_error, with_remark
@@ -50,7 +50,7 @@ class Outputs:
     def needs_cells(self, mission: Mission) -> bool:
         return self._scene.needs_cells(mission)
 
-    def show_plan(self, snapshot: MissionSnapshot, answer: Answer, cause: str, began: float) -> None:
+    def show_plan(self, snapshot: MissionSnapshot, answer: SolveResponse, cause: str, began: float) -> None:
         """Publish a new plan. The path is published first, because the robot is waiting for it."""
         header, result = header_at(snapshot.frame, began), answer.result
         try:
@@ -72,7 +72,7 @@ class Outputs:
             self._publish_status(result, cause, header, snapshot)
             self._publish_markers(snapshot)
 
-    def show_kept(self, snapshot: MissionSnapshot, answer: Answer, cause: str) -> None:
+    def show_kept(self, snapshot: MissionSnapshot, answer: SolveResponse, cause: str) -> None:
         """Publish the status of a replan that kept the current plan.
 
         The status has the stamp of the current path. It is not logged, because a live map causes one every second.

@@ -18,7 +18,7 @@ from rclpy.utilities import remove_ros_args
 
 from agcs_planner.action import RunMission
 from agcs_planner.errors import AgcsError, InvalidInput
-from agcs_planner.execution.runner.terms import Ending, RunnerSettings
+from agcs_planner.execution.runner.interfaces import Ending, RunnerSettings
 from agcs_planner.mission.yaml_reader import read_text
 from agcs_planner.ros.runner.mission_runner import spin_and_stop
 from agcs_planner.ros.runner.nav2 import Nav2Controller

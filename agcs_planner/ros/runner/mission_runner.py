@@ -8,7 +8,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 
 from agcs_planner.action import RunMission
-from agcs_planner.execution.runner.terms import Ending
+from agcs_planner.execution.runner.interfaces import Ending
 from agcs_planner.ros.runner.nav2 import Nav2Controller
 from agcs_planner.ros.runner.runner import Runner
 from agcs_planner.ros.running import run_to_the_end, spin_until

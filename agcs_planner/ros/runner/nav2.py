@@ -14,7 +14,7 @@ from std_msgs.msg import Header
 
 from agcs_planner.errors import AgcsError
 from agcs_planner.execution.path_tracking.itinerary import Stage
-from agcs_planner.execution.runner.terms import Absence, Plugins
+from agcs_planner.execution.runner.interfaces import Plugins, Unavailable
 from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert.paths import serialised_path
 
@@ -84,7 +84,7 @@ class Nav2Controller:
     def _on_answer(self, path_goal: _PathGoal, answer: Any) -> None:
         handle = answer.result()
         if not handle.accepted:
-            self._end(path_goal, Absence("the controller rejects paths; is it active?"))
+            self._end(path_goal, Unavailable("the controller rejects paths; is it active?"))
         elif path_goal is not self._sent:  # The answer came after we gave up on this goal.
             handle.cancel_goal_async()
         else:
@@ -99,7 +99,7 @@ class Nav2Controller:
         if (sent := self._sent) and (not self.is_ready or (sent.due and self._clocks.steady() > sent.due)):
             if sent.handle:
                 sent.handle.cancel_goal_async()
-            self._end(sent, Absence("the controller does not answer"))
+            self._end(sent, Unavailable("the controller does not answer"))
 
     def _end(self, path_goal: _PathGoal, failure: str | None) -> None:
         if path_goal is not self._sent:  # A newer goal has preempted this one.

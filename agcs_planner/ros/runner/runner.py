@@ -14,8 +14,8 @@ from agcs_planner.execution.events import Event, EventType
 from agcs_planner.execution.lifecycle.states import Phase
 from agcs_planner.execution.report import Report
 from agcs_planner.execution.runner.executive import Executive
+from agcs_planner.execution.runner.interfaces import Controller, Ending, Plugins, RunnerSettings
 from agcs_planner.execution.runner.run import Activity, Run
-from agcs_planner.execution.runner.terms import Controller, Ending, Plugins, RunnerSettings
 from agcs_planner.msg import Legs, MissionEvent, Tracking
 from agcs_planner.reasons import Reason
 from agcs_planner.ros.clocks import Clocks
@@ -208,7 +208,7 @@ class Runner:
 
 def _feedback(run: Run, is_heard: bool) -> Any:
     report = run.report or Report(phase=Phase.REPLANNING)
-    message = run.setbacks.reasons[-1] if run.activity is Activity.RECOVERING else report.message
+    message = run.retry_policy.reasons[-1] if run.activity is Activity.RECOVERING else report.message
     return RunMission.Feedback(
         phase=report.phase.value,
         activity=run.activity.value,
@@ -217,7 +217,7 @@ def _feedback(run: Run, is_heard: bool) -> Any:
         next_door=report.next_door,
         time_left=float(report.time_left),
         distance_left=float(report.distance_left),
-        retries=len(run.setbacks.reasons),
+        retries=len(run.retry_policy.reasons),
     )
 
 

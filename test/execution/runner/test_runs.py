@@ -5,8 +5,8 @@ import pytest
 from support.missions import at, field
 from support.ride import Ride
 
+from agcs_planner.execution.runner.interfaces import Unavailable
 from agcs_planner.execution.runner.run import Activity
-from agcs_planner.execution.runner.terms import Absence
 from agcs_planner.scenarios.robot import RobotParameters
 
 ROBOT = {"radius": 0.2, "margin": 0.3, "key_depth": 0.35}
@@ -58,7 +58,7 @@ def test_the_robot_waits_for_the_windows_of_a_key_and_a_door(motion):
 @pytest.mark.parametrize("key", [at(4, 6), at(4, 6, dwell=1), {"box": [[3.9, 5.9], [4.1, 6.1]]}])
 def test_a_key_that_is_smaller_than_the_goal_tolerance_is_really_reached(key):
     ride = Ride(SITE | {"keys": {"shelf": key | {"required": True}}}, EXACT).set_out()
-    assert (ride.to_the_end(), ride.run.setbacks.reasons) == ("DONE", [])
+    assert (ride.to_the_end(), ride.run.retry_policy.reasons) == ("DONE", [])
     assert np.abs(ride.positions() - [4, 6]).max(axis=1).min() < 0.11
 
 
@@ -143,7 +143,7 @@ def test_a_controller_that_stands_at_a_stages_end_without_saying_so_holds_nothin
     ride = Ride(SITE | {"goal": [1, 4]})
     follow = ride.robot.follow
     ride.robot.follow = lambda points, yaw, _: follow(points, yaw, lambda _: None)
-    assert (ride.set_out().to_the_end(), is_in_shelf(ride).any(), ride.run.setbacks.reasons) == ("DONE", True, [])
+    assert (ride.set_out().to_the_end(), is_in_shelf(ride).any(), ride.run.retry_policy.reasons) == ("DONE", True, [])
 
 
 @pytest.mark.parametrize(
@@ -176,7 +176,7 @@ def test_stages_keep_to_the_missions_clock_when_the_robots_jumps(at_first, later
 @pytest.mark.parametrize(("seconds", "ending"), [(25, "DONE"), (40, "CONTROLLER_FAILED")])
 def test_a_controller_that_is_not_active_gets_the_server_timeout_and_costs_no_retries(seconds, ending):
     ride = Ride(SITE).set_out(server_timeout=30, max_retries=0)
-    ride.until(lambda: ride.robot.stop(Absence("not active")) or ride.time > ride.began + seconds)
+    ride.until(lambda: ride.robot.stop(Unavailable("not active")) or ride.time > ride.began + seconds)
     assert ride.to_the_end() == ending
 
 

@@ -10,7 +10,7 @@ import pytest
 from support.missions import HALL
 
 from agcs_planner import parse_mission
-from agcs_planner.execution.orders import Job, Order
+from agcs_planner.execution.solve_requests import Job, SolveRequest
 from agcs_planner.execution.workers import pool as pool_module
 from agcs_planner.execution.workers.pool import Pool
 from agcs_planner.logic.progress import Progress
@@ -51,8 +51,10 @@ def submit(monkeypatch):
         monkeypatch.setattr(pool_module, "_BOOT", pool_module._BOOT.replace("gc.freeze()", f"exec({prelude!r}, {{}})"))
         pools.append(pool := Pool(lambda work: work()))
         reports, answers = SimpleQueue(), SimpleQueue()
-        order = Order(parse_mission(fields), Progress(), time.monotonic() + PATIENCE, 0, may_stop=False, megabytes=8000)
-        pool.submit(Job(order, lambda answer: answers.put(answer.result), reports.put))
+        request = SolveRequest(
+            parse_mission(fields), Progress(), time.monotonic() + PATIENCE, 0, may_stop=False, megabytes=8000
+        )
+        pool.submit(Job(request, lambda answer: answers.put(answer.result), reports.put))
         return pool, reports, answers
 
     yield start

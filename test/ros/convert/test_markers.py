@@ -18,7 +18,7 @@ from agcs_planner.drawing.scene import WALL, colours
 from agcs_planner.execution.events import EventType
 from agcs_planner.execution.lifecycle.states import Phase
 from agcs_planner.execution.path_tracking.itinerary import itinerary_of
-from agcs_planner.execution.runner.terms import Ending, RunnerSettings
+from agcs_planner.execution.runner.interfaces import Ending, RunnerSettings
 from agcs_planner.execution.settings import Settings
 from agcs_planner.planner import prepared_map
 from agcs_planner.ros.convert.markers import Scene

@@ -14,7 +14,7 @@ from support.maps import write_map
 from support.ros_client import LATCHED, PATIENCE, points_of, pose
 
 from agcs_planner.editor.draft import Draft
-from agcs_planner.execution.runner.terms import RunnerSettings
+from agcs_planner.execution.runner.interfaces import RunnerSettings
 from agcs_planner.ros.demo.simulator import Simulator
 from agcs_planner.ros.runner.mission_runner import serve
 from agcs_planner.ros.runner.runner import Runner

@@ -10,7 +10,7 @@ from rclpy.action import ActionClient
 from rclpy.node import Node
 from support.ros_client import PATIENCE
 
-from agcs_planner.execution.runner.terms import RunnerSettings
+from agcs_planner.execution.runner.interfaces import RunnerSettings
 from agcs_planner.ros.demo.simulator import Simulator
 from agcs_planner.ros.runner.mission_runner import serve
 from agcs_planner.ros.runner.runner import Runner

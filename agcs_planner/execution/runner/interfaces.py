@@ -35,7 +35,7 @@ class Plugins(NamedTuple):
     progress_checker_id: str = ""
 
 
-class Absence(str):
+class Unavailable(str):
     """A failure reason that is not about the path: the controller is missing or not active."""
 
 

@@ -10,7 +10,7 @@ from agcs_planner.mission.model import Map, Mission
 from agcs_planner.result import Result
 
 
-class Order(NamedTuple):
+class SolveRequest(NamedTuple):
     """One planning problem, with its deadline and the tolerances that a moving robot gets."""
 
     mission: Mission
@@ -32,7 +32,7 @@ class Preparation(NamedTuple):
     radius: float
 
 
-class Answer(NamedTuple):
+class SolveResponse(NamedTuple):
     result: Result
     cells: tuple[Floats, Floats] | None = None  # see `partition_edges`
 
@@ -41,6 +41,6 @@ class Answer(NamedTuple):
 class Job:
     """A solve request together with its callbacks."""
 
-    order: Order
-    on_answer: Callable[[Answer], None]  # called exactly once, also after a cancel
+    request: SolveRequest
+    on_answer: Callable[[SolveResponse], None]  # called exactly once, also after a cancel
     on_progress: Callable[[Result], None] | None = None

@@ -4,13 +4,13 @@ from agcs_planner.mission.model import Map
 from agcs_planner.trajectory.verifier import make_checker
 
 
-class Surroundings:
+class CollisionMap:
     """One map, for a robot of one radius. A new one is made whenever either changes."""
 
     def __init__(self, world_map: Map, radius: float) -> None:
         self.checker = make_checker(world_map, radius)
 
-    def has_opened_since(self, earlier: "Surroundings") -> bool:
+    def has_opened_since(self, earlier: "CollisionMap") -> bool:
         """Return whether this map may have free space that the earlier map did not have.
 
         The test is conservative. It returns False only if it is certain that no new space is free.

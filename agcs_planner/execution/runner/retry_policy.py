@@ -2,13 +2,13 @@
 
 import math
 
-from agcs_planner.execution.runner.terms import Absence, Plugins, RunnerSettings
+from agcs_planner.execution.runner.interfaces import Plugins, RunnerSettings, Unavailable
 from agcs_planner.geometry.arrays import Floats
 
 _RESET_DISTANCE = 1.0  # metres; a failure further from the earlier ones restarts the count
 
 
-class Setbacks:
+class RetryPolicy:
     def __init__(self, settings: RunnerSettings, plugins: Plugins) -> None:
         self._settings, self._plugins = settings, plugins
         self.reasons: list[str] = []
@@ -23,7 +23,7 @@ class Setbacks:
             self._failure_position is None or math.dist(position, self._failure_position) > _RESET_DISTANCE
         ):
             self._failure_position, self._failures, self._unavailable_since = position, 0, None
-        if isinstance(reason, Absence):
+        if isinstance(reason, Unavailable):
             self._unavailable_since = time if self._unavailable_since is None else self._unavailable_since
             is_too_long = time - self._unavailable_since >= self._settings.server_timeout
             return f"gave up after {self._settings.server_timeout:g} s: {reason}" if is_too_long else None

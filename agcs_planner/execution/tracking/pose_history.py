@@ -14,7 +14,7 @@ _SILENCE_TIMEOUT = 2.0  # seconds; within this time, AMCL publishes a pose for a
 _VELOCITY_WINDOW, _NOISE_WINDOW = 0.5, 2.0  # seconds: to fit a velocity, and to tell noise from slow motion
 
 
-class Sighting(NamedTuple):
+class PoseSample(NamedTuple):
     """A pose and a velocity, with their mission time."""
 
     position: Floats
@@ -24,15 +24,15 @@ class Sighting(NamedTuple):
     is_measured: bool  # whether the velocity was measured
 
 
-class Trail:
+class PoseHistory:
     """The pose samples since the last relocalisation. All times are mission times."""
 
     def __init__(self) -> None:
-        self._samples: deque[Sighting] = deque(maxlen=200)  # since the last jump
+        self._samples: deque[PoseSample] = deque(maxlen=200)  # since the last jump
         self._stopped_since: float | None = None
 
     @property
-    def last(self) -> Sighting | None:
+    def last(self) -> PoseSample | None:
         return self._samples[-1] if self._samples else None
 
     @property
@@ -48,7 +48,7 @@ class Trail:
             self._stopped_since = None
         still = np.zeros(len(pose.position))
         velocity = still if pose.velocity is None else pose.velocity
-        self._samples.append(Sighting(pose.position, pose.heading, velocity, time, pose.velocity is not None))
+        self._samples.append(PoseSample(pose.position, pose.heading, velocity, time, pose.velocity is not None))
         is_stopped = self._speed() < STANDING * top_speed
         if pose.velocity is None and not is_stopped:
             self._samples[-1] = self._samples[-1]._replace(velocity=self._fit_velocity(_VELOCITY_WINDOW))
@@ -82,7 +82,7 @@ class Trail:
             return speed
         return min(speed, float(np.linalg.norm(self._fit_velocity(_NOISE_WINDOW))))
 
-    def _within(self, seconds: float) -> list[Sighting]:
+    def _within(self, seconds: float) -> list[PoseSample]:
         return [sample for sample in self._samples if self._samples[-1].time - sample.time <= seconds]
 
     def _fit_velocity(self, seconds: float) -> Floats:

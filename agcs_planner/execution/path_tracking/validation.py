@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agcs_planner.execution.path_tracking.arrival_times import missed_appointments, unmet_clause
+from agcs_planner.execution.collision_map import CollisionMap
+from agcs_planner.execution.path_tracking.arrival_times import missed_deadlines, unmet_clause
 from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
 from agcs_planner.execution.situation import Situation
-from agcs_planner.execution.surroundings import Surroundings
 from agcs_planner.geometry.arrays import Floats, cumulative_lengths, interpolate_polyline
 from agcs_planner.mission.formula.propositions import last_opening_time
 from agcs_planner.mission.speed_limit import min_cost_per_metre
@@ -35,7 +35,7 @@ class _RuleCheck(NamedTuple):
     are_met: bool  # the rules are kept, and the mission is complete at the end of the path
 
 
-class Review:
+class PathValidator:
     """Checks the part of a tracked path that lies ahead of the robot."""
 
     def __init__(self, path: TrackedPath) -> None:
@@ -46,19 +46,19 @@ class Review:
         """Return whether the rest of the path is free of collisions with walls."""
         return self._clearance(situation).is_clear
 
-    def has_its_room(self, situation: Situation) -> bool:
+    def keeps_its_margin(self, situation: Situation) -> bool:
         """Return whether the rest of the path is collision-free, and no new wall has taken much of its margin."""
         clearance = self._clearance(situation)
         return clearance.is_clear and not clearance.has_lost_margin
 
-    def is_astray(self, situation: Situation) -> bool:
+    def is_off_path(self, situation: Situation) -> bool:
         """Return whether the cross-track error exceeds `path_tolerance`. A tolerance of 0 turns this check off."""
-        return 0 < situation.settings.path_tolerance < self.path.offset
+        return 0 < situation.settings.path_tolerance < self.path.cross_track_error
 
     def is_safe(self, situation: Situation) -> bool:
         """Return whether the robot can continue without entering a wall or a shut door, or violating the formula."""
-        late_for = {name for name, _, _ in missed_appointments(self.path, situation)} & situation.mission.doors.keys()
-        if self.is_astray(situation) or late_for - self._occupied_timed_doors(situation):
+        late_for = {name for name, _, _ in missed_deadlines(self.path, situation)} & situation.mission.doors.keys()
+        if self.is_off_path(situation) or late_for - self._occupied_timed_doors(situation):
             return False
         is_within_the_rules = self._check_rules(situation, self.path.clock).are_kept
         return self.is_clear(situation) and is_within_the_rules and not unmet_clause(self.path, situation)
@@ -75,11 +75,15 @@ class Review:
         then, now = self.path.mission, situation.mission
         if (then.robot, then.objective, then.trajectory) != (now.robot, now.objective, now.trajectory):
             return False
-        if not self.has_its_room(situation) or self.is_astray(situation) or missed_appointments(self.path, situation):
+        if (
+            not self.keeps_its_margin(situation)
+            or self.is_off_path(situation)
+            or missed_deadlines(self.path, situation)
+        ):
             return False
         return self._check_rules(situation, self.path.clock).are_met and not unmet_clause(self.path, situation)
 
-    def is_outdone_by(self, other: Result, situation: Situation) -> bool:
+    def is_clearly_worse_than(self, other: Result, situation: Situation) -> bool:
         """Return whether a new plan from the robot's position drops a key visit, or costs clearly less."""
         if other.cost is None:
             return False
@@ -91,7 +95,7 @@ class Review:
             situation.settings.min_gain * cost, _MIN_GAIN * min_cost_per_metre(situation.mission)
         )
 
-    def is_as_steady_with(self, other: Result, velocity: Floats | None, situation: Situation) -> bool:
+    def is_only_corrected_by(self, other: Result, velocity: Floats | None, situation: Situation) -> bool:
         """Return whether a new plan only corrects the current plan.
 
         This is so if it takes the same route, or if the robot is far from the current plan. A plan that is worse than
@@ -100,14 +104,14 @@ class Review:
         path = self.path
         if not other.segments:
             return False
-        if path.offset > _SAME_ROUTE:
+        if path.cross_track_error > _SAME_ROUTE:
             return True
         if other.key_order != [key for key, _, _ in path.visits_ahead(situation.progress)]:
             return False
         if self._is_worse_than_carrying_on(other, velocity, situation):
             return False
         old_points, new_points = map(_resample, (path.track_ahead()[0], trajectory_of(other).track[0]))
-        return bool(np.linalg.norm(old_points - new_points, axis=1).max() <= _SAME_ROUTE + path.offset)
+        return bool(np.linalg.norm(old_points - new_points, axis=1).max() <= _SAME_ROUTE + path.cross_track_error)
 
     def rest(self, other: Result, situation: Situation) -> Result:
         """Return the rest of the current plan, to publish instead of `other`. The lower bound comes from `other`."""
@@ -139,7 +143,7 @@ class Review:
         planned_velocity = trajectory_of(rest).state_at(0.0)[1]
         if velocity is None or np.linalg.norm(velocity - planned_velocity) > _SAME_VELOCITY * situation.top_speed:
             return False
-        return_distance = 2 * self.path.offset + _CONTACT_TOLERANCE
+        return_distance = 2 * self.path.cross_track_error + _CONTACT_TOLERANCE
         extra_cost = (other.cost or 0.0) - (rest.cost or 0.0) * (1 + situation.mission.solver.gap)
         is_sooner = (other.duration or 0.0) < (rest.duration or 0.0) - _MIN_TIME_GAIN
         return extra_cost > return_distance * min_cost_per_metre(situation.mission) and not is_sooner
@@ -166,13 +170,13 @@ class Review:
         return _RuleCheck(are_kept, are_met=are_kept and not replay.unmet())
 
     def _clearance(self, situation: Situation) -> _Clearance:
-        if self._cached_clearance[0] is not situation.surroundings:
+        if self._cached_clearance[0] is not situation.collision_map:
             track = self.path.track_ahead()[0]
-            self._cached_clearance = situation.surroundings, _check_clearance(track, self.path.planned_on, situation)
+            self._cached_clearance = situation.collision_map, _check_clearance(track, self.path.planned_on, situation)
         return self._cached_clearance[1]
 
 
-def _check_clearance(track: Floats, planned_on: Surroundings, situation: Situation) -> _Clearance:
+def _check_clearance(track: Floats, planned_on: CollisionMap, situation: Situation) -> _Clearance:
     robot = situation.mission.robot
     walls, old_walls = situation.checker, planned_on.checker
 
