@@ -21,6 +21,7 @@ from agcs_planner.mission.model import Mission
 from agcs_planner.previous_plan import rest_of_plan
 from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
+from agcs_planner.trajectory.door_stops import DoorStops
 from agcs_planner.trajectory.replay import Replay
 from agcs_planner.trajectory.trace import Trace, Visit, trace_along
 
@@ -148,7 +149,8 @@ def progress_along(
     formula_progress = follow_formula(
         mission, checker, progress, (points, progress.time + times), visits_in_mission_time
     )
-    dwelt = _dwell_progress(mission, plan, until)
+    at_doors = DoorStops(mission, checker, progress, trajectory_of(plan).track).dwelt_at(plan.stops, until)
+    dwelt = _dwell_progress(mission, plan, until) | at_doors
     later = replace(
         replay.progress, time=progress.time + until, formula=formula_progress.formula, dwelt=dwelt, rest=None
     )

@@ -154,7 +154,7 @@ def test_the_verifier_counts_a_begun_dwell_only_where_the_robot_stands(planner):
 
 def test_a_dwell_of_no_key_or_of_no_length_is_refused(planner):
     mission = parse_mission(DWELLING)
-    assert "progress.dwelt: unknown key 'j'" in planner.plan(mission, Progress(dwelt={"j": 1})).message
+    assert "progress.dwelt: unknown key or door 'j'" in planner.plan(mission, Progress(dwelt={"j": 1})).message
     with pytest.raises(InvalidInput, match=r"progress\.dwelt\.k"):
         Progress(dwelt={"k": math.nan}).check(mission)
 

@@ -164,6 +164,8 @@ def _draw_regions(canvas: _Canvas, mission: Mission, result: Result, frame: Fram
                 text = f"{turns}. {truncate(name)}" if turns else truncate(name)
                 text += f"\n{describe_window(region.window)}" if getattr(region, "window", None) else ""
                 text += f"\ndwell {region.dwell:g} s" if getattr(region, "dwell", 0) else ""
+                text += f"\nopens in {region.open_time:g} s" if getattr(region, "open_time", 0) else ""
+                text += f"\n{truncate(region.task.name)}" if getattr(region, "task", None) else ""
                 has_stop = any(name in (stop.key, stop.door) for stop in result.stops)
                 canvas.label(body, text if len(palette) <= _MAX_NAMES else turns, above=has_stop)
     for name, shape in (("start", mission.start), ("goal", mission.goal)):

@@ -74,6 +74,8 @@ class Monitor:
         self._bit = {n: 1 << i for names in (self.keys, self.doors, self.triggers) for i, n in enumerate(names)}
         self._now = progress.time
         self._blocked, self._opened = self._mask(progress.blocked), self._mask(progress.opened)
+        # The doors before which the robot must stop. An event that opens a door lifts this rule too.
+        self.stop_doors = self._mask(name for name, door in mission.doors.items() if door.needs_a_stop) & ~self._opened
         self._doors = [self._compile_door(mission, progress, name) for name in self.doors]
         self._triggers = [(self._mask(t.after), self._mask(t.obliges)) for t in mission.triggers.values()]
         first_zone = len(self.doors) + len(self.triggers)
@@ -207,9 +209,13 @@ class Monitor:
         return window
 
     def harmless(self, state: State) -> int:
-        """Return the mask of the doors and triggers that the robot may enter at any time without changing the state."""
+        """Return the mask of the doors and triggers that the robot may enter at any time without changing the state.
+
+        A door that needs a stop is not among them.
+        """
         zones, state = (1 << index for index in range(len(self.doors) + len(self.triggers))), state.without_formula
-        return sum(zone for zone in zones if self.enter(state, zone) == state and self.window(state, zone) == ALWAYS)
+        free = sum(zone for zone in zones if self.enter(state, zone) == state and self.window(state, zone) == ALWAYS)
+        return free & ~self.stop_doors
 
     def awaited_door(self, state: State, zones: int) -> str | None:
         """Return the door among these zones that opens last, or None if all are open from the start of the plan."""

@@ -58,8 +58,8 @@ class Progress:
             for name in sorted(getattr(self, field) - known.keys()):
                 raise InvalidInput(unknown(kind, name, known), ("progress", field))
         for name, seconds in self.dwelt.items():
-            if name not in mission.keys:
-                raise InvalidInput(unknown("key", name, mission.keys), ("progress", "dwelt"))
+            if name not in mission.keys and name not in mission.doors:
+                raise InvalidInput(unknown("key or door", name, [*mission.keys, *mission.doors]), ("progress", "dwelt"))
             if not 0 <= seconds < float("inf"):
                 raise InvalidInput("must be a finite number of seconds, 0 or more", ("progress", "dwelt", name))
         if self.formula:

@@ -18,13 +18,19 @@ def describe_rules(mission: Mission) -> Iterator[str]:
         rules += [describe_window(key.window)] if key.window else []
         rules += ["by standing in it" + (f" for {key.dwell:g} s" if key.dwell else "")] if key.needs_a_stop else []
         rules += [f"with heading {key.heading:g}"] if key.heading is not None else []
+        rules += [f"with the task {key.task.name}"] if key.task else []
         yield f"Key {name} {' '.join(rules)}{f', and gives one {key.token} token' if key.token else ''}."
     for name, door in mission.doors.items():
         rules = [f"needs {lock}"] if (lock := mission.lock(name)) else []
         rules += [f"is open {describe_window(door.window)}"] if door.window else []
         rules += [f"takes one {door.takes} token"] if door.takes else []
         armed = f", once {door.armed_by} has fired" if door.armed_by and rules else ""
-        yield f"Door {name} {listed(rules) or 'is always open'}{armed}."
+        passable = "needs no key" if door.needs_a_stop else "is always open"
+        yield f"Door {name} {listed(rules) or passable}{armed}."
+        if door.needs_a_stop:
+            seconds = f" for {door.open_time:g} s" if door.open_time else ""
+            task = f", and runs the task {door.task.name}" if door.task else ""
+            yield f"Before each passage through {name}, the robot stands{seconds}{task}."
     for name, trigger in mission.triggers.items():
         fires = "fires when the robot enters it" if trigger.placed else "fires on an event"
         after = f" after {listed(trigger.after)}" if trigger.after else ""
@@ -76,6 +82,8 @@ def _door_clauses(mission: Mission) -> Iterator[Term | str]:
             yield from _after_trigger(mission, door.armed_by, release) if door.armed_by else [release]
         elif door.window:
             yield f"the window of {name}"
+        if door.needs_a_stop:
+            yield f"the stop before {name}"
         if door.takes:
             yield f"the token that {name} takes"
 

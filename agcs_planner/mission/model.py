@@ -33,8 +33,10 @@ from agcs_planner.mission.fields import (
 )
 from agcs_planner.mission.map_files import load_grid
 from agcs_planner.mission.shapes import PointOrShape, Region, Shape
+from agcs_planner.mission.tasks import Task
 
 FORMAT_VERSION = 1
+DOOR_REACH = 2.0  # metres from a door within which the robot stands while the door opens
 SECTIONS = ("keys", "doors", "triggers", "regions")  # the fields that hold named places
 
 
@@ -157,10 +159,11 @@ class Key(Shape):
     heading: Number | None = Field(
         default=None, description="The robot must stop in the key with this heading, in radians."
     )
+    task: Task | None = Field(default=None, description="The work that the robot does in the key. It stops there.")
 
     @property
     def needs_a_stop(self) -> bool:
-        return self.dwell > 0 or self.heading is not None
+        return self.dwell > 0 or self.heading is not None or self.task is not None
 
 
 class Door(Shape):
@@ -174,6 +177,15 @@ class Door(Shape):
     takes: Name | None = Field(
         default=None, description="The kind of token that the first passage through the door uses up."
     )
+    open_time: Seconds = Field(default=0.0, description="The robot stands this long before each passage.")
+    leaf_in_map: bool = Field(
+        default=False, description="The map was made with this door shut. Its cells inside the door are no wall."
+    )
+    task: Task | None = Field(default=None, description="What the robot asks for when it stands before the door.")
+
+    @property
+    def needs_a_stop(self) -> bool:
+        return self.open_time > 0 or self.task is not None
 
 
 class Trigger(Region):

@@ -93,7 +93,7 @@ def _forbids_places(term: Term) -> bool:
 
 
 def _has_a_rule(door: Door) -> bool:
-    return bool(door.opens_with or door.window or door.takes)
+    return bool(door.opens_with or door.window or door.takes or door.needs_a_stop)
 
 
 def _doors_with_a_bypass(mission: Mission, prepared: PreparedMap) -> Iterator[Advice]:

@@ -67,7 +67,7 @@ def corridor_of(problem: Problem, start: Site, steps: Sequence[Step], goal: Site
                 return None
             cell_window = monitor.window(state, zones)
         window = overlap(earlier_window, cell_window)
-        waypoint = Waypoint(region, window, cell, state, is_visit, step, problem.service_time_at(step))
+        waypoint = Waypoint(region, window, cell, state, is_visit, step, problem.service_time_at(step, cell))
         must_enter = isinstance(step, PortalCrossing) and monitor.relies_on_entry(earlier_state, state)
         is_point_robot = problem.mission.robot.radius < GAP
         waypoints += _force_entry(problem, waypoint) if must_enter and is_point_robot else [waypoint]

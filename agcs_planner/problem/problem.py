@@ -17,6 +17,7 @@ from agcs_planner.mission.shapes import CIRCLE_SIDES, Region
 from agcs_planner.mission.speed_limit import SpeedLimit, min_cost_per_metre
 from agcs_planner.partition.frame import Frame
 from agcs_planner.problem.distance_bounds import min_distance_between_sites
+from agcs_planner.problem.door_stops import min_door_times
 from agcs_planner.problem.refusals import why_cut_off, why_key_is_not_free
 from agcs_planner.problem.service_times import ServiceTime, dwells_left, service_times_of
 from agcs_planner.problem.sites import End
@@ -40,6 +41,7 @@ class Problem:
         timed           whether a window, a deadline or a stay of the formula applies
         dwells_left     the seconds that remain of each dwell that has begun, by the index of the visit
         service_times   the time that the robot must spend at each visit, at the start and at the goal
+        door_times      the least time that a passage adds, by door; empty if time does not matter
     """
 
     def __init__(
@@ -55,15 +57,17 @@ class Problem:
         self.service_times = service_times_of(
             mission, self.monitor, partition, self.sites, self.start, self.goal, self.dwells_left
         )
+        time_matters = self.timed or mission.objective.time > 0
+        self.door_times = min_door_times(mission, progress, self.monitor, partition, self.sites) if time_matters else {}
 
     def without_door_windows(self) -> "Problem":
-        """Return a relaxed problem that ignores the doors' windows.
+        """Return a relaxed problem that ignores the doors' windows and their `open_time`.
 
-        Every plan of this problem is also a plan of the relaxed problem, at the same cost.
+        Every plan of this problem is also a plan of the relaxed problem, at no higher cost.
         """
         other = copy(self)
         other.monitor = self.monitor.without_door_windows()
-        other.timed = _has_windows(other.monitor)
+        other.timed, other.door_times = _has_windows(other.monitor), {}
         return other
 
     @property
@@ -78,10 +82,10 @@ class Problem:
 
     @property
     def has_limits(self) -> bool:
-        """Whether the robot has a limit on its acceleration or its turn rate, or must stop at a key."""
+        """Whether the robot has a limit on its acceleration or its turn rate, or must stop at a key or a door."""
         robot, places = self.mission.robot, (self.monitor.places[key] for key in bits(self.monitor.open_visits))
         must_stop = any(place and place.needs_a_stop for place in places)
-        return bool(robot.max_acceleration or robot.max_turn_rate or must_stop)
+        return bool(robot.max_acceleration or robot.max_turn_rate or must_stop or self.monitor.stop_doors)
 
     @property
     def has_preferences(self) -> bool:
@@ -140,9 +144,19 @@ class Problem:
         )
         return Topology(partition.labels, partition.components, keys, starts, goals)
 
-    def service_time_at(self, step: Step) -> ServiceTime:
-        """Return the service time of the visit that a step makes. Any other step has an empty service time."""
-        return self.service_times.keys[step.key] if step.key >= 0 else _NO_SERVICE_TIME
+    def service_time_at(self, step: Step, cell: int) -> ServiceTime:
+        """Return the service time of a step after which the robot is in `cell`.
+
+        A step has one if it collects a key, or if it enters a door that has an `open_time`.
+        """
+        if step.key >= 0:
+            return self.service_times.keys[step.key]
+        if not self.door_times:
+            return _NO_SERVICE_TIME
+        before, after = self.partition.zones(step.next_cell(self.partition, cell)), self.partition.zones(cell)
+        if before & self.monitor.stop_doors:  # where doors overlap, the robot can have stood for all of them together
+            return _NO_SERVICE_TIME
+        return ServiceTime(max((self.door_times.get(door, 0.0) for door in bits(after)), default=0.0))
 
     def require_solvable(self, state_graph: StateGraph | None = None) -> None:
         """Raise Infeasible, with the cause, if the rules leave no plan even when time is ignored.

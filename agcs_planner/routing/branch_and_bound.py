@@ -31,6 +31,7 @@ from agcs_planner.motion.polyline import best_polyline
 from agcs_planner.problem.corridor import Waypoint, add_ends
 from agcs_planner.problem.distance_bounds import min_distance
 from agcs_planner.problem.problem import Problem
+from agcs_planner.problem.service_times import ServiceTime
 from agcs_planner.problem.sites import Site
 from agcs_planner.problem.steps import PortalCrossing, SiteVisit, Step
 from agcs_planner.routing.augmented import AugmentedGraph
@@ -51,6 +52,7 @@ class _Edge(NamedTuple):
     step: Step
     region: Polytope
     window: Window
+    service_time: ServiceTime = ServiceTime()
 
 
 class _OpenNode(NamedTuple):
@@ -121,7 +123,9 @@ class _SearchTree:
         for graph_edge in graph.edges:
             check()
             region = graph_edge.step.region(problem.partition)
-            edges.append(_Edge(*graph_edge, region, graph.crossing(graph_edge) if problem.timed else ALWAYS))
+            window = graph.crossing(graph_edge) if problem.timed else ALWAYS
+            service_time = problem.service_time_at(graph_edge.step, graph.vertices[graph_edge.head].cell)
+            edges.append(_Edge(*graph_edge, region, window, service_time))
         self._edges = edges
         self._outgoing: list[list[int]] = [[] for _ in graph.vertices]
         for index, edge in enumerate(edges):
@@ -147,10 +151,7 @@ class _SearchTree:
         edges = [self._edges[index] for index in node]
         return add_ends(
             self._problem,
-            [
-                Waypoint(edge.region, edge.window, service_time=self._problem.service_time_at(edge.step))
-                for edge in edges
-            ],
+            [Waypoint(edge.region, edge.window, service_time=edge.service_time) for edge in edges],
         )
 
     def estimate(self, node: tuple[int, ...]) -> float:
@@ -213,18 +214,18 @@ class _SearchTree:
                 continue
             reached[vertex] = bottleneck, parent_edge
             for index in self._outgoing[vertex]:
-                _, head, step, _, window = self._edges[index]
+                _, head, step, _, window, service_time = self._edges[index]
                 if head not in reached and self._state[head] == self._state[vertex]:
                     assert isinstance(step, PortalCrossing)
-                    # An edge with a window always counts as a detour, so that branching adds the window to the convex
-                    # program.
-                    detour = detours[step.portal] + 1e-9 * (window != ALWAYS)
+                    # An edge with a window or a service time always counts as a detour, so that branching adds it to
+                    # the convex program.
+                    detour = detours[step.portal] + 1e-9 * (window != ALWAYS or service_time.duration > 0)
                     heapq.heappush(queue, (max(bottleneck, detour), total + detour + 1e-9, head, index))
         if end not in reached:
             return math.inf, set(reached), None
         steps, vertex = [], end
         while vertex != begin:
-            vertex, _, step, _, _ = self._edges[reached[vertex][1]]
+            vertex, _, step, *_ = self._edges[reached[vertex][1]]
             steps.append(step)
         return (
             reached[end][0],

@@ -13,6 +13,7 @@ from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.speed_limit import SpeedLimit
 from agcs_planner.trajectory.bezier import Trajectory
 from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
+from agcs_planner.trajectory.door_stops import DoorStops
 from agcs_planner.trajectory.limits import check_limits
 from agcs_planner.trajectory.ltl_evaluation import check_visits, holds_from
 from agcs_planner.trajectory.planar_checker import PlanarChecker
@@ -63,6 +64,7 @@ def verify(
     lead_end = int(np.searchsorted(times, lead_time - 1e-9))
     _check_doors(stretches, lead_end, excused=stretches[0].trespassed if lead_time else [])
     _check_walls(mission, checker, points, stretches, lead_end)
+    DoorStops(mission, checker, progress, (points, times)).check(stops)
     if missing := replay.unmet():
         raise BrokenRule(missing)
     collected = [(name, stretch.time) for stretch in stretches for name in stretch.visited]

@@ -16,6 +16,14 @@ from agcs_planner.trajectory.sampling import douglas_peucker
 _APPROACH_MARGINS = 3.0
 
 
+class DoorStop(NamedTuple):
+    """The robot stands for at least `seconds` while this door opens. It leaves no earlier than `not_before`."""
+
+    door: str
+    seconds: float
+    not_before: float
+
+
 class Vertex(NamedTuple):
     """A vertex of the control polyline, with the rules for the edge that follows it.
 
@@ -32,15 +40,21 @@ class Vertex(NamedTuple):
     cell: int  # the cell of its waypoint; -1 if the next edge is a lead
     waits_for: int = -1  # the waypoint for which the robot waits here, or -1
     head_start: float = 0.0  # the robot may leave this many seconds before that waypoint's window opens
+    door_stop: DoorStop | None = None
 
     @property
     def is_lead(self) -> bool:
         """Whether the edge after this vertex is a lead, and so lies outside the cells."""
         return self.cell < 0
 
+    @property
+    def is_a_wait(self) -> bool:
+        """Whether the robot stops here for a window or for a door."""
+        return self.waits_for >= 0 or self.door_stop is not None
+
     def intermediate_at(self, point: Floats) -> "Vertex":
         """Return a new intermediate vertex at `point`, on the edge after this vertex."""
-        return self._replace(point=point, is_anchor=False, target=None, waits_for=-1, head_start=0.0)
+        return self._replace(point=point, is_anchor=False, target=None, waits_for=-1, head_start=0.0, door_stop=None)
 
 
 class VertexGroup(NamedTuple):

@@ -11,6 +11,7 @@ from agcs_planner.motion.candidate import Candidate, MissedWindow
 from agcs_planner.motion.conic import Unsolved
 from agcs_planner.motion.kinodynamic.control_polyline import Vertex, group_vertices
 from agcs_planner.motion.kinodynamic.curved import MotionSettings, curved_motion
+from agcs_planner.motion.kinodynamic.door_stops import add_door_stops, doors_entered
 from agcs_planner.motion.kinodynamic.stops import add_waits
 from agcs_planner.motion.kinodynamic.straight import straight_motion
 from agcs_planner.motion.polyline import Route
@@ -49,11 +50,12 @@ class FallbackSequence:
         self._problem, self._route, self._vertices, self._preference_shares = (
             problem,
             route,
-            vertices,
+            add_door_stops(problem, route, vertices),
             preference_shares,
         )
         self._has_time = has_time
-        self._awaited = frozenset(index for index in range(len(route.waypoints)) if route.wait_at(index) > NEGLIGIBLE)
+        waits = (index for index in range(len(route.waypoints)) if route.wait_at(index) > NEGLIGIBLE)
+        self._awaited = frozenset(waits).difference(doors_entered(problem, route))  # such a door has its own stop
         self._is_moving = any(any(velocity or ()) for velocity in problem.mission.end_velocities)
 
     def candidates(self) -> Iterator[Candidate]:

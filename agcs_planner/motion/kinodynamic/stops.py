@@ -14,6 +14,7 @@ from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.monitor import ALWAYS, Window
 from agcs_planner.mission.model import Key
 from agcs_planner.motion.kinodynamic.control_polyline import (
+    DoorStop,
     Vertex,
     VertexGroup,
     distances_along,
@@ -30,7 +31,7 @@ from agcs_planner.trajectory.stops import Stop
 MIN_STOP_DURATION = 1e-6  # seconds: standing for less than this is not a stop
 _MAX_BEND = math.radians(120)  # at a sharper bend, the robot stops and turns on the spot
 _HEAD_START_FACTOR = 2.5  # The acceleration distance may take this many times as long as it does at the top speed.
-_MIN_KEY_STOP = 0.01  # the minimum seconds in a key that needs a stop, even if there is nothing to do
+_MIN_STOP_FOR_WORK = 0.01  # the minimum seconds at a key or a door that needs a stop
 
 
 class PlannedStop(NamedTuple):
@@ -115,7 +116,7 @@ def _vertex_before(vertices: list[Vertex], index: int, distance: float, *, may_b
             fraction = (wanted - along[index]) / (along[index + 1] - along[index])
             vertices.insert(index + 1, before.intermediate_at(point_between(before, vertices[index + 1], fraction)))
             return index + 1
-        if before.is_anchor:
+        if before.is_anchor or before.door_stop:
             return index if index or may_be_the_start else 1
     return index
 
@@ -154,8 +155,7 @@ def find_rest_points(problem: Problem, route: Route, groups: list[VertexGroup], 
     """Return, for each vertex group, whether the robot is at rest there."""
     mission = problem.mission
     at_rest = [
-        any(vertex.waits_for >= 0 or _needs_a_stop(problem, route, vertex) for vertex in group.vertices)
-        for group in groups
+        any(vertex.is_a_wait or _needs_a_stop(problem, route, vertex) for vertex in group.vertices) for group in groups
     ]
     steps = np.diff([group.point for group in groups], axis=0)
     for index in range(1, len(groups) - 1):
@@ -177,11 +177,11 @@ def plan_stops(
     turns while it dwells.
     """
     turn_rate = problem.mission.robot.max_turn_rate or math.inf
-    vertices = [vertex for vertex in group.vertices if vertex.is_anchor or vertex.waits_for >= 0] or group.vertices[:1]
+    vertices = [vertex for vertex in group.vertices if vertex.is_anchor or vertex.is_a_wait] or group.vertices[:1]
     keys = [_key_at(problem, route, vertex) for vertex in vertices]
     last_to_turn = max((i for i, key in enumerate(keys) if key and key.needs_a_stop), default=None)
     if last_to_turn is None:
-        last_to_turn = next((i for i, vertex in enumerate(vertices) if vertex.waits_for >= 0 or keys[i]), 0)
+        last_to_turn = next((i for i, vertex in enumerate(vertices) if vertex.is_a_wait or keys[i]), 0)
     is_the_start = group.vertices[0].is_anchor and group.vertices[0].waypoint_index == 0
     dwells_left = dict(problem.dwells_left) if is_the_start else {}
     planned_stops = []
@@ -196,7 +196,7 @@ def plan_stops(
         heading = next((one for one in (wanted, leaving, facing) if one is not None), None)
         facing = heading if leaving is None else leaving
         if key and key.needs_a_stop:
-            min_duration = max(min_duration, _MIN_KEY_STOP)
+            min_duration = max(min_duration, _MIN_STOP_FOR_WORK)
 
         key_window = problem.monitor.key_windows[waypoint.key] if vertex.is_anchor and waypoint.key >= 0 else ALWAYS
         opens, closes = _departure_window(problem, route, vertex)
@@ -215,8 +215,18 @@ def plan_stops(
             min_stay=_stay_at(route, vertex),
             dwell_ends=(turn_in + dwell, earliest_visit) if key and key.needs_a_stop else None,
         )
-        planned_stops.append(planned_stop)
+        planned_stops.append(_before_a_door(planned_stop, vertex.door_stop) if vertex.door_stop else planned_stop)
     return planned_stops
+
+
+def _before_a_door(stop: PlannedStop, door_stop: DoorStop) -> PlannedStop:
+    """Return the stop, made long enough for the door to open. The robot may turn on the spot meanwhile."""
+    opens, closes = stop.departure_window
+    return stop._replace(
+        min_duration=max(stop.min_duration, door_stop.seconds, _MIN_STOP_FOR_WORK),
+        departure_window=(max(opens, door_stop.not_before), closes),
+        door=door_stop.door,
+    )
 
 
 def _stay_at(route: Route, vertex: Vertex) -> tuple[int, float] | None:

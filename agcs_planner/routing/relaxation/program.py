@@ -133,7 +133,7 @@ class GcsProgram:
         graph = self._graph
         for edge in graph.edges:
             budget.check()
-            service_time = self._problem.service_time_at(edge.step)
+            service_time = self._problem.service_time_at(edge.step, graph.vertices[edge.head].cell)
             added = self._connect(
                 vertices[edge.tail], vertices[edge.head], edge.step, graph.crossing(edge), service_time
             )
@@ -243,7 +243,9 @@ class GcsProgram:
         ]
         sizes = np.linalg.norm(problem.partition.high - problem.partition.low, axis=1)
         drive_time = sizes[[vertex.cell for vertex in graph.vertices]].sum() / limit.slowest
-        at_sites = [problem.service_time_at(SiteVisit(vertex.site)) for vertex in graph.vertices if vertex.site]
+        at_sites = [
+            problem.service_time_at(SiteVisit(vertex.site), vertex.cell) for vertex in graph.vertices if vertex.site
+        ]
         stop_time = sum(
             service_time.duration + (service_time.timer.seconds if service_time.timer else 0.0)
             for service_time in at_sites
@@ -253,6 +255,7 @@ class GcsProgram:
             + drive_time
             + service_times.start.duration
             + stop_time
+            + max(problem.door_times.values(), default=0.0) * len(graph.vertices)
             + service_times.goal.duration
         )
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agcs_planner.geometry.arrays import TOUCH, Floats, bits
+from agcs_planner.geometry.arrays import TOUCH, Floats, bits, mask_of
 from agcs_planner.geometry.polytope import Polytope
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.sites import Site
@@ -179,9 +179,12 @@ def _on_portal(problem: Problem, portal: int, outline: Floats) -> list[BoundaryS
 
 
 def timed_portals(problem: Problem) -> np.ndarray:
-    """Return a mask of the portals at which the label changes and at least one side lies in a timed door."""
-    partition = problem.partition
-    timed = np.array([bool(zones & problem.monitor.timed_zones) for zones in partition.labels])
+    """Return a mask of the portals at which the label changes and at least one side lies in a timed door.
+
+    A door is timed if it has a window, or if a passage through it adds time.
+    """
+    partition, timed_zones = problem.partition, problem.monitor.timed_zones | mask_of(problem.door_times)
+    timed = np.array([bool(zones & timed_zones) for zones in partition.labels])
     one, other = partition.label_of[partition.portal_cells].T
     return np.asarray((one != other) & (timed[one] | timed[other]))
 

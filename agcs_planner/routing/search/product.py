@@ -77,7 +77,8 @@ class ProductGraph:
         self._rules = _rule_tables(problem, state_graph, visibility_graph, states, penalties or EdgePenalties())
 
         graph, objective = self._tightened.graph, problem.mission.objective
-        durations, per_metre = self._durations(by_direction), objective.length
+        door_times = _door_times_by_node(problem, visibility_graph)[self._tightened.node_of[graph.head]]
+        durations, per_metre = self._durations(by_direction) + door_times, objective.length
         self._penalties = (
             penalties.extra_lengths(problem, visibility_graph)[self._tightened.arc_of]
             if penalties
@@ -101,9 +102,8 @@ class ProductGraph:
         # The cost-to-go also includes penalties and service times, because a path is certain to pay them. We convert
         # them to the length that has the same cost.
         service_durations = np.array([service_time.duration for service_time in _service_times_by_role(problem)])
-        as_metres = (
-            graph.length + self._penalties + service_durations[graph.role[graph.head]] * (objective.time / problem.rate)
-        )
+        stop_times = service_durations[graph.role[graph.head]] + door_times
+        as_metres = graph.length + self._penalties + stop_times * (objective.time / problem.rate)
         alive = np.ascontiguousarray(
             (self._allowed_by_the_rules() if alive is None else alive)[:, self._tightened.node_of]
         )
@@ -268,3 +268,14 @@ def _service_times_by_role(problem: Problem) -> list[ServiceTime]:
     service_times = [*problem.service_times.keys, *[ServiceTime()] * SPECIAL_ROLES]
     service_times[START], service_times[GOAL] = problem.service_times.start, problem.service_times.goal
     return service_times
+
+
+def _door_times_by_node(problem: Problem, visibility_graph: VisibilityGraph) -> Floats:
+    """Return the seconds that an arrival at each node adds. A path arrives at a segment of a portal by crossing it."""
+    times = np.zeros(len(visibility_graph.graph.role))
+    for node, segment in enumerate(
+        visibility_graph.segments if problem.door_times else (), len(visibility_graph.corners)
+    ):
+        if segment.role == PASS:
+            times[node] = problem.service_time_at(segment.step, segment.cell).duration
+    return times
