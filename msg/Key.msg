@@ -8,3 +8,5 @@ string token                  # The kind of token that the key gives. It gives o
 float64 dwell                 # The seconds for which the robot must stand in the key.
 float64 heading               # In radians. The robot stops in the key and faces this direction.
 bool has_heading              # Set this for a heading of exactly 0, which would otherwise count as not set.
+string task                   # The work that the robot does in the key. This is a name such as "pick", or a YAML mapping
+                              # such as "{name: pick, item: 3}".

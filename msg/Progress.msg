@@ -10,5 +10,5 @@ string[] blocked   # The doors that are closed, whatever their rules say.
 bool carry_over    # In a request: also add the last mission's progress, for the names that both missions have.
 string formula     # The residual formula (what is left of the LTL formula), as Tracking reports it. It is "true" if
                    # nothing is left. It is empty before the formula has begun.
-string[] dwelling  # The keys in which the robot stands and has begun the dwell.
-float64[] dwelt    # For each key in `dwelling`, the seconds that the robot has stood in it so far.
+string[] dwelling  # The keys in which the robot has begun the dwell, and the doors before which it has stood.
+float64[] dwelt    # For each name in `dwelling`, the seconds that the robot has stood there so far.

@@ -7,3 +7,5 @@ string key          # The key that counts at the end of the stage.
 float64 dwell       # The seconds for which the robot must stand there before the key counts. If the dwell began before
                     # this path, this is what is left of it.
 string door         # The door that the robot waits for at the end of the stage.
+float64 open_time   # The seconds for which the robot must stand there while that door opens. If the robot began to stand
+                    # before this path, this is what is left of the door's open_time.

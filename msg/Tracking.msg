@@ -19,3 +19,12 @@ float64 room_beyond    # Take the line from the robot through its stop in the ne
                        # many metres of the line are free beyond that point. It is 0 unless the robot is near the point.
 string[] wanted        # The keys, and the places of the formula, for which a visit would count now.
 bool must_last         # True while the time of a G[a, b] or of a stay in the formula is not over yet.
+string reason          # The word for why the mission is blocked, as in PlanStatus.
+string[] task_places   # The keys and the doors that have a task.
+string[] tasks         # For each name in `task_places`, its task. It has the same form as in Key.
+string[] started_tasks # The keys and the doors whose task has started, and is not known to have ended.
+string[] skipped       # The keys that the mission goes on without.
+string[] at_doors      # The doors that the robot's body is in, or almost in. Such a door must not shut.
+float64 door_distance  # The metres along the path until the robot's body enters `next_door`.
+bool has_leaf          # True while the costmap shows a leaf across the path through `next_door`.
+float64 room_behind    # The metres that the robot may back up without entering a wall, a shut door or an avoided region.

@@ -23,6 +23,7 @@ class SolveRequest(NamedTuple):
     goal_shift: float = 0.0  # metres by which a goal that is too near a wall may be moved
     goal_was_free: bool = False  # if so, a wall on the goal is a change of the map, and not an invalid request
     key_tolerance: float = 0.0  # metres outside a key from which a robot that dwells in it counts as inside
+    route: Floats | None = None  # the points of the current path that lie ahead of the robot
 
 
 class Preparation(NamedTuple):

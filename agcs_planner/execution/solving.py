@@ -40,7 +40,7 @@ def solve(
         )
         return with_remark(result, remark)
 
-    for key in request.progress.dwelt:  # a plan can continue a dwell only if it starts inside the key
+    for key in sorted(request.progress.dwelt.keys() & mission.keys.keys()):  # a dwell continues only inside its key
         if (inside := start_moved_into(planner, mission, key, request.key_tolerance)) is not None:
             mission = mission.model_copy(update={"start": Shape(point=tuple(inside))})
     result = attempt()

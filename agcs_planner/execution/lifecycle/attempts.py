@@ -42,6 +42,7 @@ def new_attempt(record: MissionRecord, context: Context, deadline: float, *, is_
         goal_shift=settings.goal_shift,
         goal_was_free=is_a_replan or record.is_goal_free_but_for_masks,
         key_tolerance=settings.pose_tolerance + lead_out,
+        route=record.path.track_ahead()[0] if record.path and is_a_replan else None,
     )
     return Attempt(request, record.revision, context.now, record.collision_map)
 

@@ -24,6 +24,7 @@ class Stage(NamedTuple):
     key: str = ""
     dwell: float = 0.0
     door: str = ""
+    open_time: float = 0.0
 
 
 class Itinerary(NamedTuple):

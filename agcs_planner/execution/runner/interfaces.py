@@ -1,4 +1,4 @@
-"""The runner's settings, the controller's interface, and the inputs and outcomes of a run."""
+"""The runner's settings, the interfaces to the robot's navigation, and the inputs and outcomes of a run."""
 
 from collections.abc import Callable
 from enum import Enum
@@ -16,6 +16,7 @@ class RunnerSettings(Section):
     controller_id: str = Field(default="", description="Nav2's controller plugin; empty if it has only one.")
     goal_checker_id: str = Field(default="", description="Its goal checker, likewise.")
     progress_checker_id: str = Field(default="", description="Its progress checker, likewise; not on Humble.")
+    path_handler_id: str = Field(default="", description="Its path handler, likewise; from Lyrical on.")
     max_retries: int = Field(default=3, ge=0, le=1000, description="New plans after failures at one place.")
     retry_delay: float = Field(default=2.0, ge=0, le=3600, description="Seconds of standing before each.")
     blocked_timeout: float = Field(
@@ -33,10 +34,15 @@ class Plugins(NamedTuple):
     controller_id: str = ""
     goal_checker_id: str = ""
     progress_checker_id: str = ""
+    path_handler_id: str = ""
 
 
 class Unavailable(str):
     """A failure reason that is not about the path: the controller is missing or not active."""
+
+
+class Takeover(str):
+    """A failure reason that is not about the path: another client has sent the controller a path."""
 
 
 class Controller(Protocol):
@@ -54,6 +60,34 @@ class Controller(Protocol):
         """
 
     def stop(self) -> None: ...
+
+
+class Behavior(Enum):
+    """A recovery behavior. The values are the names of Nav2's actions."""
+
+    WAIT = "wait"  # its amount is in seconds
+    BACK_UP = "backup"  # in metres
+    SPIN = "spin"  # in radians
+
+
+class Behaviors(Protocol):
+    """The robot's recovery behaviors, and the clearing of its costmaps."""
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether no behavior is known to be running."""
+
+    def has(self, behavior: Behavior) -> bool:
+        """Return whether a server offers this behavior now."""
+
+    def start(self, behavior: Behavior, amount: float, on_end: Callable[[str | None], None]) -> None:
+        """`on_end` is called later and in bounded time, with the reason of a failure or with None."""
+
+    def stop(self) -> None:
+        """Stop the running behavior. Its `on_end` is not called."""
+
+    def clear_costmaps(self) -> None:
+        """Ask every costmap that is there to forget its marks, and do not wait for the answers."""
 
 
 class Plan(NamedTuple):
@@ -81,3 +115,5 @@ class Ending(Enum):
 class Outcome(NamedTuple):
     ending: Ending
     message: str
+    TASK_FAILED = 9
+    CONTROLLER_TAKEN = 10

@@ -71,7 +71,7 @@ def plan_in(message: Legs) -> Plan:
     for stage in message.stages:
         poses = [stamped.pose for stamped in stage.path.poses]
         points, yaws = np.array([position_of(pose, "a stage") for pose in poses]), np.array(list(map(yaw_of, poses)))
-        stages.append(Stage(points, yaws, stage.not_before, stage.key, stage.dwell, stage.door))
+        stages.append(Stage(points, yaws, stage.not_before, stage.key, stage.dwell, stage.door, stage.open_time))
     return Plan(message.mission_id, message.header.frame_id, seconds_of(message.header), message.clock, stages)
 
 

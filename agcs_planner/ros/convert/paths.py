@@ -39,6 +39,7 @@ def serialised_legs(itinerary: Itinerary, header: Header, mission_id: str = "", 
         _text(body, stage.key)
         _number(body, stage.dwell)
         _text(body, stage.door)
+        _number(body, stage.open_time)
     _text(body, mission_id)
     _number(body, clock)
     return _ENCAPSULATION + body
