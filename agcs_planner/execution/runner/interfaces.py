@@ -110,10 +110,10 @@ class Ending(Enum):
     REPLACED = 6
     PLANNER_LOST = 7
     NOT_CONFIRMED = 8
+    TASK_FAILED = 9
+    CONTROLLER_TAKEN = 10
 
 
 class Outcome(NamedTuple):
     ending: Ending
     message: str
-    TASK_FAILED = 9
-    CONTROLLER_TAKEN = 10
