@@ -24,3 +24,17 @@
     blocked_timeout: 120.0    # The runner gives up after this many seconds without a plan. 0 means no timeout.
     confirm_timeout: 0.0      # The seconds that the robot waits in a key for its confirmation. 0 means no timeout.
     server_timeout: 60.0      # The seconds that the runner waits for the planner or the controller to be available.
+
+    # What the task names of a mission call. A mission can call nothing else. See docs/tasks.md.
+    tasks:
+      dock:                   # Nav2's docking server, from Jazzy on. To forbid a task, set its action to "".
+        action: dock_robot
+        type: nav2_msgs/action/DockRobot
+        timeout: 300.0
+      undock:
+        action: undock_robot
+        type: nav2_msgs/action/UndockRobot
+        timeout: 60.0
+      # rmf_door:             # This task lets a mission open any door of Open-RMF.
+      #   rmf_door: ""        # The argument door_name names the door. By default, it is the name of the mission's door.
+      #   timeout: 30.0
