@@ -8,8 +8,9 @@ from typing import NamedTuple
 from agcs_planner.budget import Budget
 from agcs_planner.certification import verified_plan, with_bound
 from agcs_planner.errors import BrokenRule, OutOfBudget
-from agcs_planner.logic.diagnosis import time_limits
+from agcs_planner.logic.diagnosis import open_times, time_limits
 from agcs_planner.motion.candidate import Candidate, MissedWindow
+from agcs_planner.motion.kinodynamic.door_stops import doors_passed
 from agcs_planner.motion.polyline import Route
 from agcs_planner.motion.trajectories import trajectories
 from agcs_planner.problem.problem import Problem
@@ -79,9 +80,11 @@ class ResultBuilder:
         if self._fault:
             raise BrokenRule(f"the verifier refused the plan, which {self._fault}; please report this mission")
         if any(attempt.missed is not None for attempt in self._attempts):
+            mission = self._problem.mission
+            doors = {door for attempt in self._attempts for door in doors_passed(self._problem, attempt.route)}
             raise OutOfBudget(
-                f"no route that was tried is in time for {time_limits(self._problem.mission)} once the robot's "
-                "limits and stops apply, though it is not proved that none is",
+                f"no route that was tried is in time for {time_limits(mission)} once the robot's "
+                f"limits and stops apply{open_times(mission, doors)}, though it is not proved that none is",
                 reason=Reason.LATE_UNDER_LIMITS,
             )
         if incumbent.routes:

@@ -73,7 +73,9 @@ def _describe_stop(stop: Stop, mission: Mission) -> str:
         "to turn" if stop.duration * (mission.robot.max_turn_rate or math.inf) < 1.01 * math.pi else "to wait"
     )
     cause = f"in {stop.key}" if stop.key else f"for {stop.door}" if stop.door else default_cause
-    return f"{stop.duration:.1f} s {cause}"
+    place = mission.keys.get(stop.key or "") or mission.doors.get(stop.door or "")
+    task = f" (task {place.task.name})" if place and place.task else ""
+    return f"{stop.duration:.1f} s {cause}{task}"
 
 
 @contextmanager

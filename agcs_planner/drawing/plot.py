@@ -22,6 +22,7 @@ from agcs_planner.mission.describe import describe_window
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.partition.frame import Frame
 from agcs_planner.partition.free_space import thicken
+from agcs_planner.partition.leaves import without_leaves
 from agcs_planner.partition.prepared import PreparedMap
 from agcs_planner.result import Result, trajectory_of
 
@@ -57,7 +58,7 @@ def plot_plan(
         canvas = _Canvas(upper.add_subplot(projection=None if flat else "3d"), flat)
         canvas.set_limits(low, high)
         if mission.dimension == 2:
-            _draw_planar_map(canvas.axes, mission.map, frame)
+            _draw_planar_map(canvas.axes, without_leaves(mission.map), frame)
         else:
             for body in filter(None, (body_of(shape, frame) for shape in mission.map.obstacles)):
                 canvas.body(body, WALL, 0.07)
@@ -165,7 +166,7 @@ def _draw_regions(canvas: _Canvas, mission: Mission, result: Result, frame: Fram
                 text += f"\n{describe_window(region.window)}" if getattr(region, "window", None) else ""
                 text += f"\ndwell {region.dwell:g} s" if getattr(region, "dwell", 0) else ""
                 text += f"\nopens in {region.open_time:g} s" if getattr(region, "open_time", 0) else ""
-                text += f"\n{truncate(region.task.name)}" if getattr(region, "task", None) else ""
+                text += f"\ntask {truncate(region.task.name)}" if getattr(region, "task", None) else ""
                 has_stop = any(name in (stop.key, stop.door) for stop in result.stops)
                 canvas.label(body, text if len(palette) <= _MAX_NAMES else turns, above=has_stop)
     for name, shape in (("start", mission.start), ("goal", mission.goal)):

@@ -25,6 +25,7 @@ _KINDS = {
     **dict.fromkeys(("token", "takes", "armed_by", "opens_with", "formula"), "text"),
     **dict.fromkeys(("start_velocity", "goal_velocity"), "pair"),
     "window": "window",
+    "task": "task",
     "velocity_set": "json",
 }
 _MODELS = {"keys": "Key", "doors": "Door", "triggers": "Trigger", "robot": "Robot", "map": "Map", "collect": "Collect"}

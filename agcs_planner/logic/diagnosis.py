@@ -155,10 +155,13 @@ class Diagnosis:
         return f"{subject} needs {lock or 'its window'}, which the robot cannot have on its way there"
 
 
-def explain_lateness(mission: Mission, monitor: Monitor, at_keys: Sequence[float], at_goal: float) -> str:
+def explain_lateness(
+    mission: Mission, monitor: Monitor, at_keys: Sequence[float], at_goal: float, slow_doors: Collection[int]
+) -> str:
     """Return the cause for a mission that fails only because there is too little time.
 
-    `at_keys` and `at_goal` are lower bounds on the arrival times at each key and at the goal.
+    `at_keys` and `at_goal` are lower bounds on the arrival times at each key and at the goal. `slow_doors` holds the
+    indices of the doors whose `open_time` the proof has counted.
     """
     for (name, key), (opens, closes), time in zip(mission.keys.items(), monitor.key_windows, at_keys):
         if key.required and key.window and 0 <= closes < max(time, opens) + key.dwell < math.inf:
@@ -169,7 +172,18 @@ def explain_lateness(mission: Mission, monitor: Monitor, at_keys: Sequence[float
         return f"the deadline passed at {mission.deadline:g} s"
     if at_goal > monitor.deadline:
         return f"the deadline leaves {monitor.deadline:.3g} s, and the robot needs at least {at_goal:.3g} s"
-    return f"no route is in time for {time_limits(mission)}"
+    return f"no route is in time for {time_limits(mission)}{open_times(mission, slow_doors)}"
+
+
+def open_times(mission: Mission, doors: Collection[int]) -> str:
+    """Return a phrase that adds the `open_time` of the doors with these indices to a message. It may be empty."""
+    slow = [
+        f"{name} ({door.open_time:g} s)"
+        for index, (name, door) in enumerate(mission.doors.items())
+        if index in doors and door.open_time
+    ]
+    others = [f"{len(slow) - _MAX_CAUSES} more"] if slow[_MAX_CAUSES:] else []
+    return f", given the open_time of {listed([*slow[:_MAX_CAUSES], *others])}" if slow else ""
 
 
 def time_limits(mission: Mission) -> str:

@@ -8,6 +8,7 @@ from agcs_planner.mission.expression import Term, join_terms, negation
 from agcs_planner.mission.formula.describe import describe_formula
 from agcs_planner.mission.formula.negation_normal_form import clauses_of
 from agcs_planner.mission.model import Mission
+from agcs_planner.mission.tasks import Task
 
 
 def describe_rules(mission: Mission) -> Iterator[str]:
@@ -18,7 +19,7 @@ def describe_rules(mission: Mission) -> Iterator[str]:
         rules += [describe_window(key.window)] if key.window else []
         rules += ["by standing in it" + (f" for {key.dwell:g} s" if key.dwell else "")] if key.needs_a_stop else []
         rules += [f"with heading {key.heading:g}"] if key.heading is not None else []
-        rules += [f"with the task {key.task.name}"] if key.task else []
+        rules += [f"with the task {_describe_task(key.task)}"] if key.task else []
         yield f"Key {name} {' '.join(rules)}{f', and gives one {key.token} token' if key.token else ''}."
     for name, door in mission.doors.items():
         rules = [f"needs {lock}"] if (lock := mission.lock(name)) else []
@@ -29,8 +30,10 @@ def describe_rules(mission: Mission) -> Iterator[str]:
         yield f"Door {name} {listed(rules) or passable}{armed}."
         if door.needs_a_stop:
             seconds = f" for {door.open_time:g} s" if door.open_time else ""
-            task = f", and runs the task {door.task.name}" if door.task else ""
+            task = f", and runs the task {_describe_task(door.task)}" if door.task else ""
             yield f"Before each passage through {name}, the robot stands{seconds}{task}."
+        if door.leaf_in_map:
+            yield f"The map's grid cells inside {name} are its leaf, and no wall."
     for name, trigger in mission.triggers.items():
         fires = "fires when the robot enters it" if trigger.placed else "fires on an event"
         after = f" after {listed(trigger.after)}" if trigger.after else ""
@@ -41,6 +44,11 @@ def describe_rules(mission: Mission) -> Iterator[str]:
     yield from describe_formula(mission)
     deadline_phrase = "" if mission.deadline is None else f" within {mission.deadline:g} s"
     yield f"The robot ends {'at the goal' if mission.goal else 'where it starts'}{deadline_phrase}."
+
+
+def _describe_task(task: Task) -> str:
+    """Return the task's name, and the names of its arguments in brackets."""
+    return f"{task.name} ({', '.join(task.arguments)})" if task.arguments else task.name
 
 
 def describe_window(window: tuple[float, float]) -> str:

@@ -41,7 +41,7 @@ def parse_mission(source: str | Mapping[str, Any], folder: str | Path = ".") -> 
 def check_and_pad(mission: Mission) -> Mission:
     """Check a mission whose formula is already compiled, and return it ready for planning. Raises InvalidInput.
 
-    The grid is padded if the mission needs that; see `pad_grid`.
+    The map is fitted to the mission; see `pad_grid`.
     """
     check_rules(mission)
     check_geometry(mission)

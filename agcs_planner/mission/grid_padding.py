@@ -1,4 +1,4 @@
-"""Pads the occupancy grid with unknown cells when a mission leaves the grid.
+"""Fits the occupancy grid to a mission: marks the leaves of its doors, and pads the grid if the mission leaves it.
 
 With `unknown: free`, the robot may drive outside the grid, because the space that was never mapped is also unknown.
 """
@@ -11,18 +11,32 @@ from agcs_planner import limits
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import UNKNOWN
-from agcs_planner.mission.model import Mission
+from agcs_planner.mission.model import Map, Mission
 
 _EXTRA_CLEARANCE = 1.0  # metres of padding, in addition to the robot's width and its margin on both sides
 _PADDING_STEP = 32  # The grid grows by multiples of this many cells, so that it does not grow at every move.
 
 
 def pad_grid(mission: Mission, robot: Floats | None = None) -> Mission:
-    """Return the mission with its grid padded, if something that it needs lies outside the grid.
+    """Return the mission with its map fitted to it. Call this whenever a mission gets another map or other doors.
 
-    The start, the goal, the keys, the regions and the position `robot` are tested. Only a map with `unknown: free` is
-    padded. Raises InvalidInput if the padded grid would have too many cells.
+    The map gets the `leaves` of this mission's doors, and loses those of any other mission.
+
+    The grid is padded if the start, the goal, a key, a region or the position `robot` lies outside it. Only a map with
+    `unknown: free` is padded. Raises InvalidInput if the padded grid would have too many cells.
     """
+    if (world_map := map_with_leaves(mission)) is not mission.map:
+        mission = mission.model_copy(update={"map": world_map})
+    return _padded(mission, robot)
+
+
+def map_with_leaves(mission: Mission) -> Map:
+    """Return the mission's map with the leaves of the mission's own doors. A map that has them is returned itself."""
+    doors = mission.doors.values() if mission.map.occupancy else ()
+    return mission.map.with_leaves(tuple(door.shape for door in doors if door.leaf_in_map))
+
+
+def _padded(mission: Mission, robot: Floats | None) -> Mission:
     grid, radius = mission.map.occupancy, mission.robot.radius
     if grid is None or mission.map.unknown != "free":
         return mission

@@ -9,6 +9,7 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
+    PrivateAttr,
     ValidationInfo,
     model_validator,
 )
@@ -98,6 +99,7 @@ class Map(Section):
     keepout: Masks = Field(
         default=(), description="One or more Nav2 keepout masks. Their occupied cells are obstacles."
     )
+    _leaves: tuple[Shape, ...] = PrivateAttr(default=())
 
     @model_validator(mode="after")
     def _check_masks_are_planar(self) -> "Map":
@@ -113,6 +115,22 @@ class Map(Section):
     @property
     def dimension(self) -> int:
         return self.bounds.dimension if self.bounds and not self.occupancy else 2
+
+    @property
+    def leaves(self) -> tuple[Shape, ...]:
+        """The shapes of the mission's doors that have `leaf_in_map`. The cells of `occupancy` in them are no wall.
+
+        They are not a field of a file, and the grid itself is unchanged. `pad_grid` sets them for each mission.
+        """
+        return self._leaves
+
+    def with_leaves(self, leaves: tuple[Shape, ...]) -> "Map":
+        """Return the map with these leaves in place of its own."""
+        if leaves == self._leaves:
+            return self
+        other = self.model_copy()
+        other._leaves = leaves
+        return other
 
 
 def _check_not_overlay(world_map: Map) -> Map:
@@ -179,7 +197,7 @@ class Door(Shape):
     )
     open_time: Seconds = Field(default=0.0, description="The robot stands this long before each passage.")
     leaf_in_map: bool = Field(
-        default=False, description="The map was made with this door shut. Its cells inside the door are no wall."
+        default=False, description="The map was made with this door shut. The grid cells inside the door are no wall."
     )
     task: Task | None = Field(default=None, description="What the robot asks for when it stands before the door.")
 

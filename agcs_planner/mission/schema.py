@@ -25,7 +25,19 @@ def mission_schema() -> dict[str, Any]:
             elif name == "window":
                 two_times = {"items": {"type": ["number", "null"], "minimum": 0}, "minItems": 2, "maxItems": 2}
                 definition["properties"][name] = {**description, "type": "array", **two_times}
+    definitions["Task"] = _task_schema(definitions["Task"]["description"])
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "description": "An agcs mission."}
+
+
+def _task_schema(description: str) -> dict[str, Any]:
+    """Return the schema of a task, which is a name or a mapping. The other keywords apply only to a mapping."""
+    return {
+        "description": description,
+        "type": [*_NAME["type"], "object"],
+        "properties": {"name": _NAME},
+        "required": ["name"],
+        "additionalProperties": {"type": [*_NAME["type"], "array", "object"]},
+    }
 
 
 def _clean_schema(node: Any) -> Any:

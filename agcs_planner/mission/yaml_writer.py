@@ -1,6 +1,5 @@
 """Writes mission fields as YAML text, with one line for each shape."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -36,7 +35,19 @@ def format_field_value(value: Any, location: Location, indent: int) -> str:
 
 def to_flow_style(value: Any) -> str:
     """Return the value as YAML in flow style, on one line."""
-    if isinstance(value, str) and "\n" in value:
-        return json.dumps(value, ensure_ascii=False)
-    text = yaml.safe_dump([value], default_flow_style=True, sort_keys=False, allow_unicode=True, width=1 << 30)
-    return str(text).strip()[1:-1]
+    text = yaml.dump(
+        [value], Dumper=_Dumper, default_flow_style=True, sort_keys=False, allow_unicode=True, width=1 << 30
+    )
+    return str(text).strip()[1:-1].replace("\xa0", "\\_")  # The reader takes a bare no-break space for a space.
+
+
+def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.ScalarNode:
+    """Put double quotes around a text with a line break or another unprintable character, so that it can be escaped."""
+    return dumper.represent_scalar("tag:yaml.org,2002:str", text, style=None if text.isprintable() else '"')
+
+
+class _Dumper(yaml.SafeDumper):
+    """PyYAML's safe dumper, with a representer of its own for text."""
+
+
+_Dumper.add_representer(str, _represent_text)

@@ -15,6 +15,7 @@ from agcs_planner.partition.arrangement import partition_space
 from agcs_planner.partition.frame import Frame
 from agcs_planner.partition.free_space import free_space, offset, thicken
 from agcs_planner.partition.islands import Islands
+from agcs_planner.partition.leaves import without_leaves
 from agcs_planner.partition.triangulation import partition_plane
 
 _CACHED_PARTITIONS = 4
@@ -60,7 +61,7 @@ class PreparedMap:
     def islands(self) -> Islands | None:
         """The islands of the occupancy grid, or None if the map has no grid."""
         if self._islands is None and self.world_map.occupancy:
-            self._islands = Islands(self.world_map, self.frame, self.radius)
+            self._islands = Islands(without_leaves(self.world_map), self.frame, self.radius)
         return self._islands
 
     @property
@@ -112,7 +113,7 @@ class PreparedMap:
         """Return the planar free space on these islands. Doors and triggers are ignored."""
         if self._free is None or self._free[0] != islands:
             grid_free_space = None if self.islands is None else self.islands.joined(islands)
-            self._free = islands, free_space(self.world_map, self.frame, self.radius, grid_free_space)
+            self._free = islands, free_space(without_leaves(self.world_map), self.frame, self.radius, grid_free_space)
         return self._free[1]
 
     def _build_partition(self, key: _PartitionKey, check: Callable[[], None]) -> Partition:
@@ -164,4 +165,4 @@ class PreparedMap:
 
 def _grid_settings(world_map: Map) -> tuple[object, ...]:
     """Return the fields of a map that determine its islands."""
-    return world_map.occupancy, world_map.unknown, world_map.tolerance
+    return world_map.occupancy, world_map.leaves, world_map.unknown, world_map.tolerance

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from agcs_planner.geometry.arrays import GAP, Floats
+from agcs_planner.geometry.arrays import GAP
 from agcs_planner.logic.monitor import Monitor
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.expression import Term, join_terms
@@ -21,11 +21,11 @@ from agcs_planner.mission.formula.propositions import formula_names
 from agcs_planner.mission.model import Door, Mission
 from agcs_planner.partition.free_space import offset, thicken
 from agcs_planner.partition.prepared import PreparedMap
+from agcs_planner.problem.doorways import OBLONG_RATIO, opposite_faces, walled_up_doors
 
 _GOAL_TOLERANCE = 0.25  # metres; Nav2's default goal checker accepts this distance from the end of a path
 # A way around a door counts as a bypass if it stays within the robot's width plus this many metres of the door.
 _BYPASS_DISTANCE = 0.5
-_OBLONG_RATIO = 1.5  # if a door's length exceeds this times its thickness, the robot is meant to cross its long faces
 
 
 class Advice(NamedTuple):
@@ -37,10 +37,11 @@ class Advice(NamedTuple):
 
 def advice_on(mission: Mission, prepared: PreparedMap) -> list[Advice]:
     """Return all warnings for a mission. Only a 2D mission is checked for the shapes of its doors and keys."""
-    found = [*_unused_places(mission), *_momentary_bans(mission)]
+    found = [*_unused_places(mission), *_momentary_bans(mission), *_leaves_without_a_grid(mission)]
     if mission.map.occupancy and not mission.robot.radius:
         found.append(Advice("robot.radius is 0, so on a real map the plan touches walls and uses gaps of any width"))
     if mission.dimension == 2:
+        found += [Advice(text, name) for name, text in walled_up_doors(mission)]
         found += [*_doors_with_a_bypass(mission, prepared), *_keys_too_small(mission, prepared)]
     return found
 
@@ -49,7 +50,7 @@ def _unused_places(mission: Mission) -> Iterator[Advice]:
     """Warn of each door, key, trigger and region that plays no part in the mission."""
     named, monitor = formula_names(mission), Monitor(mission, Progress())
     for name, door in mission.doors.items():
-        if not _has_a_rule(door) and name not in named:
+        if not (_has_a_rule(door) or door.leaf_in_map) and name not in named:
             yield Advice(f"door {name} has no rule, so it is open unless an event blocks it", name)
     for index, name in enumerate(mission.keys):
         if not monitor.useful_keys >> index & 1 and name not in named:
@@ -60,6 +61,12 @@ def _unused_places(mission: Mission) -> Iterator[Advice]:
         if not trigger.obliges and name not in in_use:
             yield Advice(f"trigger {name} arms no door and obliges no visit", name)
     yield from (Advice(f"region {name} is not in the formula", name) for name in mission.regions if name not in named)
+
+
+def _leaves_without_a_grid(mission: Mission) -> Iterator[Advice]:
+    for name, door in mission.doors.items():
+        if door.leaf_in_map and not mission.map.occupancy:
+            yield Advice(f"leaf_in_map of door {name} has no effect: it frees only cells of map.occupancy", name)
 
 
 def _momentary_bans(mission: Mission) -> Iterator[Advice]:
@@ -114,7 +121,7 @@ def _doors_with_a_bypass(mission: Mission, prepared: PreparedMap) -> Iterator[Ad
         near = _free_part(surroundings, free)
         components = shapely.get_parts(near.difference(shapely.union_all(zones.geometries[zones.query(surroundings)])))
         separates_components = np.count_nonzero(shapely.dwithin(components, shape, 1.05 * radius + 10 * GAP)) > 1
-        faces = _opposite_faces(shape, radius + 10 * GAP, _OBLONG_RATIO if separates_components else 0.0)
+        faces = opposite_faces(shape, radius + 10 * GAP, OBLONG_RATIO if separates_components else 0.0)
         if any(
             component.intersects(one) and component.intersects(other)
             for one, other in faces
@@ -125,29 +132,6 @@ def _doors_with_a_bypass(mission: Mission, prepared: PreparedMap) -> Iterator[Ad
 
 def _free_part(shape: shapely.Geometry, free: shapely.Geometry) -> shapely.Geometry:
     return shapely.make_valid(shapely.clip_by_rect(free, *shape.bounds)).intersection(shape)
-
-
-def _opposite_faces(
-    shape: shapely.Geometry, distance: float, min_ratio: float
-) -> list[tuple[shapely.Geometry, shapely.Geometry]]:
-    """Return pairs of lines that lie in front of opposite sides of the shape's minimum bounding rectangle.
-
-    Each line is `distance` away from its side. A pair is returned only if its sides are more than `min_ratio` times as
-    long as the other two sides.
-    """
-    corners = shapely.get_coordinates(shapely.oriented_envelope(shape))[:4]
-    if len(corners) < 4:
-        return []
-    centre, sides = corners.mean(axis=0), np.diff(corners[:3], axis=0)
-
-    def line_in_front(along: Floats, across: Floats) -> shapely.Geometry:
-        middle = centre + across * (0.5 + distance / np.linalg.norm(across))
-        return shapely.LineString([middle - 0.49 * along, middle + 0.49 * along])
-
-    pairs = [
-        (along, across) for along, across in (sides, sides[::-1]) if np.hypot(*along) > min_ratio * np.hypot(*across)
-    ]
-    return [(line_in_front(along, across), line_in_front(along, -across)) for along, across in pairs]
 
 
 def _keys_too_small(mission: Mission, prepared: PreparedMap) -> Iterator[Advice]:

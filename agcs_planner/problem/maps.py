@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.grid_padding import map_with_leaves
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.partition.prepared import PreparedMap
 from agcs_planner.problem.ends import build_problem
@@ -19,7 +20,7 @@ class MapCache:
 
     def prepared(self, mission: Mission) -> tuple[PreparedMap, CollisionChecker]:
         """Return the mission's prepared map for the solvers, and its collision checker for the verifier."""
-        return self.on(mission.map, mission.robot.radius)
+        return self.on(map_with_leaves(mission), mission.robot.radius)  # The caller may have replaced the doors.
 
     def on(self, world_map: Map, radius: float) -> tuple[PreparedMap, CollisionChecker]:
         """Return the prepared map and the collision checker for a robot of this radius."""

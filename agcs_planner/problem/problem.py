@@ -3,6 +3,7 @@
 import math
 from copy import copy
 from functools import cached_property
+from itertools import islice
 
 from agcs_planner.errors import Infeasible
 from agcs_planner.geometry.arrays import bits
@@ -18,6 +19,7 @@ from agcs_planner.mission.speed_limit import SpeedLimit, min_cost_per_metre
 from agcs_planner.partition.frame import Frame
 from agcs_planner.problem.distance_bounds import min_distance_between_sites
 from agcs_planner.problem.door_stops import min_door_times
+from agcs_planner.problem.doorways import walled_up_doors
 from agcs_planner.problem.refusals import why_cut_off, why_key_is_not_free
 from agcs_planner.problem.service_times import ServiceTime, dwells_left, service_times_of
 from agcs_planner.problem.sites import End
@@ -27,6 +29,7 @@ from agcs_planner.problem.walls import Walls
 from agcs_planner.reasons import Reason
 
 _NO_SERVICE_TIME = ServiceTime()
+_MAX_WALLED_UP_DOORS = 3  # the most that one refusal names
 
 
 class Problem:
@@ -168,7 +171,7 @@ class Problem:
         monitor, topology = self.monitor, self.topology
         if monitor.initial.formula:
             if cause := explain_conflict(self.mission, monitor, topology):
-                raise Infeasible(cause)
+                raise Infeasible(self._with_walled_up_doors(cause))
             monitor = monitor.restricted_to((), monitor.required, locks=-1)
             state_graph = (
                 explore(monitor, topology, monitor.wants, MAX_TRIAL_STATES, lambda: None)
@@ -190,7 +193,7 @@ class Problem:
             why_no_fit=lambda key: why_key_is_not_free(mission.place(key), mission),
             why_cut_off=why_cut_off(mission),
         )
-        raise Infeasible(diagnosis.explain())
+        raise Infeasible(self._with_walled_up_doors(diagnosis.explain()))
 
     def out_of_time(self) -> Infeasible:
         """Return the error to raise when it is proved that no plan meets the windows."""
@@ -198,10 +201,13 @@ class Problem:
             self.service_times.start.duration + min_distance_between_sites(self.start.sites, sites) / self.limit.fastest
             for sites in (*self.sites, self.goal.sites)
         )
-        return Infeasible(
-            explain_lateness(self.mission, self.monitor, at_keys, at_goal + self.service_times.goal.duration),
-            reason=Reason.TOO_LATE,
-        )
+        at_goal += self.service_times.goal.duration
+        cause = explain_lateness(self.mission, self.monitor, at_keys, at_goal, self.door_times)
+        return Infeasible(self._with_walled_up_doors(cause), reason=Reason.TOO_LATE)
+
+    def _with_walled_up_doors(self, cause: str) -> str:
+        """Return the cause of a refusal, followed by the first doors that the map's cells wall up."""
+        return "; ".join([cause, *(text for _, text in islice(walled_up_doors(self.mission), _MAX_WALLED_UP_DOORS))])
 
 
 def _has_windows(monitor: Monitor) -> bool:

@@ -13,6 +13,7 @@ from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import OFF_THE_GRID, UNKNOWN, Grid
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import Region, Shape
+from agcs_planner.partition.leaves import without_leaves
 from agcs_planner.trajectory.collision_checker import TOLERANCE, CollisionChecker
 from agcs_planner.trajectory.verifier import make_checker
 
@@ -90,7 +91,7 @@ def _obstacles_of(masks: Iterable[Grid], conjunction: str = "and") -> str:
 
 
 def _why_point_is_not_free(point: Floats, checker: CollisionChecker) -> str:
-    world_map, radius = checker.world_map, checker.radius
+    world_map, radius = without_leaves(checker.world_map), checker.radius
     kind = world_map.occupancy.kinds_at(point[None])[0] if world_map.occupancy else None
     if world_map.bounds and not checker.contains(world_map.bounds, TOLERANCE, point[None])[0]:
         return "lies off the map"

@@ -17,12 +17,17 @@ _TILE = 8  # pixels along each side of a tile
 
 
 def pixels_near(
-    grid: Grid, blocks: Callable[[np.ndarray], Bools], points: Floats, reach: float, origin: Floats
+    grid: Grid,
+    blocks: Callable[[np.ndarray], Bools],
+    points: Floats,
+    reach: float,
+    origin: Floats,
+    leaves: shapely.Geometry | None,
 ) -> np.ndarray:
     """Return polygons that cover every blocked pixel within `reach` of a point, and possibly some more.
 
-    `blocks` says which kinds of pixel are blocked. Each polygon is a run of pixels in one row of one tile. Its
-    coordinates are in metres from `origin`.
+    `blocks` says which kinds of pixel are blocked. A pixel that `leaves` covers wholly is not blocked. Each polygon is
+    a run of pixels in one row of one tile. Its coordinates, and those of `leaves`, are in metres from `origin`.
     """
     grid_points, reach = grid.to_cells(points), reach / grid.resolution
     tile_rows, tile_columns = _tiles_near(grid_points, reach, grid.cells.shape)
@@ -32,7 +37,12 @@ def pixels_near(
     kinds = grid.cells[
         rows.clip(max=grid.cells.shape[0] - 1)[:, :, None], columns.clip(max=grid.cells.shape[1] - 1)[:, None]
     ]
-    tile_line, first, end = runs((blocks(kinds) & is_on_the_grid).reshape(-1, _TILE))
+    is_blocked = blocks(kinds) & is_on_the_grid
+    if leaves is not None:
+        tile, row, column = np.nonzero(is_blocked)
+        pixels = np.column_stack([columns[tile, column], rows[tile, row]])
+        is_blocked[tile, row, column] = ~_are_covered(grid, pixels, leaves, origin)
+    tile_line, first, end = runs(is_blocked.reshape(-1, _TILE))
     row, first, end = (
         rows.ravel()[tile_line],
         first + columns[tile_line // _TILE, 0],
@@ -44,6 +54,14 @@ def pixels_near(
     is_near = distances <= reach + np.hypot((end - first) / 2, 0.5)
     corners = np.column_stack([first, row, end, row, end, row + 1, first, row + 1])[is_near].reshape(-1, 4, 2)
     return np.asarray(shapely.polygons(grid.to_world(corners, origin)))
+
+
+def _are_covered(grid: Grid, pixels: np.ndarray, area: shapely.Geometry, origin: Floats) -> Bools:
+    """Return whether the area covers each pixel wholly. A pixel is given by its column and its row."""
+    is_covered = np.asarray(shapely.intersects_xy(area, *grid.to_world(pixels + 0.5, origin).T))
+    corners = pixels[is_covered, None] + np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
+    is_covered[is_covered.copy()] = shapely.covers(area, shapely.polygons(grid.to_world(corners, origin)))
+    return is_covered
 
 
 def _tiles_near(grid_points: Floats, reach: float, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:

@@ -16,6 +16,7 @@ from agcs_planner.trajectory.pixels import pixels_near
 
 _TUBE_RADIUS = 5e-3  # metres around a point robot's track in which the free space is examined
 _INITIAL_SEARCH_DISTANCE = 0.25  # metres beyond the robot's radius in which pixels are searched first
+_LEAF_TOLERANCE = 2e-5  # metres by which a pixel may stick out of a door, and still count as a part of its leaf
 _CHUNK_SIZE = 48  # the number of pieces of a long track that are looked up together
 
 
@@ -25,11 +26,13 @@ class PlanarChecker(CollisionChecker):
     def __init__(self, world_map: Map, radius: float) -> None:
         super().__init__(world_map, radius)
         self._offset_cache: dict[tuple[Region, float], shapely.Geometry] = {}
-        self._grids: list[tuple[Grid, Callable[[np.ndarray], Bools]]] = [
-            (mask, lambda kinds: kinds == OCCUPIED) for mask in world_map.keepout
+        self._grids: list[tuple[Grid, Callable[[np.ndarray], Bools], shapely.Geometry | None]] = [
+            (mask, lambda kinds: kinds == OCCUPIED, None) for mask in world_map.keepout
         ]
         if world_map.occupancy:
-            self._grids.append((world_map.occupancy, lambda kinds: ~is_free(kinds, world_map.unknown == "free")))
+            self._grids.append(
+                (world_map.occupancy, lambda kinds: ~is_free(kinds, world_map.unknown == "free"), self._leaves())
+            )
 
     def contains(self, shape: Region, margin: float, points: Floats) -> Bools:
         return np.asarray(shapely.intersects_xy(self._with_margin(shape, margin), *(points - self.origin).T))
@@ -75,11 +78,11 @@ class PlanarChecker(CollisionChecker):
         return clearances
 
     def is_in_a_wall(self, point: Floats) -> bool:
-        """Return whether the point is in a wall. This runs for every pose, so it builds no polygons from pixels."""
-        kinds = [(grid.kinds_at(point[None]), blocks) for grid, blocks in self._grids]
-        if any(blocks(kind)[0] for kind, blocks in kinds):
-            return True
+        """Return whether the point is in a wall. This runs for every pose, so it seldom builds any polygons."""
         position = shapely.Point(point - self.origin)
+        for grid, blocks, leaves in self._grids:
+            if blocks(grid.kinds_at(point[None]))[0]:
+                return super().is_in_a_wall(point) if shapely.intersects(leaves, position) else True
         return bool(len(self._walls.query(position, "intersects"))) or not self._frame.intersects(position)
 
     def collision(self, points: Floats, radius: float, doors: list[Region]) -> Floats | None:
@@ -102,12 +105,12 @@ class PlanarChecker(CollisionChecker):
     def _walls_along(self, track: Floats, reach: float) -> list[shapely.STRtree]:
         if not self._grids:
             return [self._walls]
-        spacing = max(reach, 2 * min(grid.resolution for grid, _ in self._grids)) / 2
+        spacing = max(reach, 2 * min(grid.resolution for grid, *_ in self._grids)) / 2
         return self._walls_near(resample_polyline(track, spacing), reach + spacing / 2)
 
     def _walls_near(self, points: Floats, reach: float) -> list[shapely.STRtree]:
         """Return R-trees of all walls. Pixels that are further than `reach` from every point may be left out."""
-        pixels = (pixels_near(grid, blocks, points, reach, self.origin) for grid, blocks in self._grids)
+        pixels = (pixels_near(grid, blocks, points, reach, self.origin, leaves) for grid, blocks, leaves in self._grids)
         return [self._walls, *map(shapely.STRtree, pixels)]
 
     def _find_seam(self, points: Floats, near: list[shapely.Geometry]) -> shapely.Geometry | None:
@@ -144,6 +147,15 @@ class PlanarChecker(CollisionChecker):
             shapely.prepare(offset)
             self._offset_cache[shape, margin] = offset
         return self._offset_cache[shape, margin]
+
+    def _leaves(self) -> shapely.Geometry | None:
+        """Return the area in which the pixels of the map's grid are no wall, or None if there is no such area."""
+        if not self.world_map.leaves:
+            return None
+        doors = [self._to_geometry(leaf) for leaf in self.world_map.leaves]
+        area = shapely.union_all(shapely.buffer(doors, _LEAF_TOLERANCE))
+        shapely.prepare(area)
+        return area
 
     def _to_geometry(self, shape: Region) -> shapely.Geometry:
         if shape.polygon:

@@ -149,3 +149,22 @@ def test_a_no_go_area_is_drawn_saved_for_the_robot_and_opened_again(session, tmp
         page = Page(session, address)
         assert (page.settled(), page.fields()["map"]["obstacles"]) == ("feasible", drawn)
         assert (page.find("#for-robot").is_selected(), "•" in page.text("#file"), page.errors()) == (True, False, [])
+
+
+def test_the_fields_of_a_door_that_opens_are_shown_and_kept(session, tmp_path):
+    path, task = tmp_path / "rooms.yaml", "task: {name: open, code: 007, slowly: true}"
+    path.write_text(ROOMS.replace("opens_with: badge", f"leaf_in_map: true, {task}"))
+    with editor(path) as address:
+        page = Page(session, address)
+        page.settled()
+        page.click((10.2, 6.9))
+        shown = page.find("[data-field='selected.task']").get_attribute("value")
+        assert json.loads(shown) == {"name": "open", "code": "007", "slowly": True}
+        assert page.find("[data-field='selected.leaf_in_map']").is_selected()
+        page.type("selected.open_time", "4")
+        page.click((5, 10))
+        page.type("selected.task", '{"name": "pick", "item": 3}')
+        page.save()
+        assert (page.settled(), page.errors()) == ("optimal", [])
+    assert f"leaf_in_map: true, {task}, open_time: 4}}" in path.read_text()
+    assert "task: {name: pick, item: 3}}  # on the desk" in path.read_text()

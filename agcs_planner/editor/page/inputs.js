@@ -32,6 +32,12 @@ const KINDS = {
       show: (value) => show(JSON.stringify(value)?.replaceAll(/(?<=[\d\]}"])([,:])(?=[-\d[{"])/g, "$1 ")),
     };
   },
+  task(_, set) {
+    const { control, show } = textBox('a name, or {"name": "pick", "item": 3}', (text) =>
+      text.trim().startsWith("{") ? withJson(text, set) : set(text.trim() || undefined),
+    );
+    return { control, show: (task) => show(task instanceof Object ? JSON.stringify(task) : task) };
+  },
   flag(_, set) {
     const control = element("input", { type: "checkbox", onchange: () => set(control.checked || undefined) });
     return { control, show: (value) => Object.assign(control, { checked: value === true }) };

@@ -23,6 +23,11 @@ _SWING = 1.0  # metres between the robot and the door, if there is that much roo
 _BRAKING_FACTOR = 2.0  # a robot that moves at the start needs this multiple of its least braking distance
 
 
+def doors_passed(problem: Problem, route: Route) -> set[int]:
+    """Return the indices of the doors before which the robot must stop on this route."""
+    return {door for doors in doors_entered(problem, route).values() for door in doors}
+
+
 def doors_entered(problem: Problem, route: Route) -> dict[int, list[int]]:
     """Return, for each waypoint at which the route enters doors that need a stop, the indices of those doors."""
     zones = [problem.partition.zones(waypoint.cell) if waypoint.state else None for waypoint in route.waypoints]

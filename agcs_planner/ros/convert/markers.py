@@ -12,7 +12,7 @@ from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import residual_formula
 from agcs_planner.mission.expression import Term
 from agcs_planner.mission.formula.negation_normal_form import literals_in
-from agcs_planner.mission.model import SECTIONS, Map, Mission
+from agcs_planner.mission.model import SECTIONS, Door, Key, Map, Mission
 from agcs_planner.mission.shapes import Region
 from agcs_planner.partition.frame import Frame
 from agcs_planner.result import Result, trajectory_of
@@ -71,14 +71,14 @@ class Scene:
         for section in SECTIONS:
             for name, region in getattr(mission, section).items():
                 note, strong = (
-                    _condition(name, section, rules) if section != "regions" else _region_condition(name, left)
+                    _condition(name, region, rules) if section != "regions" else _region_condition(name, left)
                 )
-                text = f"{name} ({note})" if note else name
+                text = "\n".join([f"{name} ({note})" if note else name, *_work_at(region)])
                 markers += self._region(section, region, text, palette[name], 0.7 if strong else 0.15)
         # A trigger without a shape has no position, so it is listed beside the map.
         for line, name in enumerate(name for name, trigger in mission.triggers.items() if not trigger.placed):
             corner = to_3d(self._frame.high + self._frame.origin) + np.array([-70, 14 + 20 * line, 0]) * self._unit
-            note = _condition(name, "triggers", rules)[0] or "not fired"
+            note = _condition(name, mission.triggers[name], rules)[0] or "not fired"
             markers.append(self._text("triggers", f"{name} ({note})", corner, palette[name]))
         markers += self._region("goal", mission.goal or mission.start, "goal", PATH, 0.25)
         if result.segments:
@@ -170,16 +170,26 @@ def _cut_by(mission: Mission) -> Any:
     )
 
 
-def _condition(name: str, section: str, rules: Replay) -> tuple[str, bool]:
+def _condition(name: str, place: Region, rules: Replay) -> tuple[str, bool]:
     """Return a word for the state of a key, trigger or door, and whether to fill its shape strongly."""
     progress = rules.progress
-    if section == "keys":
+    if isinstance(place, Key):
         note = next((word for word in ("owed", "spent", "held") if name in getattr(progress, word)), "")
         return note, note in ("owed", "")
-    if section == "triggers":
+    if not isinstance(place, Door):
         return "fired" * (name in progress.fired), name in progress.fired
     note = "blocked" if name in progress.blocked else "open" if rules.is_open(name) else "shut"
+    if note == "open" and place.needs_a_stop and name not in progress.opened:
+        return "unlocked", False
     return note, note != "open"
+
+
+def _work_at(place: Region) -> Iterator[str]:
+    """Yield a line of text for a door's `open_time`, and one for the task of a key or a door."""
+    if isinstance(place, Door) and place.open_time:
+        yield f"opens in {place.open_time:g} s"
+    if isinstance(place, Key | Door) and place.task:
+        yield f"task {place.task.name}"
 
 
 def _region_condition(name: str, left: list[Term]) -> tuple[str, bool]:

@@ -26,6 +26,7 @@ from agcs_planner.mission.files import from_document, parse_mission
 from agcs_planner.mission.map_files import load_grid
 from agcs_planner.mission.model import SECTIONS, Map, Mission
 from agcs_planner.mission.overlay import apply_overlay, has_own_map, read_overlay
+from agcs_planner.mission.tasks import task_in
 from agcs_planner.mission.yaml_reader import Document, read_text
 from agcs_planner.msg import Mission as MissionMessage
 from agcs_planner.msg import MissionEvent, PolygonMap
@@ -272,6 +273,8 @@ def _fields(message: MissionMessage) -> dict[str, Any]:
             del rules["name"]
             if rules.pop("has_heading", False):
                 rules.setdefault("heading", 0.0)
+            if "task" in rules:
+                rules["task"] = task_in(rules["task"], (section, entry.name, "task"))
             regions[entry.name] = rules.pop("region", {}) | rules
         fields[section] = regions
     if "collect" in fields:
