@@ -4,6 +4,7 @@
 given time of a plan.
 """
 
+import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,10 +14,12 @@ import numpy as np
 from agcs_planner.errors import InvalidInput
 from agcs_planner.geometry.arrays import Floats, interpolate_polyline
 from agcs_planner.logic.ltl.progression import Role, holds_at_end, to_dnf
-from agcs_planner.logic.ltl.residual import ResidualFormula, running_stay
+from agcs_planner.logic.ltl.residual import InstantObservation, ResidualFormula, running_stay
+from agcs_planner.logic.ltl.start_literals import literals_throughout_start
 from agcs_planner.logic.progress import Progress, residual_formula
 from agcs_planner.mission.expression import Term, negation
-from agcs_planner.mission.formula.negation_normal_form import clauses_of, name_of
+from agcs_planner.mission.formula.negation_normal_form import clauses_of, complement, name_of
+from agcs_planner.mission.formula.propositions import formula_literals, formula_names
 from agcs_planner.mission.model import Mission
 from agcs_planner.previous_plan import rest_of_plan
 from agcs_planner.result import Result, trajectory_of
@@ -24,6 +27,8 @@ from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE,
 from agcs_planner.trajectory.door_stops import DoorStops
 from agcs_planner.trajectory.replay import Replay
 from agcs_planner.trajectory.trace import Trace, Visit, trace_along
+
+_log = logging.getLogger(__name__)
 
 
 class FormulaProgress(NamedTuple):
@@ -99,16 +104,42 @@ def follow_formula(
 
 
 def with_formula_begun(mission: Mission, checker: Callable[[], CollisionChecker], progress: Progress) -> Progress:
-    """Return `progress` with its fired triggers applied to the formula, if the formula has not begun.
+    """Return `progress` with its fired triggers and its held keys applied to the formula, if that has not begun.
 
-    Each trigger counts as firing at the start. For example, `G ((alarm & hall) -> F shelter)` applies if the robot
-    starts in the hall. Raises InvalidInput if the progress does not fit the mission.
+    Each trigger counts as firing at the start, at `progress.time`. For example, `G ((alarm & hall) -> F shelter)`
+    applies if the robot may start in the hall. Raises InvalidInput if the progress does not fit the mission.
     """
     progress.check(mission)
-    if progress.formula or not (mission.formula and progress.fired and mission.start.point):
+    if progress.formula:
         return progress
-    known = literals_at(mission, checker(), mission.start.point, TOLERANCE)
-    return replace(progress, formula=ResidualFormula.initial(mission, progress.held, progress.fired, known).text)
+    _warn_of_visits_not_owed(mission, progress)
+    if formula_names(mission).isdisjoint(progress.fired | progress.held):
+        return progress
+    known = _literals_at_start(mission, checker(), TOLERANCE)
+    residual = ResidualFormula.initial(mission, progress.held, progress.fired, progress.time, known)
+    return replace(progress, formula=residual.text)
+
+
+def follow_event(
+    mission: Mission, checker: CollisionChecker, progress: Progress, name: str, position: Floats | None, slack: float
+) -> FormulaProgress:
+    """Progress the residual formula through an event at `progress.time`, which reports that `name` holds.
+
+    Without a `position`, the robot is somewhere in the start. It then gets the obligations of every point of the start.
+    A clause counts as violated only if the event violates it at every point.
+    """
+    before = residual_formula(mission, progress)
+    if position is not None or mission.start.point:
+        point = np.array(mission.start.point) if position is None else position
+        after, broken = before.after(
+            InstantObservation(name, progress.time, literals_at(mission, checker, point, slack))
+        )
+    else:
+        certain = literals_throughout_start(mission, slack)
+        possible = certain | {literal for literal in formula_literals(mission) if complement(literal) not in certain}
+        after = before.after_event_at_start(InstantObservation(name, progress.time, certain))[0]
+        broken = before.after_event_at_start(InstantObservation(name, progress.time, possible))[1]
+    return FormulaProgress(after.text, [(clause, progress.time) for clause in broken])
 
 
 def literals_at(
@@ -157,16 +188,36 @@ def progress_along(
     return replace(later, rest=rest_of_plan(mission, checker, plan, until, later))
 
 
+def _warn_of_visits_not_owed(mission: Mission, progress: Progress) -> None:
+    """Warn if a fired trigger obliges a key that is neither held nor owed.
+
+    The user has probably forgotten `owed`. We cannot add the key, because the robot may have visited it and lost it.
+    """
+    for trigger in sorted(progress.fired):
+        for key in sorted(set(mission.triggers[trigger].obliges) - progress.held - progress.owed):
+            _log.warning(
+                "progress: %s has fired and obliges %s, but %s is neither held nor owed; "
+                "list it in owed if the robot must still visit it",
+                *(trigger, key, key),
+            )
+
+
+def _literals_at_start(mission: Mission, checker: CollisionChecker, slack: float) -> frozenset[Term]:
+    """Return the literals of the formula that are certain to hold at the start."""
+    point = mission.start.point
+    return literals_at(mission, checker, point, slack) if point else literals_throughout_start(mission, slack)
+
+
 def _dwell_progress(mission: Mission, plan: Result, time: float) -> dict[str, float]:
     """Return, for each key whose dwell is under way at this time of the plan, the seconds that have passed.
 
-    The time of a visit is the end of its dwell.
+    The time of a visit is the end of its dwell. If the dwells of two visits to a key overlap, the next visit counts.
     """
-    dwelt = {}
+    dwelt: dict[str, float] = {}
     for name, visited in zip(plan.key_order, plan.key_times):
         dwell = mission.as_key(name).dwell
         if visited - dwell < time < visited:
-            dwelt[name] = time - (visited - dwell)
+            dwelt.setdefault(name, time - (visited - dwell))
     return dwelt
 
 

@@ -2,8 +2,10 @@
 
 import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import InitVar, dataclass, replace
 from typing import Any
+
+import yaml
 
 from agcs_planner.errors import InvalidInput, unknown
 from agcs_planner.logic.ltl.residual import ResidualFormula
@@ -21,9 +23,30 @@ KINDS = {
 }
 
 
+class _Dwells(dict[str, float]):
+    """A dict that has a hash, like the other values in a `Progress`."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
+for _dumper in (yaml.Dumper, yaml.SafeDumper):  # PyYAML knows only the plain dict
+    _dumper.add_representer(_Dwells, _dumper.represent_dict)
+
+
+class _WithRest:
+    """Keeps `Progress.rest` in a slot, so that `vars` does not show it."""
+
+    __slots__ = ("rest",)
+    rest: Any
+
+
 @dataclass(frozen=True)
-class Progress:
-    """What has happened before a plan begins, given by name. To replan, plan again from a later Progress."""
+class Progress(_WithRest):
+    """What has happened before a plan begins, given by name. To replan, plan again from a later Progress.
+
+    Users save and hash the fields, so each field must hold a plain, hashable value.
+    """
 
     time: float = 0.0  # seconds of the mission's clock that have passed; the plan's own times start at 0
     held: frozenset[str] = frozenset()  # keys
@@ -38,12 +61,22 @@ class Progress:
     # For each key in which the robot is stopped now: the seconds of its dwell that have already passed.
     dwelt: Mapping[str, float] = dataclasses.field(default_factory=dict, hash=False)
     # The remaining part of the plan that led here. Only `Planner.progress_along` sets it, and its type is internal.
-    rest: Any = dataclasses.field(default=None, compare=False, repr=False)
+    # It is not a field: `replace`, `copy` and `pickle` keep it, but `asdict` and `astuple` leave it out.
+    rest: InitVar[Any] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, rest: Any) -> None:
         for field in KINDS:
             object.__setattr__(self, field, frozenset(getattr(self, field)))
-        object.__setattr__(self, "dwelt", dict(self.dwelt))
+        object.__setattr__(self, "dwelt", _Dwells(self.dwelt))
+        object.__setattr__(self, "rest", rest)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"dwelt": dict(self.dwelt), "rest": self.rest}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickle. One of an earlier release has no `dwelt` and no `rest`."""
+        vars(self).update({"dwelt": {}} | state)
+        self.__post_init__(vars(self).pop("rest", None))
 
     def check(self, mission: Mission) -> None:
         """Raise InvalidInput if this progress does not fit the mission.
@@ -58,12 +91,16 @@ class Progress:
             for name in sorted(getattr(self, field) - known.keys()):
                 raise InvalidInput(unknown(kind, name, known), ("progress", field))
         for name, seconds in self.dwelt.items():
-            if name not in mission.keys and name not in mission.doors:
+            # A dwell from `progress_along` is no typing error. The user may have removed its key since.
+            if name not in mission.keys and name not in mission.doors and self.rest is None:
                 raise InvalidInput(unknown("key or door", name, [*mission.keys, *mission.doors]), ("progress", "dwelt"))
             if not 0 <= seconds < float("inf"):
                 raise InvalidInput("must be a finite number of seconds, 0 or more", ("progress", "dwelt", name))
         if self.formula:
             ResidualFormula(self.formula).check(mission)
+
+
+del Progress.rest  # The default value would hide the slot.
 
 
 def residual_formula(mission: Mission, progress: Progress) -> ResidualFormula:
@@ -74,7 +111,7 @@ def residual_formula(mission: Mission, progress: Progress) -> ResidualFormula:
     return (
         ResidualFormula(progress.formula)
         if progress.formula
-        else ResidualFormula.initial(mission, progress.held, progress.fired)
+        else ResidualFormula.initial(mission, progress.held, progress.fired, progress.time)
     )
 
 

@@ -14,10 +14,9 @@ from agcs_planner.execution.tracking.staleness import Freshness
 from agcs_planner.execution.tracking.stays import with_stays_restarted
 from agcs_planner.execution.tracking.violations import Violations
 from agcs_planner.geometry.arrays import GAP, Floats, cumulative_lengths
-from agcs_planner.logic.ltl.residual import InstantObservation
-from agcs_planner.logic.progress import Progress, residual_formula
+from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.formula.propositions import momentary_keys, negated_keys, places_to_visit
-from agcs_planner.track_progress import follow_formula, literals_at, may_end_at
+from agcs_planner.track_progress import follow_event, follow_formula, may_end_at
 from agcs_planner.trajectory.replay import Replay, in_window
 from agcs_planner.trajectory.trace import Visit
 
@@ -122,14 +121,12 @@ class Tracker:
 
     def hear_of(self, name: str, situation: Situation) -> str:
         """Return the residual formula after an event has reported that this name holds."""
-        mission, progress, last_sample = situation.mission, situation.progress, self.poses.last
-        position = last_sample.position if last_sample else mission.start.point  # with no pose, use the start
-        known = (
-            None if position is None else literals_at(mission, situation.checker, position, situation.pose_tolerance)
+        position = self.poses.last.position if self.poses.last else None
+        followed = follow_event(
+            situation.mission, situation.checker, situation.progress, name, position, situation.pose_tolerance
         )
-        residual, broken = residual_formula(mission, progress).after(InstantObservation(name, progress.time, known))
-        self.violations.note_clauses([(clause, progress.time) for clause in broken])
-        return residual.text
+        self.violations.note_clauses(followed.broken)
+        return followed.formula
 
     def _motion_to(self, pose: RobotPose, situation: Situation, path: TrackedPath | None) -> Floats | None:
         """Return the points that the robot drove through since its last pose, or None for a jump."""

@@ -7,10 +7,11 @@ This package handles the clauses of a formula that could not be turned into rule
 
 The rewritten clause is a state of the automaton. States are created on demand, so only reachable states ever exist.
 
-    progression.py   rewrites one clause for one observation
-    residual.py      the residual formula: what remains of the whole formula, as text for `Progress.formula`
-    waypoints.py     the formula waypoints: the visits that can advance a clause
-    automaton.py     the automaton with numbered states, which the monitor uses
+    progression.py      rewrites one clause for one observation
+    residual.py         the residual formula: what remains of the whole formula, as text for `Progress.formula`
+    start_literals.py   the literals that hold throughout a start shape
+    waypoints.py        the formula waypoints: the visits that can advance a clause
+    automaton.py        the automaton with numbered states, which the monitor uses
 
 The solvers assume that entering a zone never helps, and that the robot may drive over a key without collecting it. Both
 assumptions also hold with a formula:

@@ -32,20 +32,25 @@ class ResidualFormula(NamedTuple):
 
     @staticmethod
     def initial(
-        mission: Mission, held: Collection[str], fired: Collection[str], known: frozenset[Term] | None = None
+        mission: Mission,
+        held: Collection[str],
+        fired: Collection[str],
+        time: float,
+        known: frozenset[Term] | None = None,
     ) -> "ResidualFormula":
-        """Return the residual formula of a mission that begins with triggers already fired and keys already held.
+        """Return the residual formula of a mission that begins at `time`, with some triggers fired and some keys held.
 
-        The triggers are applied first. The keys are then applied in the order that is best for the formula. `known`
-        holds the literals that are true where the triggers fire (see `InstantObservation`).
+        The triggers are applied first, as events at `time`. The keys are then applied in the order that is best for the
+        formula. `known` holds the literals that are true where the triggers fire (see `InstantObservation`).
         """
         residual = ResidualFormula(mission.formula or SATISFIED_TEXT)
         named = dict.fromkeys(name for clause in residual.clauses for name in clause.written.names())
         for trigger in (name for name in named if name in fired):
-            residual = residual.after(InstantObservation(trigger, known=known))[0]
+            residual = residual._after_each(partial(_earlier_firing, InstantObservation(trigger, time, known)))[0]
         keys = [name for name in named if name in held]
         for key in keys * len(keys):
-            residual = residual._rewrite_clauses(partial(_with_optional_visit, key))[0]
+            visit = InstantObservation(key, time, is_earlier=True)
+            residual = residual._rewrite_clauses(partial(_with_optional_visit, visit))[0]
         return residual
 
     @property
@@ -67,9 +72,14 @@ class ResidualFormula(NamedTuple):
         A violated clause still gains the obligations that the observation creates. For example, an alarm fires while
         the robot is in the hall. That violates `G (alarm -> G !hall)`, and the hall is still banned from then on.
         """
-        return self._rewrite_clauses(
-            lambda dnf: progress_dnf(dnf, observation), lambda dnf: progress_after_violation(dnf, observation)
-        )
+        return self._after_each(lambda _: observation)
+
+    def after_event_at_start(self, event: "InstantObservation") -> tuple["ResidualFormula", list[Term]]:
+        """Like `after`, but only the clauses that name the event are given the robot's position.
+
+        The other clauses get that position from the plan, which chooses its point in a start shape.
+        """
+        return self._after_each(partial(_as_seen_by_clause, event))
 
     def check(self, mission: Mission) -> None:
         """Raise InvalidInput unless this formula consists of parts of the mission's formula.
@@ -89,6 +99,13 @@ class ResidualFormula(NamedTuple):
             foreign += [part] if part.operator in TEMPORAL and part not in parts and not is_a_running_stay else []
         if foreign:
             raise InvalidInput(f"'{foreign[0]}' is not part of the mission's formula", ("progress", "formula"))
+
+    def _after_each(self, observation_for: Callable[[Dnf], Observation]) -> tuple["ResidualFormula", list[Term]]:
+        """Like `after`, with an observation for each clause."""
+        return self._rewrite_clauses(
+            lambda dnf: progress_dnf(dnf, observation_for(dnf)),
+            lambda dnf: progress_after_violation(dnf, observation_for(dnf)),
+        )
 
     def _rewrite_clauses(
         self, step: Callable[[Dnf], Dnf], step_if_violated: Callable[[Dnf], Dnf] = lambda dnf: dnf
@@ -117,11 +134,15 @@ class InstantObservation(NamedTuple):
 
     `known` holds the other literals that are true at the robot's position. It is None if the position is unknown. In
     that case no other literal satisfies an eventuality, and no other literal violates an invariant.
+
+    `is_earlier` means that the instant lies at an unknown time before `time`. An interval then takes it for time 0. A
+    stay still begins at `time`, because nothing shows that the robot has kept the stay until then.
     """
 
     name: str
     time: float = 0.0  # on the mission's clock
     known: frozenset[Term] | None = None
+    is_earlier: bool = False
 
     def holds(self, literal: Term, role: Role) -> bool:
         if name_of(literal) == self.name:
@@ -129,7 +150,8 @@ class InstantObservation(NamedTuple):
         return role is Role.INVARIANT if self.known is None else literal in self.known
 
     def is_during(self, timed: Term) -> bool:
-        return timed.window is None or timed.window[0] <= self.time <= timed.window[1]
+        time = 0.0 if self.is_earlier else self.time
+        return timed.window is None or timed.window[0] <= time <= timed.window[1]
 
     def is_after(self, timed: Term) -> bool:
         return False
@@ -156,6 +178,22 @@ def _dnf_to_clauses(dnf: Dnf) -> list[Term]:
     return [*sorted(shared, key=str), *([join_terms("|", alternatives)] if alternatives else [])]
 
 
-def _with_optional_visit(key: str, dnf: Dnf) -> Dnf:
-    """Return the obligations of a robot that may count a visit to this key now, or leave it."""
-    return disjoin([dnf, progress_dnf(dnf, InstantObservation(key))])
+def _as_seen_by_clause(event: InstantObservation, dnf: Dnf) -> InstantObservation:
+    """Return the event, without its position if the clause does not name the event."""
+    is_named = any(event.name in term.names() for conjunction in dnf for term in conjunction)
+    return event if is_named else event._replace(known=None)
+
+
+def _earlier_firing(event: InstantObservation, dnf: Dnf) -> InstantObservation:
+    """Return what a clause observes of a trigger that fired before the plan.
+
+    That is the event, unless an interval of the clause has closed by then. The trigger may have fired in that interval,
+    and the robot's present position says nothing about it.
+    """
+    has_closed = any(term.window and term.window[1] < event.time for conjunction in dnf for term in conjunction)
+    return event._replace(known=None, is_earlier=True) if has_closed else _as_seen_by_clause(event, dnf)
+
+
+def _with_optional_visit(visit: InstantObservation, dnf: Dnf) -> Dnf:
+    """Return the obligations of a robot that may count this visit to a key, or leave it."""
+    return disjoin([dnf, progress_dnf(dnf, visit)])
