@@ -17,12 +17,13 @@ from agcs_planner.certification import verified_plan, with_bound
 from agcs_planner.errors import BrokenRule
 from agcs_planner.geometry.arrays import Floats, resample_polyline
 from agcs_planner.logic.progress import Progress
+from agcs_planner.mission.formula.propositions import places_to_visit
 from agcs_planner.mission.model import Mission, Robot
 from agcs_planner.mission.speed_limit import SpeedLimit
 from agcs_planner.reasons import Reason
 from agcs_planner.result import Result, segments_of, trajectory_of
 from agcs_planner.trajectory.bezier import Trajectory
-from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, CollisionChecker
+from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE, TOLERANCE, CollisionChecker
 from agcs_planner.trajectory.stops import Stop
 from agcs_planner.trajectory.trace import Visit
 from agcs_planner.trajectory.verifier import cost_of
@@ -132,12 +133,12 @@ class PreviousPlan:
     def _waiting_cost_rate(self) -> float:
         """The extra cost per second that is used to compare the two plans.
 
-        An event may have made a wait in the old plan unnecessary. If time has no weight, the cost alone would not show
-        that.
+        An event or a change of the mission may have made a stop of the old plan unnecessary. If time has no weight, the
+        cost alone would not show that.
         """
         objective, expected = self._mission.objective, self._rest.progress
         has_had_an_event = replace(self._progress, time=expected.time) != expected
-        if objective.time or not has_had_an_event:
+        if objective.time or not (has_had_an_event or self._stops != self._rest.plan.stops):
             return 0.0
         return _WAITING_WEIGHT * objective.length * SpeedLimit(self._mission.robot).fastest
 
@@ -149,6 +150,19 @@ class PreviousPlan:
             return not (robot.margin or robot.key_depth)
         now = clearances_along(self._trajectory.track[0], self._checker(), robot)
         return not has_lost_its_margin(self._rest.clearances, now, robot)
+
+    @cached_property
+    def _stops(self) -> list[Stop]:
+        """The stops of the old plan. They name no door that is gone, and no key that is gone or has moved away."""
+        places, doors = places_to_visit(self._mission), self._mission.doors
+
+        def updated(stop: Stop) -> Stop:
+            place = places.get(stop.key or "")
+            is_in_place = place and self._checker().contains(place, TOLERANCE, np.array([stop.position]))[0]
+            names = {"key": stop.key if is_in_place else None, "door": stop.door if stop.door in doors else None}
+            return stop.model_copy(update=names)
+
+        return [updated(stop) for stop in self._rest.plan.stops]
 
     @cached_property
     def _trajectory(self) -> Trajectory:
@@ -167,7 +181,7 @@ class PreviousPlan:
         mission, old = self._mission, self._rest.plan
         planned = list(zip(old.key_order, old.key_times))
         try:
-            return verified_plan(mission, self._trajectory, self._checker(), self._progress, old.stops, planned)
+            return verified_plan(mission, self._trajectory, self._checker(), self._progress, self._stops, planned)
         except BrokenRule as fault:
             _log.debug("the rest of the last plan %s", fault)
             return None

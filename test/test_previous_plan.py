@@ -177,3 +177,60 @@ def test_an_interval_holds_the_end_of_a_dwell(planner, formula, facing):
     result = planner.plan(parse_mission(fields))
     assert any(8 - 1e-3 <= time <= 9 for time in result.key_times), result.message
     assert result.cost == pytest.approx(8 + facing.get("heading", 0) + 6.5, abs=0.01)
+
+
+ON_THE_RIM = [2.5 + 0.3999 * math.cos(math.pi / 64), 0.5 + 0.3999 * math.sin(math.pi / 64)]  # outside the 64-gon
+
+
+@pytest.mark.parametrize("window", [{}, {"window": [0, 6.5]}])
+@pytest.mark.parametrize(
+    "start",
+    [
+        {"start": ON_THE_RIM},
+        {"start": ON_THE_RIM, "robot": {"max_acceleration": 1}, "trajectory": {}},
+        {"start": [2.5, 0.5], "start_velocity": [1e-12, 0]},
+        {"start": [2.5, 0.5], "start_velocity": [-1e-5, 1e-5]},
+    ],
+)
+def test_a_dwell_goes_on_wherever_the_verifier_lets_it(planner, start, window):
+    key = {"circle": {"center": [2.5, 0.5], "radius": 0.4}, "required": True, "dwell": 5, **window}
+    mission = parse_mission(HALL | QUICKEST | start | {"keys": {"k": key}})
+    again = planner.plan(mission, Progress(time=4.5, dwelt={"k": 3}))
+    assert again.key_times == [pytest.approx(2, abs=1e-3)], again.message
+    assert again.cost - 1.2 <= again.lower_bound <= again.cost
+
+
+@pytest.mark.parametrize("velocity", [[1e-12, 0], [-1e-5, 1e-5]])
+def test_a_smooth_replan_in_a_dwell_ignores_the_noise_in_the_velocity(planner, velocity):
+    fields = DWELLING | {"robot": {"max_acceleration": 1}, "trajectory": {}}
+    fields |= {"keys": {"k": across(2, 3, required=True, dwell=5, window=[0, 8])}}
+    left, again = replanned(planner, fields, -1, start_velocity=velocity)
+    assert again.key_times == [pytest.approx(1, abs=1e-3)]
+    assert again.lower_bound <= again.cost <= left + 1e-6
+
+
+def test_the_bound_allows_for_a_dwell_that_goes_on_in_a_start_shape(planner):
+    mission = parse_mission(DWELLING | {"start": across(2.4, 2.6), "keys": {"k": across(2, 3, required=True, dwell=5)}})
+    assert planner.plan(mission, Progress(dwelt={"k": 3})).lower_bound == pytest.approx(2 + 6.9, abs=0.01)
+
+
+def test_the_bound_allows_for_a_dwell_that_goes_on_outside_the_cells(planner):
+    """The cells keep a little more than the radius from the pillar, and the robot stands in that margin."""
+    start = [5 + 1.2001 * math.cos(math.pi / 64), 5 + 1.2001 * math.sin(math.pi / 64)]
+    fields = field(start=start, goal=[9, start[1]], robot={"radius": 0.2}) | QUICKEST
+    fields["map"] |= {"obstacles": [{"circle": {"center": [5, 5], "radius": 1}}]}
+    key, progress = {"box": [[6, 4], [7, 6]], "required": True, "dwell": 5}, Progress(time=3, dwelt={"k": 3})
+    bound = planner.plan(parse_mission(fields | {"keys": {"k": key}}), progress).lower_bound
+    assert 4.7 <= bound <= 2 + 9 - start[0]
+    assert (
+        planner.plan(parse_mission(fields | {"keys": {"k": key | {"window": [0, 5]}}}), progress).status != "infeasible"
+    )
+
+
+@pytest.mark.parametrize("keys", [{}, {"k": at(7, 0.2, dwell=5)}])
+@pytest.mark.parametrize("time", [1, 3])
+def test_the_rest_names_no_key_that_is_gone(planner, keys, time):
+    fields = HALL | {"keys": {"k": at(2.5, 0.5, required=True, dwell=5)}}
+    assert replanned(planner, fields, time, keys=keys)[1].stops == []
+    kept = replanned(planner, fields, time, keys=keys, solver={"time_limit": 1e-9})[1]
+    assert (kept.reason, kept.key_order, [stop.key for stop in kept.stops]) == ("plan_kept", [], [None])

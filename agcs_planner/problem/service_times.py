@@ -27,12 +27,13 @@ from agcs_planner.logic.ltl.waypoints import FormulaWaypoint
 from agcs_planner.logic.monitor import ALWAYS, Monitor, Window
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.expression import Term
-from agcs_planner.mission.model import Mission
+from agcs_planner.mission.model import Key, Mission
 from agcs_planner.mission.speed_limit import SpeedLimit
-from agcs_planner.problem.distance_bounds import min_distance_to_boxes
+from agcs_planner.problem.distance_bounds import min_distance_between_sites, min_distance_to_boxes
 from agcs_planner.problem.sites import End, Site
+from agcs_planner.trajectory.collision_checker import TOLERANCE
 
-_KEY_TOLERANCE = 2e-5  # metres; a start that was taken from a plan may lie this far outside its key
+_RESTING_SPEED = 1e-3  # a fraction of the top speed; the verifier accepts a plan from rest for a slower start
 
 
 class Timer(NamedTuple):
@@ -92,8 +93,10 @@ def service_times_of(
         loss = 0.0 if is_repeated else _acceleration_loss(mission, run_ups.of_key(key), 0.0)
         # A dwell that has begun is shorter only if the robot finishes it at the start. We use the shorter dwell in the
         # whole key, so that the lower bounds remain true.
-        dwell = dwells_left.get(key, keys[key].dwell)
-        done, closes = monitor.earliest_visit(key, dwell), monitor.key_windows[key][1]
+        # The start may lie just outside the key's sites. The solvers' robot gets the time to drive there and back.
+        way = _time_to_sites(mission, start, sites[key]) if key in dwells_left else 0.0
+        dwell = max(dwells_left.get(key, keys[key].dwell) - 2 * way, 0.0)
+        done, closes = monitor.earliest_visit(key, dwell), monitor.key_windows[key][1] + way
         # Allow for rounding. For example, 10.3 + 2.3 is more than 12.6 in floating point.
         done = min(done, closes) if math.isclose(done, closes, abs_tol=1e-9) else done
         window = ALWAYS if monitor.key_windows[key] == ALWAYS else (done + loss, closes + loss)
@@ -111,20 +114,43 @@ def dwells_left(
 ) -> dict[int, float]:
     """Return the seconds that remain of each dwell that has begun, by the index of the visit.
 
-    A dwell continues only if the robot starts at rest inside the key.
+    A dwell continues only if the robot starts at rest inside the key. The test allows all that the verifier allows.
+    Otherwise a lower bound would count a whole dwell that a valid plan need not make.
     """
-    if not mission.start.point or any(mission.start_velocity or ()) or start.lead_length > _KEY_TOLERANCE:
+    if not starts_at_rest(mission):
         return {}
-    point, left = start.sites[0].part.centre, {}
-    for visit, (formula_waypoint, key) in enumerate(zip(monitor.formula_waypoints, monitor.places)):
-        distances = (np.linalg.norm(site.part.nearest(point) - point) for site in sites[visit])
-        if (
-            key
-            and formula_waypoint.name in progress.dwelt
-            and any(distance <= _KEY_TOLERANCE for distance in distances)
-        ):
-            left[visit] = max(key.dwell - progress.dwelt[formula_waypoint.name], 0.0)
-    return left
+    return {
+        visit: max(key.dwell - progress.dwelt[waypoint.name], 0.0)
+        for visit, (waypoint, key) in enumerate(zip(monitor.formula_waypoints, monitor.places))
+        if key and waypoint.name in progress.dwelt and distance_to_key(mission, start, key, sites[visit]) <= TOLERANCE
+    }
+
+
+def starts_at_rest(mission: Mission) -> bool:
+    """Return whether a plan that begins at rest meets the mission's start velocity."""
+    return math.hypot(*(mission.start_velocity or ())) <= _RESTING_SPEED * SpeedLimit(mission.robot).fastest
+
+
+def distance_to_key(mission: Mission, start: End, key: Key, sites: Sequence[Site]) -> float:
+    """Return the distance from the true start to the true shape of a key. For a start shape, return a lower bound.
+
+    The key's `sites` cover less than its shape: they end with the cells, and replace a circle with a polygon.
+    """
+    if not mission.start.point:
+        return min_distance_between_sites(start.sites, sites)
+    if key.circle:
+        return max(math.dist(mission.start.point, key.circle.center) - key.circle.radius, 0.0)
+    point = start.sites[0].part.centre if start.point is None else start.point
+    return min((math.dist(site.whole.nearest(point), point) for site in sites), default=math.inf)
+
+
+def _time_to_sites(mission: Mission, start: End, sites: Sequence[Site]) -> float:
+    """Return the seconds in which the robot gets from a start point to the nearest site. Return 0 for a start shape."""
+    if not mission.start.point:
+        return 0.0
+    point = start.sites[0].part.centre
+    distance = start.lead_length + min(math.dist(site.part.nearest(point), point) for site in sites)
+    return distance / SpeedLimit(mission.robot).slowest
 
 
 def _timer_of(formula_waypoint: FormulaWaypoint) -> Timer | None:

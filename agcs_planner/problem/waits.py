@@ -7,8 +7,11 @@ from collections.abc import Iterator, Sequence
 
 from agcs_planner.problem.corridor import corridor_of
 from agcs_planner.problem.problem import Problem
+from agcs_planner.problem.service_times import distance_to_key
 from agcs_planner.problem.sites import Site
 from agcs_planner.problem.steps import PortalCrossing, SiteVisit, Step
+
+_KEY_TOLERANCE = 4e-5  # metres; a start that was taken from a plan may lie this far outside its key
 
 
 def shorten_waits(problem: Problem, start: Site, steps: Sequence[Step], goal: Site) -> Sequence[Step]:
@@ -48,9 +51,19 @@ def finish_dwells_first(problem: Problem, start: Site, steps: Sequence[Step], go
     """
     for visit in sorted(problem.dwells_left, key=problem.dwells_left.__getitem__, reverse=True):
         step = next((step for step in steps if isinstance(step, SiteVisit) and step.key == visit), None)
-        if step and corridor_of(problem, start, moved := _move_to_start(steps, step, start), goal):
-            steps = moved
+        if step and _can_dwell_at_start(problem, visit):
+            moved = _move_to_start(steps, step, start)
+            steps = moved if corridor_of(problem, start, moved, goal) else steps
     return steps
+
+
+def _can_dwell_at_start(problem: Problem, visit: int) -> bool:
+    """Return whether the start's site is a point in the key, at which a trajectory can stand from its first moment."""
+    mission, key = problem.mission, problem.monitor.places[visit]
+    if not (key and mission.start.point) or (mission.continuity and any(mission.start_velocity or ())):
+        return False
+    distance = distance_to_key(mission, problem.start, key, problem.sites[visit])
+    return problem.start.lead_length + distance <= _KEY_TOLERANCE
 
 
 def _move_to_start(steps: Sequence[Step], visit: SiteVisit, start: Site) -> list[Step]:
