@@ -8,18 +8,25 @@ import gc
 import json
 import logging
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from agcs_planner import __version__
 from agcs_planner.commands import EXIT_CODES
 from agcs_planner.errors import AgcsError, InvalidInput
 
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
+
 
 class _Parser(argparse.ArgumentParser):
     """An argument parser that raises InvalidInput instead of exiting."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._negative_number_matcher = _NUMBER  # argparse's own pattern takes -1e-3 for a flag
 
     def error(self, message: str) -> NoReturn:
         raise InvalidInput(f"{message} (see '{self.prog} --help')")
@@ -35,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     try:
-        options = _build_parser().parse_args(words)
+        options = _parse(words)
         return int(import_module(f"agcs_planner.commands.{options.command}").run(options))
     except KeyboardInterrupt:
         return 130
@@ -51,6 +58,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         else:
             print(f"{error.status}: {error}", file=sys.stderr)
         return EXIT_CODES[error.status]
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    """Return the options that the words give. Raises InvalidInput."""
+    try:
+        return _build_parser().parse_args(words)
+    except InvalidInput:
+        numbers = words[words.index("--start") + 1 :][:3] if "--start" in words else []
+        if len(numbers) == 3 and all(map(_NUMBER.match, numbers)):
+            raise InvalidInput(
+                f"--start takes only X and Y; give the heading as --start-heading {numbers[2]}"
+            ) from None
+        raise
 
 
 def _build_parser() -> argparse.ArgumentParser:

@@ -1,6 +1,7 @@
 """Why a result has its status. Programs read the reason, and only people read the message."""
 
 from enum import Enum
+from typing import Any
 
 
 class Reason(str, Enum):
@@ -46,6 +47,19 @@ class Reason(str, Enum):
     # Our own faults
     VERIFICATION_FAILED = "verification_failed"
     INTERNAL_ERROR = "internal_error"
+
+    @classmethod
+    def _missing_(cls, value: object) -> "Reason | None":
+        """Keep a word that only a later release knows. It does not become a member."""
+        if not isinstance(value, str):
+            return None
+        reason = str.__new__(cls, value)
+        reason._name_, reason._value_ = value.upper(), value
+        return reason
+
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        """Pickle the word, because an unknown word cannot be found by its name."""
+        return Reason, (self.value,)
 
     def __str__(self) -> str:
         return self.value

@@ -1,6 +1,7 @@
 """Every result says in one stable word why it has its status."""
 
 import json
+import pickle
 import re
 from random import Random
 
@@ -8,7 +9,7 @@ import pytest
 import yaml
 from support.missions import HALL, ROOT, across, at, field, solve
 
-from agcs_planner import Planner, Progress, Result, parse_mission
+from agcs_planner import InvalidInput, Planner, Progress, Result, parse_mission
 from agcs_planner.cli import main
 from agcs_planner.problem.maps import MapCache
 from agcs_planner.reasons import Reason
@@ -75,6 +76,16 @@ def test_a_reason_is_plain_text_in_files_and_an_older_file_has_none():
     assert yaml.safe_load(yaml.safe_dump(result.model_dump()))["reason"] == f"{result.reason}" == "within_gap"
     assert Result.model_validate_json(result.model_dump_json()).reason is Reason.WITHIN_GAP
     assert load_result(ROOT / "test" / "formats" / "v1" / "result.json").reason == ""
+
+
+def test_a_file_with_a_reason_of_a_later_release_opens(tmp_path):
+    (path := tmp_path / "result.json").write_text(json.dumps({"status": "timeout", "reason": "lift_is_stuck"}))
+    result = load_result(path)
+    assert result.reason == json.loads(result.model_dump_json())["reason"] == "lift_is_stuck"
+    assert pickle.loads(pickle.dumps(result)) == Result.model_validate_json(path.read_text()) == result
+    path.write_text(json.dumps({"status": "timeout", "reason": 3}))
+    with pytest.raises(InvalidInput, match="reason"):
+        load_result(path)
 
 
 def test_the_manual_lists_every_reason():

@@ -55,6 +55,12 @@ def test_the_heading_of_the_flag_is_the_one_that_the_robot_turns_from(agcs):
     assert result["stops"][0]["duration"] == pytest.approx(6, abs=0.01)
 
 
+def test_a_negative_number_may_have_an_exponent(agcs):
+    mission = ERRAND | {"map": {"bounds": {"box": [[-5, 0], [10, 5]]}}}
+    flags = ["--start", "-1e-3", "1", "--start-heading", "-.1E-2", "--json"]
+    assert json.loads(agcs("plan", mission, *flags)[1])["cost"] == pytest.approx(9.001)
+
+
 @pytest.mark.parametrize(
     ("fields", "flags", "words"),
     [
@@ -67,6 +73,8 @@ def test_the_heading_of_the_flag_is_the_one_that_the_robot_turns_from(agcs):
         ({"map": {"obstacles": [{"box": [[0, 0, 0], [1, 1, 1]]}]}}, FLAGS, "map.obstacles[0]: has 3 coordinates"),
         ({}, ["--map", "gone.yaml", *FLAGS[2:]], "--map: cannot read gone.yaml"),
         ({}, [*FLAGS[:3], "nan", "1"], "must be a finite number"),
+        ({}, [*FLAGS, "1.57"], "--start takes only X and Y; give the heading as --start-heading 1.57"),
+        ({}, [*FLAGS, "-1e-1", "--start-heading", "0"], "give the heading as --start-heading -1e-1"),
     ],
 )
 def test_a_refusal_says_what_to_do(agcs, fields, flags, words):
