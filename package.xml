@@ -27,6 +27,7 @@
   <exec_depend>rosidl_parser</exec_depend>
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_ros_py</exec_depend>
+  <exec_depend>unique_identifier_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- The rest, and newer versions of some of these, come from pip: see requirements/runtime.txt. -->
