@@ -13,15 +13,18 @@
     base_frame: base_link
     hear_goal_pose: false     # Nav2's navigator takes goal_pose. The planner takes agcs_planner/goal_pose.
     state_file: ""            # If you name a file here, a mission survives a restart of the planner.
+    door_timeout: 30.0        # A door whose leaf stays shut for this many seconds is blocked.
+    go_on_when_late: false    # If true, a robot that is too late for something goes on to what it can still do.
 
 /**/mission_runner:
   ros__parameters:
     controller_id: ""         # The name of Nav2's controller plugin. Leave it empty if Nav2 has only one.
     goal_checker_id: ""       # The name of Nav2's goal checker. Leave it empty if Nav2 has only one.
     progress_checker_id: ""   # The same for Nav2's progress checker. Humble does not support this choice.
-    max_retries: 3            # How often the runner asks for a new plan after the controller fails at one position.
-    retry_delay: 2.0          # The seconds for which the robot stands before each retry.
-    blocked_timeout: 120.0    # The runner gives up after this many seconds without a plan. 0 means no timeout.
+    path_handler_id: ""       # The same for Nav2's path handler. Only Lyrical and later have one.
+    max_retries: 3            # How many recoveries the runner tries after the controller fails at one position.
+    retry_delay: 2.0          # The seconds for which the robot stands in each step of a recovery.
+    blocked_timeout: 120.0    # The runner gives up after this many seconds without a plan or progress. 0 means never.
     confirm_timeout: 0.0      # The seconds that the robot waits in a key for its confirmation. 0 means no timeout.
     server_timeout: 60.0      # The seconds that the runner waits for the planner or the controller to be available.
 

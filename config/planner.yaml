@@ -32,3 +32,6 @@
     min_gain: 0.02            # The share of the cost that another route must save to replace this one.
     hear_goal_pose: true      # Take goals from goal_pose too, as Nav2's navigator does.
     pose_timeout: 1.5         # Seconds without TF or odometry until a stop; 0 for never.
+    leaf_tolerance: 0.2       # Metres outside a door within which a costmap's marks can be its leaf.
+    door_timeout: 30.0        # Seconds before a leaf after which its door is blocked; 0 for never.
+    go_on_when_late: false    # If a window or the deadline cannot be met, go on to what can still be done.

@@ -121,7 +121,9 @@ class Dispatcher:
         report = Report(robot=self.robot, has_requests=bool(self._requests))
         if (active := self.active) is None:
             return report
-        report = report._replace(phase=active.state.phase, message=active.blocked_by)
+        report = report._replace(
+            phase=active.state.phase, message=active.blocked_by, reason=active.blocked_reason.value
+        )
         return report_of(active.record, active.record.situation(self._clock.now(), self.settings), report)
 
     def change_map(self, world_map: Map, frame: str) -> bool:

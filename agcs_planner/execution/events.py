@@ -25,6 +25,10 @@ class EventType(Enum):
     CANCEL = 9
     PAUSE = 10
     RESUME = 11
+    TASK_STARTED = 12
+    TASK_ENDED = 13
+    KEY_SKIPPED = 14
+    KEY_POSTPONED = 15
 
     @property
     def names_a_region(self) -> bool:
@@ -36,6 +40,7 @@ class Event(NamedTuple):
     name: str = ""
     region: dict[str, Any] | None = None  # the fields of a shape, for a visit to a new key
     mission_id: str = ""  # if set, only the mission with this id accepts the event
+    delay: float = 0.0  # seconds, for a key that is postponed
 
     def __str__(self) -> str:
         return f"{self.type.name} {self.name}" if self.type.names_a_region else self.type.name
@@ -74,6 +79,10 @@ def progress_after(event: EventType, name: str, mission: Mission, rules: Replay)
         case EventType.DOOR_RESET:
             _check_name("door", name, mission.doors)
             return replace(before, opened=before.opened - one, blocked=before.blocked - one)
+        case EventType.KEY_SKIPPED | EventType.KEY_POSTPONED:
+            _check_name("key", name, mission.keys)
+        case EventType.TASK_STARTED | EventType.TASK_ENDED:
+            _check_name("key or door", name, mission.keys | mission.doors)
     return before
 
 

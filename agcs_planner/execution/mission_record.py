@@ -1,7 +1,7 @@
 """The data of a running mission: its rules, its map, the robot's pose and the progress."""
 
 import copy
-import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,34 +9,37 @@ import numpy as np
 
 from agcs_planner.errors import InvalidInput, unknown
 from agcs_planner.execution.collision_map import CollisionMap
+from agcs_planner.execution.concessions import Concessions, Obligation, progress_without
 from agcs_planner.execution.events import Event, EventType, progress_after
 from agcs_planner.execution.lifecycle.states import Intent
+from agcs_planner.execution.live_map import LiveMap, MapComposer
 from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
+from agcs_planner.execution.robot_state import start_velocity, with_dimension
 from agcs_planner.execution.settings import DEFAULTED, Settings
 from agcs_planner.execution.situation import Situation
 from agcs_planner.execution.tracking.clock import MissionClock
+from agcs_planner.execution.tracking.door_waits import DoorWaits
 from agcs_planner.execution.tracking.pose import RobotPose
-from agcs_planner.execution.tracking.pose_history import STANDING, PoseSample
 from agcs_planner.execution.tracking.tracker import Tracker
 from agcs_planner.execution.world import World
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.geometry.grid import Grid
 from agcs_planner.logic.progress import Progress, lacks, residual_formula
 from agcs_planner.mission.consistency import check_geometry, check_rules
 from agcs_planner.mission.fields import clean_text, validate_model
 from agcs_planner.mission.formula.negation_normal_form import is_invariant
 from agcs_planner.mission.formula.propositions import formula_names
-from agcs_planner.mission.grid_padding import pad_grid
 from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.overlay import apply_overlay, has_own_map
 from agcs_planner.mission.shapes import Shape
-from agcs_planner.mission.speed_limit import SpeedLimit
 from agcs_planner.result import Result
 from agcs_planner.track_progress import with_formula_begun
 from agcs_planner.trajectory.collision_checker import CollisionChecker
 from agcs_planner.trajectory.replay import Replay
 
 _INTENTS = {EventType.CANCEL: Intent.CANCELLED, EventType.PAUSE: Intent.PAUSED, EventType.RESUME: Intent.GO}
+_KEY_VERDICTS = (EventType.KEY_COLLECTED, EventType.KEY_SKIPPED, EventType.KEY_POSTPONED)
+_DOOR_EVENTS = (EventType.DOOR_OPENED, EventType.DOOR_BLOCKED, EventType.DOOR_RESET)
+_TASK_ENDS = (*_KEY_VERDICTS, EventType.DOOR_OPENED, EventType.DOOR_BLOCKED, EventType.TASK_ENDED)
 
 
 class Request(NamedTuple):
@@ -65,18 +68,33 @@ class MissionRecord:
         request.progress.check(request.mission)
         for name in sorted(request.confirm - request.mission.keys.keys()):
             raise InvalidInput(unknown("key", name, request.mission.keys), ("confirm",))
+        keys_with_a_task = {name for name, key in request.mission.keys.items() if key.task}
+        for name in sorted(request.confirm & keys_with_a_task):
+            raise InvalidInput(f"{name} has a task, and counts when that task has succeeded", ("confirm",))
         self.mission, self.goal_yaw, self.id, self.frame = request.mission, request.goal_yaw, request.mission_id, frame
         self.given = {name: request.given.get(name) for name in DEFAULTED}
-        self.world_map = self.mission.map  # the overlay is in it; with the live masks, it makes the mission's map
+        self._live, self._composer = LiveMap(self.mission.map), MapComposer()
+        self.leaves: Mapping[str, Floats] = {}  # for each door that the costmap shows as shut, the leaf's marks
         self.overlay = request.overlay
-        self._masks: tuple[Grid, ...] = ()
         self.has_own_map = has_own_map(request.given)
         self.clock = MissionClock(now, request.progress.time)
-        self.tracker = Tracker(request.confirm, request.progress.dwelt)
+        dwelt, doors = request.progress.dwelt.items(), self.mission.doors
+        self.confirm = request.confirm
+        self.tracker = Tracker(self.confirm | keys_with_a_task, {name: s for name, s in dwelt if name not in doors})
+        self.door_waits = DoorWaits({name: seconds for name, seconds in dwelt if name in doors})
+        self.stuck_doors: frozenset[str] = frozenset()  # those that are blocked because their leaf stayed
+        self.started_tasks: frozenset[str] = frozenset()  # the keys and doors whose task may be running
+        self.concessions = Concessions()
         self.intent, self.revision = Intent.GO, 0
         self.path: TrackedPath | None = None
+        self.is_path_outdated = False  # the path was planned for other visits, even if it seems to hold
         self._collision_map: CollisionMap | None = None
         self.progress = _discrete_progress(with_formula_begun(self.mission, lambda: self.checker, request.progress))
+
+    @property
+    def world_map(self) -> Map:
+        """The mission's map with its overlay, but without the masks from the topics."""
+        return self._live.saved
 
     @property
     def collision_map(self) -> CollisionMap:
@@ -93,13 +111,13 @@ class MissionRecord:
     def is_goal_free_but_for_masks(self) -> bool:
         """Whether there are masks, and the goal point is free on the map without them."""
         goal, radius = (self.mission.goal or self.mission.start).point, self.mission.robot.radius
-        if not (self._masks and goal):
+        if not (self._live.masks and goal):
             return False
         checker = CollisionMap(self.world_map, radius).checker
         return not checker.is_in_a_wall(np.array(goal)) and checker.clearance(np.array(goal), radius) >= radius
 
     def situation(self, now: float, settings: Settings) -> Situation:
-        return Situation(self.mission, self.progress_at(now), self.collision_map, settings)
+        return Situation(self.concessions.applied_to(self.mission), self.progress_at(now), self.collision_map, settings)
 
     def progress_at(self, now: float) -> Progress:
         time = self.clock.read(now)
@@ -108,14 +126,16 @@ class MissionRecord:
             for name, seconds in self.tracker.dwelling.so_far(time).items()
             if seconds > 0 and (lacks(self.progress, name) or name in formula_names(self.mission))
         }
-        return replace(self.progress, time=time, dwelt=dwelt)
+        return replace(self.progress, time=time, dwelt=dwelt | self.door_waits.dwelt)
 
     def remaining(self, now: float) -> tuple[Mission, Progress]:
         """Return the mission and the progress for a replan from the robot's last known pose."""
-        mission, progress = self.mission, self.progress_at(now)
+        mission, progress = self.concessions.applied_to(self.mission), self.progress_at(now)
         if seen := self.tracker.poses.last:
             # A robot that dwells is at rest, whatever noise its odometry shows.
-            velocity = self._start_velocity(seen, progress.time) * (not progress.dwelt)
+            is_dwelling = not progress.dwelt.keys().isdisjoint(mission.keys)
+            measured = self.tracker.poses.velocity(progress.time) * (not is_dwelling)
+            velocity = start_velocity(mission.robot, measured, seen.heading)
             here = {
                 "start": Shape(point=tuple(seen.position)),
                 "start_velocity": tuple(velocity.tolist()),
@@ -134,7 +154,7 @@ class MissionRecord:
         if self.intent.is_over:
             return False
         situation = self.situation(now, settings)
-        after = self.tracker.follow(self._with_map_dimension(pose), situation, self.path, is_placed=False)
+        after = self.tracker.follow(with_dimension(pose, self.mission.dimension), situation, self.path, is_placed=False)
         return self._advance(after, settings)
 
     def place(self, pose: RobotPose, now: float, settings: Settings) -> bool:
@@ -146,7 +166,9 @@ class MissionRecord:
             return False
         seen = self.tracker.poses.last
         old = seen.position if seen else self.mission.start.corners(self.checker.surroundings).mean(axis=0)
-        pose = self._with_map_dimension(RobotPose(np.append(pose.position[:2], old[2:]), pose.heading, np.zeros(3)))
+        pose = with_dimension(
+            RobotPose(np.append(pose.position[:2], old[2:]), pose.heading, np.zeros(3)), self.mission.dimension
+        )
         self._advance(self.tracker.follow(pose, self.situation(now, settings), None, is_placed=True), settings)
         self.revision += 1
         return True
@@ -156,14 +178,33 @@ class MissionRecord:
         if self.intent.is_over:
             return False
         may_be_invalid = self._advance(self.tracker.wait(self.situation(now, settings), self.path), settings)
-        self.tracker.violations.note_time(self.situation(now, settings))
-        return may_be_invalid
+        situation = self.situation(now, settings)
+        self.tracker.violations.note_time(situation._replace(mission=self.mission))
+        return self._wait_at_door(situation) or may_be_invalid
+
+    def give_up(self, obligations: list[Obligation]) -> None:
+        """Waive these obligations, and record that as violations."""
+        self.progress = progress_without(obligations, self.mission, self.progress)
+        self.concessions, self.is_path_outdated = self.concessions.waiving(obligations), True
+        self.tracker.violations.note_waived(obligations, self.clock.elapsed, self.concessions.skipped)
+        self.revision += 1
+
+    def unblock_opened_doors(self) -> bool:
+        """Let each door that was blocked for its leaf follow its rules again, if the leaf has gone.
+
+        Return whether there was such a door.
+        """
+        opened = self.stuck_doors - self.leaves.keys()
+        if opened:
+            self.stuck_doors -= opened
+            self.progress = replace(self.progress, blocked=self.progress.blocked - opened)
+        return self._count_revision(bool(opened))
 
     def finish_if_arrived(self, situation: Situation) -> bool:
         """Mark the mission as done if the robot has arrived. Return True if this call did so."""
         if self.intent.is_over or not self.tracker.has_arrived(situation, self.path):
             return False
-        self.tracker.violations.note_time(situation)
+        self.tracker.violations.note_time(situation._replace(mission=self.mission))
         self.intent = Intent.DONE
         return True
 
@@ -178,22 +219,24 @@ class MissionRecord:
         if event.type in _INTENTS:
             return self._set_intent(_INTENTS[event.type])
 
-        mission, before, name = self.mission, self.progress, clean_text(event.name)
+        mission, before, concessions, name = self.mission, self.progress, self.concessions, clean_text(event.name)
         if event.type is EventType.VISIT_REQUIRED and event.region:
             self._add_key(name, event.region)
         self.progress = progress_after(event.type, name, self.mission, Replay(self.mission, self.checker, before))
         if event.type in (EventType.TRIGGER_FIRED, EventType.KEY_COLLECTED) and name in formula_names(self.mission):
             situation = Situation(self.mission, replace(before, time=self.clock.elapsed), self.collision_map, settings)
             self.progress = replace(self.progress, formula=self.tracker.hear_of(name, situation))
-        if event.type in (EventType.KEY_LOST, EventType.VISIT_REQUIRED):
-            self.tracker.dwelling.restart(name)
+        self._apply_to_visits(event, name)
+        self._apply_to_tasks_and_doors(event.type, name)
         if event.type is EventType.DOOR_OPENED and not settings.track_progress:  # nothing else tells that a token went
             rules = Replay(self.mission, self.checker, self.progress)
             rules.pay(name)
             self.progress = rules.progress
-        return self._count_revision(self.progress != before or self.mission is not mission)
+        return self._count_revision(
+            self.progress != before or self.mission is not mission or self.concessions != concessions
+        )
 
-    def change_map(self, world: World) -> bool:
+    def change_map(self, world: World, settings: Settings) -> bool:
         """Apply a new map and masks, and return whether the mission's map changed.
 
         A mission with its own map keeps that map, and takes only the masks. Any other mission adds its overlay to the
@@ -203,7 +246,8 @@ class MissionRecord:
         applies = world_map and not self.has_own_map and world_map.dimension == self.mission.dimension
         if world.frame == self.frame:
             world_map = apply_overlay(world_map, self.overlay) if world_map and applies else self.world_map
-            self._set_map(self.mission, self.world_map if world_map == self.world_map else world_map, world.masks)
+            world_map = self.world_map if world_map == self.world_map else world_map
+            self._set_map(self.mission, LiveMap(world_map, world.masks, settings.leaf_tolerance))
         elif applies and not self.intent.is_over:
             raise InvalidInput(
                 f"the new map is in frame '{world.frame}', so the mission stays on the old one, in '{self.frame}'"
@@ -212,7 +256,7 @@ class MissionRecord:
 
     def change_settings(self, settings: Settings) -> bool:
         """Apply new defaults, and return whether the mission needs a new plan. Raises InvalidInput."""
-        before = self.mission
+        before, self._live = self.mission, self._live._replace(leaf_tolerance=settings.leaf_tolerance)
         self._update_mission(**settings.completed(self.given | {"map": before.map}))
         return self._count_revision(self.mission != before and not self.intent.is_over)
 
@@ -224,6 +268,7 @@ class MissionRecord:
         """
         other = copy.copy(self)
         other.clock, other.tracker = copy.copy(self.clock), copy.deepcopy(self.tracker)
+        other.door_waits = copy.deepcopy(self.door_waits)
         other.id, other.path, other.goal_yaw = mission_id, None, yaw
         old = (self.mission.goal or self.mission.start).corners(self.checker.surroundings).mean(axis=0)
         heading = yaw if len(old) == 2 and not any(self.mission.goal_velocity or ()) else None
@@ -238,16 +283,67 @@ class MissionRecord:
             other._update_mission(keys=keys, collect=None, deadline=None, formula=" & ".join(bans) or None)
             other.intent, other.progress = Intent.GO, replace(self.progress, owed=frozenset(), formula="")
             other.tracker.violations.by_region.clear()
+            other.concessions, other.started_tasks = Concessions(), frozenset()
         return other
 
     def _advance(self, after: Progress, settings: Settings) -> bool:
         before, self.progress = self.progress, _discrete_progress(after)
-        if self.path and (seen := self.tracker.poses.last):
-            dwelt = self.tracker.dwelling.so_far(after.time)
+        if seen := self.tracker.poses.last:
+            self.door_waits.follow(seen.position, Situation(self.mission, after, self.collision_map, settings))
+        if self.path and seen:
+            dwelt = self.tracker.dwelling.so_far(after.time) | self.door_waits.dwelt
             self.path.follow(seen.position, after, dwelt, may_pass_keys=not settings.track_progress)
         return self._count_revision(
             (after.fired, after.paid) != (before.fired, before.paid) or bool(after.owed - before.owed)
         )
+
+    def _wait_at_door(self, situation: Situation) -> bool:
+        """Count the robot's wait before a door. Return True if that has blocked the door."""
+        tracker = self.tracker
+        is_standing = not tracker.freshness.is_late and tracker.poses.has_stood(situation.progress.time) is not None
+        door = self.door_waits.wait(situation, self.path, self.leaves, self.started_tasks, is_standing=is_standing)
+        if door is None:
+            return False
+        self.apply(Event(EventType.DOOR_BLOCKED, door), situation.settings)
+        self.stuck_doors |= {door}
+        return True
+
+    def _apply_to_visits(self, event: Event, name: str) -> None:
+        """Record what an event means for the dwells that have begun, and for the keys that are skipped or postponed."""
+        dwelling, time = self.tracker.dwelling, self.clock.elapsed
+        match event.type:
+            case EventType.TRIGGER_FIRED:  # a visit that it demands needs a dwell that ends after this moment
+                for key, seconds in dwelling.so_far(time).items():
+                    if seconds >= self.mission.keys[key].dwell:
+                        dwelling.restart(key)
+                self.progress = replace(self.progress, owed=self.progress.owed.difference(self.concessions.waived_keys))
+            case EventType.KEY_LOST | EventType.VISIT_REQUIRED:
+                self.is_path_outdated |= name in dwelling.so_far(time)
+                dwelling.restart(name)
+                self.concessions = self.concessions.restoring(name)
+            case EventType.KEY_COLLECTED if name in self.concessions.keys:
+                self.concessions = self.concessions.restoring(name)
+            case EventType.KEY_POSTPONED:
+                ahead = (visit.key for visit in self.path.visits_ahead(self.progress)) if self.path else ()
+                others = dict.fromkeys(key for key in ahead if key in self.mission.keys)
+                self.concessions = self.concessions.postponing(name, time + event.delay, others)
+                self.is_path_outdated = True
+                dwelling.restart(name)
+            case EventType.KEY_SKIPPED if name not in self.concessions.skipped:
+                self.concessions, self.is_path_outdated = self.concessions.skipping(name), True
+                if name in self.progress.owed or (self.mission.keys[name].required and name not in self.progress.held):
+                    self.give_up([Obligation("key", name)])
+
+    def _apply_to_tasks_and_doors(self, kind: EventType, name: str) -> None:
+        if kind is EventType.TASK_STARTED:
+            self.started_tasks |= {name}
+        elif kind in _TASK_ENDS:
+            self.started_tasks -= {name}
+        if kind is EventType.TASK_ENDED and name in self.mission.doors:
+            self.door_waits.note_opened(name, self.mission.doors[name].open_time)
+        elif kind in _DOOR_EVENTS:
+            self.door_waits.forget(name)
+            self.stuck_doors -= {name}
 
     def _set_intent(self, intent: Intent) -> bool:
         if self.intent.is_over or self.intent is intent:
@@ -255,29 +351,6 @@ class MissionRecord:
         self.intent = intent
         self.revision += 1
         return True
-
-    def _start_velocity(self, seen: PoseSample, time: float) -> Floats:
-        """Return the measured velocity, reduced to the robot's speed limit.
-
-        With max_turn_rate, the robot either drives forward or is at rest.
-        """
-        limit, velocity = SpeedLimit(self.mission.robot), self.tracker.poses.velocity(time)
-        if self.mission.robot.max_turn_rate:
-            if seen.heading is not None:
-                forward = np.array([math.cos(seen.heading), math.sin(seen.heading)])
-                velocity = max(velocity @ forward, 0) * forward
-            velocity = velocity * (np.linalg.norm(velocity) >= STANDING * limit.fastest)
-        return np.asarray(velocity / max(1, float(limit.time_for(velocity)) * 1.001))
-
-    def _with_map_dimension(self, pose: RobotPose) -> RobotPose:
-        """Return the pose with as many coordinates as the map has."""
-        dimension = self.mission.dimension
-
-        def resized(vector: Floats) -> Floats:
-            return np.append(vector, np.zeros(dimension))[:dimension]
-
-        velocity = None if pose.velocity is None else resized(pose.velocity)
-        return RobotPose(resized(pose.position), pose.heading if dimension == 2 else None, velocity)
 
     def _count_revision(self, changed: bool) -> bool:
         self.revision += changed
@@ -295,16 +368,14 @@ class MissionRecord:
         mission = validate_model(Mission, {**vars(self.mission), "goal": self.mission.goal or "start", **fields})
         check_rules(mission)
         check_geometry(mission)
-        self._set_map(mission, self.world_map, self._masks)
+        self._set_map(mission, self._live)
 
-    def _set_map(self, mission: Mission, world_map: Map, masks: tuple[Grid, ...]) -> None:
-        """Put the mission on this map, add the masks and pad the grid. An equal map keeps its identity."""
-        seen, full_map = self.tracker.poses.last, world_map
-        if masks and world_map.dimension == 2:
-            full_map = world_map.model_copy(update={"keepout": (*world_map.keepout, *masks)})
-        full_map = pad_grid(mission.model_copy(update={"map": full_map}), seen.position if seen else None).map
+    def _set_map(self, mission: Mission, live: LiveMap) -> None:
+        """Put the mission on this map. An equal map keeps its identity."""
+        seen = self.tracker.poses.last
+        full_map, self.leaves = self._composer.compose(mission, live, seen.position if seen else None)
         full_map = self.mission.map if full_map == self.mission.map else full_map
-        self.world_map, self._masks, self.mission = world_map, masks, mission.model_copy(update={"map": full_map})
+        self._live, self.mission = live, mission.model_copy(update={"map": full_map})
 
 
 def _discrete_progress(progress: Progress) -> Progress:

@@ -1,25 +1,28 @@
 """A status report of the active mission, for programs that drive or monitor the robot."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
-import numpy as np
-
+from agcs_planner.execution.free_distances import free_distance_behind, free_distance_beyond
 from agcs_planner.execution.lifecycle.states import Phase
 from agcs_planner.execution.mission_record import MissionRecord
 from agcs_planner.execution.path_tracking.arrival_times import expected_arrival
+from agcs_planner.execution.path_tracking.door_approach import next_door_on
+from agcs_planner.execution.robot_state import with_dimension
 from agcs_planner.execution.situation import Situation
 from agcs_planner.execution.tracking.dwelling import FACING
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.execution.tracking.pose_history import PoseSample
 from agcs_planner.geometry.angles import turn_between
-from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress, lacks, residual_formula
 from agcs_planner.mission.formula.propositions import formula_names
-from agcs_planner.mission.model import Key
-from agcs_planner.trajectory.replay import Replay, in_window
+from agcs_planner.mission.model import Door, Key, Mission
+from agcs_planner.mission.tasks import Task
+from agcs_planner.trajectory.replay import in_window
 
 _HEADING_NOISE = 0.1  # radians by which the pose may have moved since the controller reached its goal
-_RANGE, _STEP = 1.0, 0.02  # metres: the range and resolution of the free distance beyond a stop
+_CLEAR_OF_DOOR = 0.25  # metres between a door and the robot's body, which allow for the localiser's error
 
 
 class Report(NamedTuple):
@@ -42,13 +45,21 @@ class Report(NamedTuple):
     room_beyond: float = 0.0
     wanted: tuple[str, ...] = ()
     must_last: bool = False
+    reason: str = ""
+    tasks: Mapping[str, Task] = MappingProxyType({})  # by key or door
+    started_tasks: tuple[str, ...] = ()
+    skipped: tuple[str, ...] = ()
+    at_doors: tuple[str, ...] = ()
+    door_distance: float = 0.0
+    has_leaf: bool = False
+    room_behind: float = 0.0
 
 
 def report_of(record: MissionRecord, situation: Situation, report: Report) -> Report:
     """Return `report` with the fields that come from the mission's record filled in."""
     progress, tracker, seen = situation.progress, record.tracker, record.tracker.poses.last
     at_keys = tuple(sorted(tracker.at_keys))
-    ready_keys = (name for name in at_keys if seen and _could_count(record.mission.as_key(name), seen, progress))
+    ready_keys = (name for name in at_keys if seen and _could_count(situation.mission.as_key(name), seen, progress))
     report = report._replace(
         mission_id=record.id,
         progress=progress,
@@ -56,19 +67,30 @@ def report_of(record: MissionRecord, situation: Situation, report: Report) -> Re
         ready_keys=() if tracker.freshness.is_late else tuple(ready_keys),  # or the runner would count the dwell
         wanted=_places_still_to_visit(record, progress),
         must_last=bool(residual_formula(record.mission, progress).places_to_stay_in),
-        confirm=tuple(sorted(tracker.confirmed)),
+        confirm=tuple(sorted(record.confirm)),
         violations=tuple(tracker.violations.sentences()),
+        tasks=_tasks_of(record.mission),
+        started_tasks=tuple(sorted(record.started_tasks)),
+        skipped=tuple(sorted({*record.concessions.skipped, *record.concessions.waived_keys})),
+        at_doors=_doors_at(report.robot, situation),
     )
-    if (path := record.path) is None or record.intent.is_over:
+    if record.intent.is_over:
         return report
+    if seen and seen.heading is not None and tracker.poses.has_stood(progress.time) is not None:
+        report = report._replace(room_behind=free_distance_behind(seen.position, seen.heading, situation))
+    if (path := record.path) is None:
+        return report
+    door = next_door_on(path, record.leaves)
     visit = next(iter(path.visits_ahead(progress)), None)
     stop = path.point_at(visit.time) if visit else path.end
     return report._replace(
         next_key=visit.key if visit else "",
-        next_door=next((door for door, _, leaves in path.in_doors if leaves > path.time), ""),
+        next_door=door.door,
+        door_distance=door.distance,
+        has_leaf=door.has_leaf,
         time_left=max(expected_arrival(path, path.duration, progress.time) - progress.time, 0.0),
         distance_left=path.distance_left,
-        room_beyond=_free_distance_beyond(stop, seen.position, situation) if seen else 0.0,
+        room_beyond=free_distance_beyond(stop, seen.position, situation) if seen else 0.0,
     )
 
 
@@ -89,20 +111,17 @@ def _could_count(key: Key, seen: PoseSample, progress: Progress) -> bool:
     return is_facing and in_window(key, progress.time) and progress.held.issuperset(key.after)
 
 
-def _free_distance_beyond(stop: Floats, position: Floats, situation: Situation) -> float:
-    """Return the free distance beyond a stop, along the line from the robot through the stop.
+def _tasks_of(mission: Mission) -> dict[str, Task]:
+    places: dict[str, Key | Door] = {**mission.keys, **mission.doors}
+    return {name: place.task for name, place in places.items() if place.task}
 
-    The line ends at a wall, a shut door or a trigger. The result is 0 unless the robot is within `_RANGE` of the stop.
-    """
-    distance, mission, checker = float(np.linalg.norm(stop - position)), situation.mission, situation.checker
-    if not 0 < distance < _RANGE:
-        return 0.0
-    offsets = np.arange(_STEP, _RANGE, _STEP)
-    line, reach = stop + offsets[:, None] * (stop - position) / distance, checker.radius + _STEP / 2
-    is_free = checker.clearances(line, reach) >= reach
-    rules = Replay(mission, checker, situation.progress)
-    shut = [door for name, door in mission.doors.items() if not rules.is_open(name)]
-    for zone in [*shut, *(trigger for trigger in mission.triggers.values() if trigger.placed)]:
-        if zone in shut or not checker.contains(zone, reach, stop[None])[0]:
-            is_free &= ~checker.contains(zone, reach, line)
-    return float(np.append(is_free, False).argmin() * _STEP)
+
+def _doors_at(robot: RobotPose | None, situation: Situation) -> tuple[str, ...]:
+    """Return the doors that must not shut now. The answer holds after the end of the mission too."""
+    if robot is None:
+        return ()
+    checker, position = situation.checker, with_dimension(robot, situation.mission.dimension).position
+    doors = situation.mission.doors.items()
+    return tuple(
+        name for name, door in doors if checker.contains(door, checker.radius + _CLEAR_OF_DOOR, position[None])[0]
+    )

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from agcs_planner import limits
-from agcs_planner.errors import InvalidInput
+from agcs_planner.errors import InvalidInput, unknown
+from agcs_planner.execution.concessions import Concessions
 from agcs_planner.execution.lifecycle.states import Intent
 from agcs_planner.execution.mission_record import MissionRecord, Request
 from agcs_planner.execution.tracking.clock import MissionClock
@@ -69,6 +70,9 @@ class SavedState(Section):
     map: SavedMap
     formula: str = ""  # the residual formula
     overlay: SavedOverlay = SavedOverlay()
+    started_tasks: tuple[Name, ...] = ()  # the keys and doors whose task may have run
+    stuck_doors: tuple[Name, ...] = ()  # the doors that are blocked because their leaf stayed
+    concessions: Concessions = Concessions()
 
 
 def saved_map(world_map: Map) -> SavedMap:
@@ -98,7 +102,7 @@ def saved_state(record: MissionRecord, world_map: SavedMap) -> SavedState:
         progress={field: sorted(getattr(record.progress, field)) for field in KINDS},
         violations=record.tracker.violations.by_region,
         robot=SavedRobot(position=tuple(seen.position), heading=seen.heading, time=seen.time) if seen else None,
-        confirm=sorted(record.tracker.confirmed),
+        confirm=sorted(record.confirm),
         goal_yaw=record.goal_yaw,
         given=record.given,
         has_own_map=record.has_own_map,
@@ -106,6 +110,9 @@ def saved_state(record: MissionRecord, world_map: SavedMap) -> SavedState:
         map=world_map,
         formula=record.progress.formula,
         overlay=_saved_overlay(record.overlay, record.world_map),
+        started_tasks=tuple(sorted(record.started_tasks)),
+        stuck_doors=tuple(sorted(record.stuck_doors)),
+        concessions=record.concessions,
     )
 
 
@@ -138,11 +145,25 @@ def restored(data: Any) -> MissionRecord:
     record.clock = MissionClock(saved.saved_at, saved.elapsed)
     record.intent, record.has_own_map = saved.intent, saved.has_own_map
     record.tracker.violations.by_region.update(saved.violations)
+    _check_names(saved, record.mission)
+    record.started_tasks, record.stuck_doors = frozenset(saved.started_tasks), frozenset(saved.stuck_doors)
+    record.concessions = saved.concessions
     if robot := saved.robot:
         if len(robot.position) != record.mission.dimension:
             raise InvalidInput("has another dimension than the map", ("robot", "position"))
         record.tracker.recall(RobotPose(np.array(robot.position), robot.heading), robot.time)
     return record
+
+
+def _check_names(saved: SavedState, mission: Mission) -> None:
+    awaited = (key for postponement in saved.concessions.postponed.values() for key in postponement.after)
+    for field, kind, names, known in (
+        ("started_tasks", "key or door", saved.started_tasks, [*mission.keys, *mission.doors]),
+        ("stuck_doors", "door", saved.stuck_doors, list(mission.doors)),
+        ("concessions", "key", (*saved.concessions.keys, *awaited), list(mission.keys)),
+    ):
+        for name in sorted(set(names).difference(known)):
+            raise InvalidInput(unknown(kind, name, known), (field,))
 
 
 def _overlay(saved: SavedOverlay, masks: list[Grid]) -> Map:

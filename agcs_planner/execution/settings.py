@@ -69,6 +69,15 @@ class Settings(Section):
         le=3600,
         description="Seconds without TF or odometry before the robot is stopped; 0 for never.",
     )
+    leaf_tolerance: float = Field(
+        default=0.2, ge=0, le=2, description="Metres outside a door within which a costmap's marks can be its leaf."
+    )
+    door_timeout: float = Field(
+        default=30.0, ge=0, le=1e6, description="Seconds before a leaf after which its door is blocked; 0 for never."
+    )
+    go_on_when_late: bool = Field(
+        default=False, description="If a window or the deadline cannot be met, go on to what can still be done."
+    )
 
     @model_validator(mode="after")
     def _named_frame(self) -> "Settings":

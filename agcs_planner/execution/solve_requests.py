@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from agcs_planner.execution.concessions import Concessions, Obligation
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import Map, Mission
@@ -24,6 +25,8 @@ class SolveRequest(NamedTuple):
     goal_was_free: bool = False  # if so, a wall on the goal is a change of the map, and not an invalid request
     key_tolerance: float = 0.0  # metres outside a key from which a robot that dwells in it counts as inside
     route: Floats | None = None  # the points of the current path that lie ahead of the robot
+    concessions: Concessions = Concessions()  # `mission` has them applied already
+    may_be_late: bool = False  # whether lateness is a reason to give obligations up
 
 
 class Preparation(NamedTuple):
@@ -36,6 +39,7 @@ class Preparation(NamedTuple):
 class SolveResponse(NamedTuple):
     result: Result
     cells: tuple[Floats, Floats] | None = None  # see `partition_edges`
+    hopeless: tuple[Obligation, ...] = ()  # if there is no plan: the obligations that can no longer be met
 
 
 @dataclass(eq=False, frozen=True)

@@ -52,7 +52,8 @@ class StateFile:
     def keep(self, record: MissionRecord) -> None:
         """Save the mission if it has changed. A write failure is logged once, and the mission continues."""
         violations = len(record.tracker.violations.by_region)
-        change_key = (record, record.revision, record.progress, record.intent, record.mission.start, violations)
+        changes = record.revision, record.progress, record.intent, record.mission.start, record.started_tasks
+        change_key = (record, changes, violations)
         if self._written and self._written[0] == change_key and not _is_outdated(self._written[1], record):
             return
         if self.fault and 0 < record.clock.read_at - self._failed_at < _RETRY_PERIOD:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from agcs_planner import Planner, Result, parse_mission
+from agcs_planner.execution.conceding import respond
 from agcs_planner.execution.dispatcher import Client, Dispatcher
 from agcs_planner.execution.events import Event, EventType
 from agcs_planner.execution.mission_record import Request
 from agcs_planner.execution.settings import Settings
 from agcs_planner.execution.snapshot import MissionSnapshot
 from agcs_planner.execution.solve_requests import SolveResponse
-from agcs_planner.execution.solving import solve
 from agcs_planner.execution.state_file import StateFile
 from agcs_planner.execution.tracking.pose import RobotPose
 
@@ -56,8 +56,8 @@ class Bench:
         request = Request(mission, given, **more)
         return self.dispatcher.begin(request, client=Client(lambda reply: self.replies.append(reply.result)))
 
-    def event(self, kind, name="", region=None):
-        self.dispatcher.report(Event(EventType[kind], name, region))
+    def event(self, kind, name="", region=None, **more):
+        self.dispatcher.report(Event(EventType[kind], name, region, **more))
 
     def click(self, *goal):
         self.dispatcher.send_to("goal_pose", np.array([*goal, 0.0]), None)
@@ -79,7 +79,7 @@ class Bench:
     def answer(self, number=0, result=None):
         """Finish one of the waiting jobs."""
         job = self.jobs.pop(number)
-        job.on_answer(SolveResponse(result or solve(self._planner, job.request, self.steady)))
+        job.on_answer(SolveResponse(result) if result else respond(self._planner, job.request, self.steady))
 
     def settle(self):
         """Finish all jobs, and those that follow from them. Returns the plan that then stands."""

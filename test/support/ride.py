@@ -3,10 +3,13 @@
 import numpy as np
 
 from agcs_planner import InvalidInput
+from agcs_planner.execution.events import Event, EventType
 from agcs_planner.execution.path_tracking.itinerary import Stage
+from agcs_planner.execution.runner.equipment import Equipment
 from agcs_planner.execution.runner.executive import Executive
-from agcs_planner.execution.runner.interfaces import Plan, Plugins, RunnerSettings
+from agcs_planner.execution.runner.interfaces import NoBehaviors, Plan, Plugins, RunnerSettings
 from agcs_planner.execution.runner.run import Run
+from agcs_planner.execution.runner.tasks.catalog import TaskCatalog
 from agcs_planner.execution.tracking.locating import Locator
 from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.geometry.angles import rotate
@@ -28,12 +31,19 @@ class Ride(Bench):
         self.robot = SimulatedRobot(
             fields["start"], fields.get("start_heading", 0.0), parameters or RobotParameters(1, 2, 2), seed
         )
-        self.executive, self.locator = Executive(self), Locator()
+        self.locator = Locator()
         self.paths, self.stops, self.track, self.events = [], 0, [], []
         self.solving_time, self.is_down, self.sends_poses = 0.0, False, True
         self._outbox, self._answer_at = [], 0.0
         super().__init__(fields["map"], **settings)
+        self.start_runner()
         self.hear_fix()
+
+    def start_runner(self, behaviors=None, tasks=None):
+        """A new runner, which knows nothing of an earlier one."""
+        self.equipment = Equipment(self, behaviors or NoBehaviors(), TaskCatalog(tasks), self._outbox.append)
+        self.executive = Executive(self, self.equipment)
+        return self
 
     def set_out(self, fields=None, trusting=False, request=None, **runner_settings):
         mission_id, settings = f"run {len(self.replies)}", RunnerSettings(**runner_settings)
@@ -42,9 +52,17 @@ class Ride(Bench):
         self.settle()
         self.executive.expected.clear()
         assert self.replies[-1].segments, self.replies[-1].message
-        self.run = Run(mission_id, self, Plugins(), self, settings, self._outbox.append, trusting)
-        self.executive.start(self.run, settings.server_timeout)
         self.began = self.time
+        return self._start_run(mission_id, settings, trusting)
+
+    def resume(self, **runner_settings):
+        self._outbox += [Event(EventType.REPLAN), Event(EventType.RESUME)]
+        return self._start_run(self.active.id, RunnerSettings(**runner_settings))
+
+    def _start_run(self, mission_id, settings, trusting=False):
+        self.equipment.tasks.catalog.set_confirm_timeout(settings.confirm_timeout)
+        self.run = Run(mission_id, self.equipment, Plugins(), self, settings, trusting)
+        self.executive.start(self.run, settings.server_timeout)
         return self
 
     def tick(self):

@@ -43,6 +43,8 @@ def new_attempt(record: MissionRecord, context: Context, deadline: float, *, is_
         goal_was_free=is_a_replan or record.is_goal_free_but_for_masks,
         key_tolerance=settings.pose_tolerance + lead_out,
         route=record.path.track_ahead()[0] if record.path and is_a_replan else None,
+        concessions=record.concessions,
+        may_be_late=is_a_replan and settings.go_on_when_late,
     )
     return Attempt(request, record.revision, context.now, record.collision_map)
 
@@ -58,7 +60,8 @@ def answer_on_newest_map(attempt: Attempt, answer: SolveResponse, situation: Sit
     if plan.segments and not PathValidator(attempt.path_of(plan)).is_clear(situation):
         return None
     has_opened = plan.segments and situation.collision_map.has_opened_since(attempt.planned_on)
-    return SolveResponse(without_its_bound(plan) if has_opened else plan)  # its cells would be those of the older map
+    result = without_its_bound(plan) if has_opened else plan
+    return answer._replace(result=result, cells=None)  # the cells are those of the older map
 
 
 def without_its_bound(plan: Result) -> Result:

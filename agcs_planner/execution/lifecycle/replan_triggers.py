@@ -36,9 +36,12 @@ def cause_to_retry(record: MissionRecord, failed: FailedAttempt, situation: Situ
     seen, then, now = record.tracker.poses.last, failed.progress, situation.progress
     has_moved = seen and (not failed.position or np.linalg.norm(seen.position - failed.position) > _MOVED)
     has_gained = (then.held, then.owed, then.formula) != (now.held, now.owed, now.formula)
-    closings = (door.window[1] for door in record.mission.doors.values() if door.window)
-    may_be_led_out = any(then.time <= closing < now.time for closing in closings)
-    return "retry" if has_moved or has_gained or may_be_led_out or steady >= failed.retry_at else None
+    # A robot is led out of a door that has closed. A key that has closed may be given up.
+    closings = [door.window[1] for door in record.mission.doors.values() if door.window]
+    if situation.settings.go_on_when_late:
+        closings += [closes for _, closes in record.mission.windows().values()]
+    has_closed = any(then.time <= closing < now.time for closing in closings)
+    return "retry" if has_moved or has_gained or has_closed or steady >= failed.retry_at else None
 
 
 def cause_to_replan(record: MissionRecord, situation: Situation) -> str | None:

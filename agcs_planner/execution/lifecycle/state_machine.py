@@ -51,12 +51,13 @@ class _Need(NamedTuple):
 
 
 class MissionStateMachine:
-    """The one owner of a mission. Others may read `record`, `state` and `blocked_by`, but they change nothing."""
+    """The one owner of a mission. Others may read its public attributes, but they change nothing."""
 
     def __init__(self, record: MissionRecord) -> None:
         self.record = record
         self.state = State.NEW
         self.blocked_by = ""  # why there is no plan, in the states BLOCKED and STALE_POSE
+        self.blocked_reason = Reason.NONE  # the same as one word
         self._request: _Request | None = None
         self._attempt: Attempt | None = None  # that the solver is working on
         self._is_attempt_cancelled = False
@@ -163,6 +164,8 @@ class MissionStateMachine:
         self._adopt(attempt, answer, cause)
         if attempt.planned_on is not self.record.collision_map:
             self._want(Replan("map", is_opportunistic=True))
+        elif is_infeasible and self._context.settings.go_on_when_late:  # only a replan may give something up
+            self._want(Replan("retry", is_opportunistic=True))
         self._on_tick()
 
     def _on_restored(self) -> None:
@@ -222,7 +225,7 @@ class MissionStateMachine:
             case inputs.EventHeard():
                 return record.apply(news.event, settings)
             case inputs.WorldChanged():
-                return record.change_map(news.world)
+                return record.change_map(news.world, settings)
             case inputs.SettingsChanged():
                 return record.change_settings(settings)
 
@@ -230,9 +233,14 @@ class MissionStateMachine:
         now, steady, settings = self._context
         if steady < self._listening_until:
             return
-        self._react("time", needs_a_plan=self.record.wait(now, settings), may_gain=False)
+        stuck_before = self.record.stuck_doors
+        needs_a_plan = self.record.wait(now, settings)
+        causes = [f"{door} stayed shut" for door in self.record.stuck_doors - stuck_before]
+        self._react(causes[0] if causes else "time", needs_a_plan=needs_a_plan, may_gain=False)
         if not self.state.is_under_way:
             return
+        if self.state is State.BLOCKED and self.record.unblock_opened_doors():
+            self._want(Replan("door opened"))
         if self._need is None and steady >= self._next_trigger_check and (cause := self._replan_trigger()):
             self._next_trigger_check = steady + MIN_INTERVAL
             self._want(Replan(cause, is_opportunistic=self.state is State.BLOCKED))
@@ -328,10 +336,16 @@ class MissionStateMachine:
             self._replans.put_back(replan._replace(cause=f"{replan.cause} (again)", is_a_retry=True))
         elif self._is_attempt_cancelled or (usable := self._usable(attempt, answer)) is None:
             self._replans.put_back(replan)
+        elif usable.hopeless and not (self._validator and self._validator.holds(self._situation)):
+            self.record.give_up(list(usable.hopeless))
+            self._replans.put_back(Replan(replan.cause))
         else:
             self._replans.finish(self._context.steady)
             self._need = None
-            self._take_answer(replan, attempt, usable)
+            if self.record.is_path_outdated:
+                self._adopt(attempt, usable, replan.cause)
+            else:
+                self._take_answer(replan, attempt, usable)
             if self._replans.waiting:
                 self._want(self._replans.waiting)
         self._start_replan()
@@ -408,7 +422,7 @@ class MissionStateMachine:
             self._follow(attempt.path_of(result), State.ACTIVE)
         else:
             self._follow(None, State.BLOCKED)
-            self.blocked_by = result.message or result.status
+            self.blocked_by, self.blocked_reason = result.message or result.status, result.reason
             self._failed = FailedAttempt.of(attempt.request, result, self._context.steady)
         self._show_plan(answer, cause, attempt.began)
 
@@ -429,13 +443,15 @@ class MissionStateMachine:
     def _withdraw(self, state: State, reason: Reason, message: str, cause: str) -> None:
         """Publish an empty path, which stops the robot."""
         self._follow(None, state)
-        self.blocked_by = message if state is State.STALE_POSE else ""
+        if state is State.STALE_POSE:
+            self.blocked_by, self.blocked_reason = message, reason
         self._show_plan(_no_plan(reason, message), cause, self._context.now)
 
     def _follow(self, path: TrackedPath | None, state: State) -> None:
         self._enter(state)
         self.record.path, self._validator = path, PathValidator(path) if path else None
-        self.blocked_by, self._failed = "", None
+        self.record.is_path_outdated = False
+        self.blocked_by, self.blocked_reason, self._failed = "", Reason.NONE, None
 
     def _enter(self, state: State) -> None:
         assert state in (self.state, State.DISCARDED, *TRANSITIONS[self.state]), f"{self.state} to {state}"

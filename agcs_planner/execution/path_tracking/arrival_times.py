@@ -110,5 +110,7 @@ def _waiting_time(path: TrackedPath, until: float) -> float:
     all_open = last_opening_time(mission) - path.clock
     for stop in path.result.stops:
         dwell = mission.as_key(stop.key).dwell if stop.key else 0.0
+        if stop.door in mission.doors:
+            dwell = max(dwell, mission.doors[stop.door].open_time)
         seconds += max(min(stop.end - dwell, until, all_open) - max(stop.time, path.time), 0.0)
     return seconds

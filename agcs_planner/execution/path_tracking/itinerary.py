@@ -65,7 +65,9 @@ def itinerary_of(
 
     start, goal = _Split(0, 0.0), _Split(len(poses.points) - 1, result.duration or 0.0)
     at_keys = [_Split(*split) for split in zip(poses.splits, result.key_times, result.key_order)]
-    taken = {split.pose for split in (start, *at_keys, goal)}
+    taken = {split.pose for split in (*at_keys, goal)}
+    if not splitter.door_stops_at(start.pose):  # a stage must end at each such stop, even a stage of zero length
+        taken.add(start.pose)
     at_stops = {pose: _Split(pose, pause.time) for pose, pause in splitter.pauses[::-1] if pose not in taken}
     at_both = sorted([*at_keys, *at_stops.values()], key=lambda split: split.pose)
     return Itinerary(
@@ -88,6 +90,15 @@ class _Splitter:
     def split(self, splits: list[_Split]) -> list[Stage]:
         return [self._stage(begin, end, is_last=end is splits[-1]) for begin, end in pairwise(splits)]
 
+    def door_stops_at(self, pose: int) -> list[tuple[str, float]]:
+        """Return the doors that must open while the robot stands at this pose, each with the seconds for that."""
+        doors = self._mission.doors
+        return [
+            (stop.door, min(doors[stop.door].open_time, stop.duration))
+            for stop_pose, stop in self.stops
+            if stop_pose == pose and stop.door in doors and doors[stop.door].needs_a_stop
+        ]
+
     def _stage(self, begin: _Split, end: _Split, is_last: bool) -> Stage:
         """Return the stage between two splits. A stage of zero length has two equal poses.
 
@@ -101,9 +112,11 @@ class _Splitter:
         elif end.pose < len(points) - 1:
             stage_yaws[-1] = yaws[max(end.pose - 1, 0)]
         doors = [pause.door for pose, pause in self.pauses if pose == end.pose and not is_last]
-        door = next(filter(None, doors), "")
+        door, open_time = next(filter(None, doors), ""), 0.0
+        if not is_last and (door_stops := self.door_stops_at(end.pose)):
+            door, open_time = door_stops[0][0], max(seconds for _, seconds in door_stops)
         dwell = min(key.dwell, end.time) if key else 0.0  # a dwell that began before the plan is over sooner
-        return Stage(points[rows], stage_yaws, self._not_before(begin, end), end.key, dwell, door)
+        return Stage(points[rows], stage_yaws, self._not_before(begin, end), end.key, dwell, door, open_time)
 
     def _not_before(self, begin: _Split, end: _Split) -> float:
         """Return the earliest start time of a stage.

@@ -113,6 +113,9 @@ class TrackedPath:
     def point_at(self, time: float) -> Floats:
         return np.asarray(interpolate_polyline(np.array([time]), self._polyline.times, self._polyline.points)[0])
 
+    def points_at(self, arc_lengths: Floats) -> Floats:
+        return interpolate_polyline(arc_lengths, self._polyline.arc_lengths, self._polyline.points)
+
     def visits_ahead(self, progress: Progress) -> list[Visit]:
         """Return the visits that would count now, and those that a trigger or the formula will require later."""
         ahead: list[Visit] = []
@@ -152,7 +155,7 @@ class TrackedPath:
         return np.vstack([self.point_at(time), points[first:]]), np.append(time, times[first:])
 
     def follow(self, position: Floats, progress: Progress, dwelt: Mapping[str, float], *, may_pass_keys: bool) -> None:
-        """Project the robot's position onto the plan. `dwelt` has the seconds that it has dwelt in each key."""
+        """Project the robot's position onto the plan. `dwelt` has the seconds spent at each key and door."""
         awaited = [] if may_pass_keys else self.visits_ahead(progress)
         limit = awaited[0] if awaited else Visit("", self.duration, self._polyline.arc_lengths[-1])
         arc_length, self.cross_track_error = self._project(position, self.arc_length - _SEARCH_BEHIND, limit.arc_length)
@@ -239,6 +242,12 @@ class TrackedPath:
                     times.append(time)
                 elif key in dwelt:
                     times.append(time - max(rules.dwell - dwelt[key], 0.0))
+        for stop in self.result.stops:
+            is_near = abs(self.arc_length_at(stop.time) - self.arc_length) <= _STOP_RADIUS
+            if stop.door and stop.door in dwelt and is_near:
+                open_time = self.mission.doors[stop.door].open_time
+                seconds_left = max(open_time - dwelt[stop.door], 0.0)
+                times.append(stop.time + max(min(open_time, stop.duration) - seconds_left, 0.0))
         return times
 
 

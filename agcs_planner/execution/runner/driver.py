@@ -104,6 +104,12 @@ def distance_to_end(stage: Stage, position: Floats) -> float:
     return float(distances.min() + arc_lengths[-1] - arc_lengths[distances.argmin()])
 
 
+def rest_of(stage: Stage, position: Floats) -> Stage:
+    """Return the stage from its pose that is nearest to this position."""
+    first = min(int(np.linalg.norm(stage.points - position, axis=1).argmin()), len(stage.points) - 2)
+    return stage._replace(points=stage.points[first:], yaws=stage.yaws[first:])
+
+
 def goes_straight_on(stage: Stage, later: Stage) -> bool:
     """Return whether the end of one stage and the start of the next have about the same direction."""
     incoming, outgoing = -_initial_direction(stage.points[::-1]), _initial_direction(later.points)

@@ -5,8 +5,10 @@ import math
 from agcs_planner.execution.events import EventType
 from agcs_planner.execution.ports import Clock
 from agcs_planner.execution.report import Report
+from agcs_planner.execution.runner.equipment import Equipment
 from agcs_planner.execution.runner.interfaces import Ending, Plan
 from agcs_planner.execution.runner.run import Run
+from agcs_planner.execution.tracking.clock import MissionClock
 
 _REPORT_TIMEOUT = 1.5  # seconds without a report, after which nobody is watching the robot
 
@@ -14,8 +16,9 @@ _REPORT_TIMEOUT = 1.5  # seconds without a report, after which nobody is watchin
 class Executive:
     """Manages the runs. At most one run drives the robot. Every run gets an outcome in the end."""
 
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
+    def __init__(self, clock: Clock, equipment: Equipment) -> None:
+        self._clock, self._equipment = clock, equipment
+        self._stopwatch = MissionClock(clock.now())  # for tasks and doors, which outlast missions
         self.expected: set[str] = set()  # the missions of requests that are not yet answered
         self.report: Report | None = None  # the latest
         self._latest: Run | None = None
@@ -56,6 +59,7 @@ class Executive:
 
     def take_report(self, report: Report) -> None:
         self.report, self._heard_at = report, self._clock.steady()
+        self._advance_equipment()
         if (run := self.run) is None:
             return
         if report.mission_id == run.mission_id:
@@ -72,6 +76,7 @@ class Executive:
 
     def tick(self) -> None:
         """Advance the active run, and check for timeouts. Call this several times a second."""
+        self._advance_equipment()
         if (run := self.run) is None:
             return
         silence = self._clock.steady() - self._run_heard_at
@@ -83,3 +88,12 @@ class Executive:
             run.end(Ending.PLANNER_LOST, f"nothing has been heard from the planner for {silence:.0f} s")
         else:
             run.hold()
+
+    def _advance_equipment(self) -> None:
+        if self.report is None:
+            return
+        time, run = self._stopwatch.read(self._clock.now()), self.run
+        self._equipment.tasks.advance(self.report, time)
+        if self.is_heard:  # an old report does not show that the robot is clear of a door
+            running = self._equipment.tasks.work or (run.tasks.work if run else None)
+            self._equipment.doors.advance(self.report, time, running=running, has_a_run=run is not None)

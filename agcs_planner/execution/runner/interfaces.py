@@ -17,10 +17,12 @@ class RunnerSettings(Section):
     goal_checker_id: str = Field(default="", description="Its goal checker, likewise.")
     progress_checker_id: str = Field(default="", description="Its progress checker, likewise; not on Humble.")
     path_handler_id: str = Field(default="", description="Its path handler, likewise; from Lyrical on.")
-    max_retries: int = Field(default=3, ge=0, le=1000, description="New plans after failures at one place.")
-    retry_delay: float = Field(default=2.0, ge=0, le=3600, description="Seconds of standing before each.")
+    max_retries: int = Field(default=3, ge=0, le=1000, description="Recoveries after failures at one place.")
+    retry_delay: float = Field(
+        default=2.0, ge=0, le=3600, description="Seconds of standing in each step of a recovery."
+    )
     blocked_timeout: float = Field(
-        default=120.0, ge=0, le=1e6, description="Seconds without a plan before giving up; 0 for never."
+        default=120.0, ge=0, le=1e6, description="Seconds without a plan or progress before giving up; 0 for never."
     )
     confirm_timeout: float = Field(
         default=0.0, ge=0, le=1e6, description="Seconds to wait in a key for its confirmation; 0 for ever."
@@ -88,6 +90,24 @@ class Behaviors(Protocol):
 
     def clear_costmaps(self) -> None:
         """Ask every costmap that is there to forget its marks, and do not wait for the answers."""
+
+
+class NoBehaviors:
+    """Implements `Behaviors` for a robot that has no behavior server and no costmap."""
+
+    is_idle = True
+
+    def has(self, behavior: Behavior) -> bool:
+        return False
+
+    def start(self, behavior: Behavior, amount: float, on_end: Callable[[str | None], None]) -> None:
+        on_end("the robot has no such behavior")
+
+    def stop(self) -> None:
+        """Nothing runs."""
+
+    def clear_costmaps(self) -> None:
+        """There is nothing to clear."""
 
 
 class Plan(NamedTuple):

@@ -16,12 +16,15 @@ class RetryPolicy:
         self._failures = 0  # at that position
         self._unavailable_since: float | None = None
 
+    def is_a_new_place(self, position: Floats | None) -> bool:
+        """Return whether a failure here would be the first at this place."""
+        last = self._failure_position
+        return position is not None and (last is None or math.dist(position, last) > _RESET_DISTANCE)
+
     def note(self, reason: str, position: Floats | None, time: float) -> str | None:
         """Record a failure. Return the message with which to give up, or None to try again."""
         self.reasons.append(reason)
-        if position is not None and (
-            self._failure_position is None or math.dist(position, self._failure_position) > _RESET_DISTANCE
-        ):
+        if self.is_a_new_place(position):
             self._failure_position, self._failures, self._unavailable_since = position, 0, None
         if isinstance(reason, Unavailable):
             self._unavailable_since = time if self._unavailable_since is None else self._unavailable_since

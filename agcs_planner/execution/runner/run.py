@@ -1,25 +1,43 @@
 """Executes one mission, from its first stage to its outcome."""
 
 import math
-from collections.abc import Callable
 from enum import Enum
 
+from agcs_planner.errors import InvalidInput, listed
 from agcs_planner.execution.events import Event, EventType
 from agcs_planner.execution.lifecycle.states import Phase
 from agcs_planner.execution.path_tracking.itinerary import Stage
 from agcs_planner.execution.ports import Clock
 from agcs_planner.execution.report import Report
-from agcs_planner.execution.runner.driver import NEAR_THE_END, Driver, distance_to_end, goes_straight_on
-from agcs_planner.execution.runner.interfaces import Controller, Ending, Outcome, Plan, Plugins, RunnerSettings
+from agcs_planner.execution.runner.door_stop import DoorStop, Need, shut_door_ahead
+from agcs_planner.execution.runner.driver import NEAR_THE_END, Driver, distance_to_end, goes_straight_on, rest_of
+from agcs_planner.execution.runner.equipment import Equipment
+from agcs_planner.execution.runner.event_sender import RESEND_PERIOD, EventSender
+from agcs_planner.execution.runner.interfaces import (
+    Ending,
+    Outcome,
+    Plan,
+    Plugins,
+    RunnerSettings,
+    Takeover,
+    Unavailable,
+)
+from agcs_planner.execution.runner.progress_checker import ProgressChecker
+from agcs_planner.execution.runner.recovery import Recovery
 from agcs_planner.execution.runner.retry_policy import RetryPolicy
+from agcs_planner.execution.runner.run_tasks import RunTasks
+from agcs_planner.execution.runner.tasks.builtin import CONFIRM
+from agcs_planner.execution.runner.tasks.executor import Work
+from agcs_planner.execution.runner.tasks.interfaces import TaskOutcome
 from agcs_planner.geometry.arrays import Floats
+from agcs_planner.reasons import Reason
 
 _MAX_FINAL_APPROACHES = 4  # at one stage's end
 _SETTLING_TIME = 0.5  # seconds for the robot to come to rest, and for the planner to hear of that
 _ARRIVAL_TIMEOUT = 3.0  # seconds for the planner to tell that a robot with no odometry stands at the goal
 _MAX_STAGE_DISTANCE = 1.0  # metres from a stage's end or beginning, beyond which the robot needs a new plan
-_RESEND_PERIOD = 2.0  # seconds after which an event that had no effect is sent again
-_RESEND_TIMEOUT = 2.5 * _RESEND_PERIOD  # seconds after which it is sent no more
+_INSTANT_ABORT = 2.0  # seconds; a controller that fails this soon after a step of a recovery has not got going
+_RESEND_TIMEOUT = 2.5 * RESEND_PERIOD  # seconds after which an event that had no effect is sent no more
 
 
 class Activity(Enum):
@@ -31,6 +49,8 @@ class Activity(Enum):
     STANDING = "standing"
     CONFIRMING = "waiting for confirmation"
     RECOVERING = "recovering"
+    WORKING = "working"
+    AT_DOOR = "waiting for a door"
 
 
 class Run:
@@ -44,37 +64,39 @@ class Run:
     def __init__(
         self,
         mission_id: str,
-        controller: Controller,
+        equipment: Equipment,
         plugins: Plugins,
         clock: Clock,
         settings: RunnerSettings,
-        send: Callable[[Event], None],
         trusts_controller: bool = False,
     ) -> None:
-        self.mission_id, self._clock, self._settings, self._send = mission_id, clock, settings, send
+        self.mission_id, self._clock, self._settings, self._equipment = mission_id, clock, settings, equipment
         self._trusts_controller = trusts_controller
-        self.driver = Driver(controller, plugins, self._path_ended)
+        self.driver = Driver(equipment.controller, plugins, self._path_ended)
         self.report: Report | None = None
         self.outcome: Outcome | None = None
         self.retry_policy = RetryPolicy(settings, plugins)
-        self._plan = Plan(mission_id, "", 0.0, 0.0, [])
+        self.tasks = RunTasks(mission_id, equipment)
+        self._recovery, self._progress = Recovery(equipment.behaviors, settings.retry_delay), ProgressChecker()
+        self._door_stop: DoorStop | None = None  # that the robot must finish before it drives on
+        self._plan = self._plan_of_the_task = Plan(mission_id, "", 0.0, 0.0, [])
         self._stages: list[Stage] = []  # the remaining stages
         self._ready_since: float | None = None  # since when the robot has been stopped where its key can count
-        self._last_request: tuple[Event, float] | None = None
+        self._events = EventSender(equipment.send)
         self._time = self._since = 0.0  # now, and when the activity began
         self.activity = Activity.NO_PLAN
 
     def take_plan(self, plan: Plan) -> None:
         """Switch to a new plan at once. If the plan begins with the key that the robot waits in, the wait continues."""
-        stopped_in = self._stages[0].key if self.activity in (Activity.STANDING, Activity.CONFIRMING) else ""
+        stopped_in = self._stages[0].key if self.activity is Activity.STANDING else ""
         dwell = self._stages[0].dwell if stopped_in else 0.0
-        self._plan, self._stages = plan, list(plan.stages)
+        self._plan, self._stages, self._door_stop = plan, list(plan.stages), None
         if plan.began <= self._clock.now():  # the last report can be older than that
             self._note_time(plan.clock)
-        if self.activity is Activity.RECOVERING:
+        if self.activity is Activity.RECOVERING or self.tasks.work:
             return
         if not self._stages:
-            self.hold()
+            self._stand_without_a_plan()
         elif (index := self._stage_ending_in(stopped_in)) is not None:
             del self._stages[:index]
             if self._stages[0].dwell != dwell:  # the new value is the remaining dwell
@@ -83,22 +105,27 @@ class Run:
             self._begin_stage()
 
     def take_report(self, report: Report) -> None:
-        self.report = report
+        earlier, self.report, then = self.report, report, self._time
         self._note_time(report.progress.time)
+        if earlier and any(report.progress.dwelt.get(key, 0.0) < s for key, s in earlier.progress.dwelt.items()):
+            self._ready_since = None  # an event has restarted the dwell
+        self._note_progress(report, self._time - then if earlier else 0.0)
+        if report.phase is Phase.ACTIVE:
+            self.tasks.adopt_the_occupied_door(report)
         self.advance()
 
     def hold(self) -> None:
-        """Stop the robot until the next plan."""
-        self.driver.stop()
-        self._stages = []
-        self._set_activity(Activity.NO_PLAN)
+        """Stop the robot until the next plan. A task goes on."""
+        self._recovery.stop()
+        self._stand_without_a_plan()
 
     def end(self, ending: Ending, message: str, event: EventType | None = None) -> None:
-        """Stop the robot, set the outcome, and send `event` to the planner."""
+        """Stop the robot and its task, set the outcome, and send `event` to the planner."""
         self.hold()
+        self._equipment.tasks.abandon()
         self.outcome = Outcome(ending, message)
         if event:
-            self._send(Event(event, mission_id=self.mission_id))
+            self._equipment.send(Event(event, mission_id=self.mission_id))
 
     def advance(self) -> None:
         """Take the next step of the current activity, if one is due."""
@@ -106,13 +133,17 @@ class Run:
             return
         if report.phase is Phase.IDLE:
             self.end(Ending.CANCELLED, "the mission was cancelled by an event")
+        elif self.tasks.work:
+            self._await_task(self.tasks.work)
+        elif self._equipment.tasks.work:  # the task of an earlier run has yet to stop
+            self.driver.stop()
+        elif report.started_tasks:
+            self._settle_earlier_tasks(report)
         elif self.activity is Activity.NO_PLAN:
             self._await_plan(report)
         elif self.activity is Activity.RECOVERING:
-            if self._waited >= self._settings.retry_delay:
-                self.hold()
-                self._request(EventType.REPLAN)
-        elif self.activity is Activity.WAITING:
+            self._recover(report)
+        elif self.activity in (Activity.WAITING, Activity.AT_DOOR):
             self._await_stage(report)
         elif self.activity is Activity.DRIVING:
             self._monitor_driving(report)
@@ -121,16 +152,40 @@ class Run:
         else:
             self._wait_in_key(report)
 
+    # Without a plan
+
+    def _stand_without_a_plan(self) -> None:
+        self.driver.stop()
+        self._stages, self._door_stop = [], None
+        if not self.tasks.work:
+            self._set_activity(Activity.NO_PLAN)
+
     def _await_plan(self, report: Report) -> None:
         if report.phase is Phase.DONE:
             self._finish(report)
         elif report.phase is Phase.PAUSED:
-            self._since = self._time
-        elif 0 < self._settings.blocked_timeout < self._waited:
+            self._recovery.stop()
+            self._since, self._progress = self._time, ProgressChecker()
+        elif self._is_out_of_patience:
             reason = report.message or "the planner is still replanning"
             self.end(Ending.BLOCKED, f"no plan for {self._settings.blocked_timeout:g} s: {reason}", EventType.PAUSE)
-        elif report.phase is Phase.ACTIVE and self._waited > _RESEND_PERIOD:  # we have discarded the planner's plan
+        elif report.phase is Phase.BLOCKED:
+            self._recovery.help_blocked(report, self._time, self._waited)
+            self._recovery.advance(report, self._time)
+        elif report.phase is Phase.ACTIVE and self._waited > RESEND_PERIOD:  # we have discarded the planner's plan
             self._request(EventType.REPLAN)
+
+    def _note_progress(self, report: Report, seconds: float) -> None:
+        is_held_up = self.activity is Activity.NO_PLAN or (self.activity is Activity.AT_DOOR and report.has_leaf)
+        is_waiting_by_plan = self.tasks.work or (self._stages and not self._is_due(self._stages[0]))
+        is_driving = self.activity in (Activity.DRIVING, Activity.RECOVERING)
+        self._progress.note(report, seconds, is_held_up=is_held_up and not is_waiting_by_plan, is_driving=is_driving)
+
+    @property
+    def _is_out_of_patience(self) -> bool:
+        return 0 < self._settings.blocked_timeout < self._progress.stuck_for
+
+    # Driving
 
     def _await_stage(self, report: Report) -> None:
         position = self._position()
@@ -144,25 +199,50 @@ class Run:
     def _begin_stage(self) -> None:
         """Start the next stage, or wait. A stopped robot does not start on a plan that is about to be replaced."""
         stage, report = self._stages[0], self.report
-        is_in_force = self.driver.is_driving or (report is not None and report.phase in (Phase.ACTIVE, Phase.DONE))
-        if is_in_force and self._is_due(stage):
+        self._recovery.stop()
+        if not (self.driver.is_driving or (report and self._may_start(report))):
+            self._stand(Activity.AT_DOOR if self.activity is Activity.AT_DOOR else Activity.WAITING)
+        elif self._stands_at_the_door_stop_of(stage):
+            self._next_stage()
+        elif report and self._must_wait_for_a_door(report):
+            self._stand(Activity.AT_DOOR)
+        elif self._is_due(stage):
             self.driver.drive(stage, self._plan.frame)
             self._set_activity(Activity.DRIVING)
         else:
-            self.driver.stop()
-            self._set_activity(Activity.WAITING)
+            self._stand(Activity.WAITING)
+
+    def _may_start(self, report: Report) -> bool:
+        is_free = self._equipment.tasks.work is None and not report.started_tasks and self._equipment.behaviors.is_idle
+        return is_free and report.phase in (Phase.ACTIVE, Phase.DONE)
+
+    def _stand(self, activity: Activity) -> None:
+        self.driver.stop()
+        if not self.outcome:
+            self._set_activity(activity)
 
     def _next_stage(self) -> None:
-        del self._stages[0]
+        finished = self._stages.pop(0)
+        if self._ends_at_a_door_stop(finished):
+            self._door_stop = DoorStop(finished.door, finished.open_time, self._time)
         self._begin_stage()
 
     def _monitor_driving(self, report: Report) -> None:
         stage, robot = self._stages[0], report.robot
         if robot is None:
             return
-        if self.driver.has_overshot(stage, robot.position):
+        distance = distance_to_end(stage, robot.position)
+        if door := shut_door_ahead(report, distance, self._equipment.doors, is_driving=True):
+            self._equipment.doors.note_shut(door)
+            self._door_stop = DoorStop(door, 0.0, self._time)
+            self._stages[0] = rest_of(stage, robot.position)
+            self._stand(Activity.AT_DOOR)
+        elif self._is_out_of_patience and self._progress.is_circling:
+            message = f"the robot has driven back and forth for {self._settings.blocked_timeout:g} s without progress"
+            self.end(Ending.BLOCKED, message, EventType.PAUSE)
+        elif self.driver.has_overshot(stage, robot.position):
             self._handle_failure(f"the controller does not stop at {stage.key or 'the goal'}")
-        elif distance_to_end(stage, robot.position) < NEAR_THE_END and self._may_hand_over(report):
+        elif distance < NEAR_THE_END and self._may_hand_over(report):
             self._next_stage()
         elif self.driver.has_stalled_at_the_end(robot, self._time):
             self.driver.stop()
@@ -174,7 +254,7 @@ class Run:
         This is not allowed before a sharp turn. The robot would cut the corner, and only graze its key.
         """
         stage, later = self._stages[0], self._stages[1:]
-        if not (later and self._is_due(later[0])) or stage.key in report.wanted:
+        if not (later and self._is_due(later[0])) or stage.key in report.wanted or self._ends_at_a_door_stop(stage):
             return False
         return goes_straight_on(stage, later[0])
 
@@ -184,8 +264,72 @@ class Run:
             self.advance()
         elif self.report and self.report.phase is Phase.DONE:
             self._finish(self.report)
+        elif isinstance(failure, Takeover):
+            self.end(Ending.CONTROLLER_TAKEN, failure, EventType.PAUSE)
         else:
             self._handle_failure(failure)
+
+    # Doors
+
+    def _ends_at_a_door_stop(self, stage: Stage) -> bool:
+        """Return whether the robot must do something for a door at the end of this stage, apart from being on time."""
+        has_a_task = self.report is not None and stage.door in self.report.tasks
+        return not self._equipment.doors.is_open(stage.door) and (has_a_task or stage.open_time > 0)
+
+    def _stands_at_the_door_stop_of(self, stage: Stage) -> bool:
+        """Return whether the stage only leads to a stop before a door, at which the robot is already."""
+        position = self._position()
+        if stage.key or not stage.door or position is None or self.driver.is_driving:
+            return False
+        return distance_to_end(stage, position) < NEAR_THE_END
+
+    def _must_wait_for_a_door(self, report: Report) -> bool:
+        """Take the next step of the stop before a door, if there is one. Return whether the robot must still stand."""
+        stage, doors, position = self._stages[0], self._equipment.doors, self._position()
+        if self._door_stop is None and position is not None:
+            length = distance_to_end(stage, position)
+            if door := shut_door_ahead(report, length, doors, is_driving=self.driver.is_driving):
+                self._door_stop = DoorStop(door, 0.0, self._time)
+        if (stop := self._door_stop) is None:
+            return False
+        need = stop.need(report, self._time, self._plan.clock + stage.not_before, doors, self._equipment.behaviors)
+        if need is Need.TASK:
+            self._begin_task(report, stop.door, stop.open_time, is_at_a_door=True)
+        elif need is Need.GO:
+            self._door_stop = None
+        return need is not Need.GO
+
+    # Tasks
+
+    def _begin_task(self, report: Report, place: str, estimate: float, *, is_at_a_door: bool) -> None:
+        try:
+            self.tasks.begin(report, place, estimate, is_at_a_door=is_at_a_door)
+        except InvalidInput as fault:
+            self.end(Ending.TASK_FAILED, str(fault), EventType.PAUSE)
+        self._plan_of_the_task = self._plan
+
+    def _await_task(self, work: Work) -> None:
+        if work.result is None:
+            at_key = Activity.CONFIRMING if work.name == CONFIRM else Activity.WORKING
+            self._set_activity(Activity.AT_DOOR if work.call.is_at_a_door else at_key)
+            return
+        # The planner answers every verdict with a new plan, except that a door has opened.
+        has_opened_a_door = work.call.is_at_a_door and work.result.outcome is TaskOutcome.SUCCEEDED
+        if outcome := self.tasks.finish():
+            self.end(*outcome, EventType.PAUSE)
+        elif self._stages and (has_opened_a_door or self._plan is not self._plan_of_the_task):
+            self._begin_stage()
+        else:
+            self.hold()
+
+    def _settle_earlier_tasks(self, report: Report) -> None:
+        """The planner has tasks as started that are not running here. An earlier runner may have run them."""
+        if outcome := self.tasks.refusal_to_repeat(report):
+            self.end(*outcome, EventType.PAUSE)
+        else:
+            self._request(EventType.TASK_ENDED, report.started_tasks[0])
+
+    # Keys and the goal
 
     def _wait_in_key(self, report: Report) -> None:
         stage, now = self._stages[0], self._time
@@ -193,16 +337,15 @@ class Run:
             self._next_stage()
             return
         is_taken_on_trust = self._trusts_controller and not self._can_approach()
+        is_ready = stage.key in report.ready_keys or (self._trusts_controller and self._is_due(self._stages[1]))
         if stage.key not in report.at_keys and not is_taken_on_trust:
             self._ready_since = None
             if self._waited >= _SETTLING_TIME:
                 self._approach(stage.key)
-        elif stage.key in report.confirm:
-            self._set_activity(Activity.CONFIRMING)
-            if 0 < self._settings.confirm_timeout < self._waited:
-                message = f"{stage.key} was not confirmed within {self._settings.confirm_timeout:g} s"
-                self.end(Ending.NOT_CONFIRMED, message, EventType.PAUSE)
-        elif stage.key in report.ready_keys or (self._trusts_controller and self._is_due(self._stages[1])):
+        elif stage.key in report.confirm or (stage.key in report.tasks and is_ready):
+            if stage.key in report.confirm or self._waited >= _SETTLING_TIME:
+                self._begin_task(report, stage.key, stage.dwell, is_at_a_door=False)
+        elif is_ready:
             # The planner counts the key itself, unless it does not track progress or cannot tell that the robot stands.
             self._ready_since = now if self._ready_since is None else self._ready_since
             overdue = now - self._ready_since - stage.dwell - _SETTLING_TIME
@@ -210,7 +353,7 @@ class Run:
                 self._approach(stage.key)
             elif overdue >= 0:
                 self._request(EventType.KEY_COLLECTED, stage.key)
-        elif self._is_due(self._stages[1]) and self._waited > stage.dwell + _RESEND_PERIOD:
+        elif self._is_due(self._stages[1]) and self._waited > stage.dwell + RESEND_PERIOD:
             self._handle_failure(
                 f"the robot is in {stage.key}, but not as that asks: with its heading, window and order"
             )
@@ -242,29 +385,45 @@ class Run:
             distance = math.dist(position, stage.points[-1])
             self._handle_failure(f"the controller ends its path with the robot {distance:.2f} m from {name}")
 
+    # Failures, and the end
+
     def _handle_failure(self, reason: str) -> None:
-        """Handle a stage that the robot did not complete: give up, or wait and then ask for a new plan."""
-        if failure := self.retry_policy.note(reason, self._position(), self._time):
+        """Handle a stage that the robot did not complete: give up, or take a step of a recovery."""
+        position = self._position()
+        if self.retry_policy.is_a_new_place(position):
+            self._recovery.restart()
+        is_instant = self.activity is Activity.DRIVING and self._waited < _INSTANT_ABORT
+        is_counted = isinstance(reason, Unavailable) or not (is_instant and self._recovery.has_steps_left)
+        if is_counted and (failure := self.retry_policy.note(reason, position, self._time)):
             self.end(Ending.CONTROLLER_FAILED, failure, EventType.PAUSE)
+            return
+        self.hold()
+        self._set_activity(Activity.RECOVERING)
+        if isinstance(reason, Unavailable):
+            self._recovery.wait(self._time)
         else:
+            self._recovery.begin_step(self._time)
+
+    def _recover(self, report: Report) -> None:
+        if report.phase is Phase.PAUSED or report.reason == Reason.STALE_POSE:
             self.hold()
-            self._set_activity(Activity.RECOVERING)
+            return
+        self._recovery.advance(report, self._time)
+        if not self._recovery.is_busy:
+            self.hold()
+            self._events.forget()
+            self._request(EventType.REPLAN)
 
     def _finish(self, report: Report) -> None:
         if report.violations:
             self.end(Ending.RULE_BROKEN, f"the goal was reached, but {'; '.join(report.violations)}")
+        elif report.skipped:
+            self.end(Ending.DONE, f"goal reached without {listed(report.skipped)}")
         else:
             self.end(Ending.DONE, "goal reached")
 
     def _request(self, kind: EventType, name: str = "") -> None:
-        event, now = Event(kind, name, mission_id=self.mission_id), self._time
-        if (
-            self._last_request is None
-            or self._last_request[0] != event
-            or now - self._last_request[1] >= _RESEND_PERIOD
-        ):
-            self._last_request = event, now
-            self._send(event)
+        self._events.send(Event(kind, name, mission_id=self.mission_id), self._time)
 
     def _stage_ending_in(self, key: str) -> int | None:
         """Return the index of the stage that ends in this key, if the robot is already at its end."""

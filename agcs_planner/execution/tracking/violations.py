@@ -1,7 +1,10 @@
 """Records the rules that the robot is observed to break."""
 
+from collections.abc import Collection
+
 import numpy as np
 
+from agcs_planner.execution.concessions import Obligation
 from agcs_planner.execution.situation import Situation
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import lacks
@@ -9,7 +12,7 @@ from agcs_planner.mission.expression import Term
 from agcs_planner.mission.model import Door
 from agcs_planner.trajectory.replay import Shut, Stretch
 
-_WALLS, _DEADLINE = "the walls", "the deadline"
+_WALLS, _DEADLINE, _COLLECT = "the walls", "the deadline", "the keys to collect"
 
 
 class Violations:
@@ -37,6 +40,18 @@ class Violations:
         """Record the broken clauses of the formula, each with its time."""
         for clause, time in broken:
             self.by_region.setdefault(str(clause), f"'{clause}' was broken at {time:.1f} s")
+
+    def note_waived(self, obligations: list[Obligation], time: float, skipped: Collection[str]) -> None:
+        """Record the obligations that the mission has given up. The deadline counts only when it has passed."""
+        for kind, name in obligations:
+            if kind == "key" and name in skipped:
+                self.by_region.setdefault(name, f"{name} was skipped at {time:.1f} s, but the mission needs it")
+            elif kind == "key":
+                self.by_region.setdefault(name, f"{name} was given up at {time:.1f} s, as no plan could collect it")
+            elif kind == "clause":
+                self.by_region.setdefault(name, f"'{name}' was given up at {time:.1f} s, as no plan could satisfy it")
+            elif kind == "collect":
+                self.by_region.setdefault(_COLLECT, f"from {time:.1f} s on, no plan could get enough keys for collect")
 
     def note_walls(self, motion: Floats, situation: Situation) -> None:
         """Record that the robot's centre has entered a wall.

@@ -14,8 +14,8 @@ from multiprocessing.connection import Connection
 
 from agcs_planner.drawing.cells import partition_edges
 from agcs_planner.errors import AgcsError, is_out_of_memory
+from agcs_planner.execution.conceding import respond
 from agcs_planner.execution.solve_requests import Preparation, SolveRequest, SolveResponse
-from agcs_planner.execution.solving import solve
 from agcs_planner.execution.workers import PREPARED, READY
 from agcs_planner.mission.model import Mission
 from agcs_planner.planner import Planner, planner_without_watchdog, prepare_map, prepared_map
@@ -57,8 +57,9 @@ def _answer(planner: Planner, request: SolveRequest, mission: Mission, connectio
         cells = partition_edges(partition, prepared.frame) if request.draw else None
     connection.send(PREPARED)
 
-    result = solve(planner, request._replace(mission=mission), time.monotonic, connection.send, cancelled)
-    return SolveResponse(result.model_copy(update={"planning_time": time.perf_counter() - began}), cells)
+    response = respond(planner, request._replace(mission=mission), time.monotonic, connection.send, cancelled)
+    result = response.result.model_copy(update={"planning_time": time.perf_counter() - began})
+    return response._replace(result=result, cells=cells)
 
 
 def _limit_memory(megabytes: int) -> None:

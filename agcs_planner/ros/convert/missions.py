@@ -1,5 +1,7 @@
 """Converts the state of a mission under way to and from ROS messages."""
 
+from functools import lru_cache
+
 import numpy as np
 from std_msgs.msg import Header
 
@@ -9,17 +11,21 @@ from agcs_planner.execution.path_tracking.itinerary import Stage
 from agcs_planner.execution.ports import Refusal
 from agcs_planner.execution.report import Report
 from agcs_planner.execution.runner.interfaces import Plan
+from agcs_planner.execution.runner.tasks.executor import TaskReport
 from agcs_planner.execution.snapshot import MissionSnapshot
 from agcs_planner.logic.progress import KINDS, Progress
+from agcs_planner.mission.tasks import task_in
 from agcs_planner.msg import Legs, MissionEvent, PlanStatus, Tracking
 from agcs_planner.msg import Progress as ProgressMessage
+from agcs_planner.msg import TaskReport as TaskReportMessage
 from agcs_planner.result import Result
 from agcs_planner.ros.convert.reading import position_of, progress_of, robot_pose_of, seconds_of, yaw_of
 from agcs_planner.ros.convert.writing import fill_outcome, pose_of
 
-_NAMES = ("at_keys", "ready_keys", "confirm", "violations", "wanted")
-_PLAIN = ("mission_id", "message", "next_key", "next_door", "has_requests", "must_last")
-_NUMBERS = ("time_left", "distance_left", "room_beyond")
+_NAMES = ("at_keys", "ready_keys", "confirm", "violations", "wanted", "started_tasks", "skipped", "at_doors")
+_PLAIN = ("mission_id", "message", "next_key", "next_door", "has_requests", "must_last", "reason", "has_leaf")
+_NUMBERS = ("time_left", "distance_left", "room_beyond", "door_distance", "room_behind")
+_task_in = lru_cache(maxsize=1024)(task_in)  # every report repeats the mission's tasks
 
 
 def progress_message(progress: Progress) -> ProgressMessage:
@@ -47,6 +53,8 @@ def tracking_message(report: Report, header: Header) -> Tracking:
         header=header,
         phase=report.phase.value,
         progress=progress_message(report.progress),
+        task_places=list(report.tasks),
+        tasks=[task.text for task in report.tasks.values()],
         **{name: getattr(report, name) for name in _PLAIN},
         **{name: float(getattr(report, name)) for name in _NUMBERS},
         **{name: list(getattr(report, name)) for name in _NAMES},
@@ -61,6 +69,7 @@ def report_in(message: Tracking) -> Report:
         phase=Phase(message.phase),
         robot=robot_pose_of(message.pose, "tracking") if message.has_pose else None,
         progress=progress_of(message.progress),
+        tasks=dict(zip(message.task_places, map(_task_in, message.tasks))),
         **{name: getattr(message, name) for name in (*_PLAIN, *_NUMBERS)},
         **{name: tuple(getattr(message, name)) for name in _NAMES},  # type: ignore[arg-type]
     )
@@ -76,4 +85,11 @@ def plan_in(message: Legs) -> Plan:
 
 
 def event_message(event: Event) -> MissionEvent:
-    return MissionEvent(type=event.type.value, name=event.name, mission_id=event.mission_id)
+    return MissionEvent(type=event.type.value, name=event.name, mission_id=event.mission_id, delay=float(event.delay))
+
+
+def task_report_message(report: TaskReport) -> TaskReportMessage:
+    texts = {"place": report.place, "task": report.task, "message": report.message}
+    return TaskReportMessage(
+        outcome=report.outcome.value, time=float(report.time), duration=float(report.duration), **texts
+    )

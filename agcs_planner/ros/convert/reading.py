@@ -105,7 +105,9 @@ def event_of(message: MissionEvent, frame: str) -> Event:
     region = shape_of(message.region, ("region",)) if kind.names_a_region else None
     if region:
         check_frame(message.header, frame, f"the region of {message.name}")
-    return Event(kind, message.name, region, message.mission_id)
+    if not 0 <= message.delay <= limits.SECONDS:
+        raise InvalidInput("must be a finite number of seconds, 0 or more", ("delay",))
+    return Event(kind, message.name, region, message.mission_id, message.delay)
 
 
 def progress_of(message: ProgressMessage) -> Progress:

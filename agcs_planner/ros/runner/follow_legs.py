@@ -20,6 +20,7 @@ from agcs_planner.action import RunMission
 from agcs_planner.errors import AgcsError, InvalidInput
 from agcs_planner.execution.runner.interfaces import Ending, RunnerSettings
 from agcs_planner.mission.yaml_reader import read_text
+from agcs_planner.ros.runner.behaviors import Nav2Behaviors
 from agcs_planner.ros.runner.mission_runner import spin_and_stop
 from agcs_planner.ros.runner.nav2 import Nav2Controller
 from agcs_planner.ros.runner.runner import Runner
@@ -34,7 +35,7 @@ def _work(is_interrupted: Callable[[], bool]) -> None:
         raise InvalidInput("usage: follow_legs MISSION_FILE")
     goal = RunMission.Goal(mission_yaml=read_text(Path(arguments[0])))
     node = Node("follow_legs")
-    runner = Runner(node, Nav2Controller(node), _NO_TIMEOUTS, trusts_controller=True)
+    runner = Runner(node, Nav2Controller(node), _NO_TIMEOUTS, trusts_controller=True, behaviors=Nav2Behaviors(node))
     executor = rclpy.get_global_executor()
     executor.add_node(node)
     task = executor.create_task(runner.carry_out, goal)

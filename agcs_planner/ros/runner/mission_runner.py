@@ -9,6 +9,7 @@ from rclpy.node import Node
 
 from agcs_planner.action import RunMission
 from agcs_planner.execution.runner.interfaces import Ending
+from agcs_planner.ros.runner.behaviors import Nav2Behaviors
 from agcs_planner.ros.runner.nav2 import Nav2Controller
 from agcs_planner.ros.runner.runner import Runner
 from agcs_planner.ros.running import run_to_the_end, spin_until
@@ -52,7 +53,7 @@ def spin_and_stop(node: Node, runner: Runner, is_over: Callable[[], bool]) -> No
 def main() -> int:
     def work(is_interrupted: Callable[[], bool]) -> None:
         node = Node("mission_runner")
-        runner = Runner(node, Nav2Controller(node))
+        runner = Runner(node, Nav2Controller(node), behaviors=Nav2Behaviors(node))
         serve(node, runner)
         spin_and_stop(node, runner, is_interrupted)
 

@@ -1,26 +1,33 @@
 """Connects an `Executive` to the planner node."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import count
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.task import Future
+from std_srvs.srv import Trigger
 
 from agcs_planner.action import RunMission
+from agcs_planner.errors import InvalidInput, listed
 from agcs_planner.execution.dispatcher import NO_POSE
 from agcs_planner.execution.events import Event, EventType
 from agcs_planner.execution.lifecycle.states import Phase
 from agcs_planner.execution.report import Report
+from agcs_planner.execution.runner.equipment import Equipment
 from agcs_planner.execution.runner.executive import Executive
-from agcs_planner.execution.runner.interfaces import Controller, Ending, Plugins, RunnerSettings
+from agcs_planner.execution.runner.interfaces import Behaviors, Controller, Ending, NoBehaviors, Plugins, RunnerSettings
 from agcs_planner.execution.runner.run import Activity, Run
+from agcs_planner.execution.runner.tasks.builtin import CONFIRM
+from agcs_planner.execution.runner.tasks.catalog import TaskCatalog
 from agcs_planner.msg import Legs, MissionEvent, Tracking
 from agcs_planner.reasons import Reason
 from agcs_planner.ros.clocks import Clocks
-from agcs_planner.ros.convert.missions import event_message, plan_in, progress_message, report_in
+from agcs_planner.ros.convert.missions import event_message, plan_in, progress_message, report_in, task_report_message
 from agcs_planner.ros.parameters import declare_settings
+from agcs_planner.ros.runner.mission_tasks import NamedTask, tasks_named_in
+from agcs_planner.ros.runner.tasks.configuration import configured_tasks
 from agcs_planner.srv import PlanMission
 
 _CANCELLED = "the run was cancelled"
@@ -48,11 +55,14 @@ class Runner:
         controller: Controller,
         defaults: RunnerSettings | None = None,
         trusts_controller: bool = False,
+        behaviors: Behaviors | None = None,
     ) -> None:
         self._node, self._clocks = node, Clocks(node)
         self._controller, self._trusts_controller = controller, trusts_controller
         self._settings = declare_settings(node, defaults or RunnerSettings(), self._change_settings)
-        self._executive = Executive(self._clocks)
+        self._catalog = TaskCatalog(*configured_tasks(node))
+        self._equipment = Equipment(controller, behaviors or NoBehaviors(), self._catalog, self._send)
+        self._executive = Executive(self._clocks, self._equipment)
         self._waiting: list[tuple[Callable[[], object], Future]] = []
         self._planning_at = 0.0  # when the planner last said that it had requests
         self._numbers, self._newest_begun = count(), -1  # of the runs, in the order in which they were asked for
@@ -62,11 +72,12 @@ class Runner:
         node.create_subscription(Legs, "agcs_planner/legs", self._on_legs, 10)
         node.create_subscription(Tracking, "agcs_planner/tracking", self._on_tracking, 1)
         self._planner = node.create_client(PlanMission, "agcs_planner/plan_mission")
+        node.create_service(Trigger, "~/confirm", self._on_confirm)
         self._clocks.every(_TICK, self._tick)
 
     @property
     def is_idle(self) -> bool:
-        return not self._waiting and self._controller.is_idle
+        return not self._waiting and self._equipment.is_idle
 
     def close(self) -> None:
         """End all runs. The robot stops, and its mission is paused."""
@@ -82,6 +93,7 @@ class Runner:
             return self._is_closing or is_cancelled()
 
         try:
+            self._check_tasks(() if goal.resume else tasks_named_in(goal))
             await self._servers(must_end)
             run = self._resume(goal) if goal.resume else await self._begin(goal, must_end, on_feedback)
         except _NotBegun as refusal:
@@ -94,9 +106,17 @@ class Runner:
                 self._executive.cancel(run, _CANCELLED, EventType.CANCEL)
             elif self._is_closing:
                 self._executive.cancel(run, "the runner was shut down", EventType.PAUSE)
-        if not self._executive.run:  # the caller may take the result to mean that the controller has stopped
-            await self._until(lambda: self._controller.is_idle or self._executive.run, self._settings.server_timeout)
-        return _result(run)
+        if not self._executive.run:  # the caller may take the result to mean that the robot has stopped
+            await self._until(lambda: self._equipment.is_at_rest or self._executive.run, self._settings.server_timeout)
+        return _result(run, self._equipment.doors.occupied)
+
+    def _check_tasks(self, tasks: Iterable[NamedTask]) -> None:
+        """Raises _NotBegun for a task that this runner cannot call."""
+        try:
+            for place, task, is_at_a_door in tasks:
+                self._catalog.check(place, task, is_at_a_door=is_at_a_door)
+        except InvalidInput as fault:
+            raise _NotBegun(str(fault)) from None
 
     async def _servers(self, must_end: Callable[[], bool]) -> None:
         """Wait for the planner, the controller and a pose. Raises _NotBegun if one is missing, or on a cancel."""
@@ -161,6 +181,8 @@ class Runner:
         report = self._report
         if report.phase is Phase.IDLE:
             raise _NotBegun("the planner has no mission to resume")
+        keys = {*report.wanted, *report.progress.held}
+        self._check_tasks(NamedTask(place, task, place not in keys) for place, task in report.tasks.items())
         if report.phase is not Phase.DONE:
             for kind in (EventType.REPLAN, EventType.RESUME):  # We send both, because the phase may have changed.
                 self._send(Event(kind, mission_id=report.mission_id))
@@ -169,7 +191,8 @@ class Runner:
     def _start(self, mission_id: str, goal: RunMission.Goal, number: int) -> Run:
         settings, self._newest_begun = self._settings, number
         plugins = Plugins(*(getattr(goal, name) or getattr(settings, name) for name in Plugins._fields))
-        run = Run(mission_id, self._controller, plugins, self._clocks, settings, self._send, self._trusts_controller)
+        self._catalog.set_confirm_timeout(settings.confirm_timeout)
+        run = Run(mission_id, self._equipment, plugins, self._clocks, settings, self._trusts_controller)
         self._executive.start(run, settings.server_timeout)
         return run
 
@@ -194,6 +217,11 @@ class Runner:
         self._planning_at = self._clocks.steady() if message.has_requests else self._planning_at
         self._executive.take_report(report_in(message))
 
+    def _on_confirm(self, _: Any, response: Any) -> Any:
+        response.success = self._catalog.confirm.give()
+        response.message = "" if response.success else "the robot is not waiting for a confirmation"
+        return response
+
     def _send(self, event: Event) -> None:
         self._events.publish(event_message(event))
 
@@ -208,7 +236,11 @@ class Runner:
 
 def _feedback(run: Run, is_heard: bool) -> Any:
     report = run.report or Report(phase=Phase.REPLANNING)
-    message = run.retry_policy.reasons[-1] if run.activity is Activity.RECOVERING else report.message
+    work, message = run.tasks.work, report.message
+    if run.activity is Activity.RECOVERING:
+        message = run.retry_policy.reasons[-1]
+    elif work and work.name == CONFIRM:
+        message = work.call.arguments.get("message", "")
     return RunMission.Feedback(
         phase=report.phase.value,
         activity=run.activity.value,
@@ -218,15 +250,20 @@ def _feedback(run: Run, is_heard: bool) -> Any:
         time_left=float(report.time_left),
         distance_left=float(report.distance_left),
         retries=len(run.retry_policy.reasons),
+        task=work.name if work else "",
+        tasks=list(map(task_report_message, run.tasks.reports)),
     )
 
 
-def _result(run: Run) -> Any:
+def _result(run: Run, held_doors: list[str]) -> Any:
     assert run.outcome is not None
     report = run.report or Report()
+    remark = f"; the runner holds {listed(held_doors)} open until the robot has left" if held_doors else ""
     return RunMission.Result(
         outcome=run.outcome.ending.value,
-        message=run.outcome.message,
+        message=run.outcome.message + remark,
         progress=progress_message(report.progress),
         violations=list(report.violations),
+        tasks=list(map(task_report_message, run.tasks.reports)),
+        skipped=list(report.skipped),
     )

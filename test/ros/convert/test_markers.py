@@ -152,6 +152,7 @@ def test_the_configuration_for_nav2_is_valid():
         name: part["ros__parameters"]
         for name, part in yaml.safe_load((ROOT / "config" / "nav2.yaml").read_text()).items()
     }
+    del sections["/**/mission_runner"]["tasks"]  # the tests of the tasks check this part
     assert sections["/**/mission_runner"] == RunnerSettings().model_dump()
     settings = Settings(**sections["/**/agcs_planner"])
     assert min(settings.key_depth, settings.goal_tolerance) > 0.25  # Nav2's stock xy_goal_tolerance
