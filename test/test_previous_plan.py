@@ -142,6 +142,15 @@ def test_a_robot_that_does_not_stand_in_the_key_dwells_in_full(planner, start):
     assert planner.plan(mission, Progress(dwelt={"k": 3})).stops[0].duration == pytest.approx(5, abs=1e-3)
 
 
+def test_the_verifier_wants_a_second_dwell_if_the_robot_did_not_keep_standing(planner):
+    fields = HALL | {"keys": {"a": at(2.5, 0.5, dwell=4)}, "formula": "F[8, 8.5] a & F[10, 10.5] a"}
+    plan = planner.plan(mission := parse_mission(fields))
+    first, second = plan.stops
+    after_a_gap = second.model_copy(update={"time": second.time + 0.5, "duration": second.duration - 0.5})
+    with pytest.raises(BrokenRule, match="for long enough"):
+        verify(mission, trajectory_of(plan), make_checker(mission.map, 0), Progress(), stops=[first, after_a_gap])
+
+
 def test_the_verifier_counts_a_begun_dwell_only_where_the_robot_stands(planner):
     def dwelling(seconds):
         return parse_mission(HALL | {"keys": {"k": across(2, 3, required=True, dwell=seconds)}})
@@ -234,3 +243,23 @@ def test_the_rest_names_no_key_that_is_gone(planner, keys, time):
     assert replanned(planner, fields, time, keys=keys)[1].stops == []
     kept = replanned(planner, fields, time, keys=keys, solver={"time_limit": 1e-9})[1]
     assert (kept.reason, kept.key_order, [stop.key for stop in kept.stops]) == ("plan_kept", [], [None])
+
+
+@pytest.mark.parametrize("window", [{}, {"window": [0, 6.5]}])
+def test_a_smooth_plan_finishes_a_dwell_despite_noise_in_the_velocity(planner, window):
+    fields = DWELLING | {"robot": {"max_acceleration": 1}, "trajectory": {}, "start": [2.5, 0.5]}
+    fields |= {"start_velocity": [1e-12, 0], "keys": {"k": across(2, 3, required=True, dwell=5, **window)}}
+    assert planner.plan(parse_mission(fields), Progress(time=4.5, dwelt={"k": 3})).key_times == [
+        pytest.approx(2, abs=1e-3)
+    ]
+
+
+@pytest.mark.parametrize("more", [QUICKEST, {"robot": {"max_acceleration": 1}, "trajectory": {}}])
+@pytest.mark.parametrize("place", [at(2.5, 0.5), across(2, 3, heading=1.5)])
+def test_one_stop_serves_two_visits_that_are_less_than_a_dwell_apart(planner, place, more):
+    fields = HALL | more | {"keys": {"a": place | {"dwell": 4}}, "formula": "F[8, 8.5] a & F[10, 10.5] a"}
+    plan = planner.plan(mission := parse_mission(fields))
+    assert plan.key_times == [pytest.approx(8.25, abs=0.251), pytest.approx(10.25, abs=0.251)], plan.message
+    for time in (7, 9):
+        progress = replace(planner.progress_along(mission, plan, time), rest=None)
+        assert planner.plan(from_moment(fields, plan, time), progress).segments, time

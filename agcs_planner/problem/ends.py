@@ -19,6 +19,7 @@ from agcs_planner.mission.model import Mission
 from agcs_planner.partition.frame import Frame
 from agcs_planner.problem.problem import Problem
 from agcs_planner.problem.refusals import why_end_is_not_free
+from agcs_planner.problem.service_times import starts_at_rest
 from agcs_planner.problem.sites import End, Site, sites_of
 from agcs_planner.reasons import Reason
 from agcs_planner.trajectory.collision_checker import TOLERANCE, CollisionChecker
@@ -33,6 +34,8 @@ def build_problem(
 
     Raises InvalidInput if the robot cannot be at the start or at the goal.
     """
+    if progress.dwelt and mission.start_velocity and starts_at_rest(mission):  # noise must not end a dwell
+        mission = mission.model_copy(update={"start_velocity": (0.0,) * mission.dimension})
     locator = _EndLocator(mission, progress, frame, partition, checker)
     start = locator.start(lead_out)
     if mission.goal is None and not mission.start.point:

@@ -49,18 +49,19 @@ def finish_dwells_first(problem: Problem, start: Site, steps: Sequence[Step], go
 
     A dwell is moved only if the rules allow it. If none is moved, the result is the object `steps` itself.
     """
-    for visit in sorted(problem.dwells_left, key=problem.dwells_left.__getitem__, reverse=True):
-        step = next((step for step in steps if isinstance(step, SiteVisit) and step.key == visit), None)
-        if step and _can_dwell_at_start(problem, visit):
+    begun = [step for step in steps if isinstance(step, SiteVisit) and step.key in problem.dwells_left]
+    first_visits = {problem.monitor.formula_waypoints[step.key].name: step for step in begun[::-1]}
+    for step in sorted(first_visits.values(), key=lambda step: problem.dwells_left[step.key], reverse=True):
+        if _can_dwell_at_start(problem, step.key):
             moved = _move_to_start(steps, step, start)
             steps = moved if corridor_of(problem, start, moved, goal) else steps
     return steps
 
 
 def _can_dwell_at_start(problem: Problem, visit: int) -> bool:
-    """Return whether the start's site is a point in the key, at which a trajectory can stand from its first moment."""
+    """Return whether the start's site is a point in the key."""
     mission, key = problem.mission, problem.monitor.places[visit]
-    if not (key and mission.start.point) or (mission.continuity and any(mission.start_velocity or ())):
+    if not (key and mission.start.point):
         return False
     distance = distance_to_key(mission, problem.start, key, problem.sites[visit])
     return problem.start.lead_length + distance <= _KEY_TOLERANCE

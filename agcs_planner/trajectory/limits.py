@@ -120,10 +120,12 @@ def _check_service_times(
     """Check each stop in a key. Return the keys with the ends of their dwells, and the updated heading profile.
 
     At such a stop the robot turns to the key's heading, waits for the window, and then dwells. A dwell that began
-    before the plan continues if the robot has not moved since. Raises BrokenRule if a stop is too short.
+    before the plan continues if the robot has not moved since. A stop that directly follows a stop in the same key
+    needs no second dwell. Raises BrokenRule if a stop is too short.
     """
     served, rate, dwelt = [], mission.robot.max_turn_rate or math.inf, dict(progress.dwelt)
     held_headings: list[tuple[float, float]] = []  # each heading that a key has required, and until when
+    previous: Stop | None = None  # the last stop in a key
     for stop in sorted(stops, key=lambda stop: stop.time):
         key = mission.keys.get(stop.key or "")
         if stop.key is None or key is None or not key.needs_a_stop:
@@ -136,6 +138,9 @@ def _check_service_times(
         begins = max(stop.time, since + turn_between(heading, key.heading) / rate, opens, *other_headings_until)
         continues_dwell = stop.key in dwelt and not other_headings_until and _has_not_moved(trajectory, stop.time)
         ends = begins + max(key.dwell - (dwelt.pop(stop.key) if continues_dwell else 0.0), 0.0)
+        if previous and previous.key == stop.key and abs(stop.time - previous.end) <= TIME_TOLERANCE:
+            ends = begins
+        previous = stop
         if ends > min(stop.end, closes) + TIME_TOLERANCE:
             raise BrokenRule(
                 f"does not stand in {stop.key} for long enough{' inside its window' if key.window else ''}"

@@ -124,7 +124,8 @@ def _vertex_before(vertices: list[Vertex], index: int, distance: float, *, may_b
 def merge_stops(problem: Problem, route: Route, vertices: list[Vertex], tolerance: float) -> list[Vertex]:
     """Move the stop for a key to the previous or the next stop, if that stop lies in the key too.
 
-    The path changes by at most `tolerance` metres. So a key at which the path bends keeps its own stop.
+    The path changes by at most `tolerance` metres. So a key at which the path bends keeps its own stop. But a
+    visit that comes too soon for a dwell of its own always joins the previous visit to the same key.
     """
     is_end_at_rest = [velocity is not None and not any(velocity) for velocity in problem.mission.end_velocities]
     ends_at_rest = [vertex for vertex, rests in zip((vertices[0], vertices[-1]), is_end_at_rest) if rests]
@@ -141,6 +142,9 @@ def merge_stops(problem: Problem, route: Route, vertices: list[Vertex], toleranc
         before, vertex, after = shared[index - 1 : index + 2]
         if not _needs_a_stop(problem, route, vertex) or before.is_lead or vertex.is_lead:
             continue
+        if _has_no_time_to_dwell_again(problem, route, before, vertex) and not vertex.avoided & ~before.avoided:
+            shared[index] = vertex._replace(point=before.point)
+            continue
         is_a_bend = 1 in douglas_peucker(points_of([before, vertex, after]), [0, 2], max(tolerance, NEGLIGIBLE))
         if is_a_bend:
             continue
@@ -149,6 +153,22 @@ def merge_stops(problem: Problem, route: Route, vertices: list[Vertex], toleranc
         elif can_join(vertex, after) and vertex.avoided == before.avoided:
             shared[index] = vertex._replace(point=after.point)
     return shared
+
+
+def _has_no_time_to_dwell_again(problem: Problem, route: Route, before: Vertex, vertex: Vertex) -> bool:
+    """Return whether both vertices visit one key, and the second visit's window closes before another dwell can end."""
+    key = _key_at(problem, route, vertex)
+    if key is None or not _is_same_key(problem, route, before, vertex):
+        return False
+    closes = problem.monitor.key_windows[route.waypoints[vertex.waypoint_index].key][1]
+    way = problem.limit.time_for(vertex.point - before.point)
+    return bool(closes < route.departures[before.waypoint_index] + way + key.dwell)
+
+
+def _is_same_key(problem: Problem, route: Route, one: Vertex, other: Vertex) -> bool:
+    """Return whether both vertices are visits to the same key."""
+    first, second = (_key_at(problem, route, vertex) for vertex in (one, other))
+    return first is not None and first is second
 
 
 def find_rest_points(problem: Problem, route: Route, groups: list[VertexGroup], *, at_every_bend: bool) -> list[bool]:
@@ -174,7 +194,7 @@ def plan_stops(
 
     The robot arrives with the heading `facing` and leaves with the heading `onward`. Each is None if it is free or has
     no meaning. If a key has a heading, the robot turns to it, dwells, and then turns on. If the key has none, the robot
-    turns while it dwells.
+    turns while it dwells. A second visit to the same key needs no second dwell, because the robot has not moved.
     """
     turn_rate = problem.mission.robot.max_turn_rate or math.inf
     vertices = [vertex for vertex in group.vertices if vertex.is_anchor or vertex.is_a_wait] or group.vertices[:1]
@@ -188,6 +208,8 @@ def plan_stops(
     for index, (vertex, key) in enumerate(zip(vertices, keys)):
         waypoint = route.waypoints[vertex.waypoint_index]
         dwell, wanted = (dwells_left.pop(waypoint.key, key.dwell), key.heading) if key else (0.0, None)
+        if index and _is_same_key(problem, route, vertices[index - 1], vertex):
+            dwell = 0.0
         leaving = onward if index == last_to_turn else None
         turn_in, turn_out = turn_between(facing, wanted) / turn_rate, turn_between(wanted, leaving) / turn_rate
         min_duration = (
