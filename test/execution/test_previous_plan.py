@@ -125,3 +125,13 @@ def test_a_ban_begins_even_if_the_robot_breaks_it_at_that_moment(alarm):
         bench.event("TRIGGER_FIRED", "alarm")
     assert "G !hall" in bench.active.progress.formula.split(" & ")
     assert "hall" in bench.violations[0]
+
+
+@pytest.mark.parametrize(("held", "seconds"), [(set(), 6), ({"a"}, 3)])
+def test_a_dwell_counts_only_once_the_keys_before_it_are_held(held, seconds):
+    keys = {"a": across(2, 3, dwell=3), "b": across(2, 3, dwell=3, required=True, after=["a"])}
+    bench = under_way(HALL | {"start": [2.5, 0.5], "keys": keys}, {"progress": Progress(held=held)})
+    began = bench.time
+    while "b" not in bench.active.progress.held and bench.time < began + 10:
+        bench.drive(0.1, 2.5, 0.5, velocity=np.zeros(3))
+    assert bench.time - began == pytest.approx(seconds, abs=0.35)

@@ -23,12 +23,12 @@ class DwellTimer:
         self._keys: dict[str, Key] = {}
 
     def served(
-        self, stopped_in: dict[str, Key], heading: float | None, then: float, now: float
+        self, stopped_in: dict[str, Key], heading: float | None, then: float, now: float, held: frozenset[str]
     ) -> list[tuple[str, float]]:
         """Return the keys whose dwell was completed since the previous pose at `then`, each with its time.
 
         `stopped_in` has the keys in which the robot is stopped now. The poses miss both ends of a stop. So a robot that
-        leaves a little too early still gets the key.
+        leaves a little too early still gets the key. A dwell begins only when all keys in its `after` are `held`.
         """
         counting = {name: key for name, key in stopped_in.items() if turn_between(heading, key.heading) <= FACING}
         unobserved = min(_UNOBSERVED_PERIODS * (now - then), _MAX_UNOBSERVED_TIME)
@@ -36,6 +36,7 @@ class DwellTimer:
             name for name in self._since if name not in counting and self._completion_time(name) <= then + unobserved
         ]
         self._since = {name: self._since.get(name, now - self._dwelt_before.get(name, 0.0)) for name in counting}
+        self._since |= {name: now for name, key in counting.items() if not held.issuperset(key.after)}
         self._keys, self._dwelt_before = counting, {}
         done = [
             (name, max(self._completion_time(name), then)) for name in counting if self._completion_time(name) <= now

@@ -232,7 +232,7 @@ class Tracker:
         is_stopped = self.poses.has_stood(situation.progress.time) is not None
         at_keys = sorted(self.at_keys & keys.keys())
         stopped_in = {name: keys[name] for name in at_keys if is_stopped and keys[name].needs_a_stop}
-        return self.dwelling.served(stopped_in, last.heading, then, now)
+        return self.dwelling.served(stopped_in, last.heading, then, now, situation.progress.held)
 
     def _key_tolerances(self, situation: Situation, path: TrackedPath | None) -> dict[str, float]:
         """Return for each key the distance from which it counts. If negative, the robot must be that far inside.
