@@ -22,7 +22,8 @@ ARGUMENTS = {
     "use_sim_time": ("", "true to take the time from /clock"),
 }
 # Nav2 publishes TF in the robot's namespace, so our nodes listen there too.
-REMAPPINGS = [("/tf", "tf"), ("/tf_static", "tf_static"), ("costmap", "global_costmap/costmap")]
+REMAPPINGS = [("/tf", "tf"), ("/tf_static", "tf_static")]
+REMAPPINGS += [(topic, f"global_costmap/{topic}") for topic in ("costmap", "costmap_updates")]
 
 
 def generate_launch_description() -> LaunchDescription:

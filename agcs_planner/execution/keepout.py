@@ -1,4 +1,4 @@
-"""The places that a mission forbids at one moment."""
+"""The zones that a mission forbids at one moment."""
 
 from agcs_planner.logic.ltl.residual import InstantObservation, ResidualFormula
 from agcs_planner.logic.progress import Progress, residual_formula

@@ -14,6 +14,7 @@ from agcs_planner.execution.path_tracking.itinerary import Itinerary
 from agcs_planner.execution.ports import Refusal
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
+from agcs_planner.geometry.raster import Raster
 from agcs_planner.msg import BezierSegment, Legs, Stop, Trajectory
 from agcs_planner.result import Result
 from agcs_planner.ros.convert.paths import serialised_legs, serialised_path
@@ -71,9 +72,13 @@ def fill_plan(message: Any, result: Result, itinerary: Itinerary, header: Header
 
 
 def grid_message(grid: Grid, header: Header) -> OccupancyGrid:
+    return raster_message(Raster.of(grid), np.array([0, 100, -1, 99], np.int8)[grid.cells], header)
+
+
+def raster_message(raster: Raster, values: np.ndarray, header: Header) -> OccupancyGrid:
     message = OccupancyGrid(header=header)
-    message.info.height, message.info.width = grid.cells.shape
-    message.info.resolution = float(grid.resolution)
-    message.info.origin = pose_of(np.array(grid.origin[:2]), grid.origin[2])
-    message.data.frombytes(np.array([0, 100, -1, 99], np.int8)[grid.cells].tobytes())
+    message.info.height, message.info.width = raster.shape
+    message.info.resolution = float(raster.resolution)
+    message.info.origin = pose_of(np.array(raster.origin[:2]), raster.origin[2])
+    message.data.frombytes(values.tobytes())
     return message

@@ -1,7 +1,6 @@
-"""Subscribes to maps, masks, events and goals, and loads the map file."""
+"""Subscribes to maps, events and goals, and loads the map file."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
@@ -12,16 +11,14 @@ from agcs_planner.execution.dispatcher import Dispatcher, NoMap
 from agcs_planner.mission.map_files import warn_if_rotated
 from agcs_planner.mission.model import Map
 from agcs_planner.msg import MissionEvent, PolygonMap
-from agcs_planner.problem.refusals import COSTMAP
 from agcs_planner.ros.clocks import Clocks
 from agcs_planner.ros.convert import reading
 from agcs_planner.ros.node.frames import Frames
-from agcs_planner.ros.node.guard import Guard, StreamFaults
+from agcs_planner.ros.node.guard import Guard
 from agcs_planner.ros.node.outputs import Outputs
 from agcs_planner.ros.node.poses import Poses
 from agcs_planner.ros.qos import LATCHED
 
-_MASKS = (COSTMAP, "keepout_filter_mask")
 _RETRY = 0.1  # seconds between checks of whether a mission file has all that it waits for
 
 
@@ -31,7 +28,7 @@ class Inputs:
     ) -> None:
         self._dispatcher, self._frames, self._poses, self._outputs = dispatcher, frames, poses, outputs
         self._map_source: PolygonMap | OccupancyGrid | Map | None = None
-        self._node, self._guard, self._faults = node, guard, StreamFaults()
+        self._node, self._guard = node, guard
         self._yaw = 0.0  # of the latest grid on `map`
         handlers: list[tuple[Any, str, Callable[[Any], None], Any]] = [
             (MissionEvent, "~/events", self._on_event, 1000),
@@ -44,7 +41,6 @@ class Inputs:
             handlers += [
                 (OccupancyGrid, "map", self._on_map, quality),
                 (PolygonMap, "polygon_map", self._on_map, quality),
-                *((OccupancyGrid, topic, partial(self._on_mask, topic), quality) for topic in _MASKS),
             ]
         for kind, topic, handler, quality in handlers:
             node.create_subscription(kind, topic, guard(topic.removeprefix("~/"))(handler), quality)
@@ -89,14 +85,6 @@ class Inputs:
     def _on_map(self, message: PolygonMap | OccupancyGrid) -> None:
         if not _is_the_same(message, self._map_source):  # Both subscriptions receive a latched map.
             self._use_map(message)
-
-    def _on_mask(self, topic: str, message: OccupancyGrid) -> None:
-        frame = self._dispatcher.world.frame
-        with self._faults.told_once(topic):
-            origin = self._frames.pose_in(frame, PoseStamped(header=message.header, pose=message.info.origin))
-            message.info.origin = origin.pose
-            mask = reading.grid_of(message, 1, topic)
-            self._dispatcher.change_mask(topic, mask, reading.frame_of(origin.header, frame))
 
     def _use_map(self, source: PolygonMap | OccupancyGrid | Map) -> None:
         dispatcher, from_file = self._dispatcher, isinstance(source, Map)

@@ -19,6 +19,8 @@ from agcs_planner.ros.convert.writing import header_at
 from agcs_planner.ros.node.frames import Frames
 from agcs_planner.ros.node.guard import Guard
 from agcs_planner.ros.node.inputs import Inputs
+from agcs_planner.ros.node.keepout import KeepoutPublisher
+from agcs_planner.ros.node.masks import Masks
 from agcs_planner.ros.node.outputs import Outputs
 from agcs_planner.ros.node.poses import Poses
 from agcs_planner.ros.node.requests import Requests
@@ -46,8 +48,11 @@ class PlannerNode(Node):
         frames = Frames(self)
         self._poses = Poses(self, self._dispatcher, frames, self._clocks, self._guard)
         self._inputs = Inputs(self, self._dispatcher, frames, self._poses, self._outputs, self._guard)
+        keepout = KeepoutPublisher(self, self._dispatcher, self._clocks)
+        self._masks = Masks(self, self._dispatcher, frames, keepout, self._guard)
         self._requests = Requests(self, self._dispatcher, frames, self._clocks, self._guard)
         self._clocks.every(0.1, self._guard("watch")(self._watch))
+        self._clocks.every(0.1, self._guard("keepout_mask")(keepout.update))
         self._clocks.every(1.0, self._guard("diagnostics")(self._diagnose))
 
     def warm_up(self) -> None:
