@@ -109,6 +109,8 @@ class KeepoutMask:
 
     def _zones_to_paint(self, record: MissionRecord, raster: Raster, robot: Floats | None, now: float) -> set[Zone]:
         path, progress = None if record.intent.is_over else record.path, record.progress_at(now)
+        # A stuck door is blocked until its leaf has left the costmap. In the mask, it would hide that leaf.
+        progress = replace(progress, blocked=progress.blocked - record.stuck_doors)
         zones = [*_forbidden_for_long(record, path, progress), *_no_go_areas(record)]
         self._patches = {zone: self._patches.get(zone) or _patch_of(zone, raster, record.checker) for zone in zones}
 
@@ -153,7 +155,7 @@ def _way_ahead(
     """Return points along the next seconds of the plan. They end at a key that may take any time to count."""
     if path is None:
         return np.empty((0, 2))
-    uncertain = {name for name, key in record.mission.keys.items() if key.task} | record.tracker.confirmed
+    uncertain = record.tracker.confirmed
     waits = [visit.time for visit in path.visits_ahead(progress) if visit.key in uncertain] if uncertain else []
     (points, times), until = path.track_ahead(), min([path.time + seconds, *waits])
     end = interpolate_polyline(np.array([until]), times, points)

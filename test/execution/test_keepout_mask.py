@@ -166,3 +166,22 @@ def test_a_lifted_cell_is_an_echo_until_the_costmap_must_have_caught_up():
     assert walls(201, far) == 1
     cells[100, 100] = True
     assert (walls(202, far), walls(203, near), walls(204, far)) == (2, 101, 101)
+
+
+@pytest.mark.parametrize(("lifted_at", "shows"), [(100, True), (1, False)])
+def test_a_leaf_shows_as_soon_as_the_costmap_has_dropped_the_mask(lifted_at, shows):
+    door, leaf, echo = np.zeros((20, 20), bool), np.zeros((20, 20), bool), KeepoutEcho()
+    door[:, 5:13], leaf[:, 8] = True, True
+    echo.note(mask_with(door), 0)
+    echo.note(mask_with(np.zeros_like(door)), lifted_at)
+    costmap = echo.remove_from(Grid(leaf, 0.05, (0.0, 0.0, 0.0), "costmap"), "map", np.zeros(2), lifted_at + 1)
+    assert (costmap.cells == leaf * shows).all()
+
+
+def test_a_door_that_is_blocked_for_its_leaf_is_not_in_the_mask():
+    watcher = Watcher({})
+    watcher.bench.event("DOOR_BLOCKED", "gate")
+    watcher.bench.settle()
+    assert watcher.keeps_out()
+    watcher.bench.active.stuck_doors = frozenset({"gate"})
+    assert not watcher.keeps_out()
