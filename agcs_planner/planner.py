@@ -1,5 +1,6 @@
 """Planning: from a mission to a verified result."""
 
+import copy
 import logging
 from collections.abc import Callable
 from functools import cache
@@ -94,6 +95,16 @@ def planner_without_watchdog() -> Planner:
     planner = Planner()
     planner._may_fork = False
     return planner
+
+
+def scratch_planner(planner: Planner) -> Planner:
+    """Return a Planner that begins with this one's prepared map, and leaves it in place when it prepares another.
+
+    Not part of the public interface.
+    """
+    scratch = copy.copy(planner)
+    scratch._maps = copy.copy(planner._maps)
+    return scratch
 
 
 def prepared_map(planner: Planner, mission: Mission) -> PreparedMap:

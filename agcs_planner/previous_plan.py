@@ -29,7 +29,7 @@ from agcs_planner.trajectory.trace import Visit
 from agcs_planner.trajectory.verifier import cost_of
 
 _log = logging.getLogger(__name__)
-_MAX_MARGIN_LOSS = 1 / 3  # a new wall that takes more than this share of the margin is worth a new plan
+MAX_MARGIN_LOSS = 1 / 3  # a new wall that takes more than this share of the margin is worth a new plan
 _WAITING_WEIGHT = 0.3  # with no weight on time, a second counts as this share of the metres that can be driven in it
 
 
@@ -91,7 +91,7 @@ def clearances_along(track: Floats, checker: CollisionChecker, robot: Robot) -> 
 
 def has_lost_its_margin(before: Floats, now: Floats, robot: Robot) -> bool:
     """Return whether any clearance fell by much of the margin. Both arrays come from `clearances_along`."""
-    return bool((before - now).max(initial=0.0) > _MAX_MARGIN_LOSS * robot.margin)
+    return bool((before - now).max(initial=0.0) > MAX_MARGIN_LOSS * robot.margin)
 
 
 class PreviousPlan:

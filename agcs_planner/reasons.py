@@ -13,6 +13,7 @@ class Reason(str, Enum):
     WITHIN_GAP = "within_gap"
     GAP_REMAINS = "gap_remains"
     PLAN_KEPT = "plan_kept"
+    ROUTE_KEPT = "route_kept"
     MAP_CHANGED = "map_changed"
 
     # Why the solver stopped early, with or without a plan

@@ -22,6 +22,7 @@ class SolveRequest(NamedTuple):
     megabytes: int
     draw: bool = False  # whether the response should include the cells
     goal_shift: float = 0.0  # metres by which a goal that is too near a wall may be moved
+    min_gain: float = 0.0  # the share of the cost that a plan must save to leave `route`
     goal_was_free: bool = False  # if so, a wall on the goal is a change of the map, and not an invalid request
     key_tolerance: float = 0.0  # metres outside a key from which a robot that dwells in it counts as inside
     route: Floats | None = None  # the points of the current path that lie ahead of the robot

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from agcs_planner.execution.route_repair import keep_to_route
 from agcs_planner.execution.solve_requests import SolveRequest
 from agcs_planner.geometry.grid import FREE, GRADED
 from agcs_planner.mission.model import Mission
 from agcs_planner.mission.shapes import Shape
-from agcs_planner.planner import Planner, moved_goal, start_moved_into
+from agcs_planner.planner import Planner, moved_goal, scratch_planner, start_moved_into
 from agcs_planner.reasons import Reason
 from agcs_planner.result import Result, with_remark
 
@@ -29,16 +30,21 @@ def solve(
     """Plan the request, and return the result. `steady` reads the clock that the request's deadline is on."""
     mission, remark = request.mission, ""
 
-    def attempt(*, quietly: bool = False) -> Result:
+    def plan_with(chosen: Planner, mission: Mission, report: Callable[[Result], None] | None) -> Result:
         solver = mission.solver.model_copy(update={"time_limit": max(request.deadline - steady(), 1e-9)})
-        result = planner.plan(
-            mission.model_copy(update={"solver": solver}),
-            request.progress,
-            lead_out=request.lead_out,
-            on_progress=(lambda plan: on_progress(with_remark(plan, remark))) if on_progress and not quietly else None,
-            cancelled=cancelled,
+        mission = mission.model_copy(update={"solver": solver})
+        return chosen.plan(
+            mission, request.progress, lead_out=request.lead_out, on_progress=report, cancelled=cancelled
         )
-        return with_remark(result, remark)
+
+    def attempt(*, quietly: bool = False) -> Result:
+        report = (lambda plan: on_progress(with_remark(plan, remark))) if on_progress and not quietly else None
+        return with_remark(plan_with(planner, mission, report), remark)
+
+    def repair(fenced: Mission) -> Result:
+        if on_progress:  # this plan is the answer if the solver is killed during the repair
+            on_progress(result)
+        return plan_with(scratch_planner(planner), fenced, None)
 
     for key in sorted(request.progress.dwelt.keys() & mission.keys.keys()):  # a dwell continues only inside its key
         if (inside := start_moved_into(planner, mission, key, request.key_tolerance)) is not None:
@@ -59,6 +65,9 @@ def solve(
     if result.status in ("infeasible", "invalid") and (lethal := _with_lethal_cells_only(mission)):
         mission, refusal = lethal, result
         result = with_remark(refusal, _INFLATION_HINT if attempt(quietly=True).segments else "")
+    if request.route is not None and steady() < request.deadline:
+        kept = keep_to_route(request.route, mission, result, request.min_gain, repair)
+        result = result if kept is result else with_remark(kept, remark)
     return _reword_refusal(result, mission, request)
 
 

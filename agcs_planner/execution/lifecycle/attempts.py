@@ -39,6 +39,7 @@ def new_attempt(record: MissionRecord, context: Context, deadline: float, *, is_
         lead_out,
         may_stop=was_seen,
         megabytes=settings.memory_limit,
+        min_gain=settings.min_gain,
         goal_shift=settings.goal_shift,
         goal_was_free=is_a_replan or record.is_goal_free_but_for_masks,
         key_tolerance=settings.pose_tolerance + lead_out,

@@ -7,6 +7,8 @@ import numpy as np
 
 from agcs_planner.execution.collision_map import CollisionMap
 from agcs_planner.execution.path_tracking.arrival_times import missed_deadlines, unmet_clause
+from agcs_planner.execution.path_tracking.echoes import checker_without_echoes
+from agcs_planner.execution.path_tracking.routes import TIGHT, is_a_real_gain
 from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
 from agcs_planner.execution.situation import Situation
 from agcs_planner.geometry.arrays import Floats, cumulative_lengths, interpolate_polyline
@@ -18,7 +20,6 @@ from agcs_planner.result import Result, trajectory_of
 from agcs_planner.trajectory.replay import Replay
 
 _CONTACT_TOLERANCE = 1e-3  # metres; a plan that is cut where it touches a key must still count as touching it
-_MIN_GAIN = 0.25  # a gain below the cost of this many metres is pose noise
 _SAME_ROUTE = 0.3  # metres by which two plans on one route may differ, beyond the cross-track error
 _SAME_VELOCITY = 0.3  # fraction of the top speed
 _MIN_TIME_GAIN = 1.0  # seconds; a plan that ends this much sooner may have dropped a wait that an event made needless
@@ -51,6 +52,16 @@ class PathValidator:
         clearance = self._clearance(situation)
         return clearance.is_clear and not clearance.has_lost_margin
 
+    def is_squeezed(self, situation: Situation) -> bool:
+        """Return whether a new obstacle has made the rest of the path tight. Echoes do not count as obstacles."""
+        if self.keeps_its_margin(situation):
+            return False
+        track, robot = self.path.track_ahead()[0], situation.mission.robot
+        real_walls = checker_without_echoes(situation.checker.world_map, track, robot)
+        now, before = (clearances_along(track, walls, robot) for walls in (real_walls, self.path.planned_on.checker))
+        is_tight = now < robot.radius + TIGHT * robot.margin
+        return has_lost_its_margin(before[is_tight], now[is_tight], robot)
+
     def is_off_path(self, situation: Situation) -> bool:
         """Return whether the cross-track error exceeds `path_tolerance`. A tolerance of 0 turns this check off."""
         return 0 < situation.settings.path_tolerance < self.path.cross_track_error
@@ -71,15 +82,11 @@ class PathValidator:
         return bool(self._occupied_timed_doors(situation)) and self.is_safe(situation)
 
     def holds(self, situation: Situation) -> bool:
-        """Return whether the rest of the plan still completes the mission as well as it did when it was planned."""
+        """Return whether the rest of the plan still completes the mission. It may have lost some of its margin."""
         then, now = self.path.mission, situation.mission
         if (then.robot, then.objective, then.trajectory) != (now.robot, now.objective, now.trajectory):
             return False
-        if (
-            not self.keeps_its_margin(situation)
-            or self.is_off_path(situation)
-            or missed_deadlines(self.path, situation)
-        ):
+        if not self.is_clear(situation) or self.is_off_path(situation) or missed_deadlines(self.path, situation):
             return False
         return self._check_rules(situation, self.path.clock).are_met and not unmet_clause(self.path, situation)
 
@@ -90,10 +97,7 @@ class PathValidator:
         rest = self.path.rest(situation.progress)
         if len(other.key_order) < len(rest.key_order) and set(other.key_order) <= set(rest.key_order):
             return True
-        cost = rest.cost or 0.0
-        return cost - other.cost > max(
-            situation.settings.min_gain * cost, _MIN_GAIN * min_cost_per_metre(situation.mission)
-        )
+        return is_a_real_gain(rest.cost or 0.0, other.cost, situation.settings.min_gain, situation.mission)
 
     def is_only_corrected_by(self, other: Result, velocity: Floats | None, situation: Situation) -> bool:
         """Return whether a new plan only corrects the current plan.
