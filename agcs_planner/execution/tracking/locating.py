@@ -9,6 +9,7 @@ from agcs_planner.execution.tracking.pose import RobotPose
 
 _ODOMETRY_BUFFER_SIZE = 1000  # messages; a pose estimate belongs to a scan that is several messages old
 _AT_ORIGIN, _AWAY = 0.05, 1.0  # metres from the origin of odometry
+_MAX_ODOMETRY_LAG = 10.0  # seconds; odometry that is further behind an estimate has its stamps from another clock
 _MAX_AGE = 1.0  # seconds for which a pose from TF outranks the topics, and for which odometry gives it its velocity
 
 
@@ -30,6 +31,7 @@ class Locator:
         self._odometry: deque[_Stamped] = deque(maxlen=_ODOMETRY_BUFFER_SIZE)  # in its own frame
         self._map_pose: RobotPose | None = None
         self._odometry_at_map_pose: RobotPose | None = None  # the odometry pose at the time of that estimate
+        self._fix_stamp = 0.0
         self._is_map_pose_from_tf = False
         self._odometry_at = self._tf_at = -np.inf
 
@@ -52,6 +54,7 @@ class Locator:
     def from_fix(self, pose: RobotPose, stamp: float, now: float) -> RobotPose | None:
         if self._follows_tf(now):
             return None
+        self._fix_stamp = stamp
         self._map_pose, self._odometry_at_map_pose, self._is_map_pose_from_tf = (
             pose,
             self._odometry_nearest_to(stamp),
@@ -76,6 +79,8 @@ class Locator:
             self._map_pose and not self._odometry_at_map_pose
         ):  # a latched estimate came first, and is still about right
             self._odometry_at_map_pose = pose
+        elif self._is_covered_by_the_fix(stamp):
+            self._odometry_at_map_pose = pose
         self._odometry_at = now
         if self._follows_tf(now):
             return None
@@ -85,6 +90,11 @@ class Locator:
 
     def _follows_tf(self, now: float) -> bool:
         return bool(now - self._tf_at <= _MAX_AGE)
+
+    def _is_covered_by_the_fix(self, stamp: float) -> bool:
+        """Return whether the latest estimate has overtaken this odometry, and so already includes its motion."""
+        has_a_fix = self._map_pose is not None and not self._is_map_pose_from_tf
+        return has_a_fix and stamp > 0 and 0 <= self._fix_stamp - stamp <= _MAX_ODOMETRY_LAG
 
     def _odometry_nearest_to(self, stamp: float) -> RobotPose | None:
         if not self._odometry:

@@ -38,6 +38,20 @@ def test_a_fix_is_joined_to_the_odometry_of_its_own_time():
     assert flat(locator.from_fix(pose(5, 5), 10.1, 10.4)) == [5.3, 5, 0, 1, 0]
 
 
+def test_a_fix_that_overtakes_its_odometry_does_not_count_the_same_motion_twice():
+    locator = Locator()
+    odometry(locator, 10, 0, 0, 0, (1, 0))
+    locator.from_fix(pose(5, 5), 12, 10.1)
+    assert [odometry(locator, 10 + x, x, 0, 0, (1, 0)).position[0] for x in (1, 2, 2.5)] == [5, 5, 5.5]
+
+
+def test_odometry_on_another_clock_still_carries_a_fix_forward():
+    locator = Locator()
+    odometry(locator, 10, 0, 0, 0, (1, 0))
+    locator.from_fix(pose(5, 5), 1.8e9, 10.1)
+    assert odometry(locator, 11, 1, 0, 0, (1, 0)).position[0] == 6
+
+
 def test_a_latched_fix_from_long_ago_is_where_the_first_odometry_is():
     locator = Locator()
     assert locator.from_fix(pose(5, 5), 10, 900).position[:2].tolist() == [5, 5]
