@@ -10,7 +10,7 @@ from agcs_planner.certification import verified_plan, with_bound
 from agcs_planner.errors import BrokenRule, OutOfBudget
 from agcs_planner.logic.diagnosis import open_times, time_limits
 from agcs_planner.motion.candidate import Candidate, MissedWindow
-from agcs_planner.motion.kinodynamic.door_stops import doors_passed
+from agcs_planner.motion.kinodynamic.door_stops import passages_of
 from agcs_planner.motion.polyline import Route
 from agcs_planner.motion.trajectories import trajectories
 from agcs_planner.problem.problem import Problem
@@ -81,7 +81,9 @@ class ResultBuilder:
             raise BrokenRule(f"the verifier refused the plan, which {self._fault}; please report this mission")
         if any(attempt.missed is not None for attempt in self._attempts):
             mission = self._problem.mission
-            doors = {door for attempt in self._attempts for door in doors_passed(self._problem, attempt.route)}
+            doors = {
+                passage.door for attempt in self._attempts for passage in passages_of(self._problem, attempt.route)
+            }
             raise OutOfBudget(
                 f"no route that was tried is in time for {time_limits(mission)} once the robot's "
                 f"limits and stops apply{open_times(mission, doors)}, though it is not proved that none is",
@@ -100,15 +102,15 @@ class ResultBuilder:
     def _plans_by_preference(self, incumbent: Incumbent) -> Iterator[Result | None]:
         """Yield the plan of each route in order of preference, or None for a route without a plan.
 
-        The route with the most clearance comes first, and then the cheapest routes. Detours follow for as long as the
-        only failure is a missed window.
+        The route with the most clearance and no needless door comes first, and then the cheapest routes. Detours follow
+        for as long as the only failure is a missed window.
         """
         if not incumbent.routes:
             return
         problem = self._problem
         guide = Guide(problem, incumbent, self._budget)
-        if problem.mission.robot.margin and (route_with_clearance := guide.route_with_clearance()):
-            yield self._attempt_route(route_with_clearance, with_preferences=True).plan
+        if preferred := guide.preferred_route():
+            yield self._attempt_route(preferred, with_preferences=problem.has_preferences).plan
         cheapest, *others = incumbent.routes
         yield self._plan_of(cheapest)
         for other in others:

@@ -175,12 +175,12 @@ def progress_along(
     visits = [(name, time) for name, time in zip(plan.key_order, plan.key_times) if time <= until]
 
     replay = Replay(mission, checker, progress)
-    replay.follow(points, times, [visit for visit in visits if visit[0] in mission.keys])
+    stretches = replay.follow(points, times, [visit for visit in visits if visit[0] in mission.keys])
     visits_in_mission_time = [(name, progress.time + time) for name, time in visits]
     formula_progress = follow_formula(
         mission, checker, progress, (points, progress.time + times), visits_in_mission_time
     )
-    at_doors = DoorStops(mission, checker, progress, trajectory_of(plan).track).dwelt_at(plan.stops, until)
+    at_doors = DoorStops(mission, checker, progress, trajectory_of(plan).track, stretches).dwelt_at(plan.stops, until)
     dwelt = _dwell_progress(mission, plan, until) | at_doors
     later = replace(
         replay.progress, time=progress.time + until, formula=formula_progress.formula, dwelt=dwelt, rest=None

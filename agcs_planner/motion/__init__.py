@@ -23,14 +23,14 @@ The generators are built from these modules:
     spline               the GCS convex restriction for smooth motion (an SOCP with a quadratic cost)
     conic                the conic solver
 
-A new kind of stop, for example one before a door or one for a lift, touches these files:
+A new kind of stop, for example one for a lift, touches these files:
 
 1. `problem/service_times.py` and `problem/corridor.py` give a waypoint the time that the stop takes. The route and the
    lower bounds then include that time.
-2. `problem/problem.py`: `Problem.has_limits` must be true, so that the kinodynamic generator is chosen. The other two
+2. `trajectories.py`: `choose_generator` must choose the kinodynamic generator for a route with the stop. The other two
    generators only wait for windows and stays.
 3. `kinodynamic/control_polyline.py`: the stop needs a `Vertex`. A waypoint that is a target is always an anchor vertex.
-4. `kinodynamic/stops.py` has most of the work. `add_waits` shows how to insert a vertex some distance before a door.
+4. `kinodynamic/stops.py` has most of the work. `kinodynamic/door_stops.py` shows how to insert a stop's vertex.
    `find_rest_points` decides where the robot is at rest. `plan_stops` gives each `PlannedStop` its duration, heading
    and window.
 5. `trajectory/stops.py` has `Stop`, the record in the result, which `PlannedStop.to_stop` fills in. If the stop is a

@@ -80,9 +80,7 @@ def _best_points(problem: Problem, waypoints: list[Waypoint]) -> Floats:
     if problem.mission.dimension != 2 or len(waypoints) < _MIN_WAYPOINTS_FOR_FUNNEL:
         return _solve_socp(problem, waypoints)
     ends = np.array([waypoint.region.vertices[[0, -1]] for waypoint in waypoints])
-    in_program = np.array(
-        [waypoint.is_target or waypoint.window != ALWAYS or waypoint.cell < 0 for waypoint in waypoints]
-    )
+    in_program = np.array([waypoint.is_target or _is_timed(waypoint) or waypoint.cell < 0 for waypoint in waypoints])
     points = np.array([waypoint.region.centre for waypoint in waypoints])
     for _ in range(_MAX_ROUNDS):
         in_program |= funnel_path(ends, points, in_program)[1]
@@ -92,6 +90,10 @@ def _best_points(problem: Problem, waypoints: list[Waypoint]) -> Floats:
         if _length(points) <= _length(points[in_program]) + 1e-6:
             return points
     return _solve_socp(problem, waypoints)
+
+
+def _is_timed(waypoint: Waypoint) -> bool:
+    return waypoint.window != ALWAYS or waypoint.service_time.duration > 0
 
 
 def _length(points: Floats) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 from agcs_planner.motion.candidate import Candidate
 from agcs_planner.motion.generator import TrajectoryGenerator
+from agcs_planner.motion.kinodynamic.door_stops import passages_of
 from agcs_planner.motion.kinodynamic.generator import KinodynamicGenerator
 from agcs_planner.motion.polyline import Route
 from agcs_planner.motion.spline_generator import SplineGenerator
@@ -20,12 +21,14 @@ def trajectories(
     The iterator can raise `MissedWindow` after its last candidate.
     `TrajectoryGenerator.candidates` has the whole contract.
     """
-    return choose_generator(problem, has_time, with_preferences=with_preferences).candidates(route)
+    return choose_generator(problem, route, has_time, with_preferences=with_preferences).candidates(route)
 
 
-def choose_generator(problem: Problem, has_time: Callable[[], bool], *, with_preferences: bool) -> TrajectoryGenerator:
-    """Return the simplest generator that supports the robot's limits, its preferences and the required continuity."""
-    if with_preferences or problem.has_limits:
+def choose_generator(
+    problem: Problem, route: Route, has_time: Callable[[], bool], *, with_preferences: bool
+) -> TrajectoryGenerator:
+    """Return the simplest generator that supports the limits, the preferences, the route's stops and the continuity."""
+    if with_preferences or problem.has_limits or passages_of(problem, route):
         return KinodynamicGenerator(problem, has_time, with_preferences=with_preferences)
     if problem.mission.continuity:
         return SplineGenerator(problem)

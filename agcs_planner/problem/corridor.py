@@ -135,6 +135,9 @@ def _force_entry(problem: Problem, entry: Waypoint) -> list[Waypoint]:
     strip = cell.cut(
         np.vstack([cell.A, -cell.A[is_entry_facet]]), np.append(cell.b - 3 * GAP, 6 * GAP - cell.b[is_entry_facet])
     )
+    # If the robot slid further along the strip, it could pass the corner of a wall before it is inside the zone.
+    near_the_portal = Polytope.box(entry.region.low - 10 * GAP, entry.region.high + 10 * GAP)
+    strip = strip and (strip.cut(near_the_portal.A, near_the_portal.b) or strip)
     if middle and not problem.mission.continuity:  # a smooth trajectory would have to stop between the two waypoints
         entry = entry._replace(region=middle, is_target=True)
-    return [entry, entry._replace(region=strip, is_target=True)] if strip else [entry]
+    return [entry, entry._replace(region=strip, is_target=True, service_time=ServiceTime())] if strip else [entry]

@@ -18,6 +18,7 @@ from agcs_planner.logic.progress import Progress
 from agcs_planner.mission.model import DOOR_REACH, Mission
 from agcs_planner.problem.distance_bounds import min_distance_to_boxes
 from agcs_planner.problem.sites import Site
+from agcs_planner.trajectory.collision_checker import TIME_TOLERANCE
 
 
 def min_door_times(
@@ -38,7 +39,7 @@ def min_door_times(
         dwells = sum(key.dwell for visit in visits if (key := monitor.places[visit]))
         # The time that the robot has already stood shortens only the next passage. We subtract it from every passage.
         seconds = mission.doors[name].open_time - progress.dwelt.get(name, 0.0) - dwells
-        if seconds > 0 and not has_a_window_nearby:
+        if seconds > TIME_TOLERANCE and not has_a_window_nearby:
             times[door] = seconds
     return times
 

@@ -39,8 +39,8 @@ def build_problem(
     locator = _EndLocator(mission, progress, frame, partition, checker)
     start = locator.start(lead_out)
     if mission.goal is None and not mission.start.point:
-        return Problem(mission, progress, frame, partition, start, None)
-    return Problem(mission, progress, frame, partition, start, locator.goal())
+        return Problem(mission, progress, frame, partition, checker, start, None)
+    return Problem(mission, progress, frame, partition, checker, start, locator.goal())
 
 
 def free_point_near_goal(

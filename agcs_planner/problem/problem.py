@@ -27,6 +27,7 @@ from agcs_planner.problem.steps import Step
 from agcs_planner.problem.visit_sites import sites_of_visits
 from agcs_planner.problem.walls import Walls
 from agcs_planner.reasons import Reason
+from agcs_planner.trajectory.collision_checker import CollisionChecker
 
 _NO_SERVICE_TIME = ServiceTime()
 _MAX_WALLED_UP_DOORS = 3  # the most that one refusal names
@@ -37,6 +38,7 @@ class Problem:
 
     Pass None as `goal` for a closed tour whose start the planner chooses. The main attributes are:
 
+        checker         tests the true shapes and walls, in the mission's coordinates
         closed          whether the plan is such a closed tour; `goal` is then the same as `start`
         sites           the sites of each key and each formula waypoint, by the index of the visit
         limit           the velocities that the robot may have
@@ -48,9 +50,17 @@ class Problem:
     """
 
     def __init__(
-        self, mission: Mission, progress: Progress, frame: Frame, partition: Partition, start: End, goal: End | None
+        self,
+        mission: Mission,
+        progress: Progress,
+        frame: Frame,
+        partition: Partition,
+        checker: CollisionChecker,
+        start: End,
+        goal: End | None,
     ) -> None:
         self.mission, self.progress, self.frame, self.partition = mission, progress, frame, partition
+        self.checker = checker
         self.start, self.goal, self.closed = start, goal or start, goal is None
         self.monitor, self.limit = Monitor(mission, progress), SpeedLimit(mission.robot)
         self.sites = sites_of_visits(mission, self.monitor, frame, partition, [*start.sites, *self.goal.sites])
@@ -85,10 +95,10 @@ class Problem:
 
     @property
     def has_limits(self) -> bool:
-        """Whether the robot has a limit on its acceleration or its turn rate, or must stop at a key or a door."""
+        """Whether the robot has a limit on its acceleration or its turn rate, or must stop at a key."""
         robot, places = self.mission.robot, (self.monitor.places[key] for key in bits(self.monitor.open_visits))
         must_stop = any(place and place.needs_a_stop for place in places)
-        return bool(robot.max_acceleration or robot.max_turn_rate or must_stop or self.monitor.stop_doors)
+        return bool(robot.max_acceleration or robot.max_turn_rate or must_stop)
 
     @property
     def has_preferences(self) -> bool:

@@ -1,4 +1,4 @@
-"""Finds alternatives to the cheapest route: a route with more clearance, or a route that may meet a missed window.
+"""Finds alternatives to the cheapest route: a route that a real robot prefers, or one that may meet a missed window.
 
 Both come from the same search as the cheapest route, with edge penalties added. Such a search proves nothing, so the
 lower bound does not change.
@@ -10,9 +10,10 @@ import numpy as np
 
 from agcs_planner.budget import Budget
 from agcs_planner.errors import OutOfBudget
-from agcs_planner.geometry.arrays import Floats
+from agcs_planner.geometry.arrays import Floats, mask_of
 from agcs_planner.logic.monitor import ALWAYS
 from agcs_planner.logic.state_graph import StateGraph
+from agcs_planner.motion.kinodynamic.door_stops import passages_of
 from agcs_planner.motion.polyline import Route
 from agcs_planner.motion.safe_corridor import NEGLIGIBLE
 from agcs_planner.problem.problem import Problem
@@ -36,13 +37,28 @@ class Guide:
         self._problem, self._cheapest, self._budget = problem, incumbent.routes[0], budget
         self._tried, self._delays = set(incumbent.tried), EdgePenalties()
 
-    def route_with_clearance(self) -> Route | None:
-        """Return the cheapest route when narrow passages are penalized, or None if none is found in the budget."""
-        penalties = EdgePenalties(self._problem.mission.robot.margin)
+    def preferred_route(self) -> Route | None:
+        """Return the cheapest route when narrow passages and stops before doors are penalized.
+
+        Return None if the cheapest route has no such penalty to save, or if no route is found in the budget.
+
+        If a stop costs nothing in the objective, the cheapest route opens a door merely to cut its corner.
+        """
+        problem, margin = self._problem, self._problem.mission.robot.margin
+        paid_doors = mask_of(problem.door_times) if problem.mission.objective.time else 0
+        penalties = EdgePenalties(margin, doors=problem.monitor.stop_doors & ~paid_doors)
+
+        def free_stops(route: Route) -> int:
+            return sum(penalties.doors >> passage.door & 1 for passage in passages_of(problem, route))
+
+        if not (margin or free_stops(self._cheapest)):
+            return None
         with self._budget.stage("guidance"):
-            if penalties.is_negligible_for(self._problem, self._cheapest):
-                return self._cheapest
-            return self._search(penalties, set(), _CLEARANCE_ROUNDS)
+            is_narrow = margin and not penalties.is_negligible_for(problem, self._cheapest)
+        if not (is_narrow or free_stops(self._cheapest)):
+            return None
+        route = self._search(penalties, set(), _CLEARANCE_ROUNDS)
+        return route if route and (is_narrow or free_stops(route) < free_stops(self._cheapest)) else None
 
     def route_after(self, late: Route, missed: int) -> Route | None:
         """Return an untried route, given that the real robot misses waypoint `missed` of the route `late`.

@@ -53,7 +53,8 @@ def check_limits(
         raise BrokenRule(f"ends at {clock + trajectory.duration:.3f} s, after the deadline")
     for stop in stops:
         _check_stop_position(trajectory, stop)
-        if (key := mission.keys.get(stop.key or "")) and key.needs_a_stop:
+        places = mission.keys.get(stop.key or ""), mission.doors.get(stop.door or "")
+        if any(place and place.needs_a_stop for place in places):
             _check_zero_velocity(trajectory, stop, SpeedLimit(robot).fastest)
     profile = _HeadingProfile(np.empty(0), np.empty(0))
     if robot.max_acceleration or robot.max_turn_rate:
@@ -90,7 +91,9 @@ def _check_zero_velocity(trajectory: Trajectory, stop: Stop, top_speed: float) -
     """
     velocity = trajectory.state_at((stop.time + stop.end) / 2)[1]
     if np.linalg.norm(velocity) > _STOPPED_SPEED * top_speed:
-        raise BrokenRule(f"does not come to rest in {stop.key}")
+        raise BrokenRule(
+            f"does not come to rest in {stop.key}" if stop.key else f"does not come to rest before {stop.door}"
+        )
 
 
 def _check_acceleration(samples: Samples, limit: float, top_speed: float) -> None:

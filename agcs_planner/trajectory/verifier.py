@@ -64,7 +64,7 @@ def verify(
     lead_end = int(np.searchsorted(times, lead_time - 1e-9))
     _check_doors(stretches, lead_end, excused=stretches[0].trespassed if lead_time else [])
     _check_walls(mission, checker, points, stretches, lead_end)
-    DoorStops(mission, checker, progress, (points, times)).check(stops)
+    DoorStops(mission, checker, progress, (points, times), stretches).check(stops)
     if missing := replay.unmet():
         raise BrokenRule(missing)
     collected = [(name, stretch.time) for stretch in stretches for name in stretch.visited]

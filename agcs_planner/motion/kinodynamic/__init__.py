@@ -1,7 +1,7 @@
 r"""Kinodynamic trajectory generation, for a robot with limits or preferences.
 
-The limits are hard rules: acceleration, turn rate, and stops at keys. The preferences are the clearance to the walls
-(`margin`) and the depth in keys (`key_depth`). We first choose the path and then its timing (path-velocity
+The limits are hard rules: acceleration, turn rate, and stops at keys and doors. The preferences are the clearance to
+the walls (`margin`) and the depth in keys (`key_depth`). We first choose the path and then its timing (path-velocity
 decomposition):
 
         route                  elastic band             smoothing                time parameterization
@@ -19,6 +19,7 @@ The modules, from the entry point down:
     elastic_band            the quadratic program of one iteration of that deformation
     fallbacks               the settings with which one control polyline is tried
     stops                   where the robot stops, for how long, and when it may go on
+    door_stops              where the robot stops before a door that must open
     straight                makes a trajectory of straight segments
     curved                  makes a smooth trajectory, with the modules below
     subpaths                the curves from each stop to the next

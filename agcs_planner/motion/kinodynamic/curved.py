@@ -109,9 +109,11 @@ def _add_braking_vertices(problem: Problem, vertices: list[Vertex], settings: Mo
     def drop_passed(vertices: list[Vertex], end: Floats, braking_step: Floats) -> list[Vertex]:
         """Drop the intermediate vertices at the front of the list that lie within the braking distance."""
         reach = 0.0 if settings.stops_at_bends else np.linalg.norm(braking_step)
-        return list(
-            dropwhile(lambda vertex: not vertex.is_anchor and np.linalg.norm(vertex.point - end) < reach, vertices)
-        )
+
+        def is_passed(vertex: Vertex) -> bool:
+            return not (vertex.is_anchor or vertex.door_stop) and math.dist(vertex.point, end) < reach
+
+        return list(dropwhile(is_passed, vertices))
 
     if start_velocity.any():
         first, braking_step = vertices[0], braking_step_for(start_velocity)

@@ -11,7 +11,7 @@ from agcs_planner.motion.candidate import Candidate, MissedWindow
 from agcs_planner.motion.conic import Unsolved
 from agcs_planner.motion.kinodynamic.control_polyline import Vertex, group_vertices
 from agcs_planner.motion.kinodynamic.curved import MotionSettings, curved_motion
-from agcs_planner.motion.kinodynamic.door_stops import add_door_stops, doors_entered
+from agcs_planner.motion.kinodynamic.door_stops import add_door_stops, passages_of
 from agcs_planner.motion.kinodynamic.stops import add_waits
 from agcs_planner.motion.kinodynamic.straight import straight_motion
 from agcs_planner.motion.polyline import Route
@@ -55,7 +55,8 @@ class FallbackSequence:
         )
         self._has_time = has_time
         waits = (index for index in range(len(route.waypoints)) if route.wait_at(index) > NEGLIGIBLE)
-        self._awaited = frozenset(waits).difference(doors_entered(problem, route))  # such a door has its own stop
+        # A door with a stop of its own needs no second one to wait for its window.
+        self._awaited = frozenset(waits) - {passage.waypoint for passage in passages_of(problem, route)}
         self._is_moving = any(any(velocity or ()) for velocity in problem.mission.end_velocities)
 
     def candidates(self) -> Iterator[Candidate]:

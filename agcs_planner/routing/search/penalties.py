@@ -1,9 +1,11 @@
-"""Edge penalties and delays that steer the search away from narrow passages and slow turns.
+"""Edge penalties and delays that steer the search away from narrow passages, needless doors and slow turns.
 
 A search with penalties finds routes, but it gives no lower bound.
 """
 
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
@@ -28,28 +30,31 @@ from agcs_planner.routing.search.visibility_graph import VisibilityGraph
 _NEGLIGIBLE_FRACTION = 2e-3  # as a fraction of a route's length
 _SAMPLES_PER_AXIS = 41  # in a thin cell
 _SAME_CORNER = 1e-4  # metres
+_DOOR_DETOUR = 0.5  # metres of detour that are worthwhile to save a stop before a door
 
 
 @dataclass
 class EdgePenalties:
     """Extra lengths and delays for the arcs of a visibility graph.
 
-    If `margin` is not zero, a narrow passage costs extra metres. A corner, portal or key at which the robot was found
-    to lose time costs extra seconds.
+    If `margin` is not zero, a narrow passage costs extra metres. So does the entry into one of the `doors`. A corner,
+    portal or key at which the robot was found to lose time costs extra seconds.
     """
 
     margin: float = 0.0
+    doors: int = 0  # a mask
     at_corners: list[tuple[Floats, float]] = field(default_factory=list)  # point, seconds
     at_steps: dict[Step, float] = field(default_factory=dict)
     at_keys: dict[tuple[int, int], float] = field(default_factory=dict)  # by the keys held on arriving, and the key
 
     def extra_lengths(self, problem: Problem, visibility_graph: VisibilityGraph) -> Floats:
-        """Return, by arc, the length of the detour that would be worthwhile to avoid its narrow passages."""
+        """Return, by arc, the length of the detour that would be worthwhile to avoid its narrow passages and doors."""
+        at_doors = self._door_penalties(problem, visibility_graph)
         if not self.margin:
-            return np.zeros(len(visibility_graph.graph.tail))
+            return at_doors
         if isinstance(problem.partition, Mesh):
-            return self._planar_penalties(problem, problem.partition, visibility_graph)
-        return self._thin_cell_penalties(problem, visibility_graph)
+            return at_doors + self._planar_penalties(problem, problem.partition, visibility_graph)
+        return at_doors + self._thin_cell_penalties(problem, visibility_graph)
 
     def is_negligible_for(self, problem: Problem, route: Route) -> bool:
         """Return whether the route has almost no penalty for narrow passages. Always False outside the plane."""
@@ -77,6 +82,21 @@ class EdgePenalties:
         for (held, key), seconds in self.at_keys.items():
             delays[[state.held == held for state in states], key] = seconds
         return delays
+
+    def _door_penalties(self, problem: Problem, visibility_graph: VisibilityGraph) -> Floats:
+        """Return the penalty of each arc for the `doors` that it enters."""
+        graph = visibility_graph.graph
+        if not self.doors:
+            return np.zeros(len(graph.tail))
+        doors_in = [zones & self.doors for zones in problem.partition.labels]
+        doors_along = [
+            reduce(or_, (doors_in[label] for label in labels), 0) for labels in visibility_graph.label_sequences
+        ]
+        pairs, pair_of_arc = np.unique(
+            graph.label_sequence * len(doors_in) + graph.label[graph.tail], return_inverse=True
+        )
+        entered = [doors_along[pair // len(doors_in)] & ~doors_in[pair % len(doors_in)] for pair in pairs.tolist()]
+        return np.asarray(_DOOR_DETOUR * np.array([doors.bit_count() for doors in entered])[pair_of_arc])
 
     def _rungs(self, problem: Problem, mesh: Mesh) -> CrossSections:
         """Return the rays that measure narrow passages. Zones that are closed or avoided at the start are walls."""

@@ -52,7 +52,9 @@ def _initial_tour_order(problem: Problem, budget: Budget, search: Search) -> lis
     progress, goal = replace(problem.progress, formula=""), None if problem.closed else problem.goal
     try:
         mission = as_tour(problem.mission, clauses, sought_places(problem))
-        tour_problem = Problem(mission, progress, problem.frame, problem.partition, problem.start, goal)
+        tour_problem = Problem(
+            mission, progress, problem.frame, problem.partition, problem.checker, problem.start, goal
+        )
         best = Incumbent(tour_problem, own_budget, lambda _: None)
         with suppress(OutOfBudget):
             search(tour_problem, best, own_budget)
