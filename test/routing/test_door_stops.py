@@ -164,11 +164,11 @@ def test_a_door_that_takes_a_token_needs_its_time_only_once():
 
 
 def test_a_long_route_hurries_to_a_window_behind_a_slow_door():
-    """The shortest route meets the key far along its side, but is then too late. It must enter the key at a nearer point."""
+    """The shortest route meets the key far along its side, and too late. The robot must enter it sooner."""
     doors = {f"d{x}": {"box": [[x, 0], [x + 0.2, 10]], "open_time": 0.5} for x in range(1, 6)}
-    keys = {"k": {"box": [[6, 0], [6, 10]], "required": True, "window": [0, 8.1]}}
-    result = solve(field(start=[0.5, 1], goal=[6.5, 9], doors=doors, keys=keys))
-    assert (result.status, result.key_times) == ("optimal", [pytest.approx(8.1, abs=1e-3)])
+    keys = {"k": {"box": [[9, 0], [9, 10]], "required": True, "window": [0, 12]}}
+    result = solve(field(start=[0.5, 1], goal=[9.5, 9], doors=doors, keys=keys))
+    assert (result.status, result.key_times) == ("optimal", [pytest.approx(12, abs=1e-3)])
 
 
 def test_a_refusal_names_the_open_time():

@@ -111,7 +111,7 @@ def _add_braking_vertices(problem: Problem, vertices: list[Vertex], settings: Mo
         reach = 0.0 if settings.stops_at_bends else np.linalg.norm(braking_step)
 
         def is_passed(vertex: Vertex) -> bool:
-            return not (vertex.is_anchor or vertex.door_stop) and math.dist(vertex.point, end) < reach
+            return not (vertex.is_anchor or vertex.door_stop) and math.dist(vertex.point, end) < float(reach)
 
         return list(dropwhile(is_passed, vertices))
 
