@@ -1,4 +1,4 @@
-"""Seeded missions with noise, events, map changes and restarts. A referee of this file judges the true track.
+"""Seeded missions with noise, events, map changes, real doors, tasks and restarts. A referee judges the true track.
 
 The site, 9 x 6:   . . . # . . .      the wall is x = 4.3 to 4.7, with the doorways `north` and `south`
                    . . . N . . .
@@ -6,11 +6,12 @@ The site, 9 x 6:   . . . # . . .      the wall is x = 4.3 to 4.7, with the doorw
                    . . . S . . .
 """
 
+import math
 from random import Random
 
 import numpy as np
 import pytest
-from support.ride import Ride
+from support.building import Building, Leaf, ScriptedTask
 
 from agcs_planner import InvalidInput
 from agcs_planner.scenarios.robot import RobotParameters
@@ -19,7 +20,7 @@ RADIUS, NOISE = 0.2, 0.03
 DOUBT = 0.2  # metres by which the node's belief may be off the truth: the noise at its worst, and the pose tolerance
 WALLS = [[[4.3, 0], [4.7, 0.7]], [[4.3, 2.3], [4.7, 3.7]], [[4.3, 5.3], [4.7, 6]]]
 DOORS = {"south": [[4.3, 0.7], [4.7, 2.3]], "north": [[4.3, 3.7], [4.7, 5.3]]}
-MISHAPS = "alarm block lose person flicker pause replan abort carry joystick restart restart".split()  # noqa: SIM905
+MISHAPS = "alarm block lose person flicker pause replan abort carry joystick restart restart kill".split()  # noqa: SIM905
 
 
 def square(centre, half):
@@ -61,6 +62,28 @@ def random_mission(dice):
     }
 
 
+def with_real_doors_and_work(fields, dice):
+    """Return the mission with tasks, its leaves and its task clients. Only the north door can stay shut for ever."""
+    doors, leaves, tasks = dict(fields["doors"]), {}, {}
+    for name, box in DOORS.items():
+        kind = dice.choice(["drawn", "timed", "asked", "asked", "slow", *["stuck", "broken"] * (name == "north")])
+        if kind == "timed":
+            doors[name] = doors[name] | {"open_time": 1.5}
+        elif kind != "drawn":
+            doors[name] = doors[name] | {"task": f"open_{name}", "open_time": dice.choice([0, 1])}
+            leaves[name] = Leaf(box, {"slow": 3, "stuck": math.inf}.get(kind, 0.5))
+            outcomes = ["FAILED"] if kind == "broken" else dice.choice([["SUCCEEDED"], ["FAILED", "SUCCEEDED"]])
+            tasks[f"open_{name}"] = ScriptedTask(outcomes, 0.5, retries=1, repeatable=dice.random() < 0.5)
+    parcel = fields["keys"]["parcel"]
+    if dice.random() < 0.7:
+        parcel = parcel | {"task": "pick"}
+        outcomes = dice.choice([["SUCCEEDED"], ["FAILED", "SUCCEEDED"], ["FAILED"], ["UNKNOWN", "SUCCEEDED"]])
+        on_failure = dice.choice(["skip", "later", *["end"] * (outcomes != ["FAILED"])])
+        policy = {"on_failure": on_failure, "retries": dice.choice([0, 1]), "later_delay": 2, "later_visits": 1}
+        tasks["pick"] = ScriptedTask(outcomes, 1.5, can_stop=dice.random() < 0.5, **policy)
+    return fields | {"doors": doors, "keys": fields["keys"] | {"parcel": parcel}}, leaves, tasks
+
+
 class Referee:
     """Keeps two accounts of the keys: what the robot has surely been in, and what it may seem to have been in."""
 
@@ -69,6 +92,7 @@ class Referee:
         self.surely_held, self.perhaps_held, self.entered = set(), set(), set()
         self.is_alarmed, self.blocked = False, set()
         self.surely_broken, self.perhaps_broken = set(), set()
+        self.reports = []  # of the tasks of earlier runs
         self._entering = set()  # doors that were shut as the robot came near, and have been since
 
     def look(self):
@@ -163,8 +187,9 @@ class Saboteur:
     def joystick(self):
         """Somebody drives the robot east through the nearer doorway, shut or not, and back."""
         ride, robot = self.ride, self.ride.robot
-        if robot.position[0] < 3.7:
-            ride.follow, y, ends = lambda *_: None, 1.5 if robot.position[1] < 3 else 4.5, []
+        door = "south" if robot.position[1] < 3 else "north"
+        if robot.position[0] < 3.7 and door not in ride.leaves and not ride.run.tasks.work:
+            ride.follow, y, ends = lambda *_: None, np.mean(DOORS[door], axis=0)[1], []
             ride.stop = ride.follow
             for corner in ([3.4, y], [5.4, y], [3.2, y]):
                 robot.follow(
@@ -178,6 +203,13 @@ class Saboteur:
             ride.run.driver.stop()
             ride.run.hold()
 
+    def kill(self):
+        """The runner dies, and a new one resumes the mission."""
+        self.referee.reports += self.ride.run.tasks.reports
+        self.ride.kill_the_runner()
+        self.go_on(0.5)
+        self.ride.resume()
+
     def restart(self):
         self.ride.is_down = True
         self.go_on(self.dice.choice([0.5, 2, 6]))
@@ -185,26 +217,49 @@ class Saboteur:
         self.ride.change_map(world_map())
 
 
+def operate_until_the_end(ride, referee):
+    """An operator resumes a run that a task has ended, and allows a task that may have run to run again."""
+    for _ in range(4):
+        ride.until(lambda: referee.look() or ride.run.outcome)
+        referee.reports += ride.run.tasks.reports
+        if ride.run.outcome.ending.name != "TASK_FAILED":
+            return
+        calls = [len(task.calls) for task in ride.tasks.values()]
+        assert calls == [len(task.calls) for task in ride.go_on(1).tasks.values()]
+        for place in ride.active.started_tasks:
+            ride.event("TASK_ENDED", place)
+        ride.go_on(0.2).resume()
+
+
 @pytest.mark.parametrize("number", range(200))
 def test_no_mission_is_lost_and_no_rule_is_broken_unreported(number, tmp_path):
     dice = Random(number)
-    fields, parameters = random_mission(dice), RobotParameters(1.5, 3, 3, noise=NOISE)
-    ride = Ride(fields, parameters, number, dice.random() < 0.8, state_file=str(tmp_path / "state.json")).set_out()
+    fields, leaves, tasks = random_mission(dice), {}, {}
+    if number % 4:
+        fields, leaves, tasks = with_real_doors_and_work(fields, dice)
+    robot = {"parameters": RobotParameters(1.5, 3, 3, noise=NOISE), "seed": number, "has_odometry": dice.random() < 0.8}
+    settings = {"state_file": str(tmp_path / "state.json"), "door_timeout": 4}
+    offset = dice.uniform(-0.2, 0.2), dice.uniform(-0.1, 0.1)
+    ride = Building(fields, leaves, tasks, dice.random() < 0.2, offset, **robot, **settings).set_out()
     ride.solving_time = dice.choice([0, 0, 0.2, 0.5])
     referee = Referee(ride)
     saboteur = Saboteur(ride, referee, dice)
     for mishap in dice.sample(MISHAPS, 3):
-        saboteur.go_on(dice.uniform(0.2, 1.5))
-        if ride.phase != "DONE":
+        saboteur.go_on(dice.uniform(0.2, 3 if tasks else 1.5))
+        if ride.phase != "DONE" and not ride.run.outcome:
             try:
                 getattr(saboteur, mishap)()
             except InvalidInput as fault:
                 assert "the mission is done" in str(fault)
-    ride.until(lambda: referee.look() or ride.run.outcome)
+    operate_until_the_end(ride, referee)
 
     reported = {name for name in DOORS if any(name in sentence for sentence in ride.violations)}
     assert referee.surely_broken <= reported <= referee.perhaps_broken
-    assert len(reported) == len(ride.violations), ride.violations
-    assert (ride.phase, ride.run.outcome.ending.name) == ("DONE", "RULE_BROKEN" if reported else "DONE")
-    assert "parcel" in referee.entered
+    picks = [report.outcome.name for report in referee.reports if report.task == "pick"]
+    is_skipped = "pick" in tasks and "SUCCEEDED" not in picks
+    assert (picks.count("SUCCEEDED") <= 1, "parcel" in ride.active.progress.held) == (True, not is_skipped)
+    assert is_skipped == any("parcel was skipped" in sentence for sentence in ride.violations)
+    assert len(reported) + is_skipped == len(ride.violations), ride.violations
+    assert (ride.phase, ride.run.outcome.ending.name) == ("DONE", "RULE_BROKEN" if ride.violations else "DONE")
+    assert (ride.shut_on_the_robot, "parcel" in referee.entered) == ([], True)
     assert np.linalg.norm(ride.robot.position - fields["goal"]) < 0.6

@@ -130,7 +130,9 @@ def test_paths_are_written_as_rclpy_reads_them(frame):
     legs = deserialize_message(serialised_legs(itinerary, header, frame), Legs)
     assert legs.mission_id == frame
     assert legs.key_order == ["at the start", "same spot", "ü", "at the goal"]
-    assert [(s.not_before, s.key, s.dwell, s.door) for s in legs.stages] == [s[2:] for s in itinerary.stages]
+    assert [(s.not_before, s.key, s.dwell, s.door, s.open_time) for s in legs.stages] == [
+        s[2:] for s in itinerary.stages
+    ]
     assert [stage.path for stage in legs.stages] == legs.legs
     assert [leg.poses[-1].pose.position.x for leg in legs.legs] == pytest.approx([0.5, 3, 3, 9.5, 9.5], abs=2e-3)
     assert min(len(leg.poses) for leg in legs.legs) == 2
