@@ -47,7 +47,7 @@ class Concessions(Section):
         return {*self.skipped, *self.postponed, *self.waived_keys}
 
     def applied_to(self, mission: Mission) -> Mission:
-        if self == Concessions():
+        if not (self.keys or self.collect_shortfall or self.is_deadline_waived):
             return mission
         keys = {name: self._key(name, key) for name, key in mission.keys.items()}
         triggers = {

@@ -110,7 +110,7 @@ class KeepoutMask:
     def _zones_to_paint(self, record: MissionRecord, raster: Raster, robot: Floats | None, now: float) -> set[Zone]:
         path, progress = None if record.intent.is_over else record.path, record.progress_at(now)
         # A stuck door is blocked until its leaf has left the costmap. In the mask, it would hide that leaf.
-        progress = replace(progress, blocked=progress.blocked - record.stuck_doors)
+        progress = replace(progress, blocked=progress.blocked.difference(record.stuck_doors))
         zones = [*_forbidden_for_long(record, path, progress), *_no_go_areas(record)]
         self._patches = {zone: self._patches.get(zone) or _patch_of(zone, raster, record.checker) for zone in zones}
 

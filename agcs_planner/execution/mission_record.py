@@ -82,7 +82,9 @@ class MissionRecord:
         self.confirm = request.confirm
         self.tracker = Tracker(self.confirm | keys_with_a_task, {name: s for name, s in dwelt if name not in doors})
         self.door_waits = DoorWaits({name: seconds for name, seconds in dwelt if name in doors})
-        self.stuck_doors: frozenset[str] = frozenset()  # those that are blocked because their leaf stayed
+        self.stuck_doors: Mapping[
+            str, float
+        ] = {}  # the doors that are blocked because their leaf stayed, and since when
         self.started_tasks: frozenset[str] = frozenset()  # the keys and doors whose task may be running
         self.concessions = Concessions()
         self.intent, self.revision = Intent.GO, 0
@@ -189,16 +191,20 @@ class MissionRecord:
         self.tracker.violations.note_waived(obligations, self.clock.elapsed, self.concessions.skipped)
         self.revision += 1
 
-    def unblock_opened_doors(self) -> bool:
-        """Let each door that was blocked for its leaf follow its rules again, if the leaf has gone.
+    def retry_stuck_doors(self, settings: Settings) -> bool:
+        """Unblock each stuck door that may open now, and return whether there was one.
 
-        Return whether there was such a door.
+        A door may open if its leaf has gone, or if its task has not been tried for `door_timeout`.
         """
-        opened = self.stuck_doors - self.leaves.keys()
-        if opened:
-            self.stuck_doors -= opened
-            self.progress = replace(self.progress, blocked=self.progress.blocked - opened)
-        return self._count_revision(bool(opened))
+        time, doors = self.clock.elapsed, self.mission.doors
+        hopeful = {
+            name
+            for name, since in self.stuck_doors.items()
+            if name not in self.leaves or (doors[name].task and time - since >= settings.door_timeout)
+        }
+        for name in sorted(hopeful):
+            self.apply(Event(EventType.DOOR_RESET, name), settings)
+        return bool(hopeful)
 
     def finish_if_arrived(self, situation: Situation) -> bool:
         """Mark the mission as done if the robot has arrived. Return True if this call did so."""
@@ -305,7 +311,7 @@ class MissionRecord:
         if door is None:
             return False
         self.apply(Event(EventType.DOOR_BLOCKED, door), situation.settings)
-        self.stuck_doors |= {door}
+        self.stuck_doors = {**self.stuck_doors, door: situation.progress.time}
         return True
 
     def _apply_to_visits(self, event: Event, name: str) -> None:
@@ -343,7 +349,7 @@ class MissionRecord:
             self.door_waits.note_opened(name, self.mission.doors[name].open_time)
         elif kind in _DOOR_EVENTS:
             self.door_waits.forget(name)
-            self.stuck_doors -= {name}
+            self.stuck_doors = {door: since for door, since in self.stuck_doors.items() if door != name}
 
     def _set_intent(self, intent: Intent) -> bool:
         if self.intent.is_over or self.intent is intent:

@@ -146,7 +146,8 @@ def restored(data: Any) -> MissionRecord:
     record.intent, record.has_own_map = saved.intent, saved.has_own_map
     record.tracker.violations.by_region.update(saved.violations)
     _check_names(saved, record.mission)
-    record.started_tasks, record.stuck_doors = frozenset(saved.started_tasks), frozenset(saved.stuck_doors)
+    record.started_tasks = frozenset(saved.started_tasks)
+    record.stuck_doors = dict.fromkeys(saved.stuck_doors, saved.elapsed)
     record.concessions = saved.concessions
     if robot := saved.robot:
         if len(robot.position) != record.mission.dimension:

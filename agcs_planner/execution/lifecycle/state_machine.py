@@ -235,12 +235,12 @@ class MissionStateMachine:
             return
         stuck_before = self.record.stuck_doors
         needs_a_plan = self.record.wait(now, settings)
-        causes = [f"{door} stayed shut" for door in self.record.stuck_doors - stuck_before]
+        causes = [f"{door} stayed shut" for door in self.record.stuck_doors if door not in stuck_before]
         self._react(causes[0] if causes else "time", needs_a_plan=needs_a_plan, may_gain=False)
         if not self.state.is_under_way:
             return
-        if self.state is State.BLOCKED and self.record.unblock_opened_doors():
-            self._want(Replan("door opened"))
+        if self.state is State.BLOCKED and self.record.retry_stuck_doors(settings):
+            self._want(Replan("retry"))
         if self._need is None and steady >= self._next_trigger_check and (cause := self._replan_trigger()):
             self._next_trigger_check = steady + MIN_INTERVAL
             self._want(Replan(cause, is_opportunistic=self.state is State.BLOCKED))
@@ -336,7 +336,7 @@ class MissionStateMachine:
             self._replans.put_back(replan._replace(cause=f"{replan.cause} (again)", is_a_retry=True))
         elif self._is_attempt_cancelled or (usable := self._usable(attempt, answer)) is None:
             self._replans.put_back(replan)
-        elif usable.hopeless and not (self._validator and self._validator.holds(self._situation)):
+        elif usable.hopeless and not self._has_a_valid_path:
             self.record.give_up(list(usable.hopeless))
             self._replans.put_back(Replan(replan.cause))
         else:
@@ -374,6 +374,10 @@ class MissionStateMachine:
             self._republish(validator, answer, replan.cause)
         elif choice is Choice.KEEP:
             self._keep(validator.path, answer, replan.cause)
+
+    @property
+    def _has_a_valid_path(self) -> bool:
+        return bool(self._validator and not self.record.is_path_outdated and self._validator.holds(self._situation))
 
     def _drop_replans(self) -> None:
         self._stop_solving(discard_the_answer=True)

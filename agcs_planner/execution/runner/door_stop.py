@@ -11,7 +11,7 @@ _STOP_DISTANCE = 0.75  # metres before a shut door at which a robot is stopped, 
 _REACTION_TIME = 0.5  # seconds of driving that are added to that distance
 _START_DISTANCE = 1.5  # metres before a shut door within which a standing robot does not start
 _TIME_TO_OPEN = 2.0  # seconds for which a leaf may stay in the costmap before we suspect stale marks
-_CLEARING_PERIOD = 5.0  # seconds
+_CLEARING_PERIOD = 3.0  # seconds
 _COSTMAP_DELAY = 2.0  # seconds after a clearing in which a leaf that is really there shows again
 
 

@@ -17,6 +17,7 @@ _TIME_TO_STAND = 1.0  # seconds in which a robot that no longer heads for a door
 class _HeldDoor:
     work: Work  # the task that has asked for the door
     is_open: bool
+    was_seen_open: bool = False  # the costmap has shown no leaf since the task succeeded
     was_entered: bool = False
     position: Floats | None = None  # where the robot last was at the door
     unneeded_since: float | None = None
@@ -52,8 +53,8 @@ class HeldDoors:
         self._doors[work.call.place] = _HeldDoor(work, is_open, position=position)
 
     def note_shut(self, door: str) -> None:
-        """The door has shut again before the robot has passed it."""
-        if door in self._doors:
+        """The robot has stopped for this door. If the door was open, it has shut again and must be asked for again."""
+        if door in self._doors and self._doors[door].was_seen_open:
             self._doors[door].is_open = False
 
     def advance(self, report: Report, time: float, *, running: Work | None, has_a_run: bool) -> None:
@@ -61,6 +62,7 @@ class HeldDoors:
         for name, held in list(self._doors.items()):
             is_same_mission = report.mission_id == held.work.mission_id
             is_ahead = is_same_mission and report.next_door == name
+            held.was_seen_open |= is_ahead and held.is_open and not report.has_leaf
             held.was_entered |= is_ahead and not report.door_distance and not report.has_leaf
             is_needed = has_a_run and is_same_mission and (is_ahead or report.phase is Phase.REPLANNING)
 

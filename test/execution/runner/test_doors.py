@@ -112,6 +112,12 @@ def test_the_only_door_is_tried_again_when_its_leaf_goes_until_the_patience_ends
     assert ending == "DONE" or "gate is blocked" in ride.run.outcome.message
 
 
+def test_the_only_door_is_asked_for_again_until_the_patience_ends():
+    ride = building(site({"task": "open"}), seconds=1e9, door_timeout=5).set_out(blocked_timeout=20)
+    assert ride.to_the_end() == "BLOCKED"
+    assert (len(ride.go_on(1).tasks["open"].calls), len(ride.tasks["open"].releases)) == (3, 3)
+
+
 def test_a_door_is_asked_for_just_before_its_window_opens():
     ride = building(site({"task": "open", "open_time": 2, "window": [40, 100]}), door_timeout=5).set_out()
     assert (ride.to_the_end(), 40 < time_of_passing(ride) < 44) == ("DONE", True)
