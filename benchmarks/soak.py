@@ -48,6 +48,9 @@ class Traffic:
     def __init__(self, client: Client, grid: Grid) -> None:
         self._client, self._grid, self._dice = client, grid, random.Random(0)
         self.rules = yaml.safe_load((DEMO / "mission.yaml").read_text())
+        for place in (*self.rules["keys"].values(), *self.rules["doors"].values()):
+            if "task" in place:
+                place["task"] = "wait"  # the demo's services are not here
         robot = SimulatedRobot(np.array(self.rules.pop("start")), 0.0, RobotParameters(2, 3, 4))
         client.get_logger().set_level(LoggingSeverity.WARN)
         self._server = serve(client, Runner(client, Simulator(client, robot)))

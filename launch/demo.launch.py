@@ -1,6 +1,6 @@
 """Start the demo in RViz.
 
-A simulated robot follows the plan. An alarm fires on the way, and the robot makes a detour to a key.
+A simulated robot picks up a parcel, makes a detour to a key after an alarm, and has a door opened.
 """
 
 from pathlib import Path

@@ -7,4 +7,5 @@ A generator takes a seeded `Random` and returns the fields of a mission.
     errands         missions with many keys, one for each kind of rule
     examples        the bundled mission files
     robot           a simulated robot for the demo, the tests and the soak test
+    sliding_door    a simulated door, whose leaf stops that robot and shows in its costmap
 """

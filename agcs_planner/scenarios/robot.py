@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,6 +25,10 @@ class PlanarPose(NamedTuple):
     heading: float
 
 
+class Obstacle(Protocol):
+    def distance_to(self, position: Floats) -> float: ...
+
+
 @dataclass
 class RobotParameters:
     """The limits of the simulated robot, the tolerance of its controller and the noise of its localiser."""
@@ -34,18 +38,21 @@ class RobotParameters:
     turn_rate: float = 1.0
     goal_tolerance: float = 0.25  # metres: the controller stops when it is this close to the end of the path
     noise: float = 0.03  # metres: the standard deviation of each position from the localiser
+    radius: float = 0.0  # metres: the body, which cannot enter an obstacle
 
 
 class SimulatedRobot:
     """A robot that follows paths, with noisy localisation.
 
     `position` and `heading` are the ground truth. `fix` is the latest pose from the localiser. The controller steers by
-    `estimated_pose`.
+    `estimated_pose`. A robot that drives into one of its `obstacles` stops dead, and its controller fails.
     """
 
     def __init__(self, position: Floats, heading: float, parameters: RobotParameters, seed: int = 0) -> None:
         self.position, self.heading, self.parameters = np.array(position, float), heading, parameters
         self.speed = self.turning = 0.0
+        self.obstacles: list[Obstacle] = []
+        self.collisions = 0
         self.odometry = PlanarPose(np.zeros(2), 0.0)  # in the odometry frame, whose origin is the robot's first pose
         self._random = np.random.default_rng(seed)
         self._path: tuple[Floats, float, Callable[[str | None], None]] | None = None
@@ -86,7 +93,11 @@ class SimulatedRobot:
         speed, self.turning = self._command()
         max_change = self.parameters.acceleration * seconds
         self.speed += min(max(speed - self.speed, -max_change), max_change)
-        displacement, turn = np.array([self.speed * seconds, 0.0]), self.turning * seconds
+        turn = self.turning * seconds
+        if self._collides(self.speed * seconds, self.heading + turn / 2):
+            self.speed, self.collisions = 0.0, self.collisions + 1
+            self.stop("the robot has hit an obstacle")
+        displacement = np.array([self.speed * seconds, 0.0])
         self.position = self.position + rotate(displacement, self.heading + turn / 2)
         self.heading = wrap_angle(self.heading + turn)
         measured = rotate(displacement * (1 + _ODOMETRY_ERROR), self.odometry.heading + turn / 2)
@@ -97,6 +108,14 @@ class SimulatedRobot:
         if has_driven or has_turned:
             self._localise()
         return bool(has_driven or has_turned)
+
+    def _collides(self, distance: float, heading: float) -> bool:
+        """Return whether this step takes the body into an obstacle. A robot that touches one may drive away from it."""
+        for obstacle in self.obstacles:
+            clearance = obstacle.distance_to(self.position + rotate(np.array([distance, 0.0]), heading))
+            if clearance < min(self.parameters.radius, obstacle.distance_to(self.position)):
+                return True
+        return False
 
     def _localise(self) -> None:
         x, y, yaw = self._random.normal(0, self.parameters.noise, 3)

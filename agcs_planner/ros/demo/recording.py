@@ -1,6 +1,6 @@
-"""Draws paths and markers as they were received, seen from above."""
+"""Draws paths and markers as they were received, with the robot and the door's leaf, seen from above."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,44 +11,62 @@ from PIL import Image
 from visualization_msgs.msg import Marker, MarkerArray
 
 from agcs_planner.drawing.figures import BACKDROP, blank_figure, draw_grid, picture
-from agcs_planner.drawing.scene import ALARM, PATH, WALL
+from agcs_planner.drawing.scene import ALARM, PATH, STOP, WALL
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
 from agcs_planner.output import atomic_replace
+from agcs_planner.ros.demo.story import Step
 
 _FRAME = 0.2  # seconds of the drive in each frame of the animation, which plays at twice the speed
+_LEAF = (0.55, 0.27, 0.07)
+_STOPS = {Step.PICKING: Step.PICKED, Step.OPENING: Step.OPENED}  # the steps that begin and end each stop for a task
 T = TypeVar("T")
 
 
 class Recording:
-    def __init__(self, grid: Grid, track: list[tuple[float, Floats]], clock: Callable[[], float]) -> None:
-        self._grid, self._track, self._clock = grid, track, clock
+    """`track` holds the robot's positions, and `leaves` the points of the door's leaf, each with its time."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        track: list[tuple[float, Floats]],
+        leaves: list[tuple[float, Floats]],
+        story: Mapping[Step, float],
+        clock: Callable[[], float],
+    ) -> None:
+        self._grid, self._track, self._leaves, self._story, self._clock = grid, track, leaves, story, clock
         self.paths: list[tuple[float, Path]] = []
-        self._scenes: list[tuple[float, MarkerArray]] = []
+        self._scenes: list[tuple[float, list[Marker]]] = []
+        self._cells: list[Marker] = []
 
     def note_path(self, path: Path) -> None:
         self.paths.append((self._clock(), path))
 
     def note_markers(self, markers: MarkerArray) -> None:
-        if any(marker.ns == "trajectory" and marker.points for marker in markers.markers):
-            self._scenes.append((self._clock(), markers))
+        # When the costmap changes, the node leaves out the cells until its next plan. They would flicker.
+        self._cells = [marker for marker in markers.markers if marker.ns == "cells"] or self._cells
+        others = [marker for marker in markers.markers if marker.ns != "cells"]
+        if any(marker.ns == "trajectory" and marker.points for marker in others):
+            self._scenes.append((self._clock(), self._cells + others))
 
     def first_plan_after(self, moment: float) -> float:
         """Return the time at which the first non-empty path arrived after `moment`."""
         return next(when for when, path in self.paths if when > moment and path.poses)
 
-    def draw(self, path: str, alarm: float) -> None:
-        """Save a picture with two panels: the scene just before the alarm, and the first new plan after it."""
-        after = max(next(when for when, _ in self._scenes if when > alarm), self.first_plan_after(alarm))
-        with picture(path, 13, 4.4) as figure:
-            for axes, moment in zip(figure.subplots(1, 2), (alarm, after)):
-                self._draw(axes, moment, alarm)
+    def draw(self, path: str) -> None:
+        """Save a picture with four panels: the stop at the parcel, the replan, the stop at the door, and the end."""
+        alarm = self._story[Step.ALARM]
+        replanned = max(next(when for when, _ in self._scenes if when > alarm), self.first_plan_after(alarm))
+        moments = self._story[Step.PICKING], replanned, self._story[Step.OPENING], self._track[-1][0]
+        with picture(path, 13, 8.4) as figure:
+            for axes, moment in zip(figure.subplots(2, 2).flat, moments):
+                self._draw(axes, moment)
 
-    def animate(self, path: str, alarm: float) -> None:
+    def animate(self, path: str) -> None:
         frames = []
         for moment in np.arange(self._track[0][0], self._track[-1][0] + _FRAME, _FRAME):
             with blank_figure(7.2, 4.6, 100) as figure:
-                self._draw(figure.add_subplot(), moment, alarm)
+                self._draw(figure.add_subplot(), moment)
                 canvas = FigureCanvasAgg(figure)
                 canvas.draw()
                 frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
@@ -59,23 +77,30 @@ class Recording:
             durations = [int(_FRAME * 500)] * len(rest) + [1500]
             first.save(scratch, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
 
-    def _draw(self, axes: Any, moment: float, alarm: float) -> None:
+    def _draw(self, axes: Any, moment: float) -> None:
         draw_grid(axes, self._grid)
-        for marker in _latest(self._scenes, moment).markers:
+        for marker in _latest(self._scenes, moment):
             _draw_marker(axes, marker)
         poses = _latest(self.paths, moment).poses
         axes.plot([p.pose.position.x for p in poses], [p.pose.position.y for p in poses], color=PATH, linewidth=2)
         driven = np.array([position for when, position in self._track if when <= max(moment, self._track[0][0])])
         axes.plot(*driven.T[:2], color=WALL, linewidth=1.2, linestyle=":")
         axes.plot(*driven[-1, :2], "o", color="black", markeredgecolor="white", markersize=11, zorder=8)
+        axes.plot(*_latest(self._leaves, moment).T, color=_LEAF, linewidth=4, solid_capstyle="butt", zorder=6)
+        for begin, end in _STOPS.items():
+            if self._story[begin] <= moment:
+                self._draw_stop(axes, self._story[begin], min(self._story[end], moment))
         corners = self._grid.corners()
         axes.set(xlim=corners[[0, 2], 0], ylim=corners[[0, 2], 1], aspect="equal", xticks=[], yticks=[])
-        title = (
-            "The alarm locks the fire door: replanned by way of the badge"
-            if moment > alarm
-            else "Parcel first, then the dock"
-        )
-        axes.set_title(title, color=ALARM if moment > alarm else "black")
+        step = _latest([(when, step) for step, when in self._story.items()], moment)
+        axes.set_title(step.value, color=ALARM if step is Step.ALARM else "black")
+
+    def _draw_stop(self, axes: Any, begin: float, end: float) -> None:
+        """Draw a square where the robot has stood for a task, and label it with the task's time so far."""
+        position = _latest(self._track, begin)
+        axes.plot(*position, "s", markeredgecolor=STOP, markerfacecolor="none", markersize=15, zorder=8)
+        text = f"stop {end - begin:.1f} s" if end > begin else "stop"
+        axes.annotate(text, position, (-11, -11), textcoords="offset points", ha="right", va="top", bbox=BACKDROP)
 
 
 def _latest(series: list[tuple[float, T]], moment: float) -> T:
@@ -96,15 +121,7 @@ def _draw_marker(axes: Any, marker: Marker) -> None:
     elif marker.type == Marker.SPHERE_LIST:
         axes.plot(*points.T, "o", color=colour)
     elif marker.type == Marker.TEXT_VIEW_FACING:
-        position = marker.pose.position
-        axes.text(
-            position.x,
-            position.y,
-            marker.text,
-            color=colour,
-            ha="center",
-            va="center",
-            bbox=BACKDROP,
-            zorder=7,
-            clip_on=True,
-        )
+        # The robot's stops must stay visible. A label keeps only its first line, and a door's label moves to the right.
+        position, label = marker.pose.position, marker.text.partition("\n")[0]
+        style = {"color": colour, "ha": "left" if marker.ns == "doors" else "center", "va": "center", "bbox": BACKDROP}
+        axes.text(position.x, position.y, label, zorder=7, clip_on=True, **style)
