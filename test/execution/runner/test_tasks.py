@@ -72,7 +72,7 @@ def test_a_task_is_cancelled_at_its_timeout_and_retried_only_if_it_is_known_to_h
         (
             {"formula": "F (shelf & F (bin & F shelf))", "keys": {"shelf": SHELF | {"required": False}}},
             "RULE_BROKEN",
-            ["'F"],
+            ["shelf was", "'F"],
         ),
         ({"doors": {"gate": GATE}, "goal": [9, 5]}, "BLOCKED", ["shelf was skipped"]),
         (
