@@ -166,10 +166,11 @@ class Problem:
             return self.service_times.keys[step.key]
         if not self.door_times:
             return _NO_SERVICE_TIME
-        before, after = self.partition.zones(step.next_cell(self.partition, cell)), self.partition.zones(cell)
-        if before & self.monitor.stop_doors:  # where doors overlap, the robot can have stood for all of them together
-            return _NO_SERVICE_TIME
-        return ServiceTime(max((self.door_times.get(door, 0.0) for door in bits(after)), default=0.0))
+        before, after = (
+            max((self.door_times.get(door, 0.0) for door in bits(self.partition.zones(side))), default=0.0)
+            for side in (step.next_cell(self.partition, cell), cell)
+        )
+        return ServiceTime(max(after - before, 0.0))  # Where doors overlap, the robot can stand for them together.
 
     def require_solvable(self, state_graph: StateGraph | None = None) -> None:
         """Raise Infeasible, with the cause, if the rules leave no plan even when time is ignored.

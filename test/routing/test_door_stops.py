@@ -157,6 +157,11 @@ def test_the_robot_stops_between_two_doors_in_a_row():
     assert door_stops(result) == [("gate", 4, 3), ("inner", 5.6, 0.01)]
 
 
+def test_a_quick_door_is_no_free_way_into_a_slow_door_that_overlaps_it():
+    result = solve(GATED | {"doors": GATED["doors"] | {"quick": across(4.9, 5.1, open_time=1)}})
+    assert (result.lower_bound, result.cost) == (pytest.approx(9 + 3, rel=1e-3), pytest.approx(9 + 3 + 1))
+
+
 def test_a_door_that_takes_a_token_needs_its_time_only_once():
     doors = {"gate": across(5, 5.2, open_time=3, takes="coin")}
     result = solve(GATED, doors=doors, keys={"k": at(1, 0.5, token="coin")}, deadline=12.01)
