@@ -115,7 +115,7 @@ class MissionRecord:
         goal, radius = (self.mission.goal or self.mission.start).point, self.mission.robot.radius
         if not (self._live.masks and goal):
             return False
-        checker = CollisionMap(self.world_map, radius).checker
+        checker = CollisionMap(self.world_map.with_leaves(self.mission.map.leaves), radius).checker
         return not checker.is_in_a_wall(np.array(goal)) and checker.clearance(np.array(goal), radius) >= radius
 
     def situation(self, now: float, settings: Settings) -> Situation:

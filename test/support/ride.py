@@ -57,11 +57,11 @@ class Ride(Bench):
 
     def resume(self, **runner_settings):
         self._outbox += [Event(EventType.REPLAN), Event(EventType.RESUME)]
-        return self._start_run(self.active.id, RunnerSettings(**runner_settings))
+        return self._start_run(self.active.id, RunnerSettings(**runner_settings), is_resumed=True)
 
-    def _start_run(self, mission_id, settings, trusting=False):
+    def _start_run(self, mission_id, settings, trusting=False, is_resumed=False):
         self.equipment.tasks.catalog.set_confirm_timeout(settings.confirm_timeout)
-        self.run = Run(mission_id, self.equipment, Plugins(), self, settings, trusting)
+        self.run = Run(mission_id, self.equipment, Plugins(), self, settings, trusting, is_resumed)
         self.executive.start(self.run, settings.server_timeout)
         return self
 

@@ -56,7 +56,8 @@ class Activity(Enum):
 class Run:
     """The state machine that drives the stages of one mission.
 
-    With `trusts_controller`, a stage that the controller has finished counts even if no pose confirms it.
+    With `trusts_controller`, a stage that the controller has finished counts even if no pose confirms it. With
+    `is_resumed`, an earlier run has driven a part of the mission.
 
     All times are mission times, as last reported by the planner. The mission clock never jumps.
     """
@@ -69,6 +70,7 @@ class Run:
         clock: Clock,
         settings: RunnerSettings,
         trusts_controller: bool = False,
+        is_resumed: bool = False,
     ) -> None:
         self.mission_id, self._clock, self._settings, self._equipment = mission_id, clock, settings, equipment
         self._trusts_controller = trusts_controller
@@ -76,7 +78,7 @@ class Run:
         self.report: Report | None = None
         self.outcome: Outcome | None = None
         self.retry_policy = RetryPolicy(settings, plugins)
-        self.tasks = RunTasks(mission_id, equipment)
+        self.tasks = RunTasks(mission_id, equipment, is_resumed=is_resumed)
         self._recovery, self._progress = Recovery(equipment.behaviors, settings.retry_delay), ProgressChecker()
         self._door_stop: DoorStop | None = None  # that the robot must finish before it drives on
         self._plan = self._plan_of_the_task = Plan(mission_id, "", 0.0, 0.0, [])

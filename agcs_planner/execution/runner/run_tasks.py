@@ -16,11 +16,11 @@ _CONFIRMATION = Task.model_validate(CONFIRM)  # the task of a key in the action'
 
 
 class RunTasks:
-    def __init__(self, mission_id: str, equipment: Equipment) -> None:
+    def __init__(self, mission_id: str, equipment: Equipment, *, is_resumed: bool) -> None:
         self._mission_id, self._equipment = mission_id, equipment
         self.work: Work | None = None  # the task that the run waits for
         self.reports: list[TaskReport] = []
-        self._has_seen_a_plan = False
+        self._may_adopt_a_door = is_resumed
 
     def begin(self, report: Report, place: str, estimate: float, *, is_at_a_door: bool) -> None:
         self.work = self._work_at(report, place, estimate, is_at_a_door)
@@ -57,10 +57,10 @@ class RunTasks:
         return None
 
     def adopt_the_occupied_door(self, report: Report) -> None:
-        """If the run begins inside a door, an earlier runner has opened that door. This run must release it."""
-        if self._has_seen_a_plan:
+        """If a resumed run begins inside a door, an earlier runner has opened that door. This run must release it."""
+        if not self._may_adopt_a_door:
             return
-        self._has_seen_a_plan, door = True, report.next_door
+        self._may_adopt_a_door, door = False, report.next_door
         is_inside = door in report.at_doors and not report.door_distance and not report.has_leaf
         if is_inside and door in report.tasks and not self._equipment.doors.is_held(door):
             with suppress(InvalidInput):  # the run then ends when it would have to ask for the door

@@ -192,7 +192,7 @@ class Runner:
         settings, self._newest_begun = self._settings, number
         plugins = Plugins(*(getattr(goal, name) or getattr(settings, name) for name in Plugins._fields))
         self._catalog.set_confirm_timeout(settings.confirm_timeout)
-        run = Run(mission_id, self._equipment, plugins, self._clocks, settings, self._trusts_controller)
+        run = Run(mission_id, self._equipment, plugins, self._clocks, settings, self._trusts_controller, goal.resume)
         self._executive.start(run, settings.server_timeout)
         return run
 

@@ -150,3 +150,8 @@ def test_a_new_runner_releases_the_door_in_which_it_finds_the_robot():
     ride.until(lambda: ride.robot.position[0] > 4.2).kill_the_runner().go_on(2).resume()
     assert (ride.to_the_end(), len(ride.tasks["open"].calls), ride.shut_on_the_robot) == ("DONE", 1, [])
     assert np.ravel(ride.tasks["open"].releases)[0] > 4.9
+
+
+def test_a_mission_that_starts_in_a_doors_shape_asks_for_the_door():
+    ride = Building(site({"task": "open"}, start=[4.2, 1.5]), tasks={"open": ScriptedTask()}).set_out()
+    assert (ride.to_the_end(), [position[0] for _, _, position in ride.tasks["open"].calls]) == ("DONE", [4.2])
