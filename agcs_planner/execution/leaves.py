@@ -1,13 +1,14 @@
 """Finds the leaves of shut doors among a costmap's marks, and takes them out of the walls.
 
-Marks in a door are its leaf if they leave the robot no way through the door. The planner plans through a leaf, and the
-robot waits before it. Any other marks, such as a crate at the side of a wide door, stay obstacles.
+The planner plans through a leaf, and the robot waits before it. From afar, a lidar sees only a part of a leaf, so all
+marks in a door count as its leaf. Once the robot has inspected the door from nearby, the marks are a leaf only if they
+leave no way through the door. Other marks, such as a crate at the side of a wide door, are then obstacles.
 
 The localiser's error shifts all marks. A leaf may therefore lie up to `tolerance` outside its door. A mark within
 `tolerance` of a wall may be that wall, so it is no evidence of a leaf.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,10 +18,11 @@ from scipy import ndimage
 from agcs_planner.execution.collision_map import CollisionMap
 from agcs_planner.geometry.arrays import Bools, Floats
 from agcs_planner.geometry.grid import FREE, OCCUPIED, Grid
-from agcs_planner.mission.model import Door, Map
+from agcs_planner.mission.model import DOOR_REACH, Door, Map
 from agcs_planner.trajectory.collision_checker import CollisionChecker
 
 _STEP = 0.05  # metres between the samples of a door's surroundings
+_CLOSE = 0.3  # metres between a door and a moving robot, at which the robot has inspected the door
 _MAX_SAMPLES = 400  # along one axis; a larger door gets a larger step
 _STATIC_LAYER_SHARE = 0.9  # a costmap that marks this share of the map's occupied cells contains the map itself
 
@@ -43,15 +45,15 @@ class LeafFinder:
         self._doors, self._walls, self._saved, self._radius, self._tolerance = doors, walls, saved, radius, tolerance
         self._doorways: dict[str, _Doorway] = {}
 
-    def split(self, costmap: Grid) -> Leaves:
+    def split(self, costmap: Grid, inspected: Container[str]) -> Leaves:
         cells, leaves = costmap.cells, {}
         for name, door in self._doors.items():
             indices, points = self._marks_in(door, costmap)
             is_live = ~self._is_from_the_saved_map(door, points, costmap)
-            leaf = self._leaf_among(name, points[is_live])
-            if len(leaf):
-                leaves[name] = leaf
-            removed = indices if len(leaf) else indices[~is_live]
+            marks = self._clear_of_walls(points[is_live])
+            if len(marks) and (name not in inspected or self._doorway(name).is_shut_by(marks)):
+                leaves[name] = marks
+            removed = indices if name in leaves else indices[~is_live]
             if len(removed):
                 cells = cells.copy()
                 cells[removed[:, 1], removed[:, 0]] = FREE
@@ -89,16 +91,15 @@ class LeafFinder:
         sample = indices[:: len(indices) // 500 + 1] if len(indices) else np.zeros((1, 2))
         return self._saved.to_world(sample.astype(np.float64) + 0.5, np.zeros(2))
 
-    def _leaf_among(self, name: str, points: Floats) -> Floats:
-        """Return the marks that are clear of the walls, if they shut the door. Otherwise return no marks."""
+    def _clear_of_walls(self, points: Floats) -> Floats:
         if not len(points):
             return points
-        points = points[self._checker.clearances(points, 2 * self._tolerance + _STEP) > self._tolerance]
-        if not len(points):
-            return points
+        return points[self._checker.clearances(points, 2 * self._tolerance + _STEP) > self._tolerance]
+
+    def _doorway(self, name: str) -> "_Doorway":
         if name not in self._doorways:
             self._doorways[name] = _Doorway(self._doors[name], self._checker, self._tolerance)
-        return points if self._doorways[name].is_shut_by(points) else points[:0]
+        return self._doorways[name]
 
 
 class _Doorway:
@@ -127,3 +128,15 @@ class _Doorway:
             ndimage.distance_transform_edt(is_unmarked, self._step) > self._inflation
         )
         return bool(ndimage.label(is_still_free)[1] > len(np.unique(self._components[is_still_free])))
+
+
+def inspected_doors(
+    candidates: Mapping[str, Door], earlier: Container[str], robot: Floats, checker: CollisionChecker, is_standing: bool
+) -> frozenset[str]:
+    """Return the doors that the robot has stood before, or has come close to, since it came within their reach."""
+
+    def is_inspected(name: str) -> bool:
+        reach = DOOR_REACH if is_standing or name in earlier else _CLOSE
+        return bool(checker.contains(candidates[name], checker.radius + reach, robot[None])[0])
+
+    return frozenset(filter(is_inspected, candidates))

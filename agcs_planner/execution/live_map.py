@@ -15,6 +15,7 @@ class LiveMap(NamedTuple):
     saved: Map  # the mission's own map, or the node's map with the mission's overlay
     masks: tuple[Grid, ...] = ()  # as they came from the topics
     leaf_tolerance: float = 0.0
+    inspected: frozenset[str] = frozenset()  # see `inspected_doors`
 
 
 class MapComposer:
@@ -40,4 +41,4 @@ class MapComposer:
         arguments = mission.doors, walls, live.saved.occupancy, mission.robot.radius, live.leaf_tolerance
         if self._finder is None or self._finder[0] != arguments:
             self._finder = arguments, LeafFinder(*arguments)
-        return self._finder[1].split(costmap)
+        return self._finder[1].split(costmap, live.inspected)

@@ -11,6 +11,7 @@ from agcs_planner.errors import InvalidInput, unknown
 from agcs_planner.execution.collision_map import CollisionMap
 from agcs_planner.execution.concessions import Concessions, Obligation, progress_without
 from agcs_planner.execution.events import Event, EventType, progress_after
+from agcs_planner.execution.leaves import inspected_doors
 from agcs_planner.execution.lifecycle.states import Intent
 from agcs_planner.execution.live_map import LiveMap, MapComposer
 from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
@@ -184,6 +185,16 @@ class MissionRecord:
         self.tracker.violations.note_time(situation._replace(mission=self.mission))
         return self._wait_at_door(situation) or may_be_invalid
 
+    def inspect_doors(self) -> bool:
+        """Judge the marks in the doors near the robot. Return whether that has changed the mission's map."""
+        before, earlier, seen = self.mission.map, self._live.inspected, self.tracker.poses.last
+        if seen and (names := earlier | self.leaves.keys()):
+            doors = {name: self.mission.doors[name] for name in names}
+            inspected = inspected_doors(doors, earlier, seen.position, self.checker, self._is_standing)
+            if inspected != earlier:
+                self._set_map(self.mission, self._live._replace(inspected=inspected))
+        return self.mission.map is not before
+
     def give_up(self, obligations: list[Obligation]) -> None:
         """Waive these obligations, and record that as violations."""
         self.progress = progress_without(obligations, self.mission, self.progress)
@@ -253,7 +264,7 @@ class MissionRecord:
         if world.frame == self.frame:
             world_map = apply_overlay(world_map, self.overlay) if world_map and applies else self.world_map
             world_map = self.world_map if world_map == self.world_map else world_map
-            self._set_map(self.mission, LiveMap(world_map, world.masks, settings.leaf_tolerance))
+            self._set_map(self.mission, LiveMap(world_map, world.masks, settings.leaf_tolerance, self._live.inspected))
         elif applies and not self.intent.is_over:
             raise InvalidInput(
                 f"the new map is in frame '{world.frame}', so the mission stays on the old one, in '{self.frame}'"
@@ -303,11 +314,15 @@ class MissionRecord:
             (after.fired, after.paid) != (before.fired, before.paid) or bool(after.owed - before.owed)
         )
 
+    @property
+    def _is_standing(self) -> bool:
+        return not self.tracker.freshness.is_late and self.tracker.poses.has_stood(self.clock.elapsed) is not None
+
     def _wait_at_door(self, situation: Situation) -> bool:
         """Count the robot's wait before a door. Return True if that has blocked the door."""
-        tracker = self.tracker
-        is_standing = not tracker.freshness.is_late and tracker.poses.has_stood(situation.progress.time) is not None
-        door = self.door_waits.wait(situation, self.path, self.leaves, self.started_tasks, is_standing=is_standing)
+        door = self.door_waits.wait(
+            situation, self.path, self.leaves, self.started_tasks, is_standing=self._is_standing
+        )
         if door is None:
             return False
         self.apply(Event(EventType.DOOR_BLOCKED, door), situation.settings)

@@ -24,6 +24,7 @@ from agcs_planner.execution.path_tracking.validation import PathValidator
 from agcs_planner.execution.situation import Situation
 from agcs_planner.execution.snapshot import MissionSnapshot
 from agcs_planner.execution.solve_requests import SolveResponse
+from agcs_planner.problem.refusals import COSTMAP
 from agcs_planner.reasons import Reason
 from agcs_planner.result import Result, with_remark
 
@@ -233,6 +234,8 @@ class MissionStateMachine:
         now, steady, settings = self._context
         if steady < self._listening_until:
             return
+        if self.record.inspect_doors():
+            self._want(Replan(COSTMAP, is_opportunistic=True))
         stuck_before = self.record.stuck_doors
         needs_a_plan = self.record.wait(now, settings)
         causes = [f"{door} stayed shut" for door in self.record.stuck_doors if door not in stuck_before]

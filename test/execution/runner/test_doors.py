@@ -127,7 +127,7 @@ def test_a_door_is_asked_for_just_before_its_window_opens():
 def test_a_crate_at_the_side_of_a_door_is_driven_round():
     ride = Building(site({}, start=[1, 1], goal=[8, 1]))
     ride.put([4.5, 0.95])
-    assert (ride.set_out().to_the_end(), ride.bumps, time_of_passing(ride) < 6) == ("DONE", 0, True)
+    assert (ride.set_out().to_the_end(), ride.bumps, time_of_passing(ride) < 7) == ("DONE", 0, True)
 
 
 @pytest.mark.parametrize("event", ["PAUSE", "CANCEL"])
@@ -155,3 +155,9 @@ def test_a_new_runner_releases_the_door_in_which_it_finds_the_robot():
 def test_a_mission_that_starts_in_a_doors_shape_asks_for_the_door():
     ride = Building(site({"task": "open"}, start=[4.2, 1.5]), tasks={"open": ScriptedTask()}).set_out()
     assert (ride.to_the_end(), [position[0] for _, _, position in ride.tasks["open"].calls]) == ("DONE", [4.2])
+
+
+def test_a_leaf_that_is_seen_in_part_from_afar_changes_no_plan():
+    ride = building(site({"task": "open"}, start=[3, 5.5])).set_out()
+    ride.until(lambda: ride.tasks["open"].calls)
+    assert (ride.causes, ride.to_the_end(), ride.bumps) == (["request"], "DONE", 0)
