@@ -25,6 +25,7 @@ string[] tasks         # For each name in `task_places`, its task. It has the sa
 string[] started_tasks # The keys and the doors whose task has started, and is not known to have ended.
 string[] skipped       # The keys that the mission goes on without.
 string[] at_doors      # The doors that the robot's body is in, or almost in. Such a door must not shut.
-float64 door_distance  # The metres along the path until the robot's body enters `next_door`.
+string[] doors_ahead   # The doors that the path leads through within the next few metres.
+float64 door_distance  # The metres along the path until the robot's body enters `next_door`, or touches its leaf.
 bool has_leaf          # True while the costmap shows a leaf across the path through `next_door`.
 float64 room_behind    # The metres that the robot may back up without entering a wall, a shut door or an avoided region.

@@ -85,11 +85,17 @@ def _with_postponed_keys_last(request: SolveRequest, has_a_plan: _HasAPlan) -> M
 
 
 def _hopeless_obligations(request: SolveRequest, has_a_plan: _HasAPlan) -> tuple[Obligation, ...]:
-    """Return the obligations that cannot be met any more, because of skipped keys or permitted lateness."""
-    if not (request.concessions.skipped or request.may_be_late):
+    """Return the obligations that cannot be met any more, because of delays, skipped keys or permitted lateness."""
+    postponed, time = request.concessions.postponed.items(), request.progress.time
+    delays = tuple(Obligation("delay", key) for key, postponement in postponed if postponement.until > time)
+    if not (delays or request.concessions.skipped or request.may_be_late):
         return ()
     mission, progress = _at_best(request.mission, request.progress)
-    if has_a_plan(mission, progress) or not has_a_plan(*_unhindered(mission, progress, request)):
+    if has_a_plan(mission, progress):
+        return ()
+    if delays:  # they are ours, so they go before anything that the user has asked for
+        return delays
+    if not has_a_plan(*_unhindered(mission, progress, request)):
         return ()
     obligations = obligations_of(mission, progress)
     if not request.may_be_late:

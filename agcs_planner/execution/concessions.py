@@ -22,9 +22,12 @@ _CLOSED = (0.0, 0.0)  # the window of a skipped key
 
 
 class Obligation(NamedTuple):
-    """Something that the mission asks the robot to achieve, and that can be waived."""
+    """Something that the mission asks the robot to achieve, and that can be waived.
 
-    kind: Literal["key", "collect", "clause", "deadline"]
+    A `delay` is the time for which a key is postponed. Waiving it breaks no rule of the mission.
+    """
+
+    kind: Literal["key", "collect", "clause", "deadline", "delay"]
     name: str = ""  # the key, or the text of the clause. For `collect`, it only tells the missing keys apart.
 
 
@@ -82,8 +85,15 @@ class Concessions(Section):
     def waiving(self, obligations: list[Obligation]) -> "Concessions":
         """Return the concessions with these obligations waived. `progress_without` does the rest."""
         kinds = [obligation.kind for obligation in obligations]
+        postponed = {
+            key: postponement.model_copy(update={"until": 0.0})
+            if Obligation("delay", key) in obligations
+            else postponement
+            for key, postponement in self.postponed.items()
+        }
         return self.model_copy(
             update={
+                "postponed": postponed,
                 "waived_keys": (*self.waived_keys, *(name for kind, name in obligations if kind == "key")),
                 "collect_shortfall": self.collect_shortfall + kinds.count("collect"),
                 "is_deadline_waived": self.is_deadline_waived or "deadline" in kinds,
@@ -94,10 +104,9 @@ class Concessions(Section):
         window = key.window
         if name in self.skipped:
             window = _CLOSED
-        elif name in self.postponed:
+        elif name in self.postponed and self.postponed[name].until:
             opens, closes = key.window or (0.0, limits.SECONDS)
-            last_start = closes - key.dwell
-            window = max(opens, min(self.postponed[name].until, last_start)), closes
+            window = max(opens, min(self.postponed[name].until, closes)), closes
         return key.model_copy(update={"window": window, "required": key.required and name not in self.waived_keys})
 
 

@@ -20,7 +20,6 @@ from agcs_planner.execution.tracking.staleness import Freshness, PoseWatchdog
 from agcs_planner.execution.world import World
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.geometry.grid import Grid
-from agcs_planner.logic.progress import merge_earlier_progress
 from agcs_planner.mission.files import parse_mission
 from agcs_planner.mission.model import Map
 from agcs_planner.reasons import Reason
@@ -81,8 +80,7 @@ class Dispatcher:
     ) -> MissionStateMachine:
         """Start to plan a new mission. Its time limit counts from `received`, on the steady clock."""
         if request.carry_over and self.active:
-            progress = merge_earlier_progress(self.active.record.progress, request.progress, request.mission)
-            request = request._replace(progress=progress)
+            request = self.active.record.carried_over_into(request)
         request = request._replace(mission_id=request.mission_id or self._new_id())
         mission = MissionStateMachine(MissionRecord(request, self.world.frame, self._clock.now()))
         self._send(mission, inputs.WorldChanged("map", self.world))

@@ -1,6 +1,7 @@
 """The data of a running mission: its rules, its map, the robot's pose and the progress."""
 
 import copy
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -24,12 +25,12 @@ from agcs_planner.execution.tracking.pose import RobotPose
 from agcs_planner.execution.tracking.tracker import Tracker
 from agcs_planner.execution.world import World
 from agcs_planner.geometry.arrays import Floats
-from agcs_planner.logic.progress import Progress, lacks, residual_formula
+from agcs_planner.logic.progress import Progress, lacks, merge_earlier_progress, residual_formula
 from agcs_planner.mission.consistency import check_geometry, check_rules
 from agcs_planner.mission.fields import clean_text, validate_model
 from agcs_planner.mission.formula.negation_normal_form import is_invariant
 from agcs_planner.mission.formula.propositions import formula_names
-from agcs_planner.mission.model import Map, Mission
+from agcs_planner.mission.model import Key, Map, Mission
 from agcs_planner.mission.overlay import apply_overlay, has_own_map
 from agcs_planner.mission.shapes import Shape
 from agcs_planner.result import Result
@@ -53,6 +54,7 @@ class Request(NamedTuple):
     mission_id: str = ""
     starts_at_robot: bool = False
     overlay: Map = Map()  # what the mission adds to the node's map; `mission.map` has it already
+    started_tasks: frozenset[str] = frozenset()  # the keys and doors whose task may have run in the last mission
 
 
 class MissionRecord:
@@ -86,7 +88,7 @@ class MissionRecord:
         self.stuck_doors: Mapping[
             str, float
         ] = {}  # the doors that are blocked because their leaf stayed, and since when
-        self.started_tasks: frozenset[str] = frozenset()  # the keys and doors whose task may be running
+        self.started_tasks = request.started_tasks  # the keys and doors whose task may be running
         self.concessions = Concessions()
         self.intent, self.revision = Intent.GO, 0
         self.path: TrackedPath | None = None
@@ -146,6 +148,13 @@ class MissionRecord:
             }
             mission = mission.model_copy(update=here | {"goal": mission.goal or mission.start})
         return mission, progress
+
+    def carried_over_into(self, request: Request) -> Request:
+        """Return the request with this mission's progress. A door that was stuck gets a new chance."""
+        earlier = replace(self.progress, blocked=self.progress.blocked.difference(self.stuck_doors))
+        started_tasks = self.started_tasks.intersection([*request.mission.keys, *request.mission.doors])
+        progress = merge_earlier_progress(earlier, request.progress, request.mission)
+        return request._replace(progress=progress, started_tasks=started_tasks)
 
     def anchor(self, plan: Result) -> None:
         """Keep the start that the planner picked, so that a closed tour still ends there."""
@@ -342,12 +351,16 @@ class MissionRecord:
                 self.is_path_outdated |= name in dwelling.so_far(time)
                 dwelling.restart(name)
                 self.concessions = self.concessions.restoring(name)
-            case EventType.KEY_COLLECTED if name in self.concessions.keys:
+            case EventType.KEY_COLLECTED if name in self.mission.keys:
                 self.concessions = self.concessions.restoring(name)
+                if name in self.started_tasks and self.mission.keys[name].task:
+                    self.tracker.violations.note_task(name, self.mission.keys[name], time)
             case EventType.KEY_POSTPONED:
                 ahead = (visit.key for visit in self.path.visits_ahead(self.progress)) if self.path else ()
                 others = dict.fromkeys(key for key in ahead if key in self.mission.keys)
-                self.concessions = self.concessions.postponing(name, time + event.delay, others)
+                self.concessions = self.concessions.postponing(
+                    name, time + _delay(event, self.mission.keys[name], time), others
+                )
                 self.is_path_outdated = True
                 dwelling.restart(name)
             case EventType.KEY_SKIPPED if name not in self.concessions.skipped:
@@ -402,3 +415,9 @@ class MissionRecord:
 def _discrete_progress(progress: Progress) -> Progress:
     """Return only the discrete progress. The mission's clock holds the time, and the tracker holds the dwells."""
     return replace(progress, time=0.0, dwelt={}, rest=None)
+
+
+def _delay(postponement: Event, key: Key, time: float) -> float:
+    """Return the seconds by which a key is postponed. At least half of the time that its window leaves is kept."""
+    time_left = key.window[1] - key.dwell - time if key.window else math.inf
+    return min(postponement.delay, max(time_left, 0.0) / 2)

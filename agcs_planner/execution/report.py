@@ -8,7 +8,7 @@ from agcs_planner.execution.free_distances import free_distance_behind, free_dis
 from agcs_planner.execution.lifecycle.states import Phase
 from agcs_planner.execution.mission_record import MissionRecord
 from agcs_planner.execution.path_tracking.arrival_times import expected_arrival
-from agcs_planner.execution.path_tracking.door_approach import next_door_on
+from agcs_planner.execution.path_tracking.door_approach import doors_within_reach, next_door_on
 from agcs_planner.execution.robot_state import with_dimension
 from agcs_planner.execution.situation import Situation
 from agcs_planner.execution.tracking.dwelling import FACING
@@ -50,6 +50,7 @@ class Report(NamedTuple):
     started_tasks: tuple[str, ...] = ()
     skipped: tuple[str, ...] = ()
     at_doors: tuple[str, ...] = ()
+    doors_ahead: tuple[str, ...] = ()
     door_distance: float = 0.0
     has_leaf: bool = False
     room_behind: float = 0.0
@@ -86,6 +87,7 @@ def report_of(record: MissionRecord, situation: Situation, report: Report) -> Re
     return report._replace(
         next_key=visit.key if visit else "",
         next_door=door.door,
+        doors_ahead=doors_within_reach(path),
         door_distance=door.distance,
         has_leaf=door.has_leaf,
         time_left=max(expected_arrival(path, path.duration, progress.time) - progress.time, 0.0),

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from agcs_planner.execution.concessions import Concessions
 from agcs_planner.execution.lifecycle.states import Intent, Phase
 from agcs_planner.execution.path_tracking.itinerary import Itinerary, itinerary_of
 from agcs_planner.logic.progress import Progress
@@ -21,7 +22,10 @@ class MissionSnapshot(NamedTuple):
     progress: Progress  # its time is the mission's time at the moment of the snapshot
     violations: tuple[str, ...]
     began: float  # the mission's time at which the plan that goes with this snapshot begins
+    concessions: Concessions = Concessions()
 
     def itinerary(self, plan: Result, spacing: float) -> Itinerary:
         """Sample the plan's poses. Raises InvalidInput if the path would have too many poses."""
-        return itinerary_of(self.mission, plan, self.checker, self.began, spacing, self.goal_yaw)
+        return itinerary_of(
+            self.concessions.applied_to(self.mission), plan, self.checker, self.began, spacing, self.goal_yaw
+        )

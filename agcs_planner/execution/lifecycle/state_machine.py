@@ -115,6 +115,7 @@ class MissionStateMachine:
             progress=record.progress_at(now),
             violations=tuple(record.tracker.violations.sentences()),
             began=record.clock.at(began),
+            concessions=record.concessions,
         )
 
     # The beginning and the end of a mission

@@ -11,6 +11,7 @@ from agcs_planner.geometry.arrays import Floats
 from agcs_planner.mission.model import DOOR_REACH
 
 _STEP = 0.05  # metres between the points of the path that are tested against a leaf
+_STOPPING_ERROR = 0.5  # metres by which a controller may stop too early
 _LEAF_OFFSET = 1.0  # metres by which the robot may meet a leaf outside the door's own passage
 
 
@@ -30,6 +31,13 @@ def next_door_on(path: TrackedPath, leaves: Mapping[str, Floats]) -> DoorApproac
     if not passages:
         return DoorApproach()
     return DoorApproach(passages[0].zone, max(path.arc_length_at(passages[0].enters) - path.arc_length, 0.0))
+
+
+def doors_within_reach(path: TrackedPath) -> tuple[str, ...]:
+    """Return the doors that the robot is in, and those whose stop it may have reached."""
+    reach = path.arc_length + DOOR_REACH + _STOPPING_ERROR
+    passages = (passage for passage in path.in_doors if passage.leaves > path.time)
+    return tuple(dict.fromkeys(passage.zone for passage in passages if path.arc_length_at(passage.enters) <= reach))
 
 
 def _contact_with(leaf: Floats, passage: Passage, path: TrackedPath) -> float | None:

@@ -40,7 +40,7 @@ class ProgressChecker:
             self._entered_at = report.robot.position
             self._cell = tuple(np.floor(report.robot.position / _CELL).astype(int).tolist())
             self._visits[self._cell] += 1
-            if self._visits[self._cell] == 1:
+            if not self.is_circling:
                 self.stuck_for = 0.0
         if is_held_up or (is_driving and self.is_circling):
             self.stuck_for += seconds

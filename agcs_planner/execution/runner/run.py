@@ -113,7 +113,7 @@ class Run:
             self._ready_since = None  # an event has restarted the dwell
         self._note_progress(report, self._time - then if earlier else 0.0)
         if report.phase is Phase.ACTIVE:
-            self.tasks.adopt_the_occupied_door(report)
+            self.tasks.adopt_the_occupied_doors(report)
         self.advance()
 
     def hold(self) -> None:
@@ -191,7 +191,10 @@ class Run:
 
     def _await_stage(self, report: Report) -> None:
         position = self._position()
-        if position is None or math.dist(position, self._stages[0].points[0]) <= _MAX_STAGE_DISTANCE:
+        if report.has_leaf and self.activity is Activity.AT_DOOR and self._is_out_of_patience:
+            message = f"{report.next_door} has stayed shut for {self._settings.blocked_timeout:g} s"
+            self.end(Ending.BLOCKED, message, EventType.PAUSE)
+        elif position is None or math.dist(position, self._stages[0].points[0]) <= _MAX_STAGE_DISTANCE:
             self._begin_stage()
         elif report.phase is Phase.DONE:
             self._finish(report)
@@ -308,12 +311,13 @@ class Run:
             self.tasks.begin(report, place, estimate, is_at_a_door=is_at_a_door)
         except InvalidInput as fault:
             self.end(Ending.TASK_FAILED, str(fault), EventType.PAUSE)
+            return
         self._plan_of_the_task = self._plan
+        assert self.tasks.work is not None
+        self._set_activity(_activity_of(self.tasks.work))
 
     def _await_task(self, work: Work) -> None:
         if work.result is None:
-            at_key = Activity.CONFIRMING if work.name == CONFIRM else Activity.WORKING
-            self._set_activity(Activity.AT_DOOR if work.call.is_at_a_door else at_key)
             return
         # The planner answers every verdict with a new plan, except that a door has opened.
         has_opened_a_door = work.call.is_at_a_door and work.result.outcome is TaskOutcome.SUCCEEDED
@@ -455,3 +459,9 @@ class Run:
     def _waited(self) -> float:
         """Seconds in the present activity."""
         return self._time - self._since
+
+
+def _activity_of(work: Work) -> Activity:
+    if work.call.is_at_a_door:
+        return Activity.AT_DOOR
+    return Activity.CONFIRMING if work.name == CONFIRM else Activity.WORKING

@@ -56,15 +56,14 @@ class RunTasks:
                 return Outcome(Ending.TASK_FAILED, message)
         return None
 
-    def adopt_the_occupied_door(self, report: Report) -> None:
-        """If a resumed run begins inside a door, an earlier runner has opened that door. This run must release it."""
-        if not self._may_adopt_a_door:
-            return
-        self._may_adopt_a_door, door = False, report.next_door
-        is_inside = door in report.at_doors and not report.door_distance and not report.has_leaf
-        if is_inside and door in report.tasks and not self._equipment.doors.is_held(door):
-            with suppress(InvalidInput):  # the run then ends when it would have to ask for the door
-                self._equipment.doors.hold(self._work_at(report, door, 0.0, is_at_a_door=True), is_open=True)
+    def adopt_the_occupied_doors(self, report: Report) -> None:
+        """If a resumed run begins at a door, an earlier runner may have opened that door. This run must release it."""
+        may_adopt, self._may_adopt_a_door = self._may_adopt_a_door, False
+        for door in report.at_doors if may_adopt else ():
+            is_inside = door == report.next_door and not report.door_distance and not report.has_leaf
+            if door in report.tasks and not self._equipment.doors.is_held(door):
+                with suppress(InvalidInput):  # the run then ends when it would have to ask for the door
+                    self._equipment.doors.hold(self._work_at(report, door, 0.0, is_at_a_door=True), is_open=is_inside)
 
     def _work_at(self, report: Report, place: str, estimate: float, is_at_a_door: bool) -> Work:
         """Raises InvalidInput if the task is not listed, or if its arguments do not fit."""

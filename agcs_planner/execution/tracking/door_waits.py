@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Mapping
 
-from agcs_planner.execution.path_tracking.door_approach import next_door_on
+from agcs_planner.execution.path_tracking.door_approach import doors_within_reach, next_door_on
 from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
 from agcs_planner.execution.situation import Situation
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.mission.model import DOOR_REACH
 
+_AT_A_KEY = 0.5  # metres along the path before a visit, within which the robot may stand for that visit
 _MAX_STEP = 1.0  # seconds; a longer time between two updates was not observed
 
 
@@ -57,16 +58,17 @@ class DoorWaits:
             return None
         name, distance, has_leaf = next_door_on(path, leaves)
         arc_length = path.arc_length + distance
-        if not name or distance > DOOR_REACH:
+        if name not in doors_within_reach(path):
             return None
-        if any(visit.arc_length < arc_length for visit in path.visits_ahead(situation.progress)):
+        here = min(path.arc_length + _AT_A_KEY, arc_length)
+        if any(visit.arc_length < here for visit in path.visits_ahead(situation.progress)):
             return None  # the robot stands here for a key
 
         door = situation.mission.doors[name]
         is_opening = name in started_tasks if door.task else self.dwelt.get(name, 0.0) < door.open_time
         if is_opening and door.open_time:
             self.dwelt[name] = min(self.dwelt.get(name, 0.0) + seconds, door.open_time)
-        if is_opening or not has_leaf or now < _end_of_planned_waits(path, arc_length):
+        if is_opening or not has_leaf or now < _end_of_planned_waits(path, here):
             return None
         self._overdue[name] = self._overdue.get(name, 0.0) + seconds
         return name if 0 < situation.settings.door_timeout <= self._overdue[name] else None

@@ -9,7 +9,7 @@ from agcs_planner.execution.situation import Situation
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import lacks
 from agcs_planner.mission.expression import Term
-from agcs_planner.mission.model import Door
+from agcs_planner.mission.model import Door, Key
 from agcs_planner.trajectory.replay import Shut, Stretch
 
 _WALLS, _DEADLINE, _COLLECT = "the walls", "the deadline", "the keys to collect"
@@ -52,6 +52,12 @@ class Violations:
                 self.by_region.setdefault(name, f"'{name}' was given up at {time:.1f} s, as no plan could satisfy it")
             elif kind == "collect":
                 self.by_region.setdefault(_COLLECT, f"from {time:.1f} s on, no plan could get enough keys for collect")
+
+    def note_task(self, name: str, key: Key, time: float) -> None:
+        """Record that a key's task has succeeded only after the key's window closed."""
+        if key.window and time > key.window[1]:
+            message = f"the task at {name} ended at {time:.1f} s, after its window closed at {key.window[1]:g} s"
+            self.by_region.setdefault(name, message)
 
     def note_walls(self, motion: Floats, situation: Situation) -> None:
         """Record that the robot's centre has entered a wall.

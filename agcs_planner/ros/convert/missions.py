@@ -22,7 +22,17 @@ from agcs_planner.result import Result
 from agcs_planner.ros.convert.reading import position_of, progress_of, robot_pose_of, seconds_of, yaw_of
 from agcs_planner.ros.convert.writing import fill_outcome, pose_of
 
-_NAMES = ("at_keys", "ready_keys", "confirm", "violations", "wanted", "started_tasks", "skipped", "at_doors")
+_NAMES = (
+    "at_keys",
+    "ready_keys",
+    "confirm",
+    "violations",
+    "wanted",
+    "started_tasks",
+    "skipped",
+    "at_doors",
+    "doors_ahead",
+)
 _PLAIN = ("mission_id", "message", "next_key", "next_door", "has_requests", "must_last", "reason", "has_leaf")
 _NUMBERS = ("time_left", "distance_left", "room_beyond", "door_distance", "room_behind")
 _task_in = lru_cache(maxsize=1024)(task_in)  # every report repeats the mission's tasks

@@ -161,3 +161,50 @@ def test_a_leaf_that_is_seen_in_part_from_afar_changes_no_plan():
     ride = building(site({"task": "open"}, start=[3, 5.5])).set_out()
     ride.until(lambda: ride.tasks["open"].calls)
     assert (ride.causes, ride.to_the_end(), ride.bumps) == (["request"], "DONE", 0)
+
+
+@pytest.mark.parametrize("doors", [{"gate": {"box": GATE, "task": "open"}}, {}])
+def test_a_newer_run_does_not_shut_the_door_on_the_robot(doors):
+    ride = building(site({"task": "open"})).set_out()
+    ride.until(lambda: ride.tasks["open"].calls and ride.robot.position[0] > 3.2)
+    ride.set_out(site({}, doors=doors, start=ride.robot.position.tolist()))
+    assert (ride.to_the_end(), ride.bumps, ride.shut_on_the_robot) == ("DONE", 0, [])
+    assert (len(ride.tasks["open"].calls), len(ride.tasks["open"].releases)) == (1, len(doors))
+
+
+@pytest.mark.parametrize(
+    ("fields", "door_timeout"),
+    [
+        (site({"task": "open"}, keys={"k": {"box": [[4.1, 1.2], [4.4, 1.8]], "required": True}}), 3),
+        (site({"task": "open", "box": [[3.5, 0.7], [5.5, 2.3]]}), 3),
+        (site({"task": "open"}), 0),
+    ],
+)
+def test_no_robot_waits_before_a_stuck_leaf_for_ever(fields, door_timeout):
+    ride = building(fields, seconds=1e9, door_timeout=door_timeout).set_out(blocked_timeout=6)
+    assert (ride.to_the_end(), "gate stayed shut" in ride.causes, ride.bumps) == ("BLOCKED", door_timeout > 0, 0)
+
+
+def test_a_door_is_released_although_the_planner_missed_the_passage():
+    keys = {"parcel": {"box": [[7.5, 1], [8.5, 2]], "required": True}}
+    ride = building(site({"task": "open"}, keys=keys, goal=[1, 2])).set_out()
+    ride.until(lambda: ride.robot.position[0] > 3.9).is_down = True
+    ride.go_on(2).is_down = False
+    assert (ride.to_the_end(), len(ride.tasks["open"].calls), len(ride.tasks["open"].releases)) == ("DONE", 2, 2)
+
+
+@pytest.mark.parametrize("gap", [0.3, 0.65])
+def test_each_of_two_doors_in_a_row_is_asked_for_once_and_released_behind_the_robot(gap):
+    second = [[4.7 + gap, 0], [5.1 + gap, 6]]
+    fields = site({}, doors={"gate": {"box": GATE, "task": "open"}, "second": {"box": second, "task": "open"}})
+    ride = Building(fields, {"gate": Leaf(GATE), "second": Leaf(second)}, {"open": ScriptedTask()}).set_out()
+    assert (ride.to_the_end(), ride.bumps, ride.shut_on_the_robot) == ("DONE", 0, [])
+    assert [call.place for call, _, _ in ride.tasks["open"].calls] == ["gate", "second"]
+
+
+def test_a_mission_that_carries_the_progress_over_tries_a_stuck_door_again():
+    ride = building(site({}), door_timeout=2).set_out(blocked_timeout=4)
+    assert ride.to_the_end() == "BLOCKED"
+    ride.leaves["gate"].opens_at = ride.time
+    fields = site({}, start=ride.robot.position.tolist())
+    assert ride.go_on(1).set_out(fields, request={"carry_over": True}).to_the_end() == "DONE"

@@ -103,6 +103,29 @@ def test_a_postponed_key_is_visited_after_the_other_keys_but_before_those_that_n
     assert ride.to_the_end() == "DONE"
 
 
+@pytest.mark.parametrize(
+    ("fields", "delay"), [({}, 15), ({"keys": {"shelf": SHELF | {"window": [0, 14]}}}, 5), ({"deadline": 15}, 0)]
+)
+def test_the_robot_waits_for_a_postponed_key_as_long_as_its_window_and_the_deadline_allow(fields, delay):
+    task = ScriptedTask(["FAILED", "SUCCEEDED"], on_failure="later", later_delay=15)
+    ride = at_work(task, site(**fields))
+    assert (ride.to_the_end(), ride.run.retry_policy.reasons) == ("DONE", [])
+    assert delay < task.calls[1][1] - (task.calls[0][1] + task.seconds) < delay + 2
+
+
+def test_a_task_that_outlasts_its_keys_window_is_a_violation():
+    shelf = SHELF | {"required": False, "window": [0, 6]}
+    ride = at_work(ScriptedTask(seconds=8), site(keys={"shelf": shelf}, doors={"gate": GATE}, goal=[9, 5]))
+    assert (ride.to_the_end(), "after its window closed at 6 s" in ride.run.outcome.message) == ("RULE_BROKEN", True)
+
+
+def test_a_mission_that_carries_the_progress_over_does_not_repeat_a_task_that_may_have_run():
+    task = ScriptedTask(seconds=4)
+    ride = at_work(task).kill_the_runner()
+    ride.set_out(site(start=ride.robot.position.tolist()), request={"carry_over": True})
+    assert (ride.to_the_end(), len(task.calls)) == ("TASK_FAILED", 1)
+
+
 def test_a_key_that_fails_at_every_later_visit_is_skipped_in_the_end():
     ride = at_work(ScriptedTask(["FAILED"], on_failure="later", later_delay=2, later_visits=2))
     assert (ride.to_the_end(), outcomes(ride)) == ("RULE_BROKEN", ["FAILED"] * 3)
