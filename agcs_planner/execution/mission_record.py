@@ -1,7 +1,6 @@
 """The data of a running mission: its rules, its map, the robot's pose and the progress."""
 
 import copy
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,7 +10,6 @@ import numpy as np
 from agcs_planner.errors import InvalidInput, unknown
 from agcs_planner.execution.collision_map import CollisionMap
 from agcs_planner.execution.concessions import Concessions, Obligation, progress_without
-from agcs_planner.execution.events import Event, EventType, progress_after
 from agcs_planner.execution.leaves import inspected_doors
 from agcs_planner.execution.lifecycle.states import Intent
 from agcs_planner.execution.live_map import LiveMap, MapComposer
@@ -27,21 +25,15 @@ from agcs_planner.execution.world import World
 from agcs_planner.geometry.arrays import Floats
 from agcs_planner.logic.progress import Progress, lacks, merge_earlier_progress, residual_formula
 from agcs_planner.mission.consistency import check_geometry, check_rules
-from agcs_planner.mission.fields import clean_text, validate_model
+from agcs_planner.mission.fields import validate_model
 from agcs_planner.mission.formula.negation_normal_form import is_invariant
 from agcs_planner.mission.formula.propositions import formula_names
-from agcs_planner.mission.model import Key, Map, Mission
+from agcs_planner.mission.model import Map, Mission
 from agcs_planner.mission.overlay import apply_overlay, has_own_map
 from agcs_planner.mission.shapes import Shape
 from agcs_planner.result import Result
 from agcs_planner.track_progress import with_formula_begun
 from agcs_planner.trajectory.collision_checker import CollisionChecker
-from agcs_planner.trajectory.replay import Replay
-
-_INTENTS = {EventType.CANCEL: Intent.CANCELLED, EventType.PAUSE: Intent.PAUSED, EventType.RESUME: Intent.GO}
-_KEY_VERDICTS = (EventType.KEY_COLLECTED, EventType.KEY_SKIPPED, EventType.KEY_POSTPONED)
-_DOOR_EVENTS = (EventType.DOOR_OPENED, EventType.DOOR_BLOCKED, EventType.DOOR_RESET)
-_TASK_ENDS = (*_KEY_VERDICTS, EventType.DOOR_OPENED, EventType.DOOR_BLOCKED, EventType.TASK_ENDED)
 
 
 class Request(NamedTuple):
@@ -58,7 +50,7 @@ class Request(NamedTuple):
 
 
 class MissionRecord:
-    """The data of one mission. Only the mission's state machine changes it.
+    """The data of one mission. Only the mission's state machine in `lifecycle/` changes it.
 
     In every method, `now` is the current time on the robot's clock.
 
@@ -85,9 +77,7 @@ class MissionRecord:
         self.confirm = request.confirm
         self.tracker = Tracker(self.confirm | keys_with_a_task, {name: s for name, s in dwelt if name not in doors})
         self.door_waits = DoorWaits({name: seconds for name, seconds in dwelt if name in doors})
-        self.stuck_doors: Mapping[
-            str, float
-        ] = {}  # the doors that are blocked because their leaf stayed, and since when
+        self.stuck_doors: Mapping[str, float] = {}  # since when each door is blocked because its leaf stayed
         self.started_tasks = request.started_tasks  # the keys and doors whose task may be running
         self.concessions = Concessions()
         self.intent, self.revision = Intent.GO, 0
@@ -190,16 +180,15 @@ class MissionRecord:
         if self.intent.is_over:
             return False
         may_be_invalid = self._advance(self.tracker.wait(self.situation(now, settings), self.path), settings)
-        situation = self.situation(now, settings)
-        self.tracker.violations.note_time(situation._replace(mission=self.mission))
-        return self._wait_at_door(situation) or may_be_invalid
+        self.tracker.violations.note_time(self.situation(now, settings)._replace(mission=self.mission))
+        return may_be_invalid
 
     def inspect_doors(self) -> bool:
         """Judge the marks in the doors near the robot. Return whether that has changed the mission's map."""
         before, earlier, seen = self.mission.map, self._live.inspected, self.tracker.poses.last
         if seen and (names := earlier | self.leaves.keys()):
             doors = {name: self.mission.doors[name] for name in names}
-            inspected = inspected_doors(doors, earlier, seen.position, self.checker, self._is_standing)
+            inspected = inspected_doors(doors, earlier, seen.position, self.checker, self.is_standing)
             if inspected != earlier:
                 self._set_map(self.mission, self._live._replace(inspected=inspected))
         return self.mission.map is not before
@@ -211,21 +200,6 @@ class MissionRecord:
         self.tracker.violations.note_waived(obligations, self.clock.elapsed, self.concessions.skipped)
         self.revision += 1
 
-    def retry_stuck_doors(self, settings: Settings) -> bool:
-        """Unblock each stuck door that may open now, and return whether there was one.
-
-        A door may open if its leaf has gone, or if its task has not been tried for `door_timeout`.
-        """
-        time, doors = self.clock.elapsed, self.mission.doors
-        hopeful = {
-            name
-            for name, since in self.stuck_doors.items()
-            if name not in self.leaves or (doors[name].task and time - since >= settings.door_timeout)
-        }
-        for name in sorted(hopeful):
-            self.apply(Event(EventType.DOOR_RESET, name), settings)
-        return bool(hopeful)
-
     def finish_if_arrived(self, situation: Situation) -> bool:
         """Mark the mission as done if the robot has arrived. Return True if this call did so."""
         if self.intent.is_over or not self.tracker.has_arrived(situation, self.path):
@@ -233,34 +207,6 @@ class MissionRecord:
         self.tracker.violations.note_time(situation._replace(mission=self.mission))
         self.intent = Intent.DONE
         return True
-
-    def apply(self, event: Event, settings: Settings) -> bool:
-        """Apply an event, and return whether it changed anything. Raises InvalidInput, and then changes nothing."""
-        if event.mission_id not in ("", self.id):
-            raise InvalidInput(f"{event} was ignored: it is meant for another mission, '{event.mission_id}'")
-        if self.intent.is_over and event.type in (EventType.PAUSE, EventType.RESUME, EventType.VISIT_REQUIRED):
-            raise InvalidInput(f"{event} was ignored: the mission is {self.intent.value}; send a new request")
-        if event.type is EventType.REPLAN:
-            return False
-        if event.type in _INTENTS:
-            return self._set_intent(_INTENTS[event.type])
-
-        mission, before, concessions, name = self.mission, self.progress, self.concessions, clean_text(event.name)
-        if event.type is EventType.VISIT_REQUIRED and event.region:
-            self._add_key(name, event.region)
-        self.progress = progress_after(event.type, name, self.mission, Replay(self.mission, self.checker, before))
-        if event.type in (EventType.TRIGGER_FIRED, EventType.KEY_COLLECTED) and name in formula_names(self.mission):
-            situation = Situation(self.mission, replace(before, time=self.clock.elapsed), self.collision_map, settings)
-            self.progress = replace(self.progress, formula=self.tracker.hear_of(name, situation))
-        self._apply_to_visits(event, name)
-        self._apply_to_tasks_and_doors(event.type, name)
-        if event.type is EventType.DOOR_OPENED and not settings.track_progress:  # nothing else tells that a token went
-            rules = Replay(self.mission, self.checker, self.progress)
-            rules.pay(name)
-            self.progress = rules.progress
-        return self._count_revision(
-            self.progress != before or self.mission is not mission or self.concessions != concessions
-        )
 
     def change_map(self, world: World, settings: Settings) -> bool:
         """Apply a new map and masks, and return whether the mission's map changed.
@@ -284,7 +230,7 @@ class MissionRecord:
         """Apply new defaults, and return whether the mission needs a new plan. Raises InvalidInput."""
         before, self._live = self.mission, self._live._replace(leaf_tolerance=settings.leaf_tolerance)
         self._update_mission(**settings.completed(self.given | {"map": before.map}))
-        return self._count_revision(self.mission != before and not self.intent.is_over)
+        return self.count_revision(self.mission != before and not self.intent.is_over)
 
     def with_goal(self, point: Floats, yaw: float | None, mission_id: str) -> "MissionRecord":
         """Return a copy with another goal. Only the goal's x and y change. Raises InvalidInput.
@@ -319,78 +265,27 @@ class MissionRecord:
         if self.path and seen:
             dwelt = self.tracker.dwelling.so_far(after.time) | self.door_waits.dwelt
             self.path.follow(seen.position, after, dwelt, may_pass_keys=not settings.track_progress)
-        return self._count_revision(
+        return self.count_revision(
             (after.fired, after.paid) != (before.fired, before.paid) or bool(after.owed - before.owed)
         )
 
     @property
-    def _is_standing(self) -> bool:
+    def is_standing(self) -> bool:
         return not self.tracker.freshness.is_late and self.tracker.poses.has_stood(self.clock.elapsed) is not None
 
-    def _wait_at_door(self, situation: Situation) -> bool:
-        """Count the robot's wait before a door. Return True if that has blocked the door."""
-        door = self.door_waits.wait(
-            situation, self.path, self.leaves, self.started_tasks, is_standing=self._is_standing
-        )
-        if door is None:
-            return False
-        self.apply(Event(EventType.DOOR_BLOCKED, door), situation.settings)
-        self.stuck_doors = {**self.stuck_doors, door: situation.progress.time}
-        return True
-
-    def _apply_to_visits(self, event: Event, name: str) -> None:
-        """Record what an event means for the dwells that have begun, and for the keys that are skipped or postponed."""
-        dwelling, time = self.tracker.dwelling, self.clock.elapsed
-        match event.type:
-            case EventType.TRIGGER_FIRED:  # a visit that it demands needs a dwell that ends after this moment
-                for key, seconds in dwelling.so_far(time).items():
-                    if seconds >= self.mission.keys[key].dwell:
-                        dwelling.restart(key)
-                self.progress = replace(self.progress, owed=self.progress.owed.difference(self.concessions.waived_keys))
-            case EventType.KEY_LOST | EventType.VISIT_REQUIRED:
-                self.is_path_outdated |= name in dwelling.so_far(time)
-                dwelling.restart(name)
-                self.concessions = self.concessions.restoring(name)
-            case EventType.KEY_COLLECTED if name in self.mission.keys:
-                self.concessions = self.concessions.restoring(name)
-                if name in self.started_tasks and self.mission.keys[name].task:
-                    self.tracker.violations.note_task(name, self.mission.keys[name], time)
-            case EventType.KEY_POSTPONED:
-                ahead = (visit.key for visit in self.path.visits_ahead(self.progress)) if self.path else ()
-                others = dict.fromkeys(key for key in ahead if key in self.mission.keys)
-                self.concessions = self.concessions.postponing(
-                    name, time + _delay(event, self.mission.keys[name], time), others
-                )
-                self.is_path_outdated = True
-                dwelling.restart(name)
-            case EventType.KEY_SKIPPED if name not in self.concessions.skipped:
-                self.concessions, self.is_path_outdated = self.concessions.skipping(name), True
-                if name in self.progress.owed or (self.mission.keys[name].required and name not in self.progress.held):
-                    self.give_up([Obligation("key", name)])
-
-    def _apply_to_tasks_and_doors(self, kind: EventType, name: str) -> None:
-        if kind is EventType.TASK_STARTED:
-            self.started_tasks |= {name}
-        elif kind in _TASK_ENDS:
-            self.started_tasks -= {name}
-        if kind is EventType.TASK_ENDED and name in self.mission.doors:
-            self.door_waits.note_opened(name, self.mission.doors[name].open_time)
-        elif kind in _DOOR_EVENTS:
-            self.door_waits.forget(name)
-            self.stuck_doors = {door: since for door, since in self.stuck_doors.items() if door != name}
-
-    def _set_intent(self, intent: Intent) -> bool:
+    def set_intent(self, intent: Intent) -> bool:
         if self.intent.is_over or self.intent is intent:
             return False
         self.intent = intent
         self.revision += 1
         return True
 
-    def _count_revision(self, changed: bool) -> bool:
+    def count_revision(self, changed: bool) -> bool:
+        """Count a change that makes a running solve stale, if there was one. Return `changed`."""
         self.revision += changed
         return changed
 
-    def _add_key(self, name: str, region: dict[str, Any]) -> None:
+    def add_key(self, name: str, region: dict[str, Any]) -> None:
         keys = self.mission.keys
         if name not in keys:
             self._update_mission(keys={**keys, name: region})
@@ -415,9 +310,3 @@ class MissionRecord:
 def _discrete_progress(progress: Progress) -> Progress:
     """Return only the discrete progress. The mission's clock holds the time, and the tracker holds the dwells."""
     return replace(progress, time=0.0, dwelt={}, rest=None)
-
-
-def _delay(postponement: Event, key: Key, time: float) -> float:
-    """Return the seconds by which a key is postponed. At least half of the time that its window leaves is kept."""
-    time_left = key.window[1] - key.dwell - time if key.window else math.inf
-    return min(postponement.delay, max(time_left, 0.0) / 2)

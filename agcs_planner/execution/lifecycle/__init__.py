@@ -11,6 +11,8 @@ carries out its commands. docs/supervision.md has the state diagram.
     inputs            what can happen to a mission
     commands          what the machine can ask for
     state_machine     what each input does in each state
+    event_effects     what each event changes in the record
+    stuck_doors       blocks a door whose leaf stays shut, and tries it again
     attempts          one call of the solver, and whether its answer still counts
     replan_triggers   why a mission needs a new plan although nobody asked for one
     replan_queue      merges replans, and limits their rate

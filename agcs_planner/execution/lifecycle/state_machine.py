@@ -13,11 +13,13 @@ from agcs_planner.execution.lifecycle.attempts import (
     new_attempt,
     without_its_bound,
 )
+from agcs_planner.execution.lifecycle.event_effects import apply_event
 from agcs_planner.execution.lifecycle.plan_choice import Choice, choose
 from agcs_planner.execution.lifecycle.replan_queue import MIN_INTERVAL, Replan, ReplanQueue
 from agcs_planner.execution.lifecycle.replan_triggers import FailedAttempt, cause_to_replan, cause_to_retry
 from agcs_planner.execution.lifecycle.shortcuts import Shortcuts
 from agcs_planner.execution.lifecycle.states import TRANSITIONS, Intent, State
+from agcs_planner.execution.lifecycle.stuck_doors import block_stuck_door, retry_stuck_doors
 from agcs_planner.execution.mission_record import MissionRecord
 from agcs_planner.execution.path_tracking.tracked_path import TrackedPath
 from agcs_planner.execution.path_tracking.validation import PathValidator
@@ -225,7 +227,7 @@ class MissionStateMachine:
                 record.tracker.note_freshness(news.freshness)
                 return False
             case inputs.EventHeard():
-                return record.apply(news.event, settings)
+                return apply_event(record, news.event, settings)
             case inputs.WorldChanged():
                 return record.change_map(news.world, settings)
             case inputs.SettingsChanged():
@@ -237,13 +239,12 @@ class MissionStateMachine:
             return
         if self.record.inspect_doors():
             self._want(Replan(COSTMAP, is_opportunistic=True))
-        stuck_before = self.record.stuck_doors
-        needs_a_plan = self.record.wait(now, settings)
-        causes = [f"{door} stayed shut" for door in self.record.stuck_doors if door not in stuck_before]
-        self._react(causes[0] if causes else "time", needs_a_plan=needs_a_plan, may_gain=False)
+        self._react("time", needs_a_plan=self.record.wait(now, settings), may_gain=False)
+        if door := block_stuck_door(self.record, self._situation):
+            self._react(f"{door} stayed shut", needs_a_plan=True, may_gain=False)
         if not self.state.is_under_way:
             return
-        if self.state is State.BLOCKED and self.record.retry_stuck_doors(settings):
+        if self.state is State.BLOCKED and retry_stuck_doors(self.record, settings):
             self._want(Replan("retry"))
         if self._need is None and steady >= self._next_trigger_check and (cause := self._replan_trigger()):
             self._next_trigger_check = steady + MIN_INTERVAL
