@@ -238,9 +238,10 @@ def test_no_mission_is_lost_and_no_rule_is_broken_unreported(number, tmp_path):
     if number % 4:
         fields, leaves, tasks = with_real_doors_and_work(fields, dice)
     robot = {"parameters": RobotParameters(1.5, 3, 3, noise=NOISE), "seed": number, "has_odometry": dice.random() < 0.8}
-    settings = {"state_file": str(tmp_path / "state.json"), "door_timeout": 4}
     offset = dice.uniform(-0.2, 0.2), dice.uniform(-0.1, 0.1)
-    ride = Building(fields, leaves, tasks, dice.random() < 0.2, offset, **robot, **settings).set_out()
+    keeps_marks = dice.random() < 0.2  # the timeout must then allow for a clearing after the slow door has opened
+    settings = {"state_file": str(tmp_path / "state.json"), "door_timeout": 7 if keeps_marks else 4}
+    ride = Building(fields, leaves, tasks, keeps_marks, offset, **robot, **settings).set_out()
     ride.solving_time = dice.choice([0, 0, 0.2, 0.5])
     referee = Referee(ride)
     saboteur = Saboteur(ride, referee, dice)

@@ -2,6 +2,10 @@
 
 One recovery has up to four steps, and the robot tries a new plan after each. Every step clears the costmaps and lets
 the robot stand for a moment. The later steps then wait, back up and spin. A step is left out if no server offers it.
+
+Close to a wall, the lidar's noise leaves marks under the footprint, and the controller then refuses to move at all. A
+costmap that holds only one scan has fewer such marks. After a step, the runner therefore clears the costmaps and tries
+again at once, as Nav2's navigator does. The controller waits for that scan, so it never drives blind.
 """
 
 import math
@@ -15,6 +19,7 @@ _AMOUNTS = {Behavior.WAIT: 5.0, Behavior.BACK_UP: 0.3, Behavior.SPIN: math.pi / 
 _MIN_BACK_UP = 0.05  # metres
 _BACK_UP_RESERVE = 0.05  # metres of the free distance that are left for braking
 _TIME_TO_STAND = 0.5  # seconds
+_QUICK_RETRIES = 3  # after each step
 _BLOCKED_PERIOD = 10.0  # seconds between two clearings while there is no plan
 
 
@@ -23,7 +28,7 @@ class Recovery:
 
     def __init__(self, behaviors: Behaviors, retry_delay: float) -> None:
         self._behaviors, self._retry_delay = behaviors, retry_delay
-        self._next_step = 0
+        self._next_step = self._quick_retries_left = 0
         self._due: tuple[Behavior | None, float] | None = None  # the behavior of the present step, and when it starts
         self._is_behaving = False
         self._cleared_at = -math.inf
@@ -39,7 +44,15 @@ class Recovery:
 
     def restart(self) -> None:
         """The next step is the first step of a new recovery."""
-        self._next_step = 0
+        self._next_step = self._quick_retries_left = 0
+
+    def clear_for_a_quick_retry(self) -> bool:
+        """The controller has failed right after a step. Return whether to try again at once."""
+        if not self._quick_retries_left:
+            return False
+        self._quick_retries_left -= 1
+        self._behaviors.clear_costmaps()
+        return True
 
     def begin_step(self, time: float) -> None:
         """The controller has failed. Begin the next step."""
@@ -47,6 +60,7 @@ class Recovery:
             self.restart()
         index = next(index for index in range(self._next_step, len(_STEPS)) if self._is_offered(_STEPS[index]))
         self._next_step = index + 1
+        self._quick_retries_left = _QUICK_RETRIES if any(map(self._behaviors.has, Behavior)) else 0
         self._begin(_STEPS[index], time, self._retry_delay)
 
     def wait(self, time: float) -> None:

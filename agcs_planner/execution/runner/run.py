@@ -271,6 +271,9 @@ class Run:
             self._finish(self.report)
         elif isinstance(failure, Takeover):
             self.end(Ending.CONTROLLER_TAKEN, failure, EventType.PAUSE)
+        elif self._is_an_instant_abort(failure) and self._recovery.clear_for_a_quick_retry():
+            self._since = self._time
+            self._begin_stage()
         else:
             self._handle_failure(failure)
 
@@ -398,8 +401,7 @@ class Run:
         position = self._position()
         if self.retry_policy.is_a_new_place(position):
             self._recovery.restart()
-        is_instant = self.activity is Activity.DRIVING and self._waited < _INSTANT_ABORT
-        is_counted = isinstance(reason, Unavailable) or not (is_instant and self._recovery.has_steps_left)
+        is_counted = not (self._is_an_instant_abort(reason) and self._recovery.has_steps_left)
         if is_counted and (failure := self.retry_policy.note(reason, position, self._time)):
             self.end(Ending.CONTROLLER_FAILED, failure, EventType.PAUSE)
             return
@@ -409,6 +411,12 @@ class Run:
             self._recovery.wait(self._time)
         else:
             self._recovery.begin_step(self._time)
+
+    def _is_an_instant_abort(self, reason: str) -> bool:
+        """Return whether the controller has failed again before the robot got going."""
+        is_instant = self.activity is Activity.DRIVING and self._waited < _INSTANT_ABORT
+        is_at_the_same_place = not self.retry_policy.is_a_new_place(self._position())
+        return is_instant and is_at_the_same_place and not isinstance(reason, Unavailable)
 
     def _recover(self, report: Report) -> None:
         if report.phase is Phase.PAUSED or report.reason == Reason.STALE_POSE:

@@ -26,7 +26,7 @@ def always_abort(ride):
 def test_instant_aborts_within_one_recovery_count_once():
     ride = always_abort(Building(CORRIDOR).set_out(max_retries=2))
     assert ride.run.outcome.message == "gave up at attempt 3: no valid control"
-    assert ([name for name, _ in ride.behaviors], ride.clearings) == (["WAIT", "BACK_UP", "SPIN"] * 2, 8)
+    assert ([name for name, _ in ride.behaviors], ride.clearings) == (["WAIT", "BACK_UP", "SPIN"] * 2, 8 * (1 + 3))
 
 
 @pytest.mark.parametrize(
