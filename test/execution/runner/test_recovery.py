@@ -16,7 +16,7 @@ CORRIDOR = {
     "start": [2, 0.6],
     "goal": [9, 0.6],
 }
-EXACT = RobotParameters(1, 2, 2, noise=0.0)
+STUCK = RobotParameters(top_speed=0, noise=0.0)  # only a behavior moves this robot
 
 
 def always_abort(ride):
@@ -41,7 +41,7 @@ def test_instant_aborts_within_one_recovery_count_once():
     ],
 )
 def test_the_robot_never_backs_into_what_it_must_avoid(behind):
-    ride = always_abort(Building(CORRIDOR | behind, parameters=EXACT).set_out(max_retries=1))
+    ride = always_abort(Building(CORRIDOR | behind, parameters=STUCK).set_out(max_retries=1))
     assert (1.8 <= ride.positions()[:, 0].min() < 1.95, ride.violations) == (True, [])
 
 
